@@ -1,0 +1,46 @@
+"""The hooks through which a plugin offers its classes.
+
+Each hook returns classes, not instances. A class is known by its ``name`` attribute, and
+a name stands for the instance made with no arguments.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import pluggy
+
+if TYPE_CHECKING:
+    from multiarm.controls.base import ErrorControl
+    from multiarm.criteria.base import Criterion
+    from multiarm.families.base import TestFamily
+    from multiarm.optimisers.base import Optimiser
+
+hookspec = pluggy.HookspecMarker("multiarm")
+#: Marks a function in a plugin as the implementation of a hook.
+hookimpl = pluggy.HookimplMarker("multiarm")
+
+
+@hookspec
+def multiarm_families() -> Iterable[type[TestFamily]]:
+    """Return the plugin's subclasses of :class:`~multiarm.TestFamily`."""
+    return ()
+
+
+@hookspec
+def multiarm_controls() -> Iterable[type[ErrorControl]]:
+    """Return the plugin's subclasses of :class:`~multiarm.ErrorControl`."""
+    return ()
+
+
+@hookspec
+def multiarm_criteria() -> Iterable[type[Criterion]]:
+    """Return the plugin's subclasses of :class:`~multiarm.Criterion`."""
+    return ()
+
+
+@hookspec
+def multiarm_optimisers() -> Iterable[type[Optimiser]]:
+    """Return the plugin's subclasses of :class:`~multiarm.Optimiser`."""
+    return ()

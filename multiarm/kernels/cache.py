@@ -1,0 +1,64 @@
+"""One cache for all tables, bounded in bytes."""
+
+from __future__ import annotations
+
+import functools
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from multiarm import limits
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Roughly what a key and its bookkeeping take.
+_OVERHEAD = 1000
+
+
+def _seal(value: Any) -> int:
+    """Make a result's arrays read-only, and return their size in bytes."""
+    if isinstance(value, np.ndarray):
+        value.flags.writeable = False
+        return max(value.nbytes, getattr(value.base, "nbytes", 0))
+    return sum(map(_seal, value)) if isinstance(value, tuple) else 0
+
+
+class _Cache:
+    def __init__(self) -> None:
+        self.entries: OrderedDict[Any, tuple[Any, int]] = OrderedDict()
+        self.used = 0
+        self.lock = threading.Lock()
+
+    def put(self, key: Any, value: Any) -> None:
+        size = _seal(value) + _OVERHEAD
+        with self.lock:
+            if key in self.entries or size > limits.CACHE_BYTES // 2:
+                return
+            self.entries[key] = value, size
+            self.used += size
+            while self.used > limits.CACHE_BYTES:
+                self.used -= self.entries.popitem(last=False)[1][1]
+
+
+_CACHE = _Cache()
+
+
+def cached(function: F) -> F:
+    """Remember a pure function's arrays, dropping the least recently used to make room."""
+
+    @functools.wraps(function)
+    def wrapper(*arguments: Any) -> Any:
+        key = (function, arguments)
+        with _CACHE.lock:
+            entry = _CACHE.entries.get(key)
+            if entry is not None:
+                _CACHE.entries.move_to_end(key)
+                return entry[0]
+        value = function(*arguments)
+        _CACHE.put(key, value)
+        return value
+
+    return cast(F, wrapper)

@@ -1,0 +1,26 @@
+"""The stated limits on a problem's size. ``docs/limits.rst`` lists them for users."""
+
+#: Experimental arms in any trial.
+ARMS = 20
+#: Patients in one arm in one stage.
+STAGE_SIZE = 2500
+#: Experimental arms for which every (psi, omega) is listed: there are up to 4^K.
+OUTCOME_ARMS = 10
+#: Outcomes that are enumerated for a rule of the user's own.
+ENUMERATED = 300_000_000
+
+#: Experimental arms in a Fisher design, without and with the maximum over odds ratios.
+FISHER_ARMS = 8
+CONDITIONAL_ARMS = 3
+#: Entries in a Fisher design's tables of final boundaries.
+FISHER_CELLS = 10_000_000
+#: Multiplications for one of those tables: a few minutes' work.
+FISHER_WORK = 4e12
+
+#: Entries in the table of outcome counts behind a certified bound on the FWER over all rates,
+#: for up to two experimental arms and for more.
+CERTIFIED_TWO_ARMS = 130_000_000
+CERTIFIED_MORE_ARMS = 1_200_000
+
+#: Bytes of tables kept for reuse.
+CACHE_BYTES = 400 * 2**20
