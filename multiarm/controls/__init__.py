@@ -1,0 +1,1 @@
+"""Controls: is a design's error rate acceptable?"""

@@ -1,0 +1,53 @@
+"""Control of the FWER at all rates."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from multiarm import checks
+from multiarm.controls.base import ErrorControl, Verdict
+from multiarm.controls.weak import WeakControl
+from multiarm.designs.base import Design
+from multiarm.designs.extremes import Extreme
+from multiarm.designs.probes import SLACK, Probe
+from multiarm.trial import Trial
+
+# The maxima can be interior, and a coarse grid misses some.
+_ODDS_RATIOS = (0.0, 1.0, math.inf, *np.exp(np.linspace(-8, 8, 160)).tolist())
+
+
+@attrs.frozen
+class StrongControl(ErrorControl):
+    """The FWER is at most alpha whatever the experimental arms' rates. Named ``"strong"``.
+
+    Parameters
+    ----------
+    conditional
+        Build a Fisher design's boundaries from each conditional probability's maximum over
+        the odds ratios, as Grayling, Mander and Wason (2017) do, for up to three arms. The
+        design is then checked as usual. It changes nothing for other families.
+    """
+
+    name = "strong"
+
+    conditional: bool = attrs.field(
+        default=False, converter=functools.partial(checks.flag, "conditional")
+    )
+
+    def worst(self, design: Design, p_null: tuple[float, float]) -> Extreme:
+        return design.max_error(p_null=p_null)
+
+    def check(self, design: Design) -> Verdict:
+        alpha = design.trial.alpha
+        return Verdict.of(design.max_error(stop_above=alpha + SLACK), alpha)
+
+    def probes(self, trial: Trial, p: float) -> list[Probe]:
+        return WeakControl().probes(trial, p)
+
+    def odds_ratios(self, trial: Trial) -> Sequence[float]:
+        return _ODDS_RATIOS if self.conditional else (1.0,)

@@ -1,0 +1,41 @@
+"""Control of the FWER under the global null."""
+
+from __future__ import annotations
+
+import attrs
+
+from multiarm.controls.base import ErrorControl, Verdict
+from multiarm.designs.base import Design
+from multiarm.designs.extremes import Extreme
+from multiarm.designs.probes import Probe, every_arm
+from multiarm.trial import Trial
+
+
+@attrs.frozen
+class WeakControl(ErrorControl):
+    """The FWER is at most alpha when every arm has the control's rate. Named ``"weak"``.
+
+    For a Fisher design the FWER can be far above alpha when the arms differ.
+    """
+
+    name = "weak"
+
+    def worst(self, design: Design, p_null: tuple[float, float]) -> Extreme:
+        return design.max_null_error(p_null=p_null)
+
+    def check(self, design: Design) -> Verdict:
+        if design.calculator.spends_at_most(design.trial.arms) <= design.trial.alpha:
+            return Verdict(True, "construction")
+        return super().check(design)
+
+    def probes(self, trial: Trial, p: float) -> list[Probe]:
+        return [Probe(trial.null_rates(p), every_arm(trial), trial.alpha)]
+
+    def caveats(self, design: Design) -> list[str]:
+        if design.trial.arms == 1:
+            return []
+        return [
+            "Weak control covers only the case in which every arm equals the control. The FWER "
+            'can exceed alpha when arms differ: check it with design.max_fwer("strong"), or '
+            "search under strong control."
+        ]

@@ -1,0 +1,55 @@
+"""The weighted sum of expected and maximum sample sizes."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import attrs
+
+from multiarm import checks
+from multiarm.criteria.base import Criterion
+from multiarm.designs.sized import Sized
+
+
+def _weight(name: str, value: Any) -> float:
+    allowed = "a number of at least 0"
+    weight = checks.number(name, value, allowed)
+    if weight < 0:
+        raise checks.invalid(name, value, allowed)
+    return weight
+
+
+@attrs.frozen
+class WeightedSize(Criterion):
+    """``w1 * ESS(p_ess) + w2 * ESS(p_ess + delta) + w3 * max N``. Named ``"weighted"``.
+
+    ESS is the expected sample size, with no arm effective and then with all. The criterion is
+    that of Grayling, Mander and Wason (2017).
+    """
+
+    name = "weighted"
+
+    w1: float = attrs.field(default=1.0, converter=functools.partial(_weight, "w1"))
+    w2: float = attrs.field(default=0.0, converter=functools.partial(_weight, "w2"))
+    w3: float = attrs.field(default=0.0, converter=functools.partial(_weight, "w3"))
+
+    def __attrs_post_init__(self) -> None:
+        if not (self.w1 or self.w2 or self.w3):
+            raise checks.invalid("weights w1, w2 and w3", (0, 0, 0), "not all 0")
+
+    @property
+    def label(self) -> str:
+        terms = {"ESS(p_ess)": self.w1, "ESS(p_ess + delta)": self.w2, "max N": self.w3}
+        return " + ".join(term if w == 1 else f"{w:g} {term}" for term, w in terms.items() if w)
+
+    def score(self, design: Sized) -> float:
+        total, trial = self.w3 * design.max_n, design.trial
+        if self.w1:
+            total += self.w1 * design.ess(trial.null_rates())
+        if self.w2:
+            total += self.w2 * design.ess(trial.alternative_rates())
+        return total
+
+    def lower_bound(self, sizes: Sized) -> float:
+        return self.score(sizes)

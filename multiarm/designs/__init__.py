@@ -1,0 +1,1 @@
+"""Designs: what a trial does with its data, and the exact consequences."""

@@ -1,0 +1,158 @@
+"""The two-stage Fisher exact design."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from multiarm.designs import fisher_rule, realised
+from multiarm.designs.base import Design
+from multiarm.designs.calculator import Calculator
+from multiarm.designs.fisher_calculator import FisherCalculator
+from multiarm.designs.fisher_rule import FisherRule
+from multiarm.designs.rules import Comparison
+from multiarm.kernels.final import Rows
+from multiarm.table import Table
+from multiarm.values import Bools, Floats, FrozenDict, Ints, read_only
+
+
+def _runs(values: list[int]) -> list[tuple[int, int, int]]:
+    """Stretches of equal values, as (first index, last index, value)."""
+    starts = [0, *(np.flatnonzero(np.diff(values)) + 1).tolist()]
+    return [(a, b - 1, values[a]) for a, b in zip(starts, [*starts[1:], len(values)], strict=True)]
+
+
+@attrs.frozen(slots=False, eq=False, repr=False)
+class FisherDesign(Design):
+    """A design whose boundaries depend on the total successes z1 and z2 in each stage.
+
+    The statistic is an arm's cumulative successes minus the control's. A boundary that does
+    not apply is None.
+    """
+
+    rule: FisherRule
+    #: At the interim, an arm is dropped at or below this.
+    f1: int | None
+    #: After stage one, an arm is rejected at or above ``e1[z1]``.
+    e1: Ints | None
+    stored: Mapping[int, Ints] | None = None
+
+    @functools.cached_property
+    def window(self) -> tuple[int, Ints]:
+        """``f1`` and ``e1``, with one that is off replaced by a value that is never reached."""
+        never = np.full(len(self.rule.totals), self.sizes.arm1 + 1)
+        return (
+            -self.sizes.control1 - 1 if self.f1 is None else max(self.f1, -self.sizes.control1 - 1),
+            read_only(never if self.e1 is None else np.minimum(self.e1, never)),
+        )
+
+    @functools.cached_property
+    def identity(self) -> Hashable:
+        return self.sizes, self.window[0], self.window[1].astype(np.int16).tobytes()
+
+    @functools.cached_property
+    def spent(self) -> Floats:
+        """The error that the interim spends, by z1."""
+        return read_only(fisher_rule.spent(self.rule, np.array(self.rule.totals), self.window[1]))
+
+    @functools.cached_property
+    def final_tables(self) -> Mapping[int, Ints]:
+        """:attr:`e2`, but empty for a one-stage design."""
+        if self.stored is not None:
+            return self.stored
+        rule, (f1, e1) = self.rule, self.window
+        rows = Rows(np.array(rule.totals), e1, f1)
+        tables = {
+            k: fisher_rule.final_boundaries(rule, k, rows, self.spent, rule.second_totals(k))
+            for k in rule.continuing
+        }
+        return FrozenDict((k, read_only(table.astype(np.int32))) for k, table in tables.items())
+
+    @property
+    def e2(self) -> Mapping[int, Ints] | None:
+        """When k arms continue, one is rejected at the end at or above ``e2[k][z1, z2]``.
+
+        k runs from 1 to K, but is only K if ``futility=False``.
+        """
+        return self.final_tables or None
+
+    def interim_rule(self, stage1: Ints) -> Comparison:
+        reject = None if self.e1 is None else self.e1[stage1.sum(axis=1), None]
+        return Comparison(stage1[:, 1:] - stage1[:, :1], reject, self.f1)
+
+    def final_rule(self, stage1: Ints, stage2: Ints, continuing: Bools) -> Comparison:
+        z1, z2, number = stage1.sum(axis=1), stage2.sum(axis=1), continuing.sum(axis=1)
+        reject = np.zeros(len(z1), dtype=np.int64)
+        for k, table in self.final_tables.items():
+            reject[number == k] = table[z1[number == k], z2[number == k]]
+        both = stage1 + stage2
+        return Comparison(both[:, 1:] - both[:, :1], reject[:, None])
+
+    def realised_interim(self, stage1: Ints, sizes1: Ints) -> Comparison:
+        e1 = realised.interim_boundary(self, int(stage1.sum()), sizes1)[0]
+        return Comparison(stage1[1:] - stage1[0], e1, self.f1)
+
+    def realised_final(
+        self, stage1: Ints, stage2: Ints, continuing: Bools, sizes1: Ints, sizes2: Ints
+    ) -> Comparison:
+        totals = int(stage1.sum()), int(stage2.sum())
+        both = stage1 + stage2
+        e2 = realised.final_boundary(self, *totals, continuing, sizes1, sizes2)
+        return Comparison(both[1:] - both[0], e2)
+
+    def make_calculator(self) -> Calculator:
+        return FisherCalculator(self)
+
+    def rules(self) -> list[str]:
+        two = self.trial.stages == 2
+        lines = [
+            "T is an arm's successes minus the control's. z1 is the total of successes on all "
+            + ("arms in stage one, and z2 the total in stage two." if two else "arms.")
+        ]
+        first = "At the interim," if two else "At the end,"
+        if self.e1 is not None:
+            low, high = self.e1.min(), self.e1.max()
+            level = f"{low}" if low == high else f"e1[z1], which runs from {low} to {high}"
+            lines.append(f"{first} reject an arm's null hypothesis if T >= {level}.")
+        if self.f1 is not None:
+            lines.append(f"{first} drop an arm if T <= {self.f1}.")
+        if two:
+            low = min(table.min() for table in self.final_tables.values())
+            high = max(table.max() for table in self.final_tables.values())
+            lines.append(
+                "At the end, if k arms continued, reject an arm's null hypothesis if T, over both "
+                f"stages, is at least e2[k][z1, z2], which runs from {low} to {high}."
+            )
+            if low < 1 or set(self.trial.ratios) != {1}:
+                lines.append(
+                    "An arm can be rejected although its success rate is below the control's."
+                )
+        return lines
+
+    def boundaries(self) -> dict[str, Any]:
+        return {
+            "f1": self.f1,
+            "e1": None if self.e1 is None else self.e1.tolist(),
+            "e2": self.e2 and {str(k): table.tolist() for k, table in self.e2.items()},
+        }
+
+    def boundary_tables(self) -> dict[str, Table]:
+        tables = {}
+        if self.e1 is not None or self.f1 is not None:
+            e1 = self.window[1].tolist() if self.e1 is None else self.e1.tolist()
+            tables["Stage 1"] = Table.from_records(
+                {"z1 from": low, "z1 to": high}
+                | ({} if self.f1 is None else {"drop at or below": self.f1})
+                | ({} if self.e1 is None else {"reject at or above": value})
+                for low, high, value in _runs(e1)
+            )
+        for k, table in self.final_tables.items():
+            columns = ("z1", *(f"z2={z2}" for z2 in range(table.shape[1])))
+            rows = tuple((z1, *row) for z1, row in enumerate(table.tolist()))
+            title = f"Stage 2 with {k} continuing arm{'s' * (k > 1)}: reject at or above"
+            tables[title] = Table(columns, rows)
+        return tables

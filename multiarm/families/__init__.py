@@ -1,0 +1,1 @@
+"""Families: which designs exist, and with which parameters?"""

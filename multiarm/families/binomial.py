@@ -1,0 +1,87 @@
+"""The exact binomial family."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from multiarm.families import approximate
+from multiarm.families.regions import Space
+from multiarm.families.threshold import Boundaries, ThresholdFamily
+from multiarm.trial import Trial
+from multiarm.values import Ints
+
+# If no size is expected to work, only trials this small are tried: those can work by luck.
+_LUCKY_SIZE = 20
+# How many times larger than with equal allocation a design is still looked for.
+_LARGEST_INFLATION = 12
+
+
+@attrs.frozen
+class ExactBinomial(ThresholdFamily):
+    """Constant boundaries on the difference in successes (Jung, 2008). Named ``"binomial"``.
+
+    With T an arm's cumulative successes minus the control's, the interim drops the arm if
+    ``T <= f1`` and rejects it if ``T >= e1``; the end rejects it if ``T > f2``. A one-stage
+    design takes only ``e1``.
+    """
+
+    name = "binomial"
+    description = "an arm's successes minus the control's"
+    final_name = "f2"
+
+    @property
+    def label(self) -> str:
+        return "exact binomial"
+
+    @staticmethod
+    def statistic(control: Ints, control_size: int, arm: Ints, arm_size: int) -> Ints:
+        return arm - control
+
+    def to_boundaries(self, parameters: Mapping[str, Any]) -> Boundaries:
+        f2 = parameters.get("f2")
+        return parameters.get("f1"), parameters.get("e1"), None if f2 is None else f2 + 1
+
+    def to_parameters(self, space: Space, f1: Any, e1: Any, e2: Any) -> dict[str, Any] | None:
+        parameters = super().to_parameters(space, f1, e1, None) or {}
+        if e2 is None:
+            return parameters
+        # Outside the paper's range of f2, stage two could not change any decision.
+        sizes = space.sizes
+        lowest = (-sizes.control1 if f1 is None else f1 + 1) - sizes.control2
+        highest = (sizes.arm1 if e1 is None else e1 - 1) + sizes.arm2
+        return parameters | {"f2": e2 - 1} if lowest <= e2 - 1 <= highest else None
+
+    def _from_e2(self, e2: Any) -> Any:
+        return e2 - 1
+
+    def fixed_size(self, trial: Trial) -> float:
+        # With unequal allocation T drifts with the control's rate, and one boundary must lie
+        # above it at every null rate and below it at every alternative.
+        plain = approximate.fixed_size(trial)
+        error, power = approximate.quantiles(trial)
+        size = (plain * np.geomspace(0.5, _LARGEST_INFLATION, 80))[:, None]
+        ratios = {approximate.overall_ratio(trial), *map(float, trial.ratios)}
+        null, control = np.linspace(*trial.null_range, 41), np.linspace(*trial.power_range, 41)
+        arm = np.minimum(control + min(trial.deltas), 1)
+        found = []
+        for ratio in ratios:
+            above = size * (ratio - 1) * null + error * np.sqrt(
+                size * (ratio + 1) * null * (1 - null)
+            )
+            variance = size * (ratio * arm * (1 - arm) + control * (1 - control))
+            below = size * (ratio * arm - control) - power * np.sqrt(variance)
+            found += size[below.min(axis=1) >= above.max(axis=1) + 1, 0][:1].tolist()
+        return max(found) if found else plain if ratios == {1} else _LUCKY_SIZE
+
+    def advice(self, trial: Trial) -> str:
+        if set(trial.ratios) == {1}:
+            return ""
+        return (
+            "With unequal allocation the difference in successes drifts with the control rate, so "
+            "constant boundaries may not hold at all rates: narrow p_null and p_power to the "
+            "plausible rates, or use the Fisher family."
+        )

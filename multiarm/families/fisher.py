@@ -1,0 +1,215 @@
+"""The Fisher family."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from multiarm import checks, limits
+from multiarm.controls.base import ErrorControl
+from multiarm.designs import fisher_rule
+from multiarm.designs.base import Design
+from multiarm.designs.fisher import FisherDesign
+from multiarm.designs.fisher_rule import FisherRule
+from multiarm.designs.probes import Probe
+from multiarm.errors import InvalidInput, LimitExceeded
+from multiarm.families import fisher_search
+from multiarm.families.base import TestFamily, check_names
+from multiarm.families.regions import Region, Space
+from multiarm.kernels import pools
+from multiarm.kernels.boundaries import TOLERANCE
+from multiarm.trial import Trial
+from multiarm.values import FrozenDict, Ints, read_only
+
+
+@functools.lru_cache(maxsize=16)
+def _log_odds(ratios: tuple[float, ...]) -> tuple[float, ...]:
+    logs = (math.log(ratio) if ratio > 0 else -math.inf for ratio in (1.0, *ratios))
+    return tuple(sorted({min(max(log, -pools.INFINITE), pools.INFINITE) for log in logs}))
+
+
+def _saved_table(name: str, value: Any, shape: tuple[int, ...]) -> Ints:
+    allowed = f"whole numbers in the shape {shape}"
+    try:
+        table = np.array(value)
+    except ValueError:
+        raise checks.invalid(name, value, allowed) from None
+    if table.shape != shape or table.dtype.kind != "i" or np.abs(table).max() >= 2**31:
+        raise checks.invalid(name, value, allowed)
+    return read_only(table.astype(np.int32))
+
+
+@attrs.frozen
+class Fisher(TestFamily):
+    """Two-stage Fisher exact tests (Grayling, Mander and Wason, 2017). Named ``"fisher"``.
+
+    The boundaries depend on each stage's total successes, so that the error given those totals
+    is within alpha. The interim's efficacy boundary is set by ``alpha1``, the error that it may
+    spend, or is a fixed ``e1``. Its futility boundary is set by ``beta1``, the chance of
+    dropping an effective arm, or is a fixed ``f1``. Fixing both gives the design of Jung and
+    Sargent (2014). A one-stage design takes only ``n``.
+
+    Parameters
+    ----------
+    require_lead
+        Raise each final boundary to at least 1, if an arm is planned to be no smaller than the
+        control. Otherwise, after unlikely data, an arm can be rejected with fewer successes
+        than the control. With unequal allocation a lead in successes need not be one in rates.
+    """
+
+    name = "fisher"
+    design_type = FisherDesign
+
+    require_lead: bool = attrs.field(
+        default=True, converter=functools.partial(checks.flag, "require_lead")
+    )
+
+    @property
+    def label(self) -> str:
+        return "Fisher exact"
+
+    def _rule(self, space: Space) -> FisherRule:
+        trial, sizes, arms = space.trial, space.sizes, space.trial.arms
+        control, arm = sizes.control1 + sizes.control2, sizes.arm1 + sizes.arm2
+        return FisherRule(
+            sizes,
+            arms,
+            trial.alpha,
+            counted=space.control.counted(trial),
+            log_odds=_log_odds(tuple(space.control.odds_ratios(trial))) if arms > 1 else (0.0,),
+            continuing=range(0)
+            if trial.stages == 1
+            else range(1 if trial.futility else arms, arms + 1),
+            floor=1 if self.require_lead and arm >= control else -control,
+        )
+
+    def check_space(self, space: Space) -> None:
+        trial, rule = space.trial, self._rule(space)
+        if trial.stages == 2 and trial.separate and not trial.futility:
+            raise InvalidInput(
+                "stopping='separate' needs futility=True in the Fisher family, which otherwise has "
+                "no boundaries for fewer than all arms: use the exact binomial family"
+            )
+        if len(rule.log_odds) > 1 and trial.arms > limits.CONDITIONAL_ARMS:
+            raise LimitExceeded(
+                f"arms must be at most {limits.CONDITIONAL_ARMS} for boundaries that are maximised "
+                f"over odds ratios (conditional=True); got {trial.arms}. Plain strong control "
+                "has no such limit"
+            )
+        if trial.arms > limits.FISHER_ARMS:
+            raise LimitExceeded(
+                f"arms must be at most {limits.FISHER_ARMS} in the Fisher family; got {trial.arms}. "
+                f"The exact binomial family takes up to {limits.ARMS}"
+            )
+        cells = len(rule.totals) * sum(len(rule.second_totals(k)) for k in rule.continuing)
+        if cells > limits.FISHER_CELLS:
+            raise LimitExceeded(
+                f"n must be smaller in the Fisher family: n={space.sizes.control1} with arms="
+                f"{trial.arms} has {cells:,} final boundaries, and the limit is {limits.FISHER_CELLS:,}"
+            )
+
+    def check_parameters(self, space: Space, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        trial = space.trial
+        choices = [["alpha1", "e1"]] * trial.efficacy + [["beta1", "f1"]] * trial.futility
+        check_names(parameters, choices if trial.stages == 2 else [])
+        checked = {
+            name: check(name, parameters[name])
+            for name, check in (
+                ("f1", checks.whole),
+                ("e1", checks.whole),
+                ("alpha1", checks.probability),
+                ("beta1", checks.probability),
+            )
+            if name in parameters
+        }
+        if checked.get("alpha1", 0) >= trial.alpha:
+            raise checks.invalid("alpha1", checked["alpha1"], f"below alpha = {trial.alpha:g}")
+        return checked
+
+    def build(self, space: Space, parameters: Mapping[str, Any]) -> Design:
+        trial, rule = space.trial, self._rule(space)
+        f1, e1 = parameters.get("f1"), None
+        if "beta1" in parameters:
+            f1 = fisher_rule.futility_boundary(trial, space.sizes, parameters["beta1"])
+        if "e1" in parameters:
+            fixed = parameters["e1"]
+            if f1 is not None and fixed < f1 + 2:
+                raise checks.invalid(
+                    "e1", fixed, f"at least f1 + 2 = {f1 + 2}, so that an arm can continue"
+                )
+            e1 = np.full(len(rule.totals), fixed)
+            lowest = int(fisher_rule.efficacy_boundary(rule, trial.alpha).max())
+            if fixed < lowest:
+                raise checks.invalid(
+                    "e1",
+                    fixed,
+                    f"at least {lowest} at n={space.sizes.control1}, or the interim alone "
+                    f"spends more than alpha = {trial.alpha:g}",
+                )
+        elif trial.may_reject_early:
+            e1 = fisher_rule.efficacy_boundary(rule, parameters.get("alpha1", trial.alpha))
+            e1 = e1 if f1 is None else np.maximum(e1, f1 + 2)
+        e1 = None if e1 is None else read_only(e1)
+        return FisherDesign(self, trial, space.sizes, parameters, space.control, rule, f1, e1)
+
+    def restore(
+        self,
+        trial: Trial,
+        parameters: Mapping[str, Any],
+        boundaries: Mapping[str, Any],
+        control: ErrorControl,
+    ) -> Design:
+        space, checked = self._checked(trial, control, parameters)
+        rule = self._rule(space)
+        rows = len(rule.totals)
+        f1 = checks.whole("f1", boundaries["f1"]) if trial.may_drop_early else None
+        e1 = _saved_table("e1", boundaries["e1"], (rows,)) if trial.may_reject_early else None
+        e2 = FrozenDict(
+            (
+                k,
+                _saved_table(
+                    f"e2[{k}]", boundaries["e2"][str(k)], (rows, len(rule.second_totals(k)))
+                ),
+            )
+            for k in rule.continuing
+        )
+        return FisherDesign(self, trial, space.sizes, checked, space.control, rule, f1, e1, e2)
+
+    def _values(self, space: Space, f1: range, least: float) -> dict[str, Sequence[Any]]:
+        trial = space.trial
+        values: dict[str, Sequence[Any]] = {"f1": f1} if trial.may_drop_early else {}
+        if trial.efficacy and trial.stages == 2:
+            lows, highs = fisher_search.steps(self._rule(space), -space.sizes.control1 - 1)
+            pairs = zip(lows.tolist(), highs.tolist(), strict=True)
+            values["alpha1"] = [fisher_search.simplest(*pair) for pair in pairs if pair[1] > least]
+        return values
+
+    def ranges(self, space: Space) -> Mapping[str, Sequence[Any]]:
+        return self._values(space, range(-space.sizes.control1 - 1, space.sizes.arm1), -TOLERANCE)
+
+    def likely(self, space: Space) -> Mapping[str, Sequence[Any]]:
+        trial = space.trial
+        most = trial.beta ** (1 / trial.arms) if trial.power == "familywise" else trial.beta
+        low, high = (
+            fisher_rule.futility_boundary(trial, space.sizes, x) for x in (trial.beta / 30, most)
+        )
+        return self._values(space, range(low, high + 1), trial.alpha / 16)
+
+    def grid(self, space: Space, given: Collection[str]) -> Mapping[str, Sequence[Any]]:
+        """The paper's grid, scaled: ``alpha1`` in 15ths of alpha, ``beta1`` in 20ths of beta."""
+        trial, values = space.trial, {}
+        if trial.stages == 2 and trial.efficacy and not {"alpha1", "e1"} & set(given):
+            values["alpha1"] = [float(f"{trial.alpha * i / 15:.12g}") for i in range(1, 15)]
+        if trial.may_drop_early and not {"beta1", "f1"} & set(given):
+            values["beta1"] = [float(f"{trial.beta * i / 20:.12g}") for i in range(1, 20)]
+        return values
+
+    def region(self, space: Space, probes: Sequence[Probe]) -> Region | None:
+        if space.trial.stages == 1:
+            return super().region(space, probes)
+        return fisher_search.every_design(space, self._rule(space), probes)

@@ -1,0 +1,164 @@
+"""The finite set of Fisher designs at one size, as regions that a search can bound.
+
+``beta1`` matters only through ``f1``, and ``alpha1`` only through the tail probabilities at
+which some ``e1[z1]`` steps. Lowering either widens the window of continuing arms, so the
+highest of each bounds the sample size of the rest.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from multiarm.designs import fisher_bands, fisher_chances, fisher_rule
+from multiarm.designs.base import Design
+from multiarm.designs.fisher_bands import EDGES, Query
+from multiarm.designs.fisher_rule import FisherRule
+from multiarm.designs.probes import Probe
+from multiarm.families import threshold_search
+from multiarm.families.binomial import ExactBinomial
+from multiarm.families.regions import Region, Space
+from multiarm.kernels.boundaries import TOLERANCE
+from multiarm.kernels.cache import cached
+from multiarm.values import Floats, Ints
+
+# Tail probabilities this close differ by rounding alone.
+_SAME = 1e-13
+# Lower values of f1 are bounded together once effective arms are dropped less often than this.
+_RARELY_DROPPED = 0.12
+
+
+@cached
+def steps(rule: FisherRule, f1: int) -> tuple[Floats, Floats]:
+    """The intervals of ``alpha1``, as rising lows and highs, that each give one design."""
+    tails = fisher_rule.tails(rule)[max(f1 + 2 - rule.interim_range.start, 0) :] - TOLERANCE
+    edges = np.concatenate(
+        [[0], np.unique(tails[(tails > 0) & (tails < rule.alpha)]), [rule.alpha]]
+    )
+    wide = np.diff(edges) > _SAME
+    return edges[:-1][wide] + _SAME / 4, edges[1:][wide] - _SAME / 4
+
+
+def simplest(low: float, high: float) -> float:
+    """The lowest of the shortest decimals in an interval."""
+    for digits in range(1, 17):
+        value = round(math.ceil(low * 10**digits) / 10**digits, digits)
+        if low <= value <= high:
+            return value
+    return (low + high) / 2
+
+
+class _FisherRegion(Region):
+    def __init__(self, space: Space, rule: FisherRule, f1: int, e1: Ints) -> None:
+        super().__init__(space)
+        self.rule, self.f1, self.e1 = rule, f1, e1
+
+    def expected_sizes(self, rates: Floats) -> Floats:
+        return fisher_chances.expected_sizes(self.trial, self.sizes, self.f1, self.e1, rates)
+
+    def _query(self, probe: Probe, and_lower: bool = False) -> Query:
+        return Query(self.rule, self.f1, self.trial.efficacy, self.trial.separate, probe, and_lower)
+
+    def _band_steps(self, band: int) -> tuple[Floats, Floats]:
+        """The intervals of ``alpha1`` whose middles lie in a band."""
+        if not self.trial.efficacy:
+            return np.array([self.trial.alpha]), np.array([self.trial.alpha])
+        lows, highs = steps(self.rule, self.f1)
+        ends = 2 * self.trial.alpha * np.array([EDGES[band + 1], EDGES[band]])
+        start, stop = np.searchsorted(lows + highs, ends)
+        return lows[start:stop], highs[start:stop]
+
+    def _is_weak_below(self, query: Query, band: int) -> bool:
+        """Whether every ``alpha1`` from this band down surely lacks power."""
+        return band > 0 and not query.probe.allows(
+            fisher_bands.most_power_below(query._replace(rough=True), band)
+        )
+
+    @property
+    def _bands(self) -> range:
+        return range(len(EDGES) - 1 if self.trial.efficacy else 1)
+
+
+class _Steps(_FisherRegion):
+    """Some intervals of ``alpha1`` within one band, at one ``f1``."""
+
+    def __init__(self, parent: _FisherRegion, band: int, lows: Floats, highs: Floats) -> None:
+        e1 = parent.e1
+        if parent.trial.efficacy:
+            e1 = np.maximum(fisher_rule.efficacy_boundary(parent.rule, highs[-1]), parent.f1 + 2)
+        super().__init__(parent.space, parent.rule, parent.f1, e1)
+        self.band, self.lows, self.highs = band, lows, highs
+
+    def split(self, probes: Sequence[Probe]) -> Iterator[Region | Design]:
+        lows, highs = self.lows, self.highs
+        for probe in sorted(probes, key=lambda probe: not probe.power):
+            chances = fisher_bands.screen(self._query(probe), self.band, (lows + highs) / 2)
+            kept = probe.allows(chances)
+            lows, highs = lows[kept], highs[kept]
+            if not len(lows):
+                return
+        if lows[-1] == self.lows[-1]:
+            parameters: dict[str, float] = {"f1": self.f1} if self.trial.futility else {}
+            if self.trial.efficacy:
+                parameters["alpha1"] = simplest(float(lows[-1]), float(highs[-1]))
+            yield self.space.family.build(self.space, self.space.named_sizes | parameters)
+            lows, highs = lows[:-1], highs[:-1]
+        if len(lows):
+            yield _Steps(self, self.band, lows, highs)
+
+
+class _Bands(_FisherRegion):
+    """Every ``alpha1`` from one band down, at one ``f1``."""
+
+    def __init__(self, parent: _FisherRegion, band: int) -> None:
+        e1 = fisher_bands.edge_boundary(parent.rule, parent.trial.efficacy, band)
+        super().__init__(parent.space, parent.rule, parent.f1, np.maximum(e1, parent.f1 + 2))
+        self.band = band
+
+    def split(self, probes: Sequence[Probe]) -> Iterator[Region]:
+        power = next(probe for probe in probes if probe.power)
+        if self._is_weak_below(self._query(power), self.band):
+            return
+        lows, highs = self._band_steps(self.band)
+        if len(lows):
+            yield _Steps(self, self.band, lows, highs)
+        if self.band + 1 in self._bands:
+            yield _Bands(self, self.band + 1)
+
+
+class _Futility(_FisherRegion):
+    """Every design whose ``f1`` is at most a value."""
+
+    def _all_lack_power(self, probe: Probe) -> bool:
+        trial = self.trial
+        if self.f1 > fisher_rule.futility_boundary(trial, self.sizes, _RARELY_DROPPED / trial.arms):
+            return False
+        query = self._query(probe, and_lower=True)._replace(rough=True)
+        for band in self._bands:
+            if self._is_weak_below(query, band):
+                return True
+            if probe.allows(fisher_bands.most_power_in(query, band)):
+                return False
+        return True
+
+    def split(self, probes: Sequence[Probe]) -> Iterator[Region]:
+        lower = self.f1 > -self.sizes.control1 - 1
+        if lower and self._all_lack_power(next(probe for probe in probes if probe.power)):
+            return
+        yield _Bands(self, 0)
+        if lower:
+            yield _Futility(self.space, self.rule, self.f1 - 1, self.e1)
+
+
+def every_design(space: Space, rule: FisherRule, probes: Sequence[Probe]) -> Region:
+    """All the designs at these sizes that do not drop effective arms too often."""
+    sizes = space.sizes
+    f1 = -sizes.control1 - 1
+    if space.trial.futility:
+        power = [probe for probe in probes if probe.power]
+        f1 += 1 + threshold_search.interim_limits(ExactBinomial.statistic, sizes, power)[0]
+    region = _Futility(space, rule, f1, fisher_bands.edge_boundary(rule, space.trial.efficacy, 0))
+    region.bounds_longer_stage_two = True
+    return region

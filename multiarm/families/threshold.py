@@ -1,0 +1,140 @@
+"""Families defined by one statistic and constant boundaries."""
+
+from __future__ import annotations
+
+import abc
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from multiarm import checks
+from multiarm.designs.base import Design
+from multiarm.designs.probes import Probe, hardest_rate
+from multiarm.designs.threshold import ThresholdDesign, scale
+from multiarm.errors import InvalidInput
+from multiarm.families import threshold_search
+from multiarm.families.base import TestFamily, check_names
+from multiarm.families.regions import Region, Space
+from multiarm.values import Ints
+
+Boundaries = tuple[Any, Any, Any]
+
+
+class ThresholdFamily(TestFamily):
+    """Each arm's statistic, from its own and the control's cumulative data, meets constants.
+
+    A subclass writes :meth:`statistic` and nothing else. Its parameters are ``f1``, ``e1``
+    and ``e2``: at the interim an arm is dropped at or below ``f1`` and rejected at or above
+    ``e1``, and at the end it is rejected at or above ``e2``. Strong control follows from weak
+    control, and the exhaustive search covers every value that the statistic takes.
+    """
+
+    design_type = ThresholdDesign
+    #: The statistic in words, to follow "T is".
+    description: ClassVar[str] = "the family's statistic"
+    #: The name of the parameter that sets the final boundary.
+    final_name: ClassVar[str] = "e2"
+
+    @staticmethod
+    @abc.abstractmethod
+    def statistic(control: Ints, control_size: int, arm: Ints, arm_size: int) -> ArrayLike:
+        """The statistic for arrays of successes that broadcast together.
+
+        It must be finite, and must not fall as ``arm`` rises. Both are checked.
+        """
+
+    def _names(self, space: Space) -> list[str]:
+        trial = space.trial
+        used = {
+            "f1": trial.may_drop_early,
+            "e1": trial.may_reject_early,
+            self.final_name: trial.stages == 2,
+        }
+        return [name for name, on in used.items() if on]
+
+    def to_boundaries(self, parameters: Mapping[str, Any]) -> Boundaries:
+        """``(f1, e1, e2)`` for the parameters, with None for one that does not apply."""
+        return parameters.get("f1"), parameters.get("e1"), parameters.get("e2")
+
+    def to_parameters(self, space: Space, f1: Any, e1: Any, e2: Any) -> dict[str, Any] | None:
+        """The inverse of :meth:`to_boundaries`; None to leave a design out of searches."""
+        named = {"f1": f1, "e1": e1, "e2": e2}
+        return {name: value for name, value in named.items() if value is not None}
+
+    def check_parameters(self, space: Space, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        names = self._names(space)
+        check_names(parameters, [[name] for name in names])
+        integral = scale(self.statistic, *space.sizes[:2]).values.dtype.kind == "i"
+        check = checks.whole if integral else checks.number
+        return {name: check(name, parameters[name]) for name in names}
+
+    def build(self, space: Space, parameters: Mapping[str, Any]) -> Design:
+        f1, e1, e2 = self.to_boundaries(parameters)
+        if f1 is not None and e1 is not None and e1 <= f1 + isinstance(f1, int):
+            least = f"at least f1 + 2 = {f1 + 2}" if isinstance(f1, int) else f"above f1 = {f1}"
+            raise InvalidInput(f"e1 must be {least}, so that an arm can continue; got {e1}")
+        return ThresholdDesign(
+            self,
+            space.trial,
+            space.sizes,
+            parameters,
+            space.control,
+            self.statistic,
+            self.description,
+            f1,
+            e1,
+            e2,
+        )
+
+    def _by_name(self, space: Space, values: Mapping[str, Any]) -> dict[str, Sequence[Any]]:
+        return {name: values[name].tolist() for name in self._names(space)}
+
+    def _boundary_values(self, space: Space) -> dict[str, Any]:
+        sizes = space.sizes
+        first = scale(self.statistic, sizes.control1, sizes.arm1).values
+        last = scale(
+            self.statistic, sizes.control1 + sizes.control2, sizes.arm1 + sizes.arm2
+        ).values
+        two = space.trial.stages == 2
+        return {
+            "f1": first[: -1 - space.trial.efficacy],
+            "e1": first[two * (1 + space.trial.futility) :],
+            "e2": last,
+        }
+
+    def _from_e2(self, e2: Any) -> Any:
+        """The final parameter's values for those of ``e2``."""
+        return e2
+
+    def ranges(self, space: Space) -> Mapping[str, Sequence[Any]]:
+        values = self._boundary_values(space)
+        return self._by_name(space, values | {self.final_name: self._from_e2(values["e2"])})
+
+    def likely(self, space: Space) -> Mapping[str, Sequence[Any]]:
+        trial, sizes = space.trial, space.sizes
+        low, high = trial.null_range
+        rates = sorted({low, high, min(max(hardest_rate(trial), low), high)})
+        share = trial.alpha / trial.arms
+        # Upper tail probabilities under the null, between which each boundary usually lies.
+        tails = {
+            "f1": (0.97, min(0.1, share * 2)),
+            "e1": (min(3 * trial.alpha, 0.6), share / (200 if trial.stages == 2 else 4)),
+            "e2": (min(3 * trial.alpha, 0.6), share / 12),
+        }
+        chosen = {}
+        for name, values in self._boundary_values(space).items():
+            both = (sizes.control1 + sizes.control2, sizes.arm1 + sizes.arm2)
+            at = both if name == "e2" else sizes[:2]
+            points = np.array(
+                [threshold_search.upper_points(self.statistic, *at, p, tails[name]) for p in rates]
+            )
+            start, stop = np.searchsorted(values, [points[:, 0].max(), points[:, 1].max()])
+            if name == "f1":
+                start = np.searchsorted(values, points[:, 0].min())
+            chosen[name] = values[max(min(start, len(values)) - 1, 0) : stop + 2]
+        return self._by_name(space, chosen | {self.final_name: self._from_e2(chosen["e2"])})
+
+    def region(self, space: Space, probes: Sequence[Probe]) -> Region | None:
+        return threshold_search.whole_box(space, self, probes)

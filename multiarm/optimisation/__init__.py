@@ -1,0 +1,1 @@
+"""Run a search, or many, and hand back what it found."""

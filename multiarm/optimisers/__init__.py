@@ -1,0 +1,1 @@
+"""Optimisers: where to look next?"""

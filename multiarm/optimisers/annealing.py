@@ -1,0 +1,165 @@
+"""Simulated annealing over a family's parameters."""
+
+from __future__ import annotations
+
+import bisect
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from multiarm import checks
+from multiarm.designs.base import Design
+from multiarm.families.regions import Space
+from multiarm.optimisers.base import Limited, Optimum
+from multiarm.optimisers.search import TIE, Search
+from multiarm.values import Floats
+
+# The share of the score that one normal quantile of shortfall costs. Mending it by sample size
+# alone would cost about 1.
+_PENALTY = 2.0
+_ROUNDS = 3
+_NEAR_SIZES = 4
+_MOST_NEIGHBOURS = 3000
+
+
+class _Landscape:
+    """Maps the unit cube onto designs, and keeps those that pass the quick checks."""
+
+    def __init__(self, search: Search, sizes: list[Sequence[int]]) -> None:
+        self.search, self.sizes = search, sizes
+        self.values: dict[tuple[int, ...], tuple[Space, Mapping[str, Sequence[Any]]] | None] = {}
+        self.energies: dict[Any, float] = {}
+        self.promising: dict[Any, Design] = {}
+        self.lowest = math.inf
+
+    def at(self, sizes: tuple[int, ...]) -> tuple[Space, Mapping[str, Sequence[Any]]] | None:
+        if sizes not in self.values:
+            space = self.search.space(*sizes)
+            likely = space and self.search.family.likely(space)
+            usable = space is not None and likely is not None and all(map(len, likely.values()))
+            self.values[sizes] = (
+                (space, likely) if space and likely is not None and usable else None
+            )
+        return self.values[sizes]
+
+    def energy(self, point: Floats) -> float:
+        def pick(values: Sequence[Any], share: float) -> Any:
+            return values[min(int(share * len(values)), len(values) - 1)]
+
+        sizes = tuple(map(pick, self.sizes, point))
+        found = self.at(sizes)
+        if found is None:
+            return 1e30
+        space, likely = found
+        key = sizes, tuple(map(pick, likely.values(), point[len(sizes) :]))
+        if key not in self.energies:
+            design = space.build(dict(zip(likely, key[1], strict=True)))
+            self.energies[key] = 1e30 if design is None else self._energy_of(design)
+        return self.energies[key]
+
+    def _energy_of(self, design: Design) -> float:
+        score = self.search.score(design)
+        unit = abs(score) or 1.0
+        if score > self.lowest + 0.1 * unit:
+            return score + 0.2 * unit  # too far behind to be worth checking
+        shortfall = self.search.shortfall(design)
+        if not shortfall:
+            self.promising[design.parameters] = design
+            self.lowest = min(self.lowest, score)
+        return score + _PENALTY * unit * shortfall
+
+    def neighbours(self, design: Design, rng: np.random.Generator) -> Iterator[Design]:
+        """Designs at nearby sizes, with each parameter moved by a few steps or strides."""
+        held = (design.n, design.n2)[: len(self.sizes)]
+        reach = _NEAR_SIZES // len(self.sizes)
+        near = [
+            values[max(values.index(x) - reach, 0) : values.index(x) + reach + 1]
+            for values, x in zip(self.sizes, held, strict=True)
+        ]
+        everywhere = list(itertools.product(*near))
+        for space, likely in filter(None, map(self.at, everywhere)):
+            options = []
+            for name, values in likely.items():
+                place = _nearest(values, design.parameters[name])
+                strides = [2**i for i in range(max(len(values) // 6, 2).bit_length())]
+                places = {place + sign * stride for stride in (0, *strides) for sign in (-1, 1)}
+                options.append([values[i] for i in sorted(places) if 0 <= i < len(values)])
+            moves = list(itertools.product(*options))
+            for index in rng.permutation(len(moves))[
+                : _MOST_NEIGHBOURS // len(everywhere)
+            ].tolist():
+                found = space.build(dict(zip(likely, moves[index], strict=True)))
+                if found is not None:
+                    yield found
+
+
+def _nearest(values: Sequence[Any], value: Any) -> int:
+    if value in values:
+        return values.index(value)
+    return bisect.bisect_left(values, value) if isinstance(value, int | float) else 0
+
+
+@attrs.frozen(kw_only=True)
+class Annealing(Limited):
+    """A seeded random search, by SciPy's ``dual_annealing``. Named ``"annealing"``.
+
+    It anneals the score plus a penalty for missed requirements, and then descends through the
+    best design's neighbours. The design that it returns is fully checked, but is not proven
+    to be the best.
+
+    Parameters
+    ----------
+    seed
+        The same seed gives the same result.
+    iterations
+        The length of each of three rounds of annealing.
+    n_min, n_max
+        Optional limits on the control's size in stage one.
+    """
+
+    name = "annealing"
+
+    seed: int = attrs.field(default=0, converter=functools.partial(checks.whole, "seed", least=0))
+    iterations: int = attrs.field(
+        default=300, converter=functools.partial(checks.whole, "iterations", least=1)
+    )
+
+    def run(self, search: Search) -> Optimum:
+        from scipy.optimize import dual_annealing
+
+        sizing, rng = search.sizing, np.random.default_rng(self.seed)
+        first = sizing.first_sizes(self.n_min, self.n_max)
+        if not first:
+            return Optimum(None)
+        sizes: list[Sequence[int]] = [first]
+        if sizing.free:
+            sizes.append(range(sizing.step2, sizing.cap2 + 1, sizing.step2))
+        land = _Landscape(search, sizes)
+        names = search.family.likely(sizing.typical(self.n_min, self.n_max))
+        bounds = [(0.0, 1.0)] * (len(sizes) + len(names))
+        best = None
+        for _ in range(_ROUNDS):
+            # The full checks of one round add quick ones, which change the landscape.
+            land.energies.clear()
+            land.lowest = math.inf if best is None else search.score(best)
+            dual_annealing(
+                land.energy, bounds, maxiter=self.iterations, no_local_search=True, rng=rng
+            )
+            found, land.promising = search.best(land.promising.values()), {}
+            while found is not None:
+                best = search.best([found, best or found])
+                ceiling = search.score(found) + TIE
+                near = [x for x in land.neighbours(found, rng) if search.score(x) <= ceiling]
+                better = search.best([found, *near])
+                found = (
+                    better
+                    if better is not None and search.score(better) < ceiling - 2 * TIE
+                    else None
+                )
+                best = search.best(filter(None, [best, better]))
+        return Optimum(best)

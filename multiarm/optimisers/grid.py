@@ -1,0 +1,176 @@
+"""The search over a grid of parameter values."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+
+from multiarm import checks
+from multiarm.designs.base import Design
+from multiarm.errors import LimitExceeded
+from multiarm.families.base import thinned
+from multiarm.families.regions import Space
+from multiarm.optimisers.base import Limited, Optimum
+from multiarm.optimisers.frontier import Frontier
+from multiarm.optimisers.search import Search
+from multiarm.values import FrozenDict
+
+Cell = tuple[tuple[str, Any], ...]
+# A free stage two's default sizes, as shares of the fixed-sample size.
+_SECOND_STAGE = (0.3, 0.45, 0.6, 0.75)
+_MOST_CELLS = 200_000
+
+
+class _Cells:
+    """A grid's cells, and how far each has been tried for its smallest adequate ``n``."""
+
+    def __init__(self, search: Search, grid: Grid) -> None:
+        self.search, sizing, trial = search, search.sizing, search.trial
+        given = dict(grid.values)
+        typical = sizing.typical(*grid.limits())
+        self.only = given.pop("n", None)
+        later = given.pop("n2", None)
+        if later is None and sizing.free:
+            later = tuple(
+                {
+                    max(round(sizing.fixed * x / sizing.step2), 1) * sizing.step2
+                    for x in _SECOND_STAGE
+                }
+            )
+        for n, n2 in itertools.product(self.only or [trial.n_step], later or [None]):
+            trial.sizes(n, n2)
+        values = {**given, **search.family.grid(typical, given)}
+        combinations = list(itertools.islice(itertools.product(*values.values()), _MOST_CELLS + 1))
+        if len(combinations) > _MOST_CELLS:
+            raise LimitExceeded(
+                f"{', '.join(values)} must make at most {_MOST_CELLS:,} cells in a Grid"
+            )
+        checked = (
+            search.family.check_parameters(typical, dict(zip(values, x, strict=True)))
+            for x in combinations
+        )
+        cells = list(dict.fromkeys(tuple(parameters.items()) for parameters in checked))
+        self.cells = [
+            (n2, cell)
+            for n2 in (sorted(map(int, later or ())) if sizing.free else [None])
+            for cell in cells
+        ]
+        self.n_min, self.n_max = grid.limits()
+        self.sizes = sizing.first_sizes(self.n_min, self.n_max)
+        self.spaces: dict[tuple[int, int | None], Space | None] = {}
+        self.untried = dict.fromkeys(self.cells, self.sizes.start)
+        self.adequate: dict[tuple[int | None, Cell], int] = {}
+
+    def design(self, n: int, n2: int | None, cell: Cell) -> Design | None:
+        if (n, n2) not in self.spaces:
+            space = self.search.space(n, n2) if self.only is None or n in self.only else None
+            self.spaces[n, n2] = (
+                space if space and self.search.sizing.is_enough(space.sizes) else None
+            )
+        space = self.spaces[n, n2]
+        return space and space.build(dict(cell))
+
+    def contents(self, n: int) -> Iterator[Design]:
+        for key in self.cells:
+            if self.adequate.get(key, n) == n and (design := self.design(n, *key)) is not None:
+                yield design
+
+    def settle(self, key: tuple[int | None, Cell], most: int) -> int | None:
+        """The cell's smallest adequate ``n``, if it is at most ``most``."""
+        # Power is not monotone in n, so none is skipped.
+        while key not in self.adequate and self.untried[key] <= most:
+            design = self.design(self.untried[key], *key)
+            self.search.progress.step(f"n={self.untried[key]}")
+            if design is not None and self.search.has_power(design):
+                self.adequate[key] = design.n
+                self.search.note(design)
+            self.untried[key] += self.sizes.step
+        return self.adequate.get(key)
+
+    def admit(self, design: Design) -> bool:
+        """Whether the design is the smallest of its cell that has enough power."""
+        cell = tuple(item for item in design.parameters.items() if item[0] not in ("n", "n2"))
+        key = design.parameters.get("n2"), cell
+        if key in self.adequate or not self.search.may_have_power(design):
+            return self.adequate.get(key) == design.n
+        return self.settle(key, design.n) == design.n
+
+
+@attrs.frozen(init=False)
+class Grid(Limited):
+    """The best cell of a grid, each at its smallest ``n`` with enough power. Named ``"grid"``.
+
+    A cell is out if the design at that ``n`` fails the control of errors.
+
+    Parameters
+    ----------
+    n_min, n_max
+        Optional limits on the control's size in stage one.
+    every_cell
+        Find every cell's ``n``, for the result's table. By default a cell is followed only as
+        far as it could win, which is quicker and gives the same optimum.
+    **values
+        The values to try for any parameter, ``n`` and a free ``n2`` included. The family's
+        default grid supplies the rest.
+    """
+
+    name = "grid"
+
+    every_cell: bool = attrs.field(kw_only=True)
+    values: Mapping[str, tuple[Any, ...]] = attrs.field(kw_only=True)
+
+    def __init__(
+        self,
+        *,
+        n_min: int | None = None,
+        n_max: int | None = None,
+        every_cell: bool = False,
+        **values: Any,
+    ) -> None:
+        listed = {}
+        for name, given in values.items():
+            listed[name] = tuple(
+                map(checks.plain, checks.plain(given) if checks.is_sequence(given) else [given])
+            )
+            if not listed[name]:
+                raise checks.invalid(name, given, "one or more values to try")
+        self.__attrs_init__(
+            n_min=n_min,
+            n_max=n_max,
+            every_cell=checks.flag("every_cell", every_cell),
+            values=FrozenDict(listed),
+        )
+
+    def limits(self) -> tuple[int | None, int | None]:
+        sizes = [checks.whole("n", n, 1) for n in self.values.get("n", ())]
+        if not sizes:
+            return self.n_min, self.n_max
+        return max(min(sizes), self.n_min or 0), min(max(sizes), self.n_max or max(sizes))
+
+    def examples(self, space: Space, most: int) -> list[Design]:
+        given = {name: values for name, values in self.values.items() if name not in ("n", "n2")}
+        values = {**given, **space.family.grid(space, given)}
+        combinations = thinned(list(itertools.product(*values.values())), most)
+        checked = (
+            space.family.check_parameters(space, dict(zip(values, x, strict=True)))
+            for x in combinations
+        )
+        return list(filter(None, map(space.build, checked)))
+
+    def run(self, search: Search) -> Optimum:
+        cells, frontier = search.memory.pop("grid", (None, None))
+        if cells is None:
+            cells = _Cells(search, self)
+            frontier = Frontier(search, cells.n_min, cells.n_max, cells.contents, cells.admit)
+        if self.every_cell and cells.sizes:
+            # Size by size, since the cells share each size's tables.
+            for n, key in itertools.product(cells.sizes, cells.cells):
+                cells.settle(key, n)
+        design, _ = frontier.solve()
+        for key, n in cells.adequate.items():
+            search.note(cells.design(n, *key))
+        search.memory["grid"] = cells, frontier
+        return Optimum(design)
