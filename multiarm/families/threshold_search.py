@@ -71,7 +71,12 @@ def _first_true(holds: Callable[[int], bool], low: int, high: int) -> int:
         return low
     if low == high or not holds(high):
         return high + 1
-    return bisect.bisect_left(range(high), True, low + 1, key=holds)
+    return low + 1 + bisect.bisect_left(range(low + 1, high), True, key=holds)
+
+
+def _last_true(holds: Callable[[int], bool], low: int, high: int) -> int:
+    """The last index in ``low..high`` at which a falling condition holds, or ``low - 1``."""
+    return -_first_true(lambda index: holds(-index), -high, -low)
 
 
 def _tail_chance(arm: int, control: int, probe: Probe, cuts: Ints) -> float:
@@ -85,14 +90,12 @@ def _tail_chance(arm: int, control: int, probe: Probe, cuts: Ints) -> float:
 
 @cached
 def _interim_limit(statistic: Statistic, control: int, arm: int, probe: Probe) -> int:
-    def fails_or_passes(index: int) -> bool:
+    def allows(index: int) -> bool:
         cuts = _fewest(statistic, control, arm, index, probe.power)
-        return probe.allows(_tail_chance(arm, control, probe, cuts)) != probe.power
+        return probe.allows(_tail_chance(arm, control, probe, cuts))
 
-    return (
-        _first_true(fails_or_passes, 0, len(scale(statistic, control, arm).values) - 1)
-        - probe.power
-    )
+    last = len(scale(statistic, control, arm).values) - 1
+    return (_last_true if probe.power else _first_true)(allows, 0, last)
 
 
 def interim_limits(statistic: Statistic, sizes: Sizes, probes: Sequence[Probe]) -> Span:
@@ -222,7 +225,7 @@ class _Box(Region):
         for probe in probes:
             allows = self._bound(probe)
             if probe.power:
-                high = -_first_true(lambda index, allows=allows: allows(-index), -high, -low)  # type: ignore[misc]
+                high = _last_true(allows, low, high)
             else:
                 low = _first_true(allows, low, high)
             if low > high:

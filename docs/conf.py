@@ -1,0 +1,33 @@
+"""Sphinx settings."""
+
+import doctest
+
+import multiarm
+
+project = "multiarm"
+release = multiarm.__version__
+extensions = [
+    "matplotlib.sphinxext.plot_directive",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.doctest",
+    "sphinx.ext.napoleon",
+]
+exclude_patterns = ["_build"]
+html_theme = "furo"
+html_show_copyright = False
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+
+plot_include_source = True
+plot_html_show_source_link = False
+plot_html_show_formats = False
+plot_formats = ["png"]
+
+doctest_default_flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+# Each page runs in a folder of its own, so its examples may write files.
+doctest_global_setup = """
+import contextlib, tempfile
+_page = contextlib.ExitStack()
+_page.enter_context(contextlib.chdir(_page.enter_context(tempfile.TemporaryDirectory())))
+"""
+doctest_global_cleanup = "_page.close()"
