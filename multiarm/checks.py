@@ -5,12 +5,13 @@ from __future__ import annotations
 import importlib
 import math
 import numbers
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from types import ModuleType
 from typing import Any, TypeVar
 
+import attrs
 import numpy as np
 from numpy.typing import NDArray
 
@@ -150,6 +151,15 @@ def rates(name: str, value: Any, arms: int) -> NDArray[np.float64]:
     ):
         raise invalid(name, value, allowed)
     return array.astype(float)
+
+
+def field(check: Callable[..., Any], default: Any = attrs.NOTHING, **options: Any) -> Any:
+    """An attrs field whose value goes through one of these checks, under the field's name."""
+
+    def convert(value: Any, attribute: Any) -> Any:
+        return check(attribute.name, value, **options)
+
+    return attrs.field(default=default, converter=attrs.Converter(convert, takes_field=True))
 
 
 def optional_module(module: str, extra: str) -> ModuleType:

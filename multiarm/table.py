@@ -91,7 +91,8 @@ class Table:
             return "".join(f"<{tag}>{html.escape(_shown(cell))}</{tag}>" for cell in cells)
 
         body = "".join(f"<tr>{line('td', row)}</tr>\n" for row in self.rows)
-        return f"<table><thead><tr>{line('th', self.columns)}</tr></thead>\n<tbody>{body}</tbody></table>"
+        head = f"<tr>{line('th', self.columns)}</tr>"
+        return f"<table><thead>{head}</thead>\n<tbody>{body}</tbody></table>"
 
     def _repr_html_(self) -> str:
         if len(self) <= _NOTEBOOK_ROWS:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
@@ -37,10 +36,6 @@ class Sizes(NamedTuple):
     def total(self, arms: int) -> int:
         """The patients in a trial that keeps every arm to the end."""
         return self.first_stage(arms) + self.control2 + arms * self.arm2
-
-
-def _named(check: Callable[..., Any], name: str, **options: Any) -> Callable[[Any], Any]:
-    return functools.partial(check, name, **options)
 
 
 def _arms(value: Any) -> int:
@@ -77,8 +72,12 @@ def _stages(value: Any) -> int:
     return int(value)
 
 
-def _optional_interval(name: str, value: Any) -> tuple[float, float] | None:
-    return None if value is None else checks.interval(name, value)
+def _p_null(value: Any) -> tuple[float, float] | None:
+    return None if value is None else checks.interval("p_null", value)
+
+
+def _p_power(value: Any) -> tuple[float, float] | None:
+    return None if value is None else checks.interval("p_power", value)
 
 
 @attrs.frozen(kw_only=True, slots=False)
@@ -119,27 +118,21 @@ class Trial:
     """
 
     arms: int = attrs.field(converter=_arms)
-    alpha: float = attrs.field(converter=_named(checks.probability, "alpha"))
-    beta: float = attrs.field(converter=_named(checks.probability, "beta"))
+    alpha: float = checks.field(checks.probability)
+    beta: float = checks.field(checks.probability)
     delta: float | tuple[float, ...] = attrs.field(converter=_delta)
-    p_ess: float = attrs.field(converter=_named(checks.probability, "p_ess", closed=True))
-    ratio: Fraction | tuple[Fraction, Fraction] = attrs.field(default=1, converter=_ratio)
-    stage_ratio: Fraction | Literal["free"] = attrs.field(default=1, converter=_stage_ratio)
+    p_ess: float = checks.field(checks.probability, closed=True)
+    ratio: Fraction | tuple[Fraction, Fraction] = attrs.field(default=Fraction(1), converter=_ratio)
+    stage_ratio: Fraction | Literal["free"] = attrs.field(
+        default=Fraction(1), converter=_stage_ratio
+    )
     stages: int = attrs.field(default=2, converter=_stages)
-    p_null: tuple[float, float] | None = attrs.field(
-        default=None, converter=_named(_optional_interval, "p_null")
-    )
-    p_power: tuple[float, float] | None = attrs.field(
-        default=None, converter=_named(_optional_interval, "p_power")
-    )
-    efficacy: bool = attrs.field(default=True, converter=_named(checks.flag, "efficacy"))
-    futility: bool = attrs.field(default=True, converter=_named(checks.flag, "futility"))
-    power: str = attrs.field(
-        default="familywise", converter=_named(checks.choice, "power", options=POWER_KINDS)
-    )
-    stopping: str = attrs.field(
-        default="simultaneous", converter=_named(checks.choice, "stopping", options=STOPPING_RULES)
-    )
+    p_null: tuple[float, float] | None = attrs.field(default=None, converter=_p_null)
+    p_power: tuple[float, float] | None = attrs.field(default=None, converter=_p_power)
+    efficacy: bool = checks.field(checks.flag, True)
+    futility: bool = checks.field(checks.flag, True)
+    power: str = checks.field(checks.choice, "familywise", options=POWER_KINDS)
+    stopping: str = checks.field(checks.choice, "simultaneous", options=STOPPING_RULES)
 
     def __attrs_post_init__(self) -> None:
         if len(self.deltas) != self.arms:

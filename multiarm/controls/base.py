@@ -79,7 +79,10 @@ class ErrorControl(Extension, abc.ABC):
         """Say in words whether the control holds for a design, and how that is known."""
         trial, rate = design.trial, self.error_rate
         worst, verdict = self.worst(design, trial.null_range), self.check(design)
-        subject = f"{self.label[:1].upper()}{self.label[1:]} control of the {rate} at alpha = {trial.alpha:g}"
+        subject = (
+            f"{self.label[:1].upper()}{self.label[1:]} control of the {rate} at alpha = "
+            f"{trial.alpha:g}"
+        )
         if not verdict.holds:
             lines = [f"{subject} {'FAILS' if verdict.broken else 'is NOT established'}."]
         elif verdict.method == "search":

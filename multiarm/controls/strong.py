@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Sequence
 
@@ -35,9 +34,7 @@ class StrongControl(ErrorControl):
 
     name = "strong"
 
-    conditional: bool = attrs.field(
-        default=False, converter=functools.partial(checks.flag, "conditional")
-    )
+    conditional: bool = checks.field(checks.flag, False)
 
     def worst(self, design: Design, p_null: tuple[float, float]) -> Extreme:
         return design.max_error(p_null=p_null)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from typing import Any
 
 import attrs
@@ -30,9 +29,9 @@ class WeightedSize(Criterion):
 
     name = "weighted"
 
-    w1: float = attrs.field(default=1.0, converter=functools.partial(_weight, "w1"))
-    w2: float = attrs.field(default=0.0, converter=functools.partial(_weight, "w2"))
-    w3: float = attrs.field(default=0.0, converter=functools.partial(_weight, "w3"))
+    w1: float = checks.field(_weight, 1.0)
+    w2: float = checks.field(_weight, 0.0)
+    w3: float = checks.field(_weight, 0.0)
 
     def __attrs_post_init__(self) -> None:
         if not (self.w1 or self.w2 or self.w3):

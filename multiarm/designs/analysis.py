@@ -160,7 +160,7 @@ def _size_pair(sizes: Any) -> tuple[Any, Any]:
     if sizes is None:
         return None, None
     parts = list(checks.plain(sizes)) if checks.is_sequence(sizes) else []
-    if parts and not any(map(checks.is_sequence, parts)):
+    if not _absent(parts) and not any(map(checks.is_sequence, parts)):
         return parts, None
     if len(parts) != 2:
         raise checks.invalid("sizes", sizes, "a pair: the sizes in stage one, and in stage two")
@@ -186,11 +186,11 @@ def final(design: Design, stage1: Any, stage2: Any, sizes: Any) -> Analysis:
     continuing = np.array(decisions) == "continue"
     present = [True, *continuing.tolist()]
     counts2, sizes2, planned = _stage("stage2", stage2, given2, design.sizes[2:], present, False)
-    if planned and not first.notes:
-        comparison, notes = design.final_rule(counts1[None], counts2[None], continuing[None]), ()
+    notes = first.notes if planned else (_REALISED,)
+    if not notes:
+        comparison = design.final_rule(counts1[None], counts2[None], continuing[None])
     else:
         comparison = design.realised_final(counts1, counts2, continuing, sizes1, sizes2)
-        notes = (_REALISED,)
 
     def merged(before: Any, after: list[Any]) -> tuple[Any, ...]:
         return tuple(b if goes else a for a, b, goes in zip(before, after, continuing, strict=True))

@@ -30,6 +30,10 @@ if TYPE_CHECKING:
     from multiarm.families.base import TestFamily
 
 
+def _frozen(parameters: Mapping[str, Any]) -> Mapping[str, Any]:
+    return FrozenDict(parameters)
+
+
 @attrs.frozen(slots=False, eq=False, repr=False)
 class Design(Sized):
     """Given the data, what does the trial do?
@@ -49,7 +53,7 @@ class Design(Sized):
     #: The patients in each stage.
     sizes: Sizes
     #: The arguments, ``n`` among them, with which the family makes it.
-    parameters: Mapping[str, Any] = attrs.field(converter=FrozenDict)
+    parameters: Mapping[str, Any] = attrs.field(converter=_frozen)
     #: The control of errors that it was made for, and that its summary reports on.
     control: ErrorControl
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class EnumeratingCalculator(Calculator):
         counts, ways = _grid(self._first)
         return counts, ways, rules.run_interim(self.design, counts)
 
-    def _interim_chance(self, event: Bools, rates: Floats) -> Floats:
+    def _interim_chance(self, event: Any, rates: Floats) -> Floats:
         return from_table(event.reshape([size + 1 for size in self._first]).astype(float), rates)
 
     def _course_tables(self, chosen: Ints, staying: Bools) -> dict[Outcome, Floats]:

@@ -43,9 +43,9 @@ class ErrorSearch:
         self.calculator, self.arms, self.stop_above = design.calculator, arms, stop_above
         self.count, self.ends = design.trial.arms, ends
         self.unit = 2 * math.sqrt(1 / design.sizes.control1 + 1 / design.sizes.arm1)
-        angles = np.arcsin(np.sqrt(ends))
+        low, high = (math.asin(math.sqrt(end)) for end in ends)
         self.spacing = 0.2 / math.sqrt(design.max_n)
-        self.angles = np.linspace(*angles, 1 + math.ceil((angles[1] - angles[0]) / self.spacing))
+        self.angles = np.linspace(low, high, 1 + math.ceil((high - low) / self.spacing))
         self.value, self.rates = -1.0, np.full(self.count + 1, ends[0])
         self.peaks: dict[tuple[float, ...], tuple[float, float]] = {}
         self.progress = Progress("Searching the error rate", "curves")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 import attrs
@@ -30,6 +30,10 @@ _BOX_GAP = 4e-7
 _ROUNDING = 1e-13
 
 
+def _as_rates(rates: Iterable[float]) -> tuple[float, ...]:
+    return tuple(map(float, rates))
+
+
 @attrs.frozen
 class Extreme:
     """The worst value of a probability, where it occurs, and what is proven about it."""
@@ -37,7 +41,7 @@ class Extreme:
     #: The probability at ``p``.
     value: float = attrs.field(converter=float)
     #: The rates that give it, control first.
-    p: tuple[float, ...] = attrs.field(converter=lambda rates: tuple(map(float, rates)))
+    p: tuple[float, ...] = attrs.field(converter=_as_rates)
     #: A proven bound: no error rate is above it, or no power below. None after a search.
     bound: float | None
     #: How it was found: ``"certified bound"``, ``"proof"`` or ``"search"``.

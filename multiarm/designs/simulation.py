@@ -126,6 +126,7 @@ def simulate(design: Design, p: Any, replicates: Any, seed: Any) -> Simulation:
             FrozenDict((key, chance(estimate)) for key, estimate in outcomes),
         ]
 
+    estimates = attrs.asdict(Estimates(*fields(False)), recurse=False)
     return Simulation(
-        *fields(False), se=Estimates(*fields(True)), p=given, replicates=replicates, seed=seed
+        **estimates, se=Estimates(*fields(True)), p=given, replicates=replicates, seed=seed
     )

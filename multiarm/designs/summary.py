@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 POWER_IN_WORDS = {
     "familywise": "the chance of rejecting some arm when all are effective",
     "marginal": "the chance of rejecting the weakest arm when all are effective",
-    "least_favourable": "the chance of rejecting the one effective arm when the others equal the control",
+    "least_favourable": (
+        "the chance of rejecting the one effective arm when the others equal the control"
+    ),
     "all": "the chance of rejecting every arm when all are effective",
 }
 
@@ -23,7 +25,10 @@ def title(design: Design) -> str:
     """One line that says what kind of design this is."""
     trial = design.trial
     arms = f"{trial.arms} experimental arm{'s' * (trial.arms > 1)}"
-    return f"{('One', 'Two')[trial.stages - 1]}-stage {design.family.label} design: {arms} and a control"
+    return (
+        f"{('One', 'Two')[trial.stages - 1]}-stage {design.family.label} design: {arms} and a "
+        "control"
+    )
 
 
 def _sizes(design: Design) -> list[str]:
@@ -36,7 +41,8 @@ def _sizes(design: Design) -> list[str]:
     ]
     if trial.stages == 2:
         lines.append(
-            f"Stage 2: {sizes.control2} more on the control and {sizes.arm2} on each arm that continues."
+            f"Stage 2: {sizes.control2} more on the control and {sizes.arm2} on each arm that "
+            "continues."
         )
     return [
         *lines,

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, cast
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from multiarm.designs.calculator import Calculator
 from multiarm.designs.pairwise import PairwiseCalculator, PairwiseDesign
@@ -27,8 +27,8 @@ Statistic = Callable[[Ints, int, Ints, int], ArrayLike]
 class Scale(NamedTuple):
     """A statistic at one analysis: its value for every pair of counts, and its distinct values."""
 
-    table: Floats  # [control's successes, arm's successes]
-    values: Floats
+    table: NDArray[Any]  # [control's successes, arm's successes]
+    values: NDArray[Any]
 
     def reaching(self, boundary: float | None) -> Ints:
         """For each control count, the fewest successes at or above the boundary."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 from statistics import NormalDist
 
 from multiarm import limits
@@ -55,7 +56,7 @@ def nearest_n(trial: Trial, size: float) -> int:
 
 def largest_n(trial: Trial) -> tuple[int, int]:
     """The largest ``n``, and free ``n2``, within the limit on a stage's size."""
-    first, second = (max(ratio, 1) for ratio in trial.ratios)
+    first, second = (max(ratio, Fraction(1)) for ratio in trial.ratios)
     if trial.stages == 2 and trial.stage_ratio != "free":
         first = max(first, second * trial.stage_ratio)
     return math.floor(limits.STAGE_SIZE / first), math.floor(limits.STAGE_SIZE / second)

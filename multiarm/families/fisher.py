@@ -65,9 +65,7 @@ class Fisher(TestFamily):
     name = "fisher"
     design_type = FisherDesign
 
-    require_lead: bool = attrs.field(
-        default=True, converter=functools.partial(checks.flag, "require_lead")
-    )
+    require_lead: bool = checks.field(checks.flag, True)
 
     @property
     def label(self) -> str:
@@ -103,14 +101,16 @@ class Fisher(TestFamily):
             )
         if trial.arms > limits.FISHER_ARMS:
             raise LimitExceeded(
-                f"arms must be at most {limits.FISHER_ARMS} in the Fisher family; got {trial.arms}. "
+                f"arms must be at most {limits.FISHER_ARMS} in the Fisher family; got "
+                f"{trial.arms}. "
                 f"The exact binomial family takes up to {limits.ARMS}"
             )
         cells = len(rule.totals) * sum(len(rule.second_totals(k)) for k in rule.continuing)
         if cells > limits.FISHER_CELLS:
             raise LimitExceeded(
                 f"n must be smaller in the Fisher family: n={space.sizes.control1} with arms="
-                f"{trial.arms} has {cells:,} final boundaries, and the limit is {limits.FISHER_CELLS:,}"
+                f"{trial.arms} has {cells:,} final boundaries, and the limit is "
+                f"{limits.FISHER_CELLS:,}"
             )
 
     def check_parameters(self, space: Space, parameters: Mapping[str, Any]) -> dict[str, Any]:

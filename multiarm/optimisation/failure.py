@@ -35,12 +35,14 @@ def no_feasible_design(search: Search, optimiser: Optimiser) -> NoFeasibleDesign
     trial, control, (n_min, n_max) = search.trial, search.control, optimiser.limits()
     largest = (n_max or search.sizing.cap(n_min)) // trial.n_step * trial.n_step
     lines = [
-        f"the {optimiser.label} search found no feasible {search.family.label} design with n up to {largest}."
+        f"the {optimiser.label} search found no feasible {search.family.label} design with n up to "
+        f"{largest}."
     ]
     relax = ["raise n_max"] if n_max else []
     if largest < (n_min or 1):
         return NoFeasibleDesign(
-            f"no n from n_min={n_min or 1} to n_max={n_max} gives whole sizes: n must be a multiple of {trial.n_step}"
+            f"no n from n_min={n_min or 1} to n_max={n_max} gives whole sizes: n must be a "
+            f"multiple of {trial.n_step}"
         )
     if search.sizing.smallest_n > largest:
         lines.append(f"No test of any kind has enough power below n={search.sizing.smallest_n}.")
@@ -60,8 +62,10 @@ def no_feasible_design(search: Search, optimiser: Optimiser) -> NoFeasibleDesign
         if not control.check(design).holds:
             worst = control.worst(design, trial.null_range)
             faults.append(
-                f"under {control.label} control its {control.error_rate} is {worst.value:.4f} at rates "
-                f"{show_rates(worst.p)}, {worst.value - trial.alpha:.4f} above alpha = {trial.alpha:g}"
+                f"under {control.label} control its {control.error_rate} is {worst.value:.4f} at "
+                "rates "
+                f"{show_rates(worst.p)}, {worst.value - trial.alpha:.4f} above alpha = "
+                f"{trial.alpha:g}"
             )
             relax += ["raise alpha", "narrow p_null"]
         nearest = show_parameters(design.parameters)

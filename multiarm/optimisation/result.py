@@ -128,8 +128,10 @@ class Result:
         ]
         within = f" within {' and '.join(limits)}" if limits else ""
         lines = [
-            f"The {self.optimiser.label} search minimised {self.criterion.label}: the score is {self.score:.2f}.",
-            f"The optimum is proven: no design of this family{within} scores better and meets the requirements."
+            f"The {self.optimiser.label} search minimised {self.criterion.label}: the score is "
+            f"{self.score:.2f}.",
+            f"The optimum is proven: no design of this family{within} scores better and meets the "
+            "requirements."
             if self.proven
             else "The optimum is not proven: a better design may exist.",
         ]
@@ -144,7 +146,10 @@ class Result:
         return self.summary()._repr_html_()
 
     def __repr__(self) -> str:
-        return f"<Result {self.design!r}, score {self.score:.2f}, {'' if self.proven else 'not '}proven>"
+        return (
+            f"<Result {self.design!r}, score {self.score:.2f}, "
+            f"{'' if self.proven else 'not '}proven>"
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         # The search's working state is large; a copy starts afresh if it is resumed.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import bisect
-import functools
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -124,10 +123,8 @@ class Annealing(Limited):
 
     name = "annealing"
 
-    seed: int = attrs.field(default=0, converter=functools.partial(checks.whole, "seed", least=0))
-    iterations: int = attrs.field(
-        default=300, converter=functools.partial(checks.whole, "iterations", least=1)
-    )
+    seed: int = checks.field(checks.whole, 0, least=0)
+    iterations: int = checks.field(checks.whole, 300, least=1)
 
     def run(self, search: Search) -> Optimum:
         from scipy.optimize import dual_annealing

@@ -49,19 +49,16 @@ class Optimiser(Extension, abc.ABC):
         )
 
 
-def _limit(name: str) -> Any:
-    def convert(value: Any) -> int | None:
-        return None if value is None else checks.whole(name, value, 1)
-
-    return attrs.field(default=None, converter=convert)
+def _limit(name: str, value: Any) -> int | None:
+    return None if value is None else checks.whole(name, value, 1)
 
 
 @attrs.frozen(kw_only=True)
 class Limited(Optimiser):
     """An optimiser that takes ``n_min`` and ``n_max``."""
 
-    n_min: int | None = _limit("n_min")
-    n_max: int | None = _limit("n_max")
+    n_min: int | None = checks.field(_limit, None)
+    n_max: int | None = checks.field(_limit, None)
 
     def __attrs_post_init__(self) -> None:
         if self.n_min and self.n_max and self.n_min > self.n_max:

@@ -210,7 +210,7 @@ class Search:
         return holds
 
     def _favourite(self, tied: list[Design]) -> Design:
-        """Break a tie: the smaller max N, the smaller ESS, the higher power, the smaller parameters."""
+        """Break a tie: by smaller max N, smaller ESS, higher power, then smaller parameters."""
         fewest = min(design.max_n for design in tied)
         tied = [design for design in tied if design.max_n == fewest]
         if len(tied) > 1:

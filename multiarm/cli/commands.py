@@ -1,0 +1,182 @@
+"""What each command does. A function's docstring is its command's help."""
+
+from __future__ import annotations
+
+import inspect
+import json
+import sys
+from argparse import Namespace
+from typing import Any
+
+import attrs
+
+import multiarm
+from multiarm import checks, registry
+from multiarm.designs import storage
+from multiarm.designs.base import Design
+from multiarm.designs.extremes import Extreme
+from multiarm.errors import InvalidInput
+from multiarm.table import Table
+from multiarm.text import Summary
+from multiarm.trial import Trial
+
+_KINDS = ("family", "control", "optimiser", "criterion")
+
+
+def _print_json(value: Any) -> None:
+    print(json.dumps(storage.as_json(value), indent=2))
+
+
+def _print_table(arguments: Namespace, table: Table, text: object = None) -> None:
+    if arguments.json:
+        _print_json(list(table))
+    elif arguments.csv:
+        print(table.to_csv().replace("\r\n", "\n"), end="")
+    else:
+        print(table if text is None else text)
+
+
+def _extensions(arguments: Namespace) -> dict[str, Any]:
+    """The family, control, optimiser and criterion, each made with the settings given for it."""
+    settings: dict[str, dict[str, Any]] = {kind: {} for kind in _KINDS}
+    for name in ("n_min", "n_max", "seed"):
+        if getattr(arguments, name) is not None:
+            settings["optimiser"][name] = getattr(arguments, name)
+    if arguments.weights is not None:
+        if len(arguments.weights) != 3:
+            raise checks.invalid("weights", arguments.weights, "three numbers")
+        settings["criterion"] |= zip(("w1", "w2", "w3"), arguments.weights, strict=True)
+    for target, value in arguments.set:
+        kind, _, name = target.partition(".")
+        settings[checks.choice("--set's kind", kind, _KINDS)][name] = value
+    made = {}
+    for kind, given in settings.items():
+        cls = registry.find(kind, getattr(arguments, kind)).cls
+        try:
+            inspect.signature(cls).bind(**given)
+        except TypeError as error:
+            takes = ", ".join(inspect.signature(cls).parameters) or "nothing"
+            raise InvalidInput(f"{kind} {cls.name!r} takes {takes}: {error}") from None
+        made[kind] = cls(**given)
+    return made
+
+
+def _extreme(extreme: Extreme) -> dict[str, Any]:
+    return attrs.asdict(extreme) | {"certified": extreme.certified}
+
+
+def _describe(design: Design) -> dict[str, Any]:
+    trial, control = design.trial, design.control
+    verdict, oc = control.check(design), design.evaluate(trial.scored_rates)
+    described = {
+        "trial": storage.trial_fields(trial),
+        "family": design.family.name,
+        "control": control.name,
+        "parameters": dict(design.parameters),
+        "n": design.n,
+        "n2": design.n2,
+        "max_n": design.max_n,
+        "sizes": design.sizes._asdict(),
+        "rules": design.rules(),
+        "ess_null": oc.ess[0],
+        "ess_alt": oc.ess[1],
+        "control_holds": verdict.holds,
+        "established_by": verdict.method if verdict.holds else None,
+        "error_control": control.describe(design),
+        "max_fwer": _extreme(design.max_fwer(control)),
+        "min_power": _extreme(design.min_power()),
+        "operating_characteristics": list(oc.table()),
+    }
+    if trial.null_range != (0, 1):
+        described["max_fwer_all_rates"] = _extreme(design.max_fwer(control, p_null=(0, 1)))
+    return described
+
+
+def design(arguments: Namespace) -> None:
+    """Find the optimal design for a trial."""
+    given = {name: getattr(arguments, name) for name in attrs.fields_dict(Trial)}
+    required = ("arms", "alpha", "beta", "delta", "p_ess")
+    trial = Trial(**{name: x for name, x in given.items() if x is not None or name in required})
+    made = _extensions(arguments)
+    tables: dict[str, Table] = {}
+    searched: dict[str, Any] = {}
+    found: Design | multiarm.Result
+    if arguments.parameters:
+        if arguments.admissible or arguments.savings:
+            raise InvalidInput("--admissible and --savings need a search, so not --parameters")
+        parameters = dict(arguments.parameters)
+        if {"trial", "control"} & parameters.keys():
+            raise checks.invalid("--parameters", list(parameters), "n and the family's own")
+        found = chosen = made["family"].design(trial, control=made["control"], **parameters)
+    else:
+        found = result = multiarm.optimise(trial, **made)
+        chosen = result.design
+        searched = {kind: made[kind].name for kind in ("optimiser", "criterion")}
+        searched |= {"score": result.score, "proven": result.proven}
+        if arguments.admissible:
+            tables["admissible"] = result.admissible().table()
+        if arguments.savings:
+            tables["savings"] = result.savings()
+    if arguments.json:
+        _print_json(_describe(chosen) | searched | {name: list(x) for name, x in tables.items()})
+    else:
+        summary = found.summary()
+        extra = [(name.title(), [table]) for name, table in tables.items()]
+        print(Summary(summary.heading, [*summary.sections, *extra]))
+    if arguments.save is not None:
+        chosen.save(arguments.save)
+        print(f"Saved the design to {arguments.save}", file=sys.stderr)
+
+
+def evaluate(arguments: Namespace) -> None:
+    """Give a saved design's operating characteristics at any rates."""
+    loaded = storage.load(arguments.file)
+    rows = [[rate for part in row for rate in part] for row in arguments.p or ()]
+    rates = rows or loaded.trial.scored_rates
+    if arguments.simulate is None:
+        if arguments.seed is not None:
+            raise InvalidInput("--seed needs --simulate: exact evaluation is not random")
+        _print_table(arguments, loaded.evaluate(rates).table())
+        return
+    simulation = loaded.simulate(rates, arguments.simulate, arguments.seed)
+    print(
+        f"Simulated {simulation.replicates} trials a row with seed {simulation.seed}",
+        file=sys.stderr,
+    )
+    _print_table(arguments, simulation.table())
+
+
+def analyse(arguments: Namespace) -> None:
+    """Analyse a trial's data: the interim, or with --stage2 the end."""
+    loaded = storage.load(arguments.file)
+    stage2, sizes1, sizes2 = arguments.stage2, arguments.sizes1, arguments.sizes2
+    if stage2 is None and sizes2 is None and loaded.trial.stages == 2:
+        analysis = loaded.interim(arguments.stage1, sizes1)
+    else:
+        analysis = loaded.final(arguments.stage1, stage2, (sizes1, sizes2))
+    if arguments.json:
+        _print_json(attrs.asdict(analysis) | {"stopped": analysis.stopped})
+        return
+    _print_table(arguments, analysis.table(), analysis)
+    for note in analysis.notes if arguments.csv else ():
+        print(note, file=sys.stderr)
+
+
+def report(arguments: Namespace) -> None:
+    """Write a saved design's HTML report, for a protocol."""
+    options = {name: getattr(arguments, name) for name in ("title", "arm_names", "notes", "plots")}
+    page = multiarm.report(storage.load(arguments.file), arguments.output, **options)
+    if arguments.output is None:
+        sys.stdout.buffer.write(page.encode())
+    else:
+        print(f"Wrote the report to {arguments.output}", file=sys.stderr)
+
+
+def plugins(arguments: Namespace) -> None:
+    """List the installed families, controls, criteria and optimisers, and their sources."""
+    found = registry.plugins()
+    rows = tuple((plugin.kind, plugin.name, plugin.cls.__name__, plugin.source) for plugin in found)
+    _print_table(arguments, Table(("kind", "name", "class", "source"), rows))
+    for key in dict.fromkeys(plugin[:2] for plugin in found):
+        if len(claims := [plugin for plugin in found if plugin[:2] == key]) > 1:
+            print(f"multiarm: warning: {registry.clash(claims)}", file=sys.stderr)
