@@ -1,0 +1,89 @@
+"""What a trial assumes and requires, in words."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from multiarm.designs.base import Design
+from multiarm.designs.summary import POWER_IN_WORDS
+from multiarm.table import Table
+from multiarm.text import show_range, show_value
+from multiarm.trial import Trial
+
+_MODEL = (
+    "Each patient's outcome is a success or a failure, independently of the others, at a rate "
+    "that depends only on the arm. An experimental arm's null hypothesis is that its rate is no "
+    "higher than the control's, and rejecting it declares the arm better. The familywise error "
+    "rate (FWER) is the chance of rejecting at least one true null hypothesis."
+)
+
+
+def _times(ratio: Fraction) -> str:
+    return "as large as" if ratio == 1 else f"{ratio} times as large as"
+
+
+def _interim(trial: Trial) -> dict[str, str]:
+    if trial.stages == 1:
+        unused = "Does not apply to a one-stage trial."
+        return dict.fromkeys(("stage_ratio", "efficacy", "futility", "stopping"), unused)
+    stopping = (
+        "After a rejection at the interim, the undecided arms go on."
+        if trial.separate
+        else "A rejection at the interim stops the whole trial."
+    )
+    return {
+        "stage_ratio": "The size of stage two was chosen separately from that of stage one."
+        if trial.stage_ratio == "free"
+        else f"On the control, stage two is {_times(trial.stage_ratio)} stage one.",
+        "efficacy": f"The interim analysis may {'' if trial.efficacy else 'not '}reject a null "
+        "hypothesis.",
+        "futility": "The interim analysis may drop an arm. The error rates assume that an arm is "
+        "dropped whenever the rule says so."
+        if trial.futility
+        else "The interim analysis may not drop an arm.",
+        "stopping": stopping if trial.efficacy else "Does not apply, as the interim cannot reject.",
+    }
+
+
+def _settings(trial: Trial) -> Table:
+    first, second = trial.ratios
+    gains = ", ".join(f"{show_value(d)} for arm {arm}" for arm, d in enumerate(trial.deltas, 1))
+    if len(set(trial.deltas)) == 1:
+        gains = show_value(trial.deltas[0])
+    words = {
+        "arms": "One experimental arm is compared with a control."
+        if trial.arms == 1
+        else f"{trial.arms} experimental arms are each compared with one shared control.",
+        "stages": "There is one stage, and no interim analysis."
+        if trial.stages == 1
+        else "There are two stages, with an interim analysis between them.",
+        "alpha": f"The error rate must be at most {show_value(trial.alpha)}.",
+        "p_null": f"The error rate must hold for {show_range(trial.null_range)}.",
+        "delta": f"An effective arm's success rate exceeds the control's by {gains}.",
+        "beta": f"The power must be at least {show_value(1 - trial.beta)}.",
+        "power": f"Power is {POWER_IN_WORDS[trial.power]}.",
+        "p_power": f"The power must hold for {show_range(trial.power_range)}.",
+        "p_ess": f"Expected sizes are scored at a control rate of {show_value(trial.p_ess)}.",
+        "ratio": f"Each experimental arm is {_times(first)} the control"
+        + ("." if first == second else f" in stage one, and {_times(second)} it in stage two."),
+        **_interim(trial),
+    }
+    return Table(("Setting", "Meaning"), tuple(words.items()))
+
+
+def assumptions(design: Design, arm_names: Sequence[str] | None) -> list[str | Table]:
+    """The model, each of the trial's settings, and the arms."""
+    sizes, trial = design.sizes, design.trial
+    arms = Table.from_records(
+        {"Arm": f"Arm {arm}" if arm else "Control"}
+        | ({} if arm_names is None else {"Name": arm_names[arm]})
+        | {"Patients in stage 1": sizes.arm1 if arm else sizes.control1}
+        | (
+            {"Patients in stage 2, if it continues": sizes.arm2 if arm else sizes.control2}
+            if trial.stages == 2
+            else {}
+        )
+        for arm in range(trial.arms + 1)
+    )
+    return [_MODEL, arms, _settings(trial)]

@@ -1,0 +1,69 @@
+"""A protocol's plots, as HTML figures that hold their own images."""
+
+from __future__ import annotations
+
+import base64
+import html
+import io
+from collections.abc import Callable
+from typing import Any
+
+from multiarm.designs.base import Design
+from multiarm.reports import canvas
+from multiarm.reports.boundary_plot import boundaries
+from multiarm.reports.comparison_plot import compare
+from multiarm.reports.fwer_plot import fwer
+
+_DPI = 150
+_PIXELS_AN_INCH = 96
+
+
+def _figure(
+    draw: Callable[[Any], object], shape: tuple[int, int], size: tuple[float, float], *texts: str
+) -> str:
+    figure = canvas.library("figure").Figure(figsize=size, layout="constrained")
+    draw(figure.subplots(*shape))
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
+    data = base64.b64encode(buffer.getvalue()).decode("ascii")
+    alt, caption = map(html.escape, texts)
+    return (
+        f'<figure><img alt="{alt}" width="{round(size[0] * _PIXELS_AN_INCH)}" '
+        f'src="data:image/png;base64,{data}">\n<figcaption>{caption}</figcaption></figure>'
+    )
+
+
+def figures(design: Design) -> list[str]:
+    """The operating characteristics, the FWER over two rates, and the boundaries."""
+    trial = design.trial
+    points = 51 if trial.arms <= 2 else 29
+    # The page is white, whatever style the caller's own plots have.
+    with canvas.library("style").context("default"):
+        return [
+            _figure(
+                lambda axes: compare({"This design": design}, axes, points=points),
+                (2, 2),
+                (9, 6.4),
+                "Four line charts of the FWER, the power and the expected sample size against the "
+                "control's success rate. The tables of operating characteristics give values.",
+                "Figure 1. The FWER and the expected sample size when no arm is effective (left), "
+                "and the power and the expected sample size under the alternative (right).",
+            ),
+            _figure(
+                lambda ax: fwer(design, ax),
+                (1, 1),
+                (6.4, 6),
+                "A contour map of the FWER over two success rates, hatched wherever it exceeds "
+                f"alpha = {trial.alpha:g}.",
+                "Figure 2. The FWER when the arms' rates differ. The map interpolates a grid of "
+                "rates, so the worst case can lie between its points"
+                + (", or at rates that it does not show." if trial.arms > 1 else "."),
+            ),
+            _figure(
+                lambda axes: boundaries(design, axes),
+                (1, trial.stages),
+                (4.8 * trial.stages, 4.8),
+                "The decision boundaries, with one panel for each analysis.",
+                "Figure 3. The boundaries. Decide by the rules and the tables, not by this figure.",
+            ),
+        ]

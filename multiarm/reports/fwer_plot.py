@@ -1,0 +1,129 @@
+"""A map of the FWER over two rates."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from multiarm.designs.base import Design
+from multiarm.designs.probes import SLACK
+from multiarm.optimisation.result import Result
+from multiarm.reports import canvas, curves
+from multiarm.text import show_rates
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_WITHIN = ("#F3F8FC", "#DCEAF5", "#BFDAED", "#9CC6E2", "#74AED4")
+_BEYOND = ("#FDD49E", "#FDAE61", "#F1823A", "#D55E00", "#A63F03")
+_HATCH = "//"
+
+
+def _arms(first: int, last: int) -> str:
+    if first == last:
+        return f"arm {first}"
+    return f"arms {first} {'and' if last == first + 1 else 'to'} {last}"
+
+
+def _shade(ax: Axes, surface: curves.Surface, alpha: float, largest: float) -> None:
+    """Fill five bands up to alpha, and up to five hatched ones beyond it."""
+    levels = np.linspace(0, alpha, len(_WITHIN) + 1).tolist()
+    beyond = 0
+    if largest > alpha + SLACK:
+        step = alpha / len(_BEYOND) * math.ceil((largest - alpha) / alpha)
+        beyond = min(math.ceil((largest - alpha) / step), len(_BEYOND))
+        levels += [min(alpha + step * band, 1) for band in range(1, beyond + 1)]
+    # An FWER that equals alpha, to rounding, does not exceed it.
+    edges = [-SLACK, *(level + SLACK for level in levels[1:])]
+    for values in (surface.above, surface.below):
+        if np.isnan(values).all():
+            continue
+        grid = surface.rates, surface.rates, np.ma.masked_invalid(values)
+        bands = ax.contourf(
+            *grid,
+            levels=edges,
+            colors=_WITHIN + _BEYOND[:beyond],
+            hatches=[""] * len(_WITHIN) + [_HATCH] * beyond,
+            corner_mask=True,
+        )
+        if np.nanmin(values) < alpha + SLACK < np.nanmax(values):
+            ax.contour(*grid, levels=[alpha + SLACK], colors="black", linewidths=1.4)
+    bar = ax.figure.colorbar(bands, ax=ax)
+    bar.ax.set_title("FWER", fontsize="medium")
+    names = [f"{level:.3g}" for level in levels]
+    names[len(_WITHIN)] = f"{alpha:g} (alpha)"
+    bar.set_ticks(edges, labels=names)
+
+
+def fwer(
+    design: Design | Result,
+    ax: Axes | None = None,
+    *,
+    nulls: int | None = None,
+    points: int | None = None,
+) -> Axes:
+    """Map the FWER over two rates, and hatch where it exceeds alpha.
+
+    Along the x axis runs the rate of the control and of the first ``nulls`` arms, and along
+    the y axis the rate of the other arms. The diagonal is the global null. Above it the other
+    arms are effective, so rejecting them is no error. The map interpolates a grid on one slice
+    of all possible rates: :meth:`Design.max_fwer <multiarm.Design.max_fwer>` finds the maximum.
+
+    Parameters
+    ----------
+    design
+        The design.
+    ax
+        The axes to draw on. The colour bar takes its room from them.
+    nulls
+        How many arms share the control's rate, from 0 to K - 1. By default 1, or 0 if K is 1.
+    points
+        The number of rates along each side: by default 61, or 31 for more than two arms.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+    """
+    design = canvas.as_design(design)
+    trial, arms = design.trial, design.trial.arms
+    nulls = min(1, arms - 1) if nulls is None else canvas.between("nulls", nulls, 0, arms - 1)
+    if points is None:
+        points = 61 if arms <= 2 else 31
+    points = canvas.between("points", points, 5, 401)
+    given = canvas.checked_axes("ax", ax, 1)
+    surface = curves.error_surface(design, nulls, points)
+    (ax,) = given or canvas.new_axes((1, 1), (6.6, 6.2))
+
+    values = np.where(np.isnan(surface.below), surface.above, surface.below)
+    y, x = surface.rates[list(np.unravel_index(np.nanargmax(values), values.shape))]
+    largest = float(np.nanmax(values))
+    _shade(ax, surface, trial.alpha, max(largest, np.nan_to_num(surface.above).max()))
+    (diagonal,) = ax.plot([0, 1], [0, 1], color=canvas.GREY, linestyle="--", linewidth=1)
+    (peak,) = ax.plot(
+        x, y, "*", markersize=13, color="white", markeredgecolor="black", clip_on=False, zorder=4
+    )
+    where = show_rates([round(x, 3)] * (nulls + 1) + [round(y, 3)] * (arms - nulls))
+    entries: list[tuple[Any, str]] = [
+        (peak, f"largest on the grid: {largest:.3f}" + f" at {where}" * (arms <= 3)),
+        (diagonal, "global null"),
+        *canvas.mark_range(ax, trial.p_null, "p_null"),
+    ]
+    if largest > trial.alpha + SLACK:
+        entries.insert(1, (canvas.swatch(_BEYOND[1], _HATCH * 2), "FWER above alpha"))
+        title = f"The FWER exceeds alpha = {trial.alpha:g} where hatched"
+    else:
+        title = f"The FWER is within alpha = {trial.alpha:g} on this grid"
+    if not nulls:
+        ax.text(0.3, 0.72, "No true null hypothesis,\nso no error", ha="center", color=canvas.GREY)
+    canvas.label(
+        ax,
+        title,
+        "Success rate of the control" + (f" and of {_arms(1, nulls)}" if nulls else ""),
+        f"Success rate of {_arms(nulls + 1, arms)}",
+    )
+    ax.set(xlim=(0, 1), ylim=(0, 1))
+    canvas.legend_below(ax, entries, 2)
+    return ax
