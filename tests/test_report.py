@@ -1,0 +1,234 @@
+"""The protocol report, read back as a browser would read it."""
+
+import base64
+import collections
+import sys
+from html.parser import HTMLParser
+
+import attrs
+import pytest
+
+import multiarm as ma
+from multiarm.reports.protocol import report
+
+TRIAL = ma.Trial(arms=2, alpha=0.15, beta=0.2, delta=0.35, p_ess=0.4)
+FISHER = ma.Fisher().design(TRIAL, n=10, alpha1=0.05, beta1=0.1)
+BINOMIAL = ma.ExactBinomial().design(TRIAL, n=16, f1=0, e1=5, f2=4)
+MARKUP = "</title></td><script>alert(1)</script><img src=x onerror='go()'> &amp; \"é≥\" $x$"
+
+
+class Page(HTMLParser):
+    """A page's elements and text, and its table rows under the heading before them."""
+
+    def __init__(self, source):
+        super().__init__()
+        self.elements, self.open, self.heading = [], [], None
+        self.texts, self.rows = collections.defaultdict(list), collections.defaultdict(list)
+        self.feed(source)
+        assert not self.open
+
+    def handle_starttag(self, tag, attributes):
+        self.elements.append((tag, dict(attributes)))
+        if tag not in ("meta", "img"):
+            self.open.append(tag)
+        if tag == "tr":
+            self.row = {}
+        elif tag == "table":
+            self.columns = []
+
+    def handle_endtag(self, tag):
+        assert self.open.pop() == tag
+        if tag == "tr" and self.row:
+            self.rows[self.heading].append(self.row)
+
+    def handle_data(self, data):
+        tag = self.open[-1] if self.open else None
+        self.texts[tag].append(data)
+        if tag in ("h2", "h3"):
+            self.heading = data
+        elif tag == "th" and "thead" in self.open:
+            self.columns.append(data)
+        elif tag in ("th", "td"):
+            self.row[self.columns[len(self.row)]] = data
+
+
+class Margin(ma.Design):
+    def interim_rule(self, stage1):
+        return ma.Comparison(stage1[:, 1:] - stage1[:, :1], 3, -1)
+
+    def final_rule(self, stage1, stage2, continuing):
+        return ma.Comparison(stage2[:, 1:] - stage2[:, :1], self.margin)
+
+    def rules(self):
+        return [MARKUP]
+
+
+class MarginFamily(ma.TestFamily):
+    name = "margin"
+    design_type = Margin
+
+    def ranges(self, space):
+        return {"margin": [0.5, 1.5]}
+
+
+def test_a_report_with_plots_is_self_contained(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    design = MarginFamily().design(TRIAL, n=3, margin=1.23456789)
+    source = report(design, tmp_path / "protocol.html", title="Étude")
+    assert (tmp_path / "protocol.html").read_bytes() == source.encode()
+    page = Page(source)
+    assert not {tag for tag, _ in page.elements} & {"script", "link", "iframe", "object", "base"}
+    assert not any(word in page.texts["style"][0] for word in ("url(", "@import"))
+    anchors = {"#" + found["id"] for _, found in page.elements if "id" in found}
+    assert {found["href"] for _, found in page.elements if "href" in found} == anchors
+    images = [found for _, found in page.elements if "src" in found]
+    assert len(images) == 3
+    for image in images:
+        kind, data = image["src"].split(",")
+        assert kind == "data:image/png;base64"
+        assert base64.b64decode(data).startswith(b"\x89PNG")
+        assert image["alt"]
+    assert MARKUP in page.texts["p"]
+    assert page.rows["Parameters"] == [{"n": "3", "margin": "1.23456789"}]
+
+
+def test_users_text_stays_text():
+    def page(text):
+        names = [f"{text}{arm}" for arm in range(3)]
+        return Page(report(BINOMIAL, title=text, notes=[text, "2"], arm_names=names, plots=False))
+
+    hostile = page(MARKUP)
+    assert hostile.elements == page("Plain").elements
+    assert hostile.texts["title"] == hostile.texts["h1"] == [MARKUP]
+    assert MARKUP in hostile.texts["p"]
+    assert [row["Name"] for row in hostile.rows["Assumptions"][:3]] == [MARKUP + x for x in "012"]
+
+
+def test_fisher_tables_are_complete_and_right():
+    page = Page(report(FISHER, plots=False))
+    e1 = []
+    for row in page.rows["Stage 1"]:
+        assert (int(row["z1 from"]), int(row["drop at or below"])) == (len(e1), FISHER.f1)
+        e1 += [int(row["reject at or above"])] * (int(row["z1 to"]) + 1 - len(e1))
+    assert e1 == FISHER.e1.tolist()
+    for k, table in FISHER.e2.items():
+        (title,) = (title for title in page.rows if f"with {k} continuing" in title)
+        shown = []
+        for row in page.rows[title]:
+            z1 = int(row.pop("z1 \\ z2"))
+            shown += [(z1, int(z2), int(value)) for z2, value in row.items()]
+        rows = enumerate(table.tolist())
+        assert sorted(shown) == [(z1, z2, x) for z1, row in rows for z2, x in enumerate(row)]
+
+
+def test_long_tables_keep_every_row():
+    page = Page(report(BINOMIAL, plots=False))
+    for title, table in BINOMIAL.boundary_tables().items():
+        assert page.rows[title] == [{name: str(x) for name, x in row.items()} for row in table]
+
+
+def test_operating_characteristics_are_those_of_evaluate():
+    trial = attrs.evolve(TRIAL, delta=(0.25, 0.5), power="all", p_null=(0.2, 0.6))
+    design = ma.ExactBinomial().design(trial, n=8, f1=0, e1=4, f2=3)
+    page = Page(report(design, plots=False))
+
+    def check(row, rates, **fields):
+        oc = design.evaluate(rates)
+        expected = {name: read(oc) for name, read in fields.items()}
+        expected["Stop early for efficacy"] = oc.stop_efficacy
+        expected["Stop early for futility"] = oc.stop_futility
+        assert {name: row[name] for name in expected} == {
+            name: f"{value:.4f}" for name, value in expected.items()
+        }
+        assert row["Expected sample size"] == f"{oc.ess:.2f}"
+
+    rates = [float(row["Control rate"]) for row in page.rows["No arm effective"]]
+    assert {0.2, 0.4, 0.6} < set(rates)
+    for p, row in zip(rates, page.rows["No arm effective"], strict=True):
+        check(row, [p] * 3, FWER=lambda oc: oc.fwer)
+    assert len(page.rows["Every arm effective"]) == 4
+    for row in page.rows["Every arm effective"]:
+        p = float(row["Control rate"])
+        fields = {
+            "Reject some arm": lambda oc: oc.fwp,
+            "Reject every arm": lambda oc: oc.reject_all,
+            "Reject arm 2": lambda oc: oc.reject[1],
+        }
+        check(row, [p, p + 0.25, p + 0.5], **fields)
+    _, row = page.rows["One arm effective, and the others at the control rate of 0.4"]
+    fields = {"Reject that arm": lambda oc: oc.reject[1], "FWER": lambda oc: oc.fwer}
+    check(row, [0.4, 0.4, 0.9], **fields)
+
+
+@pytest.mark.parametrize(
+    ("changes", "parameters", "words"),
+    [
+        ({"stages": 1, "arms": 1}, {"e1": 3}, {"stages": "no interim", "arms": "One"}),
+        (
+            {"efficacy": False, "ratio": (2, 0.5), "stage_ratio": "free"},
+            {"n2": 4, "f1": 0, "f2": 5},
+            {"efficacy": "may not", "ratio": "1/2 times", "stage_ratio": "separately"},
+        ),
+        (
+            {"futility": False, "stopping": "separate", "delta": (0.2, 0.3), "p_power": 0.5},
+            {"e1": 4, "f2": 3},
+            {
+                "futility": "may not",
+                "stopping": "go on",
+                "delta": "0.3 for arm 2",
+                "p_power": "0.5",
+            },
+        ),
+    ],
+)
+def test_every_field_of_the_trial_is_put_in_words(changes, parameters, words):
+    design = ma.ExactBinomial().design(attrs.evolve(TRIAL, **changes), n=6, **parameters)
+    rows = Page(report(design, plots=False)).rows["Assumptions"]
+    meanings = {row["Setting"]: row["Meaning"] for row in rows if "Setting" in row}
+    assert meanings.keys() == attrs.fields_dict(ma.Trial).keys()
+    for name, expected in words.items():
+        assert expected in meanings[name]
+
+
+def test_a_results_report_has_its_whole_summary_and_the_version():
+    result = ma.optimise(TRIAL, family="binomial")
+    page, summary = Page(report(result, plots=False)), result.summary()
+    assert page.texts["h1"] == [summary.heading]
+    assert "Search" in page.texts["h2"]
+    lines = {item for _, items in summary.sections for item in items if isinstance(item, str)}
+    assert lines <= set(page.texts["p"])
+    assert any(f"multiarm {ma.__version__}" in text for text in page.texts["p"])
+
+
+def test_only_plots_need_matplotlib(tmp_path, monkeypatch):
+    for name in ["matplotlib", *(name for name in sys.modules if name.startswith("matplotlib."))]:
+        monkeypatch.setitem(sys.modules, name, None)
+    with pytest.raises(ma.MissingExtra, match=r"multiarm\[plot\]"):
+        report(BINOMIAL, tmp_path / "protocol.html")
+    assert not list(tmp_path.iterdir())
+    assert "Plots" not in Page(report(BINOMIAL, plots=False)).texts["h2"]
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("design", TRIAL),
+        ("path", 3),
+        ("title", 7),
+        ("title", " "),
+        ("title", "\udcff"),
+        ("arm_names", "abc"),
+        ("arm_names", ["Low", "High"]),
+        ("arm_names", ["Control", "Low", None]),
+        ("notes", ["One", 2]),
+        ("plots", "no"),
+    ],
+)
+def test_bad_input_names_the_argument(name, value):
+    with pytest.raises(ma.InvalidInput, match=f"^{name} must be"):
+        report(**{"design": BINOMIAL, "plots": False, name: value})
+
+
+def test_a_missing_folder_is_reported(tmp_path):
+    with pytest.raises(ma.InvalidInput, match="cannot be written"):
+        report(BINOMIAL, tmp_path / "absent" / "protocol.html", plots=False)
