@@ -48,7 +48,7 @@ class Page(HTMLParser):
             self.heading = data
         elif tag == "th" and "thead" in self.open:
             self.columns.append(data)
-        elif tag in ("th", "td"):
+        elif tag in ("th", "td") and "tbody" in self.open:
             self.row[self.columns[len(self.row)]] = data
 
 

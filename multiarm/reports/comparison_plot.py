@@ -82,6 +82,7 @@ def _mark(ax: Axes, name: str, levels: set[float]) -> None:
             textcoords="offset points",
             ha="right",
             va="bottom",
+            bbox={"facecolor": ax.get_facecolor(), "alpha": 0.7, "linewidth": 0, "pad": 0.5},
             fontsize="small",
         )
 

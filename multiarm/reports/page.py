@@ -11,7 +11,7 @@ from multiarm.table import Table
 from multiarm.text import show_value
 
 # What fits across a portrait page: columns of a grid, and columns with headings in words.
-_GRID_COLUMNS, _WORDED_COLUMNS = 24, 8
+_GRID_COLUMNS, _WORDED_COLUMNS = 20, 8
 # A table of a few columns is cut into lengths of about this many rows, which stand side by side.
 _NARROW, _LENGTH = 4, 30
 
@@ -36,7 +36,6 @@ img { max-width: 100%; height: auto; }
   margin: .8rem 0; }
 .part { max-width: 100%; overflow: auto; }
 table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums; }
-caption { text-align: left; color: #555; padding-bottom: .2rem; }
 th, td { padding: .15rem .6rem; text-align: right; vertical-align: top; }
 thead th { background: #e3eaf0; vertical-align: bottom; }
 tbody th { font-weight: 600; }
@@ -49,13 +48,14 @@ tbody tr:nth-child(even) { background: #f3f5f7; }
 .grid th, .grid td { padding: .05rem .3rem; min-width: 1.45rem; white-space: nowrap; }
 .grid thead th { position: sticky; top: 0; z-index: 1; }
 .grid tbody th { position: sticky; left: 0; background: #e3eaf0; }
+.grid thead td { text-align: left; color: #555; white-space: normal; }
 .grid tbody tr:hover { background: #ffeeb8; }
 @page { margin: 16mm; }
 @media print {
   html { font-size: 13px; }
   body { font-size: 1rem; max-width: none; margin: 0; padding: 0; print-color-adjust: exact; }
   nav { display: none; }
-  h2, h3, caption { break-after: avoid; }
+  h2, h3, thead { break-after: avoid; }
   tr, .part { break-inside: avoid; }
   .part, .grid .part { max-height: none; overflow: visible; }
   .grid { display: block; }
@@ -94,9 +94,10 @@ def _part(columns: Sequence[str], rows: Sequence[Sequence[Any]], caption: str = 
         + "</tr>"
         for row in rows
     )
-    caption = caption and f"<caption>{escape(caption)}</caption>"
+    # In the head, and not a <caption>, so that every printed page says which table it holds.
+    caption = caption and f'<tr><td colspan="{len(columns)}">{escape(caption)}</td></tr>'
     return (
-        f'<div class="part"><table>{caption}<thead><tr>{head}</tr></thead>\n'
+        f'<div class="part"><table><thead>{caption}<tr>{head}</tr></thead>\n'
         f"<tbody>{body}</tbody></table></div>"
     )
 
@@ -123,7 +124,7 @@ def table(source: Table, title: str = "") -> str:
         kind, parts = "grid", []
         for block in _across(heads, rows, width):
             span = f"{across} from {block.columns[1]} to {block.columns[-1]}"
-            parts.append(_part(block.columns, block.rows, f"{title} ({span})" if title else span))
+            parts.append(_part(block.columns, block.rows, f"{title} [{span}]" if title else span))
     elif len(columns) <= _NARROW and len(rows) > _LENGTH:
         length = -(-len(rows) // -(-len(rows) // _LENGTH))
         kind = "lengths"
