@@ -1,0 +1,133 @@
+"""Answers found the long way, with none of the shortcuts that are under test."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from multiarm.criteria.base import Criterion
+from multiarm.designs.base import Design
+from multiarm.designs.calculator import Outcome
+from multiarm.designs.probes import SLACK, Probe, hardest_rate, power_probes
+from multiarm.families.regions import Region, Space
+from multiarm.values import Bools, Floats, Ints
+
+
+class EveryTrial(NamedTuple):
+    """Every set of data for a design, as if stage two always ran, and what the rule decides."""
+
+    design: Design
+    #: Successes as ``[trial, arm]``, control first.
+    stage1: Ints
+    stage2: Ints
+    #: The rest are ``[trial, experimental arm]``.
+    dropped: Bools
+    continuing: Bools
+    rejected: Bools
+
+    @classmethod
+    def of(cls, design: Design) -> EveryTrial:
+        """Run the design's rule on every outcome."""
+        trial, sizes = design.trial, design.sizes
+        counts = np.indices([size + 1 for size in _patients(design)])
+        stage1, stage2 = np.hsplit(counts.reshape(len(counts), -1).T, 2)
+        shape = (len(stage1), trial.arms)
+        comparison = design.interim_rule(stage1).at_interim(trial)
+        rejected, dropped = comparison.rejects(shape).copy(), comparison.drops(shape)
+        continuing = ~rejected & ~dropped & (sizes.control2 > 0)
+        if not trial.separate:
+            continuing[rejected.any(axis=1)] = False
+        going = continuing.any(axis=1)
+        if going.any():
+            seen = stage2[going]
+            seen[:, 1:] *= continuing[going]
+            final = design.final_rule(stage1[going], seen, continuing[going])
+            rejected[going] |= final.rejects(seen[:, 1:].shape) & continuing[going]
+        return cls(design, stage1, stage2, dropped, continuing, rejected)
+
+    def chances(self, rates: Iterable[float]) -> Floats:
+        """Each trial's probability."""
+        chances = np.ones(1)
+        for n, p in zip(_patients(self.design), 2 * list(rates), strict=True):
+            mass = [math.comb(n, x) * p**x * (1 - p) ** (n - x) for x in range(n + 1)]
+            chances = np.outer(chances, mass).ravel()
+        return chances
+
+    def any_rejected(self, rates: Iterable[float], arms: Sequence[int]) -> float:
+        """P(one of the arms, numbered from 1, is rejected)."""
+        return float(self.chances(rates) @ self.rejected[:, [k - 1 for k in arms]].any(axis=1))
+
+    def sample_sizes(self) -> Ints:
+        """Each trial's total of patients."""
+        sizes, going = self.design.sizes, self.continuing.sum(axis=1)
+        first = sizes.first_stage(self.design.trial.arms)
+        return first + sizes.control2 * (going > 0) + sizes.arm2 * going
+
+    def kinds(self) -> dict[Outcome, Ints]:
+        """The trials that end in each ``(psi, omega)``."""
+        bits = np.hstack([self.rejected, self.continuing]).astype(int)
+        codes = bits @ 2 ** np.arange(bits.shape[1])
+        kinds = {}
+        for code in np.unique(codes):
+            rows = np.flatnonzero(codes == code)
+            psi, late = np.split(bits[rows[0]], 2)
+            kinds[tuple(psi.tolist()), tuple((late + 1).tolist())] = rows
+        return kinds
+
+    def decisions(self) -> bytes:
+        """Equal for two designs of one size just when their trials always end alike."""
+        return np.packbits([self.continuing, self.rejected]).tobytes()
+
+
+def _patients(design: Design) -> list[int]:
+    sizes, arms = design.sizes, design.trial.arms
+    return [sizes.control1, *[sizes.arm1] * arms, sizes.control2, *[sizes.arm2] * arms]
+
+
+def chance(design: Design, probe: Probe) -> float:
+    """The exact probability that a probe limits."""
+    return float(design.calculator.chance(np.array([probe.rates]), probe.arms, probe.every)[0])
+
+
+def every_design(space: Space) -> Iterator[Design]:
+    """The design for each combination of the family's ranges."""
+    return space.designs(space.family.ranges(space))
+
+
+def _is_plausible(design: Design) -> bool:
+    """Whether the design meets the requirements at one control rate."""
+    trial = design.trial
+    probes = power_probes(trial, hardest_rate(trial), exchangeable=False)
+    probes += design.control.probes(trial, sum(trial.null_range) / 2)
+    return all(probe.allows(chance(design, probe)) for probe in probes)
+
+
+def is_feasible(design: Design) -> bool:
+    """Whether the design has its trial's power and meets its control."""
+    trial = design.trial
+    return (
+        _is_plausible(design)
+        and design.min_power().value >= 1 - trial.beta - SLACK
+        and design.control.worst(design, trial.null_range).value <= trial.alpha + SLACK
+    )
+
+
+def best_design(designs: Iterable[Design], criterion: Criterion) -> Design | None:
+    """A feasible design with the lowest score."""
+    distinct = {design.identity: design for design in designs}.values()
+    ranked = sorted(filter(_is_plausible, distinct), key=criterion.score)
+    return next(filter(is_feasible, ranked), None)
+
+
+def leaves(
+    node: Region | Design | None, probes: Sequence[Probe], above: tuple[Region, ...] = ()
+) -> Iterator[tuple[Design, tuple[Region, ...]]]:
+    """Split a region to the end; give each design, with the regions that held it."""
+    if isinstance(node, Design):
+        yield node, above
+    elif node is not None:
+        for part in node.split(probes):
+            yield from leaves(part, probes, (*above, node))

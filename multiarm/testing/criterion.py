@@ -1,0 +1,100 @@
+"""Conformance tests for a criterion."""
+
+from __future__ import annotations
+
+import math
+import pickle
+from collections.abc import Sequence
+
+import pytest
+
+from multiarm.controls.weak import WeakControl
+from multiarm.criteria.base import Criterion
+from multiarm.criteria.weighted import WeightedSize
+from multiarm.designs.base import Design
+from multiarm.designs.sized import Sized
+from multiarm.families.base import TestFamily, thinned
+from multiarm.families.binomial import ExactBinomial
+from multiarm.families.fisher import Fisher
+from multiarm.families.regions import EveryCombination, Space
+from multiarm.optimisation.optimise import optimise
+from multiarm.optimisers.exhaustive import Exhaustive
+from multiarm.optimisers.search import Search
+from multiarm.testing import brute_force, samples
+from multiarm.testing.samples import CONDUCT, ROUNDING
+from multiarm.trial import Trial
+from multiarm.values import Floats
+
+
+class _SizesOf(Sized):
+    """A design's sample sizes and nothing else of it: the tightest bounds that a set can have."""
+
+    def __init__(self, design: Design) -> None:
+        self.trial, self.sizes, self._design = design.trial, design.sizes, design
+
+    def expected_sizes(self, rates: Floats) -> Floats:
+        return self._design.expected_sizes(rates)
+
+
+class CriterionConformance:
+    """Checks that a :class:`~multiarm.Criterion` scores steadily, and that its bound is one.
+
+    Set :attr:`criterion`.
+    """
+
+    #: The criterion to test.
+    criterion: Criterion
+    #: The families whose designs it is tried on.
+    families: Sequence[TestFamily] = (ExactBinomial(), Fisher())
+    #: The trial, whose options the tests vary.
+    trial: Trial = samples.TRIAL
+    #: The control's size in stage one. Each family needs a feasible design of this size.
+    n: int = 3
+
+    def _spaces(self, option: str = "default", extra: int = 0) -> list[Space]:
+        trial = samples.varied(self.trial, option)
+        n = self.n + extra * trial.n_step
+        return [samples.space_of(family, trial, n, WeakControl()) for family in self.families]
+
+    def test_score_depends_on_the_design_alone(self) -> None:
+        """A score is a number, the same in any order of asking and in another process."""
+        designs = [design for space in self._spaces() for design in samples.spread(space, 4)]
+        scores = [self.criterion.score(design) for design in designs]
+        assert not any(map(math.isnan, scores))
+        for criterion in (self.criterion, pickle.loads(pickle.dumps(self.criterion))):
+            again = [criterion.score(design) for design in reversed(designs)]
+            assert again[::-1] == pytest.approx(scores, rel=0, abs=ROUNDING)
+
+    @pytest.mark.parametrize("option", CONDUCT)
+    def test_lower_bound_holds_at_a_designs_own_sizes(self, option: str) -> None:
+        """The bound holds even when the sample sizes given are exactly a design's."""
+        for space in self._spaces(option):
+            for design in samples.spread(space, 5):
+                bound = self.criterion.lower_bound(_SizesOf(design))
+                assert bound <= self.criterion.score(design) + ROUNDING, design
+
+    def test_lower_bound_holds_for_regions(self) -> None:
+        """No design beats the bound of a region that holds it."""
+        for space in self._spaces():
+            probes = Search(space.trial, space.family, space.control, WeightedSize()).probes
+            found = list(brute_force.leaves(space.family.region(space, probes), probes))
+            assert found, f"no {space.family.label} design is feasible: raise n"
+            for design, regions in (found[place] for place in thinned(range(len(found)), 8)):
+                bound = max(self.criterion.lower_bound(region) for region in regions)
+                assert bound <= self.criterion.score(design) + ROUNDING, design
+
+    def test_lower_bound_holds_for_larger_trials(self) -> None:
+        """The bound from stage one alone holds for every larger ``n``, where a search stops."""
+        for small, large in zip(self._spaces(), self._spaces(extra=2), strict=True):
+            bound = self.criterion.lower_bound(EveryCombination(small))
+            for design in samples.spread(large, 4):
+                assert bound <= self.criterion.score(design) + ROUNDING, design
+
+    def test_search_equals_brute_force(self) -> None:
+        """With this criterion's bound, a search still finds the lowest score."""
+        for space in self._spaces():
+            best = brute_force.best_design(brute_force.every_design(space), self.criterion)
+            assert best is not None, f"no {space.family.label} design is feasible: raise n"
+            optimiser = Exhaustive(n_min=self.n, n_max=self.n)
+            result = optimise(space.trial, space.family, space.control, optimiser, self.criterion)
+            assert result.score == pytest.approx(self.criterion.score(best), rel=0, abs=ROUNDING)

@@ -1,0 +1,135 @@
+"""Conformance tests for an optimiser."""
+
+from __future__ import annotations
+
+import functools
+import pickle
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import pytest
+
+from multiarm.controls.strong import StrongControl
+from multiarm.criteria.base import Criterion
+from multiarm.criteria.weighted import WeightedSize
+from multiarm.designs.base import Design
+from multiarm.designs.probes import Probe
+from multiarm.designs.sized import Sized
+from multiarm.errors import InvalidInput, NoFeasibleDesign
+from multiarm.families.base import TestFamily, thinned
+from multiarm.families.binomial import ExactBinomial
+from multiarm.families.fisher import Fisher
+from multiarm.families.regions import Region, Space
+from multiarm.optimisation.optimise import optimise
+from multiarm.optimisers.base import Optimiser
+from multiarm.optimisers.search import Search
+from multiarm.testing import brute_force, samples
+from multiarm.testing.samples import ROUNDING
+from multiarm.trial import Trial
+
+
+class _Small(ExactBinomial):
+    """A family with so few designs that all can be checked."""
+
+    largest = 4
+
+    def build(self, space: Space, parameters: Mapping[str, Any]) -> Design:
+        if space.sizes.control1 > self.largest:
+            raise InvalidInput(f"n must be at most {self.largest}")
+        return super().build(space, parameters)
+
+    def region(self, space: Space, probes: Sequence[Probe]) -> Region | None:
+        return super().region(space, probes) if space.sizes.control1 <= self.largest else None
+
+
+@functools.cache
+def _feasible(n: int) -> list[Design]:
+    """Every feasible design of the small family at one size."""
+    space = Space(_Small(), samples.TRIAL, samples.TRIAL.sizes(n), StrongControl())
+    return list(filter(brute_force.is_feasible, brute_force.every_design(space)))
+
+
+@attrs.frozen
+class _Needle(Criterion):
+    """The ESS, but for one design that scores 0 and that nothing leads to."""
+
+    needle: Design
+
+    def score(self, design: Design) -> float:
+        return 0.0 if design.parameters == self.needle.parameters else WeightedSize().score(design)
+
+    def lower_bound(self, sizes: Sized) -> float:
+        return 0.0 if sizes.max_n <= self.needle.max_n else WeightedSize().lower_bound(sizes)
+
+
+class OptimiserConformance:
+    """Checks that an :class:`~multiarm.Optimiser` returns sound designs, and claims no more.
+
+    Set :attr:`optimiser`. Any limits that it has on ``n`` must let it reach 4.
+    """
+
+    #: The optimiser to test, with settings that suit a small problem.
+    optimiser: Optimiser
+    #: The families that it searches.
+    families: Sequence[TestFamily] = (ExactBinomial(), Fisher())
+    #: The trial.
+    trial: Trial = samples.TRIAL
+
+    def _search(self, family: TestFamily, trial: Trial | None = None) -> Search:
+        return Search(trial or self.trial, family, StrongControl(), WeightedSize())
+
+    def _assert_sound(self, design: Design | None, search: Search) -> None:
+        assert design is not None
+        assert design.trial == search.trial
+        assert design.family is search.family
+        assert brute_force.is_feasible(design), design
+        n_min, n_max = self.optimiser.limits()
+        assert (n_min or 1) <= design.n <= (n_max or design.n)
+
+    @pytest.mark.parametrize("option", ["default", "no-efficacy", "one-arm"])
+    def test_returns_a_feasible_design(self, option: str) -> None:
+        """The design is for this trial, meets its requirements, and is within the limits."""
+        for family in self.families:
+            search = self._search(family, samples.varied(self.trial, option))
+            self._assert_sound(self.optimiser.run(search).design, search)
+
+    def test_is_reproducible(self) -> None:
+        """A second run, and a run of a pickled copy, give the same answer."""
+        copy = pickle.loads(pickle.dumps(self.optimiser))
+        first, *others = (
+            optimiser.run(self._search(self.families[0]))
+            for optimiser in (self.optimiser, self.optimiser, copy)
+        )
+        assert others == [first, first]
+
+    def test_resumes_with_another_criterion(self) -> None:
+        """Run again on the same search, it answers the new question."""
+        search, criterion = self._search(self.families[0]), WeightedSize(0, 1, 1)
+        self.optimiser.run(search)
+        search.start(criterion)
+        design, proven = self.optimiser.run(search)
+        self._assert_sound(design, search)
+        if design is not None and proven:
+            fresh = optimise(self.trial, search.family, search.control, self.optimiser, criterion)
+            assert criterion.score(design) <= fresh.score + ROUNDING
+
+    def test_claims_only_true_optima(self) -> None:
+        """If it says proven, it has found the best design, however well that is hidden."""
+        family, control, trial = _Small(), StrongControl(), samples.TRIAL
+        n_min, n_max = self.optimiser.limits()
+        sizes = range(n_min or 1, min(n_max or family.largest, family.largest) + 1)
+        feasible = sorted((x for n in sizes for x in _feasible(n)), key=WeightedSize().score)
+        needles = [_Needle(feasible[place]) for place in thinned(range(len(feasible)), 4)]
+        for criterion in (WeightedSize(), *needles):
+            design, proven = self.optimiser.run(Search(trial, family, control, criterion))
+            assert design is not None
+            if proven:
+                assert criterion.score(design) <= min(map(criterion.score, feasible)) + ROUNDING
+
+    def test_reports_failure(self) -> None:
+        """Where no design is feasible it returns none, and the user is told why."""
+        trial = attrs.evolve(samples.TRIAL, arms=1, alpha=0.1, beta=0.1)
+        assert self.optimiser.run(self._search(_Small(), trial)).design is None
+        with pytest.raises(NoFeasibleDesign):
+            optimise(trial, _Small(), optimiser=self.optimiser)
