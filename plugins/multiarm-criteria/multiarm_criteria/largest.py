@@ -6,8 +6,7 @@ from collections.abc import Callable
 
 import attrs
 import numpy as np
-from scipy.ndimage import maximum_filter
-from scipy.optimize import minimize
+import scipy
 
 import multiarm as ma
 from multiarm_criteria.surface import Floats, surface
@@ -39,7 +38,7 @@ def _scan(design: ma.Design, ess: Callable[[Floats], Floats]) -> list[tuple[floa
         if 0 in pattern:
             rates = np.stack([control, *(roles[role] for role in pattern)], axis=-1)
             values = ess(rates.reshape(-1, arms + 1)).reshape(arm.shape)
-            top = values == maximum_filter(values, size=3, mode="nearest")
+            top = values == scipy.ndimage.maximum_filter(values, size=3, mode="nearest")
             peaks |= zip(values[top].round(10).tolist(), rates[top], strict=True)
     return sorted(peaks.items(), key=lambda peak: -peak[0])
 
@@ -56,7 +55,7 @@ def _climb(ess: Callable[[Floats], Floats], start: Floats) -> tuple[float, Float
 
     # Arms that start equal would stay equal, even on a saddle.
     nudged = np.clip(start * (1 - 1e-3 * np.arange(len(start))), 0, 1)
-    found = minimize(
+    found = scipy.optimize.minimize(
         depth, nudged, jac=True, method="L-BFGS-B", bounds=[(0, 1)] * len(start), tol=1e-13
     )
     return -float(found.fun), np.clip(found.x, 0, 1)

@@ -6,8 +6,8 @@ import numbers
 
 import attrs
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.linalg import eigh_tridiagonal
 
 import multiarm as ma
 
@@ -25,7 +25,8 @@ def _gauss(a: float, b: float, count: int) -> tuple[NDArray[np.float64], NDArray
     j = np.arange(1, 2 * count)
     canonical = np.where(j % 2, a + j // 2, j // 2) / (a + b + (j - 1))
     zeta = np.append(0, canonical * np.append(1, 1 - canonical[:-1]))
-    nodes, vectors = eigh_tridiagonal(zeta[::2] + zeta[1::2], np.sqrt(zeta[1:-1:2] * zeta[2::2]))
+    diagonal, beside = zeta[::2] + zeta[1::2], np.sqrt(zeta[1:-1:2] * zeta[2::2])
+    nodes, vectors = scipy.linalg.eigh_tridiagonal(diagonal, beside)
     return np.clip(nodes, 0, 1), vectors[0] ** 2
 
 

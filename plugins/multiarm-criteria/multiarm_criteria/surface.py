@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.special import gammaln, xlog1py, xlogy
 
 import multiarm as ma
 
@@ -20,8 +20,9 @@ _BATCH = 128
 def _binomial(size: int, rates: Floats) -> Floats:
     """The binomial probabilities as ``[rate, successes]``."""
     x, p = np.arange(size + 1), rates[:, None]
-    ways = gammaln(size + 1) - gammaln(x + 1) - gammaln(size - x + 1)
-    return np.asarray(np.exp(ways + xlogy(x, p) + xlog1py(size - x, -p)))
+    special = scipy.special
+    ways = special.gammaln(size + 1) - special.gammaln(x + 1) - special.gammaln(size - x + 1)
+    return np.asarray(np.exp(ways + special.xlogy(x, p) + special.xlog1py(size - x, -p)))
 
 
 def _sample_sizes(design: ma.Design, shape: list[int]) -> Floats:
