@@ -35,4 +35,4 @@ class Barnard(ma.ThresholdFamily):
         lead = arm * control_size - control * arm_size
         # Where all patients succeed or all fail, the lead is 0 as well, so any divisor serves.
         spread = np.maximum(successes * (patients - successes), 1)
-        return lead * np.sqrt(patients / spread / (control_size * arm_size))
+        return np.asarray(lead * np.sqrt(patients / spread / (control_size * arm_size)))
