@@ -3,6 +3,7 @@
 The names here, in :mod:`multiarm.plot` and in :mod:`multiarm.testing` are the public API.
 """
 
+from multiarm import plot
 from multiarm.controls.base import ErrorControl, Verdict
 from multiarm.controls.strong import StrongControl
 from multiarm.controls.weak import WeakControl
@@ -42,6 +43,7 @@ from multiarm.optimisers.exhaustive import Exhaustive
 from multiarm.optimisers.grid import Grid
 from multiarm.optimisers.search import Search
 from multiarm.registry import plugins, register, unregister
+from multiarm.reports.protocol import report
 from multiarm.table import Table
 from multiarm.trial import Sizes, Trial
 from multiarm.version import __version__
@@ -89,8 +91,10 @@ __all__ = [
     "hookimpl",
     "load",
     "optimise",
+    "plot",
     "plugins",
     "register",
+    "report",
     "sweep",
     "unregister",
 ]

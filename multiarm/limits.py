@@ -14,8 +14,8 @@ FISHER_ARMS = 8
 CONDITIONAL_ARMS = 3
 #: Entries in a Fisher design's tables of final boundaries.
 FISHER_CELLS = 10_000_000
-#: Multiplications for one of those tables: a few minutes' work.
-FISHER_WORK = 4e12
+#: The estimated seconds of work for any one of those tables.
+FISHER_SECONDS = 300
 
 #: Entries in the table of outcome counts behind a certified bound on the FWER over all rates,
 #: for up to two experimental arms and for more.

@@ -6,7 +6,7 @@ import csv
 import html
 import io
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -19,14 +19,19 @@ if TYPE_CHECKING:
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _NOTEBOOK_ROWS = 60
+_SHORT = 11
 
 
-def _shown(cell: Any) -> str:
-    if cell is None:
-        return ""
-    if isinstance(cell, float):
-        return f"{cell:.4f}" if 1e-3 <= abs(cell) < 10 else f"{cell:.5g}"
-    return str(cell)
+def _shown(column: Sequence[Any]) -> list[str]:
+    """A column as text: short decimals as they are, and others to a common number of places."""
+    floats = [cell for cell in column if isinstance(cell, float)]
+    if all(len(repr(cell)) <= _SHORT for cell in floats):
+        spec = f".{_SHORT}g"
+    else:
+        spec = ".4f" if max(map(abs, floats)) < 10 else ".2f"
+    return [
+        format(x, spec) if isinstance(x, float) else "" if x is None else str(x) for x in column
+    ]
 
 
 def _inert(cell: Any) -> Any:
@@ -87,10 +92,11 @@ class Table:
     def to_html(self) -> str:
         """The table as an HTML element, with all text escaped."""
 
-        def line(tag: str, cells: Iterable[Any]) -> str:
-            return "".join(f"<{tag}>{html.escape(_shown(cell))}</{tag}>" for cell in cells)
+        def line(tag: str, cells: Iterable[str]) -> str:
+            return "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells)
 
-        body = "".join(f"<tr>{line('td', row)}</tr>\n" for row in self.rows)
+        rows = zip(*map(_shown, zip(*self.rows, strict=True)), strict=True)
+        body = "".join(f"<tr>{line('td', row)}</tr>\n" for row in rows)
         head = f"<tr>{line('th', self.columns)}</tr>"
         return f"<table><thead>{head}</thead>\n<tbody>{body}</tbody></table>"
 
@@ -104,7 +110,7 @@ class Table:
         columns = []
         for index, name in enumerate(self.columns):
             values = [row[index] for row in self.rows]
-            cells = [name, *map(_shown, values)]
+            cells = [name, *_shown(values)]
             width = max(map(len, cells))
             align = str.ljust if any(isinstance(value, str) for value in values) else str.rjust
             columns.append([align(cell, width) for cell in cells])

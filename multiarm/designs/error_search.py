@@ -2,15 +2,17 @@
 
 The arms' odds ratios run over a lattice that includes 0 and infinity and every number of true
 nulls. Along each, the control rate runs over an arcsine grid, which resolves the narrow ridges
-near 0 and 1. The best point for each number of true nulls is then climbed to its peak.
+near 0 and 1. The best points for each number of true nulls, and on the faces where the control
+rate is 0 or 1, are then climbed to their peaks.
 """
 
 from __future__ import annotations
 
+import collections
 import itertools
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -26,7 +28,21 @@ if TYPE_CHECKING:
 _FINE = (0.4, 0.8, 1.3, 1.9, 2.6, 3.5, 5.0, 7.5, 12.0)
 _COARSE = (-5.0, -2.6, -1.3, 1.3)
 # A peak is climbed if it starts within this share of the best so far.
-_PROMISING = 0.85
+_PROMISING = 0.9
+# Peaks that are climbed for each number of true nulls.
+_STARTS = 3
+
+
+class Peak(NamedTuple):
+    """A high point of the error."""
+
+    value: float
+    rates: Floats
+    counted: Arms
+
+
+def _height(peak: Peak) -> float:
+    return peak.value
 
 
 def true_nulls(rates: Floats) -> Arms:
@@ -44,10 +60,10 @@ class ErrorSearch:
         self.count, self.ends = design.trial.arms, ends
         self.unit = 2 * math.sqrt(1 / design.sizes.control1 + 1 / design.sizes.arm1)
         low, high = (math.asin(math.sqrt(end)) for end in ends)
-        self.spacing = 0.2 / math.sqrt(design.max_n)
-        self.angles = np.linspace(low, high, 1 + math.ceil((high - low) / self.spacing))
+        spacing = 0.1 / math.sqrt(design.max_n)
+        self.angles = np.linspace(low, high, 1 + math.ceil((high - low) / spacing))
         self.value, self.rates = -1.0, np.full(self.count + 1, ends[0])
-        self.peaks: dict[tuple[float, ...], tuple[float, float]] = {}
+        self.peaks: dict[tuple[float, ...], list[Peak]] = {}
         self.progress = Progress("Searching the error rate", "curves")
 
     def _counted(self, ratios: tuple[float, ...]) -> Arms:
@@ -56,25 +72,27 @@ class ErrorSearch:
             return nulls
         return self.arms if set(self.arms) <= set(nulls) else ()
 
-    def _curve(self, ratios: tuple[float, ...], angles: Floats) -> tuple[float, float]:
-        """The largest error at these odds ratios, and the control's angle there."""
+    def _curve(self, ratios: tuple[float, ...]) -> list[Peak]:
+        """The highest peaks of the error, over the control rate, at these odds ratios."""
         counted = self._counted(ratios)
         if not counted:
-            return -1.0, float(angles[0])
-        controls = np.clip(np.sin(angles) ** 2, *self.ends)
-        # A control rate of 0 or 1 is approached, so that the odds ratios keep their meaning.
+            return []
+        controls = np.clip(np.sin(self.angles) ** 2, *self.ends)
         log_odds = pools.log_odds(controls)
-        if self.ends[0] < self.ends[1]:
-            log_odds = np.clip(log_odds, -20, 20)
         values = self.calculator.along(np.array(ratios), log_odds, counted)
-        best = int(values.argmax())
-        if values[best] > self.value:
-            self.value = float(values[best])
-            self.rates = pools.rates(log_odds[best] + np.array([0.0, *ratios]))
-            level = np.array([0.0, *ratios]) == 0
-            self.rates[level] = np.clip(self.rates[0], *self.ends)
+        padded = np.pad(values, 1, constant_values=-1)
+        tops = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
+        peaks, offsets = [], np.array([0.0, *ratios])
+        for top in tops[np.argsort(-values[tops], kind="stable")][:_STARTS].tolist():
+            rates = pools.rates(log_odds[top] + offsets)
+            rates = np.where(offsets < 0, np.minimum(rates, controls[top]), rates)
+            peaks.append(
+                Peak(float(values[top]), np.where(offsets == 0, controls[top], rates), counted)
+            )
+        if peaks[0].value > self.value:
+            self.value, self.rates = peaks[0].value, peaks[0].rates
         self.progress.step(f"largest so far {self.value:.4f}")
-        return float(values[best]), float(angles[best])
+        return peaks
 
     def _orders(self, ratios: tuple[float, ...]) -> Iterable[tuple[float, ...]]:
         if not self.calculator.exchangeable:
@@ -90,7 +108,7 @@ class ErrorSearch:
         for pattern in patterns:
             for ratios in self._orders(pattern):
                 if ratios not in self.peaks and self.value <= self.stop_above:
-                    self.peaks[ratios] = self._curve(ratios, self.angles)
+                    self.peaks[ratios] = self._curve(ratios)
 
     def _two_levels(self, levels: Iterable[float]) -> list[tuple[float, ...]]:
         return [
@@ -99,45 +117,56 @@ class ErrorSearch:
             for equal in range(1, self.count + 1)
         ]
 
-    def _moves(self, ratios: tuple[float, ...], step: float) -> list[tuple[float, ...]]:
-        """Shift one arm, or all arms that share a value; a true null may stop at 0."""
-        moves = []
-        for level in dict.fromkeys(ratios):
-            sharing = [arm for arm, ratio in enumerate(ratios) if ratio == level]
-            singles = sharing[:1] if self.calculator.exchangeable and not self.arms else sharing
-            start = min(max(level, -_FINE[-1] * self.unit), _FINE[-1] * self.unit)
-            far = abs(level) == pools.INFINITE
-            for group, sign in itertools.product([sharing, *([arm] for arm in singles)], (1, -1)):
-                if far and sign * level > 0:
-                    continue
-                new = (start if far else level) + sign * step * max(1, abs(start) / self.unit / 3)
-                new = 0.0 if level * new < 0 else min(max(new, -pools.INFINITE), pools.INFINITE)
-                moves.append(tuple(new if arm in group else x for arm, x in enumerate(ratios)))
-        return list(dict.fromkeys(moves))
+    def _point(self, rates: Floats, counted: Arms) -> float:
+        value = float(self.calculator.any_rejected(rates[None], counted)[0])
+        if value > self.value:
+            self.value, self.rates = value, rates
+        self.progress.step(f"largest so far {self.value:.4f}")
+        return value
 
-    def _climb(self, ratios: tuple[float, ...], smallest_step: float) -> None:
-        """A pattern search over the odds ratios, following the peak in the control rate."""
-        tried: set[tuple[float, ...]] = set()
+    def _faces(self) -> list[Peak]:
+        """The best points with the control at 0 or 1, where odds ratios mean nothing."""
+        levels = np.sin(np.linspace(0, np.pi / 2, 2 + math.ceil(8 / self.unit))) ** 2
+        peaks = []
+        for end, equal in itertools.product({0.0, 1.0} & set(self.ends), range(1, self.count)):
+            signs = (0.0,) * equal + (1 - 2 * end,) * (self.count - equal)
+            for ratios in self._orders(signs):
+                if counted := self._counted(ratios):
+                    points = [np.where(np.array([0, *ratios]) == 0, end, q) for q in levels]
+                    values = [self._point(rates, counted) for rates in points]
+                    peaks.append(Peak(max(values), points[int(np.argmax(values))], counted))
+        return peaks
 
-        def peak(ratios: tuple[float, ...], angle: float, reach: float) -> tuple[float, float]:
-            tried.add(ratios)
-            near = np.clip(angle + np.linspace(-reach, reach, 201), self.angles[0], self.angles[-1])
-            return self._curve(ratios, np.unique(near))
+    def _climb(self, start: Peak) -> None:
+        """Climb from a point on the arcsine scale. Arms that share a rate move together."""
+        from scipy.optimize import minimize
 
-        step = 0.3 * self.unit
-        value, angle = peak(ratios, self.peaks[ratios][1], 3 * self.spacing)
-        while step > smallest_step * self.unit:
-            for move in self._moves(ratios, step):
-                if move not in tried:
-                    found = peak(move, angle, 3 * self.spacing)
-                    if found[0] > value + 1e-9:
-                        ratios, (value, angle) = move, found
-                        break
-            else:
-                step /= 3
-                if value < self.value - 0.05 * step / self.unit:
-                    return
-        peak(ratios, angle, self.spacing / 20)
+        angles = np.arcsin(np.sqrt(start.rates))
+        kinds = [
+            (arm in start.counted, angles[arm] if self.calculator.exchangeable else arm)
+            for arm in range(1, self.count + 1)
+        ]
+        first = [kinds.index(kind) + 1 for kind in dict.fromkeys(kinds)]
+        group = np.array([first.index(kinds.index(kind) + 1) + 1 for kind in kinds])
+        null = np.array([counted for counted, _ in kinds])
+
+        def loss(x: Floats) -> float:
+            # A true null's coordinate is its angle's distance below the control's.
+            x = x * self.unit
+            control = min(max(math.sin(x[0]) ** 2, self.ends[0]), self.ends[1])
+            rates = np.sin(np.where(null, np.maximum(x[0] - x[group], 0), x[group])) ** 2
+            rates = np.where(null & ((x[group] == 0) | (rates > control)), control, rates)
+            return -self._point(np.append(control, rates), start.counted)
+
+        own = [max(angles[0] - angles[arm], 0) if null[arm - 1] else angles[arm] for arm in first]
+        bounds = np.array([(self.angles[0], self.angles[-1])] + [(0, np.pi / 2)] * len(first))
+        minimize(
+            loss,
+            np.clip([angles[0], *own], *bounds.T) / self.unit,
+            method="L-BFGS-B",
+            bounds=(bounds / self.unit).tolist(),
+            options={"ftol": 1e-10, "gtol": 1e-6, "eps": 1e-6, "maxfun": 300},
+        )
 
     def glance(self) -> bool:
         """Look where errors usually peak; say whether one passes ``stop_above``."""
@@ -155,12 +184,12 @@ class ErrorSearch:
             self._scan((x,) * self.count for x in coarse[1:4])
             mixes = itertools.combinations_with_replacement(coarse, self.count - 1)
             self._scan((0.0, *mix) for mix in mixes if len({0.0, *mix}) <= 3 or self.count <= 4)
-            starts = {}
-            for ratios in sorted(self.peaks, key=self.peaks.__getitem__):
-                starts[len(self._counted(ratios)), ratios.count(0.0)] = ratios
-            for ratios in sorted(starts.values(), key=self.peaks.__getitem__, reverse=True):
-                if (
-                    self.value <= self.stop_above
-                    and self.peaks[ratios][0] >= _PROMISING * self.value
-                ):
-                    self._climb(ratios, 0.002)
+            if self.value > self.stop_above:
+                return
+            kinds: dict[tuple[int, int], list[Peak]] = collections.defaultdict(list)
+            for ratios, peaks in self.peaks.items():
+                kinds[len(self._counted(ratios)), ratios.count(0.0)] += peaks
+            best = (sorted(peaks, key=_height)[-_STARTS:] for peaks in kinds.values())
+            for start in sorted(itertools.chain(self._faces(), *best), key=_height, reverse=True):
+                if self.value <= self.stop_above and start.value >= _PROMISING * self.value:
+                    self._climb(start)

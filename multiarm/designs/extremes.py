@@ -26,7 +26,7 @@ CERTIFIED_WITHIN = 1e-4
 _LINE_ERROR = 2e-8
 _BOX_ERROR = 5e-9
 _BOX_GAP = 4e-7
-# Allows for rounding error in a table of outcome counts and in its subdivision.
+# Allows for rounding error in the probabilities and in their interpolation.
 _ROUNDING = 1e-13
 
 
@@ -43,7 +43,7 @@ class Extreme:
     #: The rates that give it, control first.
     p: tuple[float, ...] = attrs.field(converter=_as_rates)
     #: A proven bound: no error rate is above it, or no power below. None after a search.
-    bound: float | None
+    bound: float | None = attrs.field(converter=attrs.converters.optional(float))
     #: How it was found: ``"certified bound"``, ``"proof"`` or ``"search"``.
     method: str
     #: The arms, numbered from 1, whose rejection is counted at ``p``.
@@ -61,9 +61,10 @@ def _line_maximum(
     """The control rate at which a probability peaks, and a bound on it over the range."""
     low, high = ends
     if low == high:
-        return low, float(curve(np.array([low]))[0])
+        return low, float(curve(np.array([low]))[0]) + _ROUNDING
     for wanted in (_LINE_ERROR, SLACK / 10):
         degree, error = chebyshev.degree_for(patients, wanted)
+        error += _ROUNDING
         rates = np.clip(low + (high - low) * chebyshev.nodes(degree), low, high)
         found = chebyshev.maximise(chebyshev.fit(curve(rates)), wanted, threshold - error)
         if not found.value - error <= threshold < found.bound + error:

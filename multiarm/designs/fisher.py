@@ -15,7 +15,7 @@ from multiarm.designs.calculator import Calculator
 from multiarm.designs.fisher_calculator import FisherCalculator
 from multiarm.designs.fisher_rule import FisherRule
 from multiarm.designs.rules import Comparison
-from multiarm.kernels.final import Rows
+from multiarm.kernels.courses import Rows
 from multiarm.table import Table
 from multiarm.values import Bools, Floats, FrozenDict, Ints, read_only
 
@@ -68,9 +68,11 @@ class FisherDesign(Design):
         rows = Rows(np.array(rule.totals), e1, f1)
         tables = {
             k: fisher_rule.final_boundaries(rule, k, rows, self.spent, rule.second_totals(k))
-            for k in rule.continuing
+            for k in reversed(rule.continuing)  # the costliest first, so that a refusal is prompt
         }
-        return FrozenDict((k, read_only(table.astype(np.int32))) for k, table in tables.items())
+        return FrozenDict(
+            (k, read_only(table.astype(np.int32))) for k, table in sorted(tables.items())
+        )
 
     @property
     def e2(self) -> Mapping[int, Ints] | None:
@@ -144,7 +146,7 @@ class FisherDesign(Design):
         tables = {}
         if self.e1 is not None or self.f1 is not None:
             e1 = self.window[1].tolist() if self.e1 is None else self.e1.tolist()
-            tables["Stage 1"] = Table.from_records(
+            tables["Stage 1: boundaries for T"] = Table.from_records(
                 {"z1 from": low, "z1 to": high}
                 | ({} if self.f1 is None else {"drop at or below": self.f1})
                 | ({} if self.e1 is None else {"reject at or above": value})
@@ -153,6 +155,6 @@ class FisherDesign(Design):
         for k, table in self.final_tables.items():
             columns = ("z1", *(f"z2={z2}" for z2 in range(table.shape[1])))
             rows = tuple((z1, *row) for z1, row in enumerate(table.tolist()))
-            title = f"Stage 2 with {k} continuing arm{'s' * (k > 1)}: reject at or above"
+            title = f"Stage 2 with {k} continuing arm{'s' * (k > 1)}: reject if T is at least"
             tables[title] = Table(columns, rows)
         return tables

@@ -18,10 +18,9 @@ from multiarm.designs.calculator import inclusion_exclusion
 from multiarm.designs.fisher_chances import Curve
 from multiarm.designs.fisher_rule import FisherRule
 from multiarm.designs.probes import Probe
-from multiarm.kernels import final
 from multiarm.kernels.boundaries import TOLERANCE
 from multiarm.kernels.cache import cached
-from multiarm.kernels.final import Rows
+from multiarm.kernels.courses import Rows, course_chance
 from multiarm.values import Floats, Ints
 
 #: The bands' edges, as shares of alpha. Lower bands have wider windows, which cost more.
@@ -80,9 +79,7 @@ def _shares(query: Query, curve: Curve, rows: Rows, used: Floats, and_wider: boo
         if not relaxed:
             shares += sign * fisher_chances.early_rejection(curve, rows, arms)
     if query.and_lower:
-        shares += 1 - final.course_chance(
-            next(iter(curve.courses(everyone, False, continuing))), rows
-        )
+        shares += 1 - course_chance(next(iter(curve.courses(everyone, False, continuing))), rows)
     elif and_wider:
         shares += fisher_chances.early_rejection(curve, rows, everyone)
     return shares

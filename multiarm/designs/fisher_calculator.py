@@ -13,8 +13,8 @@ from multiarm.designs import fisher_bands, fisher_chances
 from multiarm.designs.calculator import Arms, Calculator, Outcome, from_table
 from multiarm.designs.fisher_chances import NEGLIGIBLE, Curve
 from multiarm.designs.probes import Probe
-from multiarm.kernels import counts, final, interim
-from multiarm.kernels.final import Course, Rows
+from multiarm.kernels import counts, interim
+from multiarm.kernels.courses import Course, Rows, course_chance
 from multiarm.kernels.interim import Role
 from multiarm.values import Floats, Ints
 
@@ -114,7 +114,7 @@ class FisherCalculator(Calculator):
         @functools.cache
         def unrejected(course: Course) -> float:
             """P(the course, and no counted arm is rejected at the end)."""
-            given = final.course_chance(course, rows)
+            given = course_chance(course, rows)
             if course.counted:
                 given = given - self._late(curve, rows, {course: 1})[0]
             return float(mass @ given)

@@ -14,7 +14,7 @@ import numpy as np
 
 from multiarm.designs.calculator import Arms
 from multiarm.kernels import differences, final, interim, pools
-from multiarm.kernels.final import Course, Member, Rows
+from multiarm.kernels.courses import Course, Member, Rows, courses_with
 from multiarm.kernels.pools import Pool
 from multiarm.trial import Sizes, Trial
 from multiarm.values import Floats, Ints
@@ -35,7 +35,8 @@ class Curve(NamedTuple):
 
     @classmethod
     def of(cls, sizes: Sizes, ratios: Sequence[float], control_log_odds: Floats) -> Curve:
-        members = tuple(Member(sizes.arm1, sizes.arm2, float(ratio)) for ratio in ratios)
+        far = 2 * pools.INFINITE
+        members = tuple(Member(sizes.arm1, sizes.arm2, min(max(x, -far), far)) for x in ratios)
         return cls(Member(sizes.control1, sizes.control2), members, control_log_odds)
 
     @classmethod
@@ -65,7 +66,7 @@ class Curve(NamedTuple):
         return tuple(sorted(self.members[arm - 1] for arm in arms)), tuple(sorted(others))
 
     def courses(self, arms: Arms, separate: bool, continuing: range) -> dict[Course, int]:
-        every = final.courses(self.control, *self.parted(arms), separate)
+        every = courses_with(self.control, *self.parted(arms), separate)
         return {course: n for course, n in every.items() if course.continuing in continuing}
 
 
@@ -87,13 +88,14 @@ def late_rejection(
 ) -> Floats:
     """P(one of the courses, and a counted rejection at the end | z1), as ``[rate, row]``."""
     result = np.zeros((len(curve.control_log_odds), len(rows.z1)))
-    for k in {course.continuing for course in courses}:
+    single = float(curve.control_log_odds[0]) if len(result) == 1 else None
+    for k in sorted({course.continuing for course in courses}, reverse=True):
         likely = {c: curve.likely(c.second_stage, tail) for c in courses if c.continuing == k}
         start = min(z2.start for z2, _ in likely.values())
         table = e2(k, range(start, max(z2.stop for z2, _ in likely.values())))
         for course, (z2, mass) in likely.items():
             chances = final.rejection(
-                course, rows, table[:, z2.start - start : z2.stop - start], z2
+                course, rows, table[:, z2.start - start : z2.stop - start], z2, single
             )
             result += courses[course] * (mass @ chances.T)
     return result

@@ -9,7 +9,7 @@ import numpy as np
 from multiarm.kernels import binomial, boundaries, chebyshev, differences, final, odds
 from multiarm.kernels.boundaries import TOLERANCE
 from multiarm.kernels.cache import cached
-from multiarm.kernels.final import Course, Member, Rows
+from multiarm.kernels.courses import Course, Member, Rows, courses_with
 from multiarm.trial import Sizes, Trial
 from multiarm.values import Floats, Ints
 
@@ -102,7 +102,7 @@ def final_boundaries(
     allowed = budget[:, None] + TOLERANCE
 
     def courses(case: odds.Case) -> dict[Course, int]:
-        every = final.courses(*rule.members(case), False)
+        every = courses_with(*rule.members(case), False)
         return {course: ways for course, ways in every.items() if course.continuing == k}
 
     e2 = np.maximum.reduce(

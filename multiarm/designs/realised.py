@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from multiarm.errors import InvalidInput
-from multiarm.kernels import boundaries, differences, final, interim
-from multiarm.kernels.final import Course, Member, Rows
+from multiarm.kernels import boundaries, differences, interim
+from multiarm.kernels.courses import Course, Member, Rows, course_chance
 from multiarm.kernels.interim import Role
 from multiarm.kernels.pools import Arm
 from multiarm.values import Bools, Ints
@@ -74,7 +74,7 @@ def final_boundary(
     pool = tuple(arm.first for arm in arms)
     as_many = interim.number_continuing(control.first, pool, f1, rows.z1, rows.e1, False)
     whole = float(as_many[course.continuing - 1, 0])
-    share = float(final.course_chance(course, rows)[0]) / whole if whole > 0 else 0.0
+    share = float(course_chance(course, rows)[0]) / whole if whole > 0 else 0.0
     budget = max(rule.alpha - spent, 0) / len(rule.continuing) * share
     floor = 1 if rule.floor == 1 else -control.size1 - control.size2
     e2 = boundaries.final_boundaries(

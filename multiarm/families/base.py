@@ -100,7 +100,11 @@ class TestFamily(registry.Extension, abc.ABC):
         return space, space.named_sizes | self.check_parameters(space, given)
 
     def check_space(self, space: Space) -> None:
-        """Raise :class:`InvalidInput` if the family cannot serve this trial or these sizes."""
+        """Refuse a trial that the family cannot serve, or sizes past its limits.
+
+        Raise :class:`InvalidInput` for the one, and :class:`LimitExceeded` for the other. To
+        refuse only some sizes, do so in :meth:`build`.
+        """
 
     def check_parameters(self, space: Space, parameters: Mapping[str, Any]) -> dict[str, Any]:
         """Check each parameter by itself, and return them as plain values in a fixed order.
@@ -129,6 +133,10 @@ class TestFamily(registry.Extension, abc.ABC):
         """
         plain = {name: checks.plain(value) for name, value in parameters.items()}
         return self.design_type(self, space.trial, space.sizes, plain, space.control)
+
+    def searches(self, space: Space, parameters: Mapping[str, Any]) -> bool:
+        """False to keep a combination out of every search, though it can still be built."""
+        return True
 
     def restore(
         self,

@@ -10,7 +10,7 @@ import numpy as np
 
 from multiarm.families import approximate
 from multiarm.families.regions import Space
-from multiarm.families.threshold import Boundaries, ThresholdFamily
+from multiarm.families.threshold import ThresholdFamily
 from multiarm.trial import Trial
 from multiarm.values import Ints
 
@@ -32,6 +32,7 @@ class ExactBinomial(ThresholdFamily):
     name = "binomial"
     description = "an arm's successes minus the control's"
     final_name = "f2"
+    final_offset = 1
 
     @property
     def label(self) -> str:
@@ -41,22 +42,13 @@ class ExactBinomial(ThresholdFamily):
     def statistic(control: Ints, control_size: int, arm: Ints, arm_size: int) -> Ints:
         return arm - control
 
-    def to_boundaries(self, parameters: Mapping[str, Any]) -> Boundaries:
-        f2 = parameters.get("f2")
-        return parameters.get("f1"), parameters.get("e1"), None if f2 is None else f2 + 1
-
-    def to_parameters(self, space: Space, f1: Any, e1: Any, e2: Any) -> dict[str, Any] | None:
-        parameters = super().to_parameters(space, f1, e1, None) or {}
-        if e2 is None:
-            return parameters
-        # Outside the paper's range of f2, stage two could not change any decision.
+    def searches(self, space: Space, parameters: Mapping[str, Any]) -> bool:
+        if "f2" not in parameters:
+            return True
+        # The paper's range, within which stage two can still accept.
         sizes = space.sizes
-        lowest = (-sizes.control1 if f1 is None else f1 + 1) - sizes.control2
-        highest = (sizes.arm1 if e1 is None else e1 - 1) + sizes.arm2
-        return parameters | {"f2": e2 - 1} if lowest <= e2 - 1 <= highest else None
-
-    def _from_e2(self, e2: Any) -> Any:
-        return e2 - 1
+        lowest = parameters.get("f1", -sizes.control1 - 1) + 1 - sizes.control2
+        return bool(lowest <= parameters["f2"] < parameters.get("e1", sizes.arm1 + 1) + sizes.arm2)
 
     def fixed_size(self, trial: Trial) -> float:
         # With unequal allocation T drifts with the control's rate, and one boundary must lie

@@ -31,6 +31,8 @@ class Space(NamedTuple):
 
     def build(self, parameters: Mapping[str, Any]) -> Design | None:
         """The design with these parameters, or None if the family refuses the combination."""
+        if not self.family.searches(self, parameters):
+            return None
         try:
             return self.family.build(self, self.named_sizes | dict(parameters))
         except LimitExceeded:

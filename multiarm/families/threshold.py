@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from multiarm import checks
 from multiarm.designs.base import Design
 from multiarm.designs.probes import Probe, hardest_rate
+from multiarm.designs.rules import CLOSE
 from multiarm.designs.threshold import ThresholdDesign, scale
 from multiarm.errors import InvalidInput
 from multiarm.families import threshold_search
@@ -36,6 +37,8 @@ class ThresholdFamily(TestFamily):
     description: ClassVar[str] = "the family's statistic"
     #: The name of the parameter that sets the final boundary.
     final_name: ClassVar[str] = "e2"
+    #: ``e2`` minus that parameter.
+    final_offset: ClassVar[int] = 0
 
     @staticmethod
     @abc.abstractmethod
@@ -54,14 +57,14 @@ class ThresholdFamily(TestFamily):
         }
         return [name for name, on in used.items() if on]
 
-    def to_boundaries(self, parameters: Mapping[str, Any]) -> Boundaries:
+    def _to_boundaries(self, parameters: Mapping[str, Any]) -> Boundaries:
         """``(f1, e1, e2)`` for the parameters, with None for one that does not apply."""
-        return parameters.get("f1"), parameters.get("e1"), parameters.get("e2")
-
-    def to_parameters(self, space: Space, f1: Any, e1: Any, e2: Any) -> dict[str, Any] | None:
-        """The inverse of :meth:`to_boundaries`; None to leave a design out of searches."""
-        named = {"f1": f1, "e1": e1, "e2": e2}
-        return {name: value for name, value in named.items() if value is not None}
+        last = parameters.get(self.final_name)
+        return (
+            parameters.get("f1"),
+            parameters.get("e1"),
+            None if last is None else last + self.final_offset,
+        )
 
     def check_parameters(self, space: Space, parameters: Mapping[str, Any]) -> dict[str, Any]:
         names = self._names(space)
@@ -71,10 +74,17 @@ class ThresholdFamily(TestFamily):
         return {name: check(name, parameters[name]) for name in names}
 
     def build(self, space: Space, parameters: Mapping[str, Any]) -> Design:
-        f1, e1, e2 = self.to_boundaries(parameters)
-        if f1 is not None and e1 is not None and e1 <= f1 + isinstance(f1, int):
-            least = f"at least f1 + 2 = {f1 + 2}" if isinstance(f1, int) else f"above f1 = {f1}"
-            raise InvalidInput(f"e1 must be {least}, so that an arm can continue; got {e1}")
+        f1, e1, e2 = self._to_boundaries(parameters)
+        if f1 is not None and e1 is not None:
+            values = scale(self.statistic, *space.sizes[:2]).values
+            if values.searchsorted(f1 + CLOSE, "right") >= values.searchsorted(e1 - CLOSE):
+                close = isinstance(f1, int) and e1 < f1 + 2
+                least = (
+                    f"at least f1 + 2 = {f1 + 2}"
+                    if close
+                    else f"above some value of the statistic that is above f1 = {f1}"
+                )
+                raise InvalidInput(f"e1 must be {least}, so that an arm can continue; got {e1}")
         return ThresholdDesign(
             self,
             space.trial,
@@ -104,13 +114,9 @@ class ThresholdFamily(TestFamily):
             "e2": last,
         }
 
-    def _from_e2(self, e2: Any) -> Any:
-        """The final parameter's values for those of ``e2``."""
-        return e2
-
     def ranges(self, space: Space) -> Mapping[str, Sequence[Any]]:
         values = self._boundary_values(space)
-        return self._by_name(space, values | {self.final_name: self._from_e2(values["e2"])})
+        return self._by_name(space, values | {self.final_name: values["e2"] - self.final_offset})
 
     def likely(self, space: Space) -> Mapping[str, Sequence[Any]]:
         trial, sizes = space.trial, space.sizes
@@ -134,7 +140,7 @@ class ThresholdFamily(TestFamily):
             if name == "f1":
                 start = np.searchsorted(values, points[:, 0].min())
             chosen[name] = values[max(min(start, len(values)) - 1, 0) : stop + 2]
-        return self._by_name(space, chosen | {self.final_name: self._from_e2(chosen["e2"])})
+        return self._by_name(space, chosen | {self.final_name: chosen["e2"] - self.final_offset})
 
     def region(self, space: Space, probes: Sequence[Probe]) -> Region | None:
         return threshold_search.whole_box(space, self, probes)

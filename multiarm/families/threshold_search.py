@@ -190,13 +190,14 @@ class _Box(Region):
         ).values
 
     def _designs(self, low: int, high: int) -> Iterator[Design]:
-        first = scale(self.family.statistic, *self.sizes[:2]).values
+        family = self.family
+        first = scale(family.statistic, *self.sizes[:2]).values
         f1 = first[self.f1[0]].item() if self.trial.may_drop_early else None
         e1 = first[self.e1[0]].item() if self.trial.stages == 2 and self.trial.efficacy else None
         for last in self._final_values()[low : high + 1].tolist():
-            boundaries = (f1, e1, last) if self.trial.stages == 2 else (None, last, None)
-            parameters = self.family.to_parameters(self.space, *boundaries)
-            design = None if parameters is None else self.space.build(parameters)
+            named = {"f1": f1, "e1": e1, family.final_name: last - family.final_offset}
+            used = {name: value for name, value in named.items() if value is not None}
+            design = self.space.build(used if self.trial.stages == 2 else {"e1": last})
             if design is not None:
                 yield design
 

@@ -8,7 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from multiarm.kernels import final, pools
-from multiarm.kernels.final import Course, Rows
+from multiarm.kernels.courses import Course, Rows
 from multiarm.values import Floats, Ints
 
 #: A probability may pass its budget by this much, since exact ties are common.
@@ -35,9 +35,8 @@ def smallest_within(tails: Floats, boundaries: range, level: float) -> Ints:
 def _guess(course: Course, rows: Rows, z2: range, budget: Floats) -> range:
     """Where a normal approximation expects a tile's boundaries. Only speed depends on it."""
     control, arm = course.control, course.counted[0]
-    patients = control.size1 + arm.size1 * (len(course.counted) + len(course.uncounted))
-    rate1 = np.array([rows.z1.min(), rows.z1.max()]) / patients
-    rate2 = np.array([z2[0], z2[-1]]) / pools.size(course.second_stage)
+    rate1 = np.array([rows.z1.min(), rows.z1.max()]) / pools.size(course.first_stage)
+    rate2 = np.array([z2[0], z2[-1]]) / max(pools.size(course.second_stage), 1)
     drift2 = rate2 * (arm.size2 - control.size2)
     drift = np.add.outer(rate1 * (arm.size1 - control.size1), drift2)
     variance = np.zeros(2)

@@ -28,7 +28,7 @@ class Role(enum.IntEnum):
 Cast = tuple[tuple[Role, Arm], ...]
 
 
-def _allowed(role: Role, arm: Arm, control_size: int, f1: int, e1: Ints) -> Floats:
+def allowed(role: Role, arm: Arm, control_size: int, f1: int, e1: Ints) -> Floats:
     """Whether the arm has its role, as ``[e1, control's successes, arm's successes]``."""
     lead = np.arange(arm.size + 1) - np.arange(control_size + 1)[:, None]
     low, high = (lead <= f1)[None], lead >= e1[:, None, None]
@@ -43,7 +43,7 @@ def _cast_given_total(cast: Cast, control_size: int, f1: int, e1: tuple[int, ...
         pools.all_capped(dropped, np.arange(control_size + 1) + f1)[None],
         dropped,
         tuple(arm for _, arm in others),
-        [_allowed(role, arm, control_size, f1, np.array(e1)) for role, arm in others],
+        [allowed(role, arm, control_size, f1, np.array(e1)) for role, arm in others],
     )
 
 
@@ -81,7 +81,7 @@ def _number_continuing(control: Arm, pool: Pool, f1: int, e1: int, separate: boo
     table = np.ones((1, control.size + 1, 1))
     roles = (Role.DECIDED if separate else Role.DROPPED, Role.CONTINUING)
     for index, arm in enumerate(pool):
-        masks = np.stack([_allowed(role, arm, control.size, f1, np.array([e1])) for role in roles])
+        masks = np.stack([allowed(role, arm, control.size, f1, np.array([e1])) for role in roles])
         leaves, stays = pools.add_arms(table, pool[:index], (arm,), [masks])
         table = np.concatenate([leaves, stays[-1:]])
         table[1:-1] += stays[:-1]

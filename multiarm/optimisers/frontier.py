@@ -17,6 +17,7 @@ from multiarm.values import Floats
 Node = Region | Design
 # Once a feasible design is known, a cap is lifted if this multiple of it is provably too large.
 _LIFT = 8
+_MOST_SKIPPED = 10
 
 
 class Onwards(Region):
@@ -105,6 +106,7 @@ class Frontier:
         self.order = itertools.count()
         self.heap: list[tuple[float, int, int, Node]] = []
         self.capped: list[Onwards] = []
+        self.skipped = 0
 
     def _bound(self, node: Sized) -> float:
         if isinstance(node, Design):
@@ -133,7 +135,11 @@ class Frontier:
             for part in region.split(self.search.probes):
                 self._push(part)
         except LimitExceeded:
+            # A few outlying regions only cost the proof. More mean that the problem is too large.
             self.search.incomplete = True
+            self.skipped += 1
+            if self.skipped > _MOST_SKIPPED:
+                raise
 
     def _leaders(self) -> list[Design]:
         """Take out the first design in line, and every design that may tie with it."""

@@ -109,11 +109,11 @@ class Search:
             yield from filter(None, (self.space(n, n2) for n2 in later))
 
     def space(self, n: int, n2: int | None = None) -> Space | None:
-        """The family's designs at these sizes, or None if it does not serve them."""
+        """The family's designs at these sizes, or None if they are past its limits."""
         try:
             return self.sizing.space(n, n2)
-        except InvalidInput as error:
-            self.incomplete |= isinstance(error, LimitExceeded)
+        except LimitExceeded:
+            self.incomplete = True
             return None
 
     def score(self, design: Design) -> float:
