@@ -3,7 +3,9 @@
 The names here, in :mod:`multiarm.plot` and in :mod:`multiarm.testing` are the public API.
 """
 
-from multiarm import plot
+import importlib
+from typing import TYPE_CHECKING
+
 from multiarm.controls.base import ErrorControl, Verdict
 from multiarm.controls.strong import StrongControl
 from multiarm.controls.weak import WeakControl
@@ -43,7 +45,6 @@ from multiarm.optimisers.exhaustive import Exhaustive
 from multiarm.optimisers.grid import Grid
 from multiarm.optimisers.search import Search
 from multiarm.registry import plugins, register, unregister
-from multiarm.reports.protocol import report
 from multiarm.table import Table
 from multiarm.trial import Sizes, Trial
 from multiarm.version import __version__
@@ -98,3 +99,16 @@ __all__ = [
     "sweep",
     "unregister",
 ]
+
+if TYPE_CHECKING:
+    from multiarm import plot
+    from multiarm.reports.protocol import report
+else:
+
+    def __getattr__(name):
+        # Loaded on first use, which keeps start-up short.
+        if name == "plot":
+            return importlib.import_module("multiarm.plot")
+        if name == "report":
+            return importlib.import_module("multiarm.reports.protocol").report
+        raise AttributeError(f"module 'multiarm' has no attribute {name!r}")

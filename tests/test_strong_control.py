@@ -78,16 +78,10 @@ def test_the_counterexample():
 
 
 def test_the_default_search_passes_over_designs_that_fail():
-    criterion, trial = (
-        ma.WeightedSize(0, 1, 0),
-        ma.Trial(arms=2, alpha=0.1, beta=0.1, delta=0.4, p_ess=0.2),
-    )
-    grid = ma.Grid(beta1=[0.002, 0.01, 0.08])
-    weak = ma.optimise(trial, control="weak", optimiser=grid, criterion=criterion)
-    strong = ma.optimise(trial, optimiser=grid, criterion=criterion)
-    assert (
-        weak.design.max_fwer("strong").value > trial.alpha >= strong.design.max_fwer("strong").bound
-    )
+    trial = ma.Trial(arms=2, alpha=0.15, beta=0.2, delta=0.3, p_ess=0.3, ratio=2)
+    weak, strong = ma.optimise(trial, control="weak"), ma.optimise(trial)
+    assert weak.design.max_fwer().value > trial.alpha >= strong.design.max_fwer().bound
+    assert weak.score < strong.score
     assert "error too high" in strong.table()["status"]
 
 

@@ -44,15 +44,15 @@ class FisherDesign(Design):
     @functools.cached_property
     def window(self) -> tuple[int, Ints]:
         """``f1`` and ``e1``, with one that is off replaced by a value that is never reached."""
-        never = np.full(len(self.rule.totals), self.sizes.arm1 + 1)
-        return (
-            -self.sizes.control1 - 1 if self.f1 is None else max(self.f1, -self.sizes.control1 - 1),
-            read_only(never if self.e1 is None else np.minimum(self.e1, never)),
+        lowest, never = -self.sizes.control1 - 1, self.sizes.arm1 + 1
+        e1 = (
+            np.full(len(self.rule.totals), never) if self.e1 is None else np.minimum(self.e1, never)
         )
+        return lowest if self.f1 is None else max(self.f1, lowest), read_only(e1)
 
     @functools.cached_property
     def identity(self) -> Hashable:
-        return self.sizes, self.window[0], self.window[1].astype(np.int16).tobytes()
+        return self.sizes, self.f1, None if self.e1 is None else self.e1.astype(np.int32).tobytes()
 
     @functools.cached_property
     def spent(self) -> Floats:

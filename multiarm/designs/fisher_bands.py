@@ -25,7 +25,10 @@ from multiarm.values import Floats, Ints
 
 #: The bands' edges, as shares of alpha. Lower bands have wider windows, which cost more.
 EDGES = (1.0, 1 / 4, 1 / 16, 1 / 128, 1 / 4096, 0.0)
-_TAIL = 1e-5
+# The mass left out of each tail of z1 and z2, in a full look and in a rough one.
+_TAIL = {False: 1e-5, True: 1e-3}
+# From this n on, a rough look first saves more than it costs.
+_LARGE = 100
 
 
 class Query(NamedTuple):
@@ -38,7 +41,7 @@ class Query(NamedTuple):
     probe: Probe
     #: Cover every lower ``f1`` too. Only for a limit on power.
     and_lower: bool = False
-    #: Cut the maximum over odds ratios short. Only for a limit on power.
+    #: Take fewer totals and odds ratios. Only for a limit on power.
     rough: bool = False
 
 
@@ -66,13 +69,13 @@ def _shares(query: Query, curve: Curve, rows: Rows, used: Floats, and_wider: boo
     relaxed = and_wider or query.and_lower
     continuing = rule.continuing[-1:] if query.and_lower else rule.continuing
     terms = inclusion_exclusion(probe.arms, probe.rates) if probe.every else {probe.arms: 1}
-    tail = _TAIL / sum(map(abs, terms.values()))
+    tail = _TAIL[query.rough] / sum(map(abs, terms.values()))
 
     @functools.cache
     def e2(k: int, z2: range) -> Ints:
         return fisher_rule.final_boundaries(rule, k, rows, used, z2, query.rough)
 
-    shares = np.full(len(rows.z1), 2 * _TAIL * probe.power)
+    shares = np.full(len(rows.z1), 2 * _TAIL[query.rough] * probe.power)
     for arms, sign in terms.items():
         courses = curve.courses(arms, query.separate and not relaxed, continuing)
         shares += sign * fisher_chances.late_rejection(curve, rows, courses, e2, tail)[0]
@@ -88,7 +91,7 @@ def _shares(query: Query, curve: Curve, rows: Rows, used: Floats, and_wider: boo
 def _likely_rows(query: Query, edge: int) -> tuple[Curve, Ints, Floats, float]:
     """The rows worth working out, their mass, and the chance to be assumed for the rest."""
     curve = Curve.through(query.rule.sizes, query.probe.rates)
-    z1, (mass,) = curve.likely_z1(_TAIL)
+    z1, (mass,) = curve.likely_z1(_TAIL[query.rough])
     if query.and_lower:
         # A lower f1 would undo the raising of e1 to f1 + 2, and so change the row.
         mass = mass * (edge_boundary(query.rule, query.efficacy, edge)[z1] >= query.f1 + 2)
@@ -107,8 +110,12 @@ def _steps(query: Query, band: int) -> tuple[Floats, Floats]:
     which, rise = np.nonzero(np.arange((high - low).max() + 1) <= (high - low)[:, None])
     rows = Rows(z1[which], low[which] + rise, f1)
     used = fisher_rule.spent(rule, rows.z1, rows.e1)
-    shares = _shares(query, curve, rows, used, False) * mass[which]
     last = rows.e1 == high[which]
+    # A step over a lead that cannot occur, as half cannot with one arm, changes nothing.
+    exact = rule.counted == rule.arms and len(rule.log_odds) == 1
+    kept = np.flatnonzero(last | (used != np.roll(used, -1)) | (used < 1e-9) | (not exact))
+    which, rows, used, last = which[kept], rows.take(kept), used[kept], last[kept]
+    shares = _shares(query, curve, rows, used, False) * mass[which]
     steps = np.flatnonzero(~last)
     steps = steps[np.argsort(used[steps], kind="stable")]
     changes = np.append(shares[last].sum() + rest, shares[steps] - shares[steps + 1])
@@ -122,8 +129,8 @@ def chances(query: Query, band: int, alpha1: Floats) -> Floats:
 
 
 def screen(query: Query, band: int, alpha1: Floats) -> Floats:
-    """:func:`chances`, with no maximum over odds ratios if a rough one rules every design out."""
-    if query.probe.power and len(query.rule.log_odds) > 1:
+    """:func:`chances`, unless a rough look rules every design out."""
+    if query.probe.power and (len(query.rule.log_odds) > 1 or query.rule.sizes.control1 >= _LARGE):
         rough = chances(query._replace(rough=True), band, alpha1)
         if not query.probe.allows(rough.max()):
             return rough

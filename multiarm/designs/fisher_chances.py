@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from multiarm.designs.calculator import Arms
-from multiarm.kernels import differences, final, interim, pools
+from multiarm.kernels import binomial, differences, final, interim, pools
 from multiarm.kernels.courses import Course, Member, Rows, courses_with
 from multiarm.kernels.pools import Pool
 from multiarm.trial import Sizes, Trial
@@ -51,10 +51,8 @@ class Curve(NamedTuple):
     def likely(self, pool: Pool, tail: float) -> tuple[range, Floats]:
         """The totals of a pool that are likely at some control rate, and ``[rate, total]``."""
         mass = pools.total_chances(pool, self.control_log_odds)
-        highest = mass.max(axis=0)
-        start = int(np.searchsorted(np.cumsum(highest), tail, side="right"))
-        stop = len(highest) - int(np.searchsorted(np.cumsum(highest[::-1]), tail, side="right"))
-        return range(start, stop), mass[:, start:stop]
+        totals = binomial.bulk(mass.max(axis=0), tail)
+        return totals, mass[:, totals.start : totals.stop]
 
     def likely_z1(self, tail: float) -> tuple[Ints, Floats]:
         totals, mass = self.likely((self.control.first, *self.first_stage), tail)

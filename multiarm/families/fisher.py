@@ -23,14 +23,25 @@ from multiarm.families.base import TestFamily, check_names
 from multiarm.families.regions import Region, Space
 from multiarm.kernels import pools
 from multiarm.kernels.boundaries import TOLERANCE
-from multiarm.trial import Trial
+from multiarm.trial import Sizes, Trial
 from multiarm.values import FrozenDict, Ints, read_only
 
 
-@functools.lru_cache(maxsize=16)
-def _log_odds(ratios: tuple[float, ...]) -> tuple[float, ...]:
-    logs = (math.log(ratio) if ratio > 0 else -math.inf for ratio in (1.0, *ratios))
-    return tuple(sorted({min(max(log, -pools.INFINITE), pools.INFINITE) for log in logs}))
+@functools.lru_cache(maxsize=64)
+def _rule(
+    sizes: Sizes,
+    arms: int,
+    alpha: float,
+    counted: int,
+    odds: tuple[float, ...],
+    fewest: int,
+    lead: bool,
+) -> FisherRule:
+    logs = (math.log(ratio) if ratio > 0 else -math.inf for ratio in (1.0, *odds))
+    log_odds = tuple(sorted({min(max(log, -pools.INFINITE), pools.INFINITE) for log in logs}))
+    control, arm = sizes.control1 + sizes.control2, sizes.arm1 + sizes.arm2
+    floor = 1 if lead and arm >= control else -control
+    return FisherRule(sizes, arms, alpha, counted, log_odds, range(fewest, arms + 1), floor)
 
 
 def _saved_table(name: str, value: Any, shape: tuple[int, ...]) -> Ints:
@@ -72,18 +83,17 @@ class Fisher(TestFamily):
         return "Fisher exact"
 
     def _rule(self, space: Space) -> FisherRule:
-        trial, sizes, arms = space.trial, space.sizes, space.trial.arms
-        control, arm = sizes.control1 + sizes.control2, sizes.arm1 + sizes.arm2
-        return FisherRule(
-            sizes,
-            arms,
+        trial, control = space.trial, space.control
+        odds = tuple(control.odds_ratios(trial)) if trial.arms > 1 else ()
+        fewest = trial.arms + 1 if trial.stages == 1 else 1 if trial.futility else trial.arms
+        return _rule(
+            space.sizes,
+            trial.arms,
             trial.alpha,
-            counted=space.control.counted(trial),
-            log_odds=_log_odds(tuple(space.control.odds_ratios(trial))) if arms > 1 else (0.0,),
-            continuing=range(0)
-            if trial.stages == 1
-            else range(1 if trial.futility else arms, arms + 1),
-            floor=1 if self.require_lead and arm >= control else -control,
+            control.counted(trial),
+            odds,
+            fewest,
+            self.require_lead,
         )
 
     def check_space(self, space: Space) -> None:

@@ -65,18 +65,29 @@ def _kinds(probe: Probe) -> tuple[list[tuple[float, int]], list[tuple[float, int
     return list(counted.items()), list((collections.Counter(probe.rates[1:]) - counted).items())
 
 
-def _first_true(holds: Callable[[int], bool], low: int, high: int) -> int:
+def _first_true(holds: Callable[[int], bool], low: int, high: int, near: int | None = None) -> int:
     """The first index in ``low..high`` at which a rising condition holds, or ``high + 1``."""
-    if low > high or holds(low):
-        return low
-    if low == high or not holds(high):
-        return high + 1
-    return low + 1 + bisect.bisect_left(range(low + 1, high), True, key=holds)
+    if near is None:
+        if low > high or holds(low):
+            return low
+        if low == high or not holds(high):
+            return high + 1
+        low, high = low + 1, high - 1
+    else:
+        # Stride away from the guess until the answer is bracketed.
+        stride = 1
+        while low <= near <= high:
+            if holds(near):
+                high, near = near - 1, near - stride
+            else:
+                low, near = near + 1, near + stride
+            stride *= 2
+    return low + bisect.bisect_left(range(low, high + 1), True, key=holds)
 
 
-def _last_true(holds: Callable[[int], bool], low: int, high: int) -> int:
+def _last_true(holds: Callable[[int], bool], low: int, high: int, near: int | None = None) -> int:
     """The last index in ``low..high`` at which a falling condition holds, or ``low - 1``."""
-    return -_first_true(lambda index: holds(-index), -high, -low)
+    return -_first_true(lambda index: holds(-index), -high, -low, None if near is None else -near)
 
 
 def _tail_chance(arm: int, control: int, probe: Probe, cuts: Ints) -> float:
@@ -107,7 +118,9 @@ def interim_limits(statistic: Statistic, sizes: Sizes, probes: Sequence[Probe]) 
 
 
 @cached
-def _success(statistic: Statistic, sizes: Sizes, p0: float, rate: float, index: int) -> Floats:
+def _success(
+    statistic: Statistic, sizes: Sizes, p0: float, rate: float, index: int
+) -> tuple[Floats, Ints]:
     control = pairwise.likely_control(sizes.control1, sizes.control2, p0)
     cuts = _fewest(
         statistic, sizes.control1 + sizes.control2, sizes.arm1 + sizes.arm2, index, False
@@ -164,7 +177,9 @@ class _Box(Region):
         counted, others = _kinds(probe)
         # An early rejection that stops the trial hurts the other arms, so for them the
         # opposite corner is the favourable one.
-        stop = self._cuts(self.f1[0], self.e1[1 - corner])[1][control.first]
+        stop = reject
+        if not separate and (others or probe.every):
+            stop = self._cuts(self.f1[0], self.e1[1 - corner])[1][control.first]
         rivals = (
             [] if separate else [(pairwise.at_least(sizes.arm1, p)[stop], n) for p, n in others]
         )
@@ -183,11 +198,12 @@ class _Box(Region):
 
         return allows
 
+    @property
+    def _totals(self) -> tuple[int, int]:
+        return self.sizes.control1 + self.sizes.control2, self.sizes.arm1 + self.sizes.arm2
+
     def _final_values(self) -> Any:
-        sizes = self.sizes
-        return scale(
-            self.family.statistic, sizes.control1 + sizes.control2, sizes.arm1 + sizes.arm2
-        ).values
+        return scale(self.family.statistic, *self._totals).values
 
     def _designs(self, low: int, high: int) -> Iterator[Design]:
         family = self.family
@@ -223,12 +239,19 @@ class _Box(Region):
 
     def split(self, probes: Sequence[Probe]) -> Iterator[Region | Design]:
         low, high = self.e2 or (0, len(self._final_values()) - 1)
+        # A whole size starts from a one-stage test's boundary; its parts start from their ends.
+        near = None
+        if self.e2 is None and (errors := [probe for probe in probes if not probe.power]):
+            probes = [errors[0], *(probe for probe in probes if probe is not errors[0])]
+            null = _cumulative(self.family.statistic, *self._totals, *errors[0].rates[:2])
+            near = int(null.searchsorted(1 - errors[0].limit / len(errors[0].arms)))
         for probe in probes:
             allows = self._bound(probe)
             if probe.power:
-                high = _last_true(allows, low, high)
+                high = _last_true(allows, low, high, near)
             else:
-                low = _first_true(allows, low, high)
+                low = _first_true(allows, low, high, near)
+            near = low if near is not None and not probe.power else None
             if low > high:
                 return
         if self.f1[0] == self.f1[1] and self.e1[0] == self.e1[1]:

@@ -66,8 +66,8 @@ def first_stage_given_total(first: int, second: int) -> Floats:
 
 def bulk(mass: Floats, tail: float) -> range:
     """The values that remain when at most ``tail`` is cut from each end of a distribution."""
-    start = int(np.searchsorted(np.cumsum(mass), tail, side="right"))
-    cut = int(np.searchsorted(np.cumsum(mass[::-1]), tail, side="right"))
+    start = int(mass.cumsum().searchsorted(tail, "right"))
+    cut = int(mass[::-1].cumsum().searchsorted(tail, "right"))
     return range(start, len(mass) - cut)
 
 

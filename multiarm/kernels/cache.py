@@ -52,11 +52,12 @@ def cached(function: F) -> F:
     @functools.wraps(function)
     def wrapper(*arguments: Any) -> Any:
         key = (function, arguments)
-        with _CACHE.lock:
-            entry = _CACHE.entries.get(key)
-            if entry is not None:
-                _CACHE.entries.move_to_end(key)
-                return entry[0]
+        try:
+            # Each of these is atomic, so only writing needs the lock.
+            _CACHE.entries.move_to_end(key)
+            return _CACHE.entries[key][0]
+        except KeyError:
+            pass
         value = function(*arguments)
         _CACHE.put(key, value)
         return value

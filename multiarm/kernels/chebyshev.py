@@ -19,6 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from multiarm.kernels.cache import cached
 from multiarm.values import Floats, read_only
 
 _MAX_BOXES = 60_000
@@ -59,7 +60,7 @@ def nodes(degree: int) -> Floats:
     return read_only((1 + np.cos(np.linspace(0, np.pi, degree + 1))) / 2)
 
 
-@functools.lru_cache(maxsize=64)
+@cached
 def _fit_matrix(degree: int) -> Floats:
     if degree == 0:
         return np.ones((1, 1))
@@ -70,12 +71,12 @@ def _fit_matrix(degree: int) -> Floats:
     return matrix
 
 
-@functools.lru_cache(maxsize=256)
+@cached
 def _grid_matrix(degree: int, intervals: int) -> Floats:
     return np.cos(np.outer(np.linspace(0, np.pi, intervals + 1), np.arange(degree + 1)))
 
 
-@functools.lru_cache(maxsize=16)
+@cached
 def _half_matrices(degree: int) -> tuple[Floats, ...]:
     """What a series' coefficients become on each half. Cut down, they serve any lower degree."""
     return tuple(
@@ -102,11 +103,9 @@ def fit(values: Floats) -> Floats:
 def bracket_maxima(values: Floats) -> tuple[Floats, Floats]:
     """Quick lower and upper bounds on the maxima of many curves, given as ``[node, curve]``."""
     degree = len(values) - 1
-    series = _fit_matrix(degree) @ values
-    intervals = 8 * degree + 1
-    highest = (_grid_matrix(degree, intervals) @ series).max(axis=0)
-    bend = np.arange(degree + 1) ** 2 @ np.abs(series)
-    return highest, highest + bend * (np.pi / intervals) ** 2 / 8
+    highest = values.max(axis=0)
+    bend = np.arange(degree + 1) ** 2 @ np.abs(_fit_matrix(degree) @ values)
+    return highest, highest + bend * (np.pi / max(degree, 1)) ** 2 / 8
 
 
 class _Box(NamedTuple):

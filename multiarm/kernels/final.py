@@ -67,9 +67,10 @@ def rejection(
     for down, across in tiles(rows, z2):
         tile = e2[down, across]
         met = tile > always
-        boundaries = np.unique(tile[met]) if met.any() else np.array([always])
+        used = np.bincount(tile[met] - always, minlength=1) > 0
+        boundaries = always + (used.nonzero()[0] if met.any() else np.zeros(1, dtype=np.int64))
         table, mass = reach(course, rows.take(down), boundaries, z2[across], log_odds)
-        index = np.searchsorted(boundaries, tile)[:, None]
+        index = np.maximum(np.cumsum(used) - 1, 0).take(tile - always, mode="clip")[:, None]
         chosen = np.take_along_axis(table, index, axis=1)[:, 0]
         result[down, across] = np.where(met, chosen, mass[:, None])
     return result

@@ -149,7 +149,7 @@ def expected_continuing(
     high = np.minimum(np.maximum(e1[z1] - 1, low), arm)
     if len(others) == 1:
         table = _lead_cumulative(sizes, rates, arm)
-        chance = table[high + control + 1, z1 - z1[0]].sum() - table[low + control + 1].sum()
+        chance = (table[high + (control + 1), z1 - z1[0]] - table[low + control + 1]).sum()
         return float(chance), float(chance)
     going = arms = 0.0
     masks = [(cap, high == cap) for cap in set(high.tolist())]

@@ -5,11 +5,11 @@ Given the control's counts the arms are independent, so the work is linear in th
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from multiarm.kernels import binomial
 from multiarm.kernels.cache import cached
@@ -34,11 +34,16 @@ class Fate(NamedTuple):
     late: Floats  # at the final analysis, by its count in each stage
 
 
+@functools.lru_cache(maxsize=1024)
+def _likely(size: int, rate: float) -> range:
+    return binomial.bulk(binomial.pmf(size, rate), _NEGLIGIBLE)
+
+
 @cached
 def likely_control(size1: int, size2: int, rate: float) -> Control:
     """The part of the control's distribution that is not negligible."""
     masses = binomial.pmf(size1, rate), binomial.pmf(size2, rate)
-    first, second = (binomial.bulk(mass, _NEGLIGIBLE) for mass in masses)
+    first, second = _likely(size1, rate), _likely(size2, rate)
     one, two = slice(first.start, first.stop), slice(second.start, second.stop)
     return Control(one, two, masses[0][one], masses[1][two])
 
@@ -49,28 +54,40 @@ def at_least(size: int, rate: float) -> Floats:
     return np.append(np.cumsum(binomial.pmf(size, rate)[::-1])[::-1], 0.0)
 
 
-def final_success(size1: int, size2: int, rate: float, control: Control, cuts: Ints) -> Floats:
+@functools.lru_cache(maxsize=256)
+def _rows(size: int, likely: range) -> Ints:
+    return np.clip(np.arange(size + 2) - likely.start, 0, len(likely))
+
+
+def final_success(
+    size1: int, size2: int, rate: float, control: Control, cuts: Ints
+) -> tuple[Floats, Ints]:
     """P(the arm has fewer than y successes in stage one, and reaches its final cut).
 
     ``cuts`` gives the fewest successes that reject, by the control's overall count. The result
-    is a view ``[y, control's stage-one count, its stage-two count]`` over the likely counts.
+    is a view ``[row, control's stage-one count, its stage-two count]`` over the likely counts,
+    and the row for each y.
     """
     cuts = cuts[
         control.first.start + control.second.start : control.first.stop + control.second.stop - 1
     ]
-    table = np.zeros((size1 + 2, len(cuts)))
-    needed = cuts - np.arange(size1 + 1)[:, None]
+    likely = _likely(size1, rate)
+    table = np.zeros((len(likely) + 1, len(cuts)))
+    needed = cuts - np.arange(likely.start, likely.stop)[:, None]
     terms = at_least(size2, rate).take(needed, mode="clip")
-    terms *= binomial.pmf(size1, rate)[:, None]
+    terms *= binomial.pmf(size1, rate)[likely.start : likely.stop, None]
     np.cumsum(terms, axis=0, out=table[1:])
-    shape = (size1 + 2, len(control.chance1), len(control.chance2))
-    return as_strided(table, shape, (*table.strides, table.strides[1]), writeable=False)
+    shape = (len(table), len(control.chance1), len(control.chance2))
+    view = np.ndarray(shape, buffer=table, strides=(*table.strides, table.strides[1]))
+    return view, _rows(size1, likely)
 
 
-def threshold_fate(survival: Floats, success: Floats, stay: Ints, reject: Ints) -> Fate:
+def threshold_fate(
+    survival: Floats, success: tuple[Floats, Ints], stay: Ints, reject: Ints
+) -> Fate:
     """The fate of an arm that continues from ``stay`` successes and is rejected from ``reject``."""
-    count = np.arange(len(stay))
-    return Fate(survival[reject], success[reject, count] - success[stay, count])
+    count, (table, row) = np.arange(len(stay)), success
+    return Fate(survival[reject], table[row[reject], count] - table[row[stay], count])
 
 
 def product(factors: Sequence[tuple[Floats, int]]) -> Floats:

@@ -137,6 +137,9 @@ def reach(course: Course, rows: Rows, boundaries: Ints, z2: range) -> tuple[Floa
                 for fit, a, b in zip(np.searchsorted(top, values), starts, ends, strict=True):
                     if fit:
                         part = weights[:fit, stage_one.row_index[a:b]].T
-                        table[a:b] += part @ chances[:fit]
+                        if start or first:
+                            table[a:b] += part @ chances[:fit]
+                        else:
+                            np.matmul(part, chances[:fit], out=table[a:b])
                         mass[a:b] += part.sum(axis=1)
     return table.reshape(len(rows.z1), len(boundaries), len(z2)), mass

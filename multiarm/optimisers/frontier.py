@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 
 from multiarm.designs.base import Design
@@ -11,13 +12,18 @@ from multiarm.designs.probes import Probe
 from multiarm.designs.sized import Sized
 from multiarm.errors import LimitExceeded
 from multiarm.families.regions import Region, Space
-from multiarm.optimisers.search import TIE, Search
+from multiarm.optimisers.search import LOW_POWER, TIE, Search
+from multiarm.trial import Sizes
 from multiarm.values import Floats
 
 Node = Region | Design
+Entry = tuple[float, int, int, Node]  # the bound on the score, max N, and a serial number
 # Once a feasible design is known, a cap is lifted if this multiple of it is provably too large.
 _LIFT = 8
 _MOST_SKIPPED = 10
+# How far past the best bound a sweep goes, as a share of it. Tables cost more at larger n.
+_SWEEP_A_PATIENT = 1 / 5000
+_WIDEST_SWEEP = 0.06
 
 
 class Onwards(Region):
@@ -104,8 +110,9 @@ class Frontier:
         if sizes:
             self.nodes.append(FirstStages(search, sizes[0], sizes[-1], last, contents))
         self.order = itertools.count()
-        self.heap: list[tuple[float, int, int, Node]] = []
+        self.heap: list[Entry] = []
         self.capped: list[Onwards] = []
+        self.screened: set[int] = set()
         self.skipped = 0
 
     def _bound(self, node: Sized) -> float:
@@ -113,11 +120,18 @@ class Frontier:
             return self.search.score(node)
         return float(self.search.criterion.lower_bound(node))
 
+    def _entry(self, node: Node) -> Entry:
+        return self._bound(node), node.max_n, next(self.order), node
+
     def _push(self, node: Node) -> None:
+        self._keep(self._entry(node))
+
+    def _keep(self, entry: Entry) -> None:
+        node = entry[-1]
         if isinstance(node, Onwards) and node.size > node.cap:
             self.capped.append(node)
         else:
-            heapq.heappush(self.heap, (self._bound(node), node.max_n, next(self.order), node))
+            heapq.heappush(self.heap, entry)
 
     def _loses(self, bound: float, node: Sized, rival: Design) -> bool:
         """Whether all of a node is behind a design, on score or by the first rules for ties."""
@@ -129,20 +143,52 @@ class Frontier:
         null = self.search.trial.null_rates()
         return bool(node.ess(null) > rival.ess(null) + TIE)
 
-    def _open(self, region: Region) -> None:
+    def _open(self, region: Region) -> list[Entry]:
         self.search.progress.step(f"n={region.sizes.control1}")
         try:
-            for part in region.split(self.search.probes):
-                self._push(part)
+            return [self._entry(part) for part in region.split(self.search.probes)]
         except LimitExceeded:
             # A few outlying regions only cost the proof. More mean that the problem is too large.
             self.search.incomplete = True
             self.skipped += 1
             if self.skipped > _MOST_SKIPPED:
                 raise
+            return []
+
+    def _sweep(self) -> None:
+        """Work through all that is nearly first in line, size by size.
+
+        Strict order of score would hop between sizes, and build each size's tables again and
+        again. The sweep ends at the score of any design that may have the power.
+        """
+        first, _, _, node = self.heap[0]
+        reach = min(node.sizes.control1 * _SWEEP_A_PATIENT, _WIDEST_SWEEP)
+        ceiling = first + abs(first) * reach if math.isfinite(first) else first
+        pending: list[tuple[Sizes, Entry]] = []
+        while self.heap and self.heap[0][0] <= ceiling:
+            if self.heap[0][2] in self.screened:
+                ceiling = self.heap[0][0]
+                break
+            entry = heapq.heappop(self.heap)
+            heapq.heappush(pending, (entry[-1].sizes, entry))
+        while pending:
+            entry = bound, _, number, node = heapq.heappop(pending)[1]
+            if bound > ceiling or (isinstance(node, Onwards) and node.size > node.cap):
+                self._keep(entry)
+            elif isinstance(node, Region):
+                for part in self._open(node):
+                    heapq.heappush(pending, (part[-1].sizes, part))
+            elif self.search.may_have_power(node):
+                self.screened.add(number)
+                self._keep(entry)
+                ceiling = bound - TIE
+            elif self.admit is None:
+                self.search.note(node, LOW_POWER)
 
     def _leaders(self) -> list[Design]:
         """Take out the first design in line, and every design that may tie with it."""
+        while self.heap and self.heap[0][2] not in self.screened:
+            self._sweep()
         leaders: list[Design] = []
         behind = []
         while self.heap and not (leaders and self.heap[0][0] > self.search.score(leaders[0]) + TIE):
@@ -152,7 +198,8 @@ class Frontier:
             elif isinstance(node, Design):
                 leaders.append(node)
             else:
-                self._open(node)
+                for part in self._open(node):
+                    self._keep(part)
         for entry in behind:
             heapq.heappush(self.heap, entry)
         return leaders

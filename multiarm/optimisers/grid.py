@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
 
 from multiarm import checks
 from multiarm.designs.base import Design
+from multiarm.designs.probes import Probe
 from multiarm.errors import LimitExceeded
 from multiarm.families.base import thinned
-from multiarm.families.regions import Space
+from multiarm.families.regions import Region, Space
 from multiarm.optimisers.base import Limited, Optimum
 from multiarm.optimisers.frontier import Frontier
 from multiarm.optimisers.search import Search
-from multiarm.values import FrozenDict
+from multiarm.values import Floats, FrozenDict
 
 Cell = tuple[tuple[str, Any], ...]
 # A free stage two's default sizes, as shares of the fixed-sample size.
@@ -64,19 +65,22 @@ class _Cells:
         self.untried = dict.fromkeys(self.cells, self.sizes.start)
         self.adequate: dict[tuple[int | None, Cell], int] = {}
 
-    def design(self, n: int, n2: int | None, cell: Cell) -> Design | None:
+    def space(self, n: int, n2: int | None) -> Space | None:
         if (n, n2) not in self.spaces:
             space = self.search.space(n, n2) if self.only is None or n in self.only else None
-            self.spaces[n, n2] = (
-                space if space and self.search.sizing.is_enough(space.sizes) else None
-            )
-        space = self.spaces[n, n2]
+            usable = space and self.search.sizing.is_enough(space.sizes)
+            self.spaces[n, n2] = space if usable else None
+        return self.spaces[n, n2]
+
+    def design(self, n: int, n2: int | None, cell: Cell) -> Design | None:
+        space = self.space(n, n2)
         return space and space.build(dict(cell))
 
-    def contents(self, n: int) -> Iterator[Design]:
-        for key in self.cells:
-            if self.adequate.get(key, n) == n and (design := self.design(n, *key)) is not None:
-                yield design
+    def contents(self, n: int) -> Iterator[Region]:
+        for n2 in dict.fromkeys(n2 for n2, _ in self.cells):
+            space = self.space(n, n2)
+            if space and (region := space.family.region(space, self.search.probes)):
+                yield _CellsAtSize(self, region, n2)
 
     def settle(self, key: tuple[int | None, Cell], most: int) -> int | None:
         """The cell's smallest adequate ``n``, if it is at most ``most``."""
@@ -97,6 +101,24 @@ class _Cells:
         if key in self.adequate or not self.search.may_have_power(design):
             return self.adequate.get(key) == design.n
         return self.settle(key, design.n) == design.n
+
+
+class _CellsAtSize(Region):
+    """The cells that are still open at one size, bounded as the family bounds all its designs."""
+
+    def __init__(self, cells: _Cells, whole: Region, n2: int | None) -> None:
+        super().__init__(whole.space)
+        self.cells, self.whole, self.n2 = cells, whole, n2
+
+    def expected_sizes(self, rates: Floats) -> Floats:
+        return self.whole.expected_sizes(rates)
+
+    def split(self, probes: Sequence[Probe]) -> Iterator[Design]:
+        n = self.sizes.control1
+        for n2, cell in self.cells.cells:
+            is_open = n2 == self.n2 and self.cells.adequate.get((n2, cell), n) == n
+            if is_open and (design := self.space.build(dict(cell))) is not None:
+                yield design
 
 
 @attrs.frozen(init=False)
