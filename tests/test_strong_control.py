@@ -78,11 +78,18 @@ def test_the_counterexample():
 
 
 def test_the_default_search_passes_over_designs_that_fail():
-    trial = ma.Trial(arms=2, alpha=0.15, beta=0.2, delta=0.3, p_ess=0.3, ratio=2)
+    trial = ma.Trial(arms=2, alpha=0.15, beta=0.2, delta=0.3, p_ess=0.3, ratio=0.5)
     weak, strong = ma.optimise(trial, control="weak"), ma.optimise(trial)
     assert weak.design.max_fwer().value > trial.alpha >= strong.design.max_fwer().bound
     assert weak.score < strong.score
-    assert "error too high" in strong.table()["status"]
+
+
+def test_unequal_allocation_points_to_conditional_control():
+    with pytest.raises(ma.NoFeasibleDesign, match=r"FWER is .* above alpha.*conditional=True"):
+        ma.optimise(
+            ma.Trial(arms=2, alpha=0.15, beta=0.2, delta=0.3, p_ess=0.3, ratio=2),
+            optimiser=ma.Exhaustive(n_max=12),
+        )
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,7 @@ class ErrorControl(Extension, abc.ABC):
         return Verdict.of(self.worst(design, design.trial.null_range), design.trial.alpha)
 
     def probes(self, trial: Trial, p: float) -> list[Probe]:
-        """Limits that every acceptable design meets when all rates are ``p``.
+        """Limits that every acceptable design meets when the control's rate is ``p``.
 
         A search uses them to rule out designs and sample sizes quickly. With none it is slower.
         """

@@ -44,7 +44,12 @@ class StrongControl(ErrorControl):
         return Verdict.of(design.max_error(stop_above=alpha + SLACK), alpha)
 
     def probes(self, trial: Trial, p: float) -> list[Probe]:
-        return WeakControl().probes(trial, p)
+        probes = WeakControl().probes(trial, p)
+        if trial.arms > 1 and set(trial.ratios) != {1}:
+            # With unequal allocation, errors peak when the other arms shift the totals most.
+            far = 0.0 if max(trial.ratios) > 1 else 1.0
+            probes.append(Probe((p, p) + (far,) * (trial.arms - 1), (1,), trial.alpha))
+        return probes
 
     def odds_ratios(self, trial: Trial) -> Sequence[float]:
         return _ODDS_RATIOS if self.conditional else (1.0,)

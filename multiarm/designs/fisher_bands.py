@@ -43,6 +43,8 @@ class Query(NamedTuple):
     and_lower: bool = False
     #: Take fewer totals and odds ratios. Only for a limit on power.
     rough: bool = False
+    #: Leave out errors made when several arms continue. Only for a limit on error.
+    lone_arm: bool = False
 
 
 def band_of(rule: FisherRule, alpha1: float) -> int:
@@ -68,6 +70,8 @@ def _shares(query: Query, curve: Curve, rows: Rows, used: Floats, and_wider: boo
     everyone = tuple(range(1, rule.arms + 1))
     relaxed = and_wider or query.and_lower
     continuing = rule.continuing[-1:] if query.and_lower else rule.continuing
+    if query.lone_arm:
+        continuing = range(continuing.start, 2)
     terms = inclusion_exclusion(probe.arms, probe.rates) if probe.every else {probe.arms: 1}
     tail = _TAIL[query.rough] / sum(map(abs, terms.values()))
 
@@ -99,13 +103,13 @@ def _likely_rows(query: Query, edge: int) -> tuple[Curve, Ints, Floats, float]:
 
 
 @cached
-def _steps(query: Query, band: int) -> tuple[Floats, Floats]:
+def _steps(query: Query, bands: range) -> tuple[Floats, Floats]:
     """The values of ``alpha1`` at which the chance steps, and the chance before and after."""
     rule, f1 = query.rule, query.f1
-    curve, z1, mass, rest = _likely_rows(query, band)
+    curve, z1, mass, rest = _likely_rows(query, bands.start)
     low, high = (
         np.maximum(edge_boundary(rule, query.efficacy, edge)[z1], f1 + 2)
-        for edge in (band, band + 1)
+        for edge in (bands.start, bands.stop)
     )
     which, rise = np.nonzero(np.arange((high - low).max() + 1) <= (high - low)[:, None])
     rows = Rows(z1[which], low[which] + rise, f1)
@@ -124,7 +128,7 @@ def _steps(query: Query, band: int) -> tuple[Floats, Floats]:
 
 def chances(query: Query, band: int, alpha1: Floats) -> Floats:
     """A bound, in the designs' favour, on the probe's chance at values of ``alpha1`` in a band."""
-    steps, values = _steps(query, band)
+    steps, values = _steps(query, range(band, band + 1))
     return values[steps.searchsorted(alpha1 + TOLERANCE, side="right")]
 
 
@@ -139,7 +143,12 @@ def screen(query: Query, band: int, alpha1: Floats) -> Floats:
 
 def most_power_in(query: Query, band: int) -> float:
     """A bound on the power for every ``alpha1`` in a band."""
-    return float(_steps(query, band)[1].max())
+    return float(_steps(query, range(band, band + 1))[1].max())
+
+
+def least_error(query: Query) -> float:
+    """A quick lower bound on the error for every ``alpha1``."""
+    return float(_steps(query._replace(lone_arm=True), range(len(EDGES) - 1))[1].min())
 
 
 @cached

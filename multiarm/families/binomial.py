@@ -75,5 +75,6 @@ class ExactBinomial(ThresholdFamily):
         return (
             "With unequal allocation the difference in successes drifts with the control rate, so "
             "constant boundaries may not hold at all rates: narrow p_null and p_power to the "
-            "plausible rates, or use the Fisher family."
+            "plausible rates, or use the Fisher family"
+            + (", with StrongControl(conditional=True)." if trial.arms > 1 else ".")
         )

@@ -219,6 +219,14 @@ class Fisher(TestFamily):
             values["beta1"] = [float(f"{trial.beta * i / 20:.12g}") for i in range(1, 20)]
         return values
 
+    def advice(self, trial: Trial) -> str:
+        if trial.arms == 1 or set(trial.ratios) == {1}:
+            return ""
+        return (
+            "With unequal allocation one arm's rate shifts the boundaries for the others, which "
+            "usually breaks strong control: try StrongControl(conditional=True), or ratio=1."
+        )
+
     def region(self, space: Space, probes: Sequence[Probe]) -> Region | None:
         if space.trial.stages == 1:
             return super().region(space, probes)

@@ -50,6 +50,12 @@ def simplest(low: float, high: float) -> float:
     return (low + high) / 2
 
 
+def _uneven(probes: Sequence[Probe]) -> list[Probe]:
+    """The limits on error at which arms differ. Rates near 0 and 1 are quickest, so go first."""
+    uneven = [probe for probe in probes if not probe.power and len(set(probe.rates)) > 1]
+    return sorted(uneven, key=lambda probe: sum(p * (1 - p) for p in probe.rates))
+
+
 class _FisherRegion(Region):
     def __init__(self, space: Space, rule: FisherRule, f1: int, e1: Ints) -> None:
         super().__init__(space)
@@ -93,7 +99,13 @@ class _Steps(_FisherRegion):
 
     def split(self, probes: Sequence[Probe]) -> Iterator[Region | Design]:
         lows, highs = self.lows, self.highs
-        for probe in sorted(probes, key=lambda probe: not probe.power):
+        # With unequal allocation most designs fail on error, and otherwise on power.
+        first = (
+            _uneven(probes)
+            if set(self.trial.ratios) != {1} and len(self.rule.log_odds) == 1
+            else []
+        )
+        for probe in first + sorted(probes, key=lambda probe: not probe.power):
             chances = fisher_bands.screen(self._query(probe), self.band, (lows + highs) / 2)
             kept = probe.allows(chances)
             lows, highs = lows[kept], highs[kept]
@@ -143,11 +155,19 @@ class _Futility(_FisherRegion):
                 return False
         return True
 
+    def _errs_throughout(self, probes: Sequence[Probe]) -> bool:
+        """Whether rates at which arms differ sink every design with this very ``f1``."""
+        return len(self.rule.log_odds) == 1 and not all(
+            probe.allows(fisher_bands.least_error(self._query(probe)))
+            for probe in _uneven(probes)[:3]
+        )
+
     def split(self, probes: Sequence[Probe]) -> Iterator[Region]:
         lower = self.f1 > -self.sizes.control1 - 1
-        if lower and self._all_lack_power(next(probe for probe in probes if probe.power)):
-            return
-        yield _Bands(self, 0)
+        if not self._errs_throughout(probes):
+            if lower and self._all_lack_power(next(probe for probe in probes if probe.power)):
+                return
+            yield _Bands(self, 0)
         if lower:
             yield _Futility(self.space, self.rule, self.f1 - 1, self.e1)
 

@@ -22,9 +22,11 @@ def _nearest_miss(search: Search, optimiser: Optimiser, largest: int) -> Design 
         for candidate in thinned(seen, _COMPARED)
     ]
     if not designs and largest:
-        # Bounds ruled everything out unseen, so look at the largest size allowed.
+        # Bounds ruled everything out unseen, so look at a size that ought to have sufficed.
         sizing = search.sizing
-        space = search.space(largest, sizing.typical().sizes.control2 if sizing.free else None)
+        typical = sizing.typical(*optimiser.limits()).sizes
+        n = min(largest, max(typical.control1, sizing.smallest_n))
+        space = search.space(n, typical.control2 if sizing.free else None)
         if space is not None:
             designs = optimiser.examples(space, _COMPARED)
     return min(designs, key=search.shortfall, default=None)

@@ -84,7 +84,11 @@ class Sizing:
         probe = power_probes(trial, hardest_rate(trial))[0]
         pooled = sum(n * p for n, p in zip(patients, probe.rates, strict=True)) / sum(patients)
         null = min(max(pooled, trial.null_range[0]), trial.null_range[1])
-        limits = [x for x in self.control.probes(trial, null) if set(x.arms) & set(probe.arms)]
+        limits = [
+            x
+            for x in self.control.probes(trial, null)
+            if set(x.rates) == {null} and set(x.arms) & set(probe.arms)
+        ]
         level = sum(limit.limit for limit in limits)
         if level >= 1 or not set(probe.arms) <= {arm for limit in limits for arm in limit.arms}:
             return 1.0

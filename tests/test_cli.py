@@ -1,0 +1,193 @@
+"""The command line."""
+
+import csv
+import json
+import os
+import select
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import multiarm as ma
+from multiarm.cli import main
+
+PAPER = "--arms 2 --alpha 0.15 --beta 0.2 --delta 0.15 --p-ess 0.7"
+EASY = "--arms 2 --alpha 0.2 --beta 0.25 --delta 0.45 --p-ess 0.2"
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, status=0):
+        assert main(command.split()) == status
+        return capsys.readouterr()
+
+    return run
+
+
+def test_the_readme_command():
+    done = subprocess.run(
+        [sys.executable, "-m", "multiarm", "design", *PAPER.split()], capture_output=True, text=True
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    text = " ".join(done.stdout.split())
+    for expected in (
+        "n=38, f1=2",
+        "Maximum sample size: 228",
+        "Expected sample size: 145.52",
+        "drop an arm if T <= 2",
+        "established by certified bound",
+        "Worst FWER: 0.1428",
+        "Lowest power: 0.8000",
+        "Reject arm 2 0.0796 0.6598",
+        "The optimum is proven",
+    ):
+        assert expected in text
+
+
+def test_json(run):
+    out, err = run(f"design {PAPER} --family binomial --control weak --weights 0 1 1 --json")
+    found = json.loads(out)
+    assert found["parameters"] == {"n": 38, "f1": 1, "e1": 9, "f2": 8}
+    assert found["max_fwer"]["value"] == pytest.approx(0.144219618517, abs=1e-6)
+    assert found["score"] == pytest.approx(181.435426620022 + 228)
+    assert (found["proven"], found["established_by"], err) == (True, "certified bound", "")
+
+
+@pytest.mark.parametrize(
+    ("flags", "fields"),
+    [
+        (
+            "--ratio 1 3/2 --stage-ratio 2 --p-null 0.1,0.3 --p-power 0.2",
+            {"ratio": (1, 1.5), "stage_ratio": 2, "p_null": (0.1, 0.3), "p_power": 0.2},
+        ),
+        (
+            "--no-efficacy --stage-ratio free --power marginal",
+            {"efficacy": False, "stage_ratio": "free", "power": "marginal"},
+        ),
+        ("--no-futility --stopping separate", {"futility": False, "stopping": "separate"}),
+        ("--stages 1", {"stages": 1}),
+    ],
+)
+def test_every_trial_field_has_a_flag(run, flags, fields):
+    command = f"design {EASY.replace('0.45', '0.45 0.5')} --family binomial --json {flags}"
+    found = json.loads(run(command).out)
+    trial = ma.Trial(arms=2, alpha=0.2, beta=0.25, delta=(0.45, 0.5), p_ess=0.2, **fields)
+    assert ma.Trial(**found["trial"]) == trial
+    assert found["parameters"] == ma.optimise(trial, "binomial").design.parameters
+    assert ("max_fwer_all_rates" in found) == ("p_null" in fields)
+
+
+def test_settings_reach_the_extensions(run):
+    command = (
+        f"design {EASY} --json --optimiser grid --set optimiser.alpha1=0.03,0.04 --n-min 8 "
+        "--admissible --savings"
+    )
+    found = json.loads(run(f"{command} --set family.require_lead=false --save d.json").out)
+    assert found["parameters"]["alpha1"] in (0.03, 0.04)
+    assert found["n"] >= 8
+    assert {row["alpha1"] for row in found["admissible"]} <= {0.03, 0.04}
+    assert found["savings"][2]["this design"] == found["max_n"]
+    assert ma.load("d.json").family == ma.Fisher(require_lead=False)
+
+
+def test_from_design_to_analysis(run):
+    out, err = run(
+        f"design {PAPER} --control weak --parameters n=39 alpha1=0.07 beta1=0.17 --save d.json"
+    )
+    assert "Saved" in err
+    assert "Saved" not in out
+    rows = list(
+        csv.DictReader(
+            run("evaluate d.json --p 0.7 0.85 0.85 --p 0.3,0.3,0.55 --csv").out.splitlines()
+        )
+    )
+    assert [float(row["fwp"]) for row in rows] == pytest.approx([0.893287320076, 0.950883249502])
+    simulated = json.loads(run("evaluate d.json --simulate 20000 --seed 1 --json").out)[1]
+    assert simulated["fwp"] == pytest.approx(0.893287320076, abs=4 * simulated["fwp_se"])
+    assert json.loads(run("analyse d.json --stage1 27 33 25 --json").out)["decisions"] == [
+        "continue",
+        "drop",
+    ]
+    final = "analyse d.json --stage1 27 33 25 --stage2 26 34 -"
+    assert json.loads(run(f"{final} --json").out)["decisions"] == ["reject", "drop"]
+    assert "Only weak control" in run(f"{final} --sizes1 39 40 37 --sizes2 38 39 none --csv").err
+    assert "&lt;b&gt;" in run("report d.json --no-plots --title <b>").out
+    assert run("report d.json --no-plots -o report.html").out == ""
+    assert os.path.getsize("report.html") > 10_000
+
+
+@pytest.mark.parametrize(
+    ("command", "named"),
+    [
+        (f"design {PAPER.replace('--alpha 0.15', '--alpha 15')}", "alpha must be"),
+        (f"design {PAPER.replace('0.2', 'nan')}", "beta must be"),
+        (f"design {PAPER.replace('0.7', '0.9')}", "delta must be"),
+        (f"design {PAPER.replace('0.7', 'none')}", "p_ess must be"),
+        (f"design {PAPER.replace('--arms 2', '--arms 2.5')}", "arms must be"),
+        (f"design {PAPER.replace('--arms 2', '--arms 500')}", "arms must be at most"),
+        (f"design {PAPER} --family fischer", "'binomial', 'fisher'"),
+        (f"design {PAPER} --weights 1 0", "weights must be"),
+        (f"design {PAPER} --seed 1", "optimiser 'exhaustive' takes n_min, n_max"),
+        (f"design {PAPER} --set colour=red", "--set"),
+        (f"design {PAPER} --parameters n=10", "is required"),
+        (f"design {PAPER} --delta 0.2", "--delta is given twice"),
+        ("design --arms 2", "--alpha"),
+        ("evaluate absent.json", "cannot be read"),
+        ("", "COMMAND"),
+    ],
+)
+def test_bad_input_is_one_line(run, command, named):
+    out, err = run(command, status=2)
+    assert out == ""
+    assert named in err
+    assert err.count("\n") == 1
+
+
+def test_no_feasible_design_is_one_line(run):
+    out, err = run(f"design {PAPER} --family binomial --ratio 2", status=1)
+    assert (out, err.count("\n")) == ("", 1)
+    assert "p_null" in err
+
+
+@pytest.mark.parametrize(
+    ("flag", "expected"), [("--version", ma.__version__), ("design --help", "--p-null")]
+)
+def test_version_and_help(capsys, flag, expected):
+    with pytest.raises(SystemExit, match="0"):
+        main(flag.split())
+    assert expected in capsys.readouterr().out
+
+
+def test_plugins_are_listed(run):
+    listed = {
+        (row["kind"], row["name"]): row["source"] for row in json.loads(run("plugins --json").out)
+    }
+    assert listed["family", "fisher"] == listed["optimiser", "grid"] == f"multiarm {ma.__version__}"
+
+
+def test_a_terminal_gets_a_progress_bar_and_ctrl_c_stops():
+    pty, termios = pytest.importorskip("pty"), pytest.importorskip("termios")
+    reader, writer = pty.openpty()
+    termios.tcsetwinsize(writer, (24, 100))
+    # A shell may start its background jobs with the signal ignored.
+    code = (
+        "import signal, sys, multiarm.cli as c; signal.signal(2, signal.default_int_handler); "
+        "sys.exit(c.main())"
+    )
+    command = [sys.executable, "-c", code, "design", *PAPER.replace("--arms 2", "--arms 5").split()]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=writer) as process:
+        try:
+            shown = b""
+            while b"Searching" not in shown and select.select([reader], [], [], 60)[0]:
+                shown += os.read(reader, 1000)
+            process.send_signal(signal.SIGINT)
+            assert (process.wait(60), process.stdout.read()) == (130, b"")
+        finally:
+            process.kill()
+            os.close(reader)
+            os.close(writer)
+    assert b"Searching" in shown

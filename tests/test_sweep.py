@@ -1,0 +1,88 @@
+"""Tables over many scenarios, on any executor."""
+
+import concurrent.futures
+import multiprocessing
+
+import attrs
+import pytest
+from strategies import EASY
+
+import multiarm as ma
+
+BASE = ma.Trial(arms=1, **EASY)
+TRIALS = [
+    BASE,
+    attrs.evolve(BASE, arms=2, delta=(0.45, 0.5)),
+    attrs.evolve(BASE, delta=0.1),
+    attrs.evolve(BASE, efficacy=False),
+]
+OPTIMISER = ma.Exhaustive(n_max=12)
+
+
+@pytest.fixture(params=["fisher", "barnard"])
+def family(request):
+    if request.param == "barnard":
+        pytest.importorskip("multiarm_barnard", reason="tox installs the plugins")
+    return request.param
+
+
+def test_rows_equal_single_searches_and_failures_are_rows():
+    table = ma.sweep([*TRIALS, attrs.evolve(BASE, arms=12)], optimiser=OPTIMISER)
+    assert table["status"] == ["ok", "ok", "infeasible", "ok", "refused"]
+    assert "short of 0.75" in table[2]["message"]
+    assert table["efficacy"] == [True, True, True, False, True]
+    for index in (0, 1, 3):
+        result, row = ma.optimise(TRIALS[index], optimiser=OPTIMISER), table[index]
+        assert {name: row[name] for name in result.design.parameters} == result.design.parameters
+        assert (row["score"], row["max_fwer"]) == (result.score, result.design.max_fwer().value)
+
+
+def test_a_mapping_names_the_scenarios():
+    assert ma.sweep({"base": BASE}, "binomial")["scenario"] == ["base"]
+    assert len(ma.sweep([])) == 0
+
+
+@pytest.mark.parametrize(
+    "pool",
+    [
+        lambda: concurrent.futures.ThreadPoolExecutor(2),
+        lambda: concurrent.futures.ProcessPoolExecutor(2, multiprocessing.get_context("spawn")),
+    ],
+    ids=["threads", "processes"],
+)
+def test_pools_give_the_serial_table(family, pool):
+    with pool() as executor:
+        table = ma.sweep(TRIALS, family, optimiser=OPTIMISER, executor=executor)
+    assert table == ma.sweep(TRIALS, family, optimiser=OPTIMISER)
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning:distributed")
+def test_a_dask_cluster_gives_the_serial_table(tmp_path):
+    pytest.importorskip("multiarm_barnard", reason="tox installs the plugins")
+    from distributed import Client, LocalCluster
+
+    cluster = LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        local_directory=str(tmp_path),
+    )
+    with cluster, Client(cluster) as client:
+        table = ma.sweep(TRIALS, "barnard", optimiser=OPTIMISER, executor=client.get_executor())
+    assert table == ma.sweep(TRIALS, "barnard", optimiser=OPTIMISER)
+    assert table["status"] == ["ok", "ok", "infeasible", "ok"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "named"),
+    [
+        ({"trials": BASE}, "trials"),
+        ({"trials": [EASY]}, "each of trials"),
+        ({"family": "x"}, "family"),
+        ({"executor": 4}, "executor"),
+    ],
+)
+def test_bad_input(arguments, named):
+    with pytest.raises(ma.InvalidInput, match=f"^{named} must"):
+        ma.sweep(**{"trials": [BASE]} | arguments)
