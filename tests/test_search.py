@@ -8,7 +8,7 @@ import oracle
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from strategies import EASY, PAPER, options
+from strategies import EASY, PAPER, designs, options, rates
 
 import multiarm as ma
 
@@ -53,10 +53,10 @@ def is_feasible(design):
     return enough and design.max_fwer(design.control).value <= trial.alpha + 1e-12
 
 
-def unpruned(designs, criterion, feasible=is_feasible):
+def unpruned(candidates, criterion, feasible=is_feasible):
     """The feasible designs that tie for the best, after the rules on size and power."""
     tied = []
-    for design in sorted(designs, key=criterion.score):
+    for design in sorted(candidates, key=criterion.score):
         if tied and criterion.score(design) > criterion.score(tied[0]) + 1e-9:
             break
         if feasible(design):
@@ -111,9 +111,9 @@ def rule_of(design):
 def test_exhaustive_equals_the_unpruned_search(case):
     trial, family, control, n_max, weights = case
     sizes = [(n, None) for n in range(trial.n_step, n_max + 1, trial.n_step)]
-    designs, result = all_designs(trial, family, control, sizes), None
+    candidates, result = all_designs(trial, family, control, sizes), None
     for criterion in itertools.starmap(ma.WeightedSize, weights):
-        expected = unpruned(designs, criterion)
+        expected = unpruned(candidates, criterion)
         arguments = (trial, family, control, ma.Exhaustive(n_max=n_max), criterion)
         if not expected:
             with pytest.raises(ma.NoFeasibleDesign):
@@ -135,8 +135,48 @@ def test_fisher_bounds_on_wide_windows_lose_nothing(arms, power, weights):
     result = ma.optimise(
         trial, control="weak", optimiser=ma.Exhaustive(n_max=7), criterion=criterion
     )
-    designs = all_designs(trial, "fisher", "weak", [(n, None) for n in range(3, 8)])
-    assert rule_of(result.design) in map(rule_of, unpruned(designs, criterion))
+    candidates = all_designs(trial, "fisher", "weak", [(n, None) for n in range(3, 8)])
+    assert rule_of(result.design) in map(rule_of, unpruned(candidates, criterion))
+
+
+@given(designs(["fisher"], largest={1: 14, 2: 10, 3: 5, 4: 3}), st.data())
+def test_a_screen_errs_only_in_the_designs_favour_and_not_by_much(design, data):
+    p = tuple(map(float, data.draw(rates(design.trial.arms))))
+    everyone, oc = tuple(range(1, len(p))), design.evaluate(p)
+    for arms, every, exact in (
+        (everyone, False, oc.fwp),
+        ((1,), False, oc.reject[0]),
+        (everyone, True, oc.reject_all),
+    ):
+        assert -1e-12 <= design.calculator.screen(ma.Probe(p, arms, 0, True, every)) - exact <= 1e-4
+        if not every:
+            assert -1e-12 <= exact - design.calculator.screen(ma.Probe(p, arms, 1)) <= 1e-4
+
+
+def test_a_lead_that_only_a_trailing_arm_can_have_still_matters():
+    trial = ma.Trial(
+        arms=2,
+        alpha=0.4,
+        beta=0.3,
+        delta=0.3,
+        p_ess=0,
+        p_power=0,
+        ratio=0.25,
+        power="all",
+        futility=False,
+    )
+    criterion = ma.WeightedSize(0, 1, 0)
+    result = ma.optimise(trial, "fisher", "weak", ma.Exhaustive(n_max=12), criterion)
+    expected = unpruned(all_designs(trial, "fisher", "weak", [(4, None), (8, None)]), criterion)
+    assert result.design.n == 4
+    assert rule_of(result.design) in map(rule_of, expected)
+
+
+def test_the_cap_allows_for_a_first_stage_that_does_all_the_work():
+    trial = ma.Trial(
+        arms=1, alpha=0.001, beta=0.6, delta=0.9, p_ess=0.1, stage_ratio=4, p_power=0.1
+    )
+    assert ma.optimise(trial, "binomial").design.n == 5
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -256,9 +296,9 @@ def test_a_criterion_without_a_bound_is_proven_only_within_n_max():
             return design.max_n - design.evaluate(design.trial.alternative_rates()).fwp
 
     trial = ma.Trial(arms=1, alpha=0.25, beta=0.3, delta=0.6, p_ess=0.2)
-    designs = all_designs(trial, "binomial", "strong", [(n, None) for n in range(1, 5)])
+    candidates = all_designs(trial, "binomial", "strong", [(n, None) for n in range(1, 5)])
     result = ma.optimise(trial, "binomial", optimiser=ma.Exhaustive(n_max=4), criterion=MostPower())
-    assert result.design in unpruned(designs, MostPower())
+    assert result.design in unpruned(candidates, MostPower())
     assert result.proven
     assert not ma.optimise(trial, "binomial", criterion=MostPower()).proven
 

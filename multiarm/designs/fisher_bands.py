@@ -115,9 +115,8 @@ def _steps(query: Query, bands: range) -> tuple[Floats, Floats]:
     rows = Rows(z1[which], low[which] + rise, f1)
     used = fisher_rule.spent(rule, rows.z1, rows.e1)
     last = rows.e1 == high[which]
-    # A step over a lead that cannot occur, as half cannot with one arm, changes nothing.
-    exact = rule.counted == rule.arms and len(rule.log_odds) == 1
-    kept = np.flatnonzero(last | (used != np.roll(used, -1)) | (used < 1e-9) | (not exact))
+    # With one arm, z1 fixes the parity of its lead, so every other step changes nothing.
+    kept = np.flatnonzero(last | (used != np.roll(used, -1)) | (used < 1e-9) | (rule.arms > 1))
     which, rows, used, last = which[kept], rows.take(kept), used[kept], last[kept]
     shares = _shares(query, curve, rows, used, False) * mass[which]
     steps = np.flatnonzero(~last)

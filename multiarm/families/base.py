@@ -58,6 +58,8 @@ class TestFamily(registry.Extension, abc.ABC):
     kind = "family"
     #: The class of the family's designs.
     design_type: ClassVar[type[Design]]
+    #: What an exhaustive search covers, to follow "no design" in a summary.
+    scope: ClassVar[str] = "in this family's ranges"
 
     @abc.abstractmethod
     def ranges(self, space: Space) -> Mapping[str, Sequence[Any]]:
@@ -171,6 +173,10 @@ class TestFamily(registry.Extension, abc.ABC):
     def fixed_size(self, trial: Trial) -> float:
         """Roughly the control's size in a fixed-sample design. Searches derive a cap from it."""
         return approximate.fixed_size(trial)
+
+    def headroom(self, trial: Trial, control: ErrorControl) -> float:
+        """How many times :meth:`fixed_size` to try, for as long as no feasible design is known."""
+        return 2.5
 
     def advice(self, trial: Trial) -> str:
         """What else to try when no design of this family is feasible."""

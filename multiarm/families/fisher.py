@@ -75,6 +75,7 @@ class Fisher(TestFamily):
 
     name = "fisher"
     design_type = FisherDesign
+    scope = "with any alpha1 and f1"
 
     require_lead: bool = checks.field(checks.flag, True)
 
@@ -218,6 +219,12 @@ class Fisher(TestFamily):
         if trial.may_drop_early and not {"beta1", "f1"} & set(given):
             values["beta1"] = [float(f"{trial.beta * i / 20:.12g}") for i in range(1, 20)]
         return values
+
+    def headroom(self, trial: Trial, control: ErrorControl) -> float:
+        # With unequal allocation, plain boundaries err more as n grows if arms may differ.
+        uneven = any(len(set(x.rates)) > 1 for x in control.probes(trial, trial.null_range[1]))
+        drifts = uneven and set(trial.ratios) != {1} and len(control.odds_ratios(trial)) == 1
+        return 1.5 if drifts else super().headroom(trial, control)
 
     def advice(self, trial: Trial) -> str:
         if trial.arms == 1 or set(trial.ratios) == {1}:

@@ -76,6 +76,18 @@ class _FisherRegion(Region):
         start, stop = np.searchsorted(lows + highs, ends)
         return lows[start:stop], highs[start:stop]
 
+    def _passing(
+        self, probes: Sequence[Probe], band: int, lows: Floats, highs: Floats
+    ) -> tuple[Floats, Floats]:
+        """The intervals of ``alpha1`` in a band that may meet the probes."""
+        for probe in probes:
+            if len(lows):
+                kept = probe.allows(
+                    fisher_bands.screen(self._query(probe), band, (lows + highs) / 2)
+                )
+                lows, highs = lows[kept], highs[kept]
+        return lows, highs
+
     def _is_weak_below(self, query: Query, band: int) -> bool:
         """Whether every ``alpha1`` from this band down surely lacks power."""
         return band > 0 and not query.probe.allows(
@@ -98,19 +110,10 @@ class _Steps(_FisherRegion):
         self.band, self.lows, self.highs = band, lows, highs
 
     def split(self, probes: Sequence[Probe]) -> Iterator[Region | Design]:
-        lows, highs = self.lows, self.highs
-        # With unequal allocation most designs fail on error, and otherwise on power.
-        first = (
-            _uneven(probes)
-            if set(self.trial.ratios) != {1} and len(self.rule.log_odds) == 1
-            else []
-        )
-        for probe in first + sorted(probes, key=lambda probe: not probe.power):
-            chances = fisher_bands.screen(self._query(probe), self.band, (lows + highs) / 2)
-            kept = probe.allows(chances)
-            lows, highs = lows[kept], highs[kept]
-            if not len(lows):
-                return
+        ordered = sorted(probes, key=lambda probe: not probe.power)
+        lows, highs = self._passing(ordered, self.band, self.lows, self.highs)
+        if not len(lows):
+            return
         if lows[-1] == self.lows[-1]:
             parameters: dict[str, float] = {"f1": self.f1} if self.trial.futility else {}
             if self.trial.efficacy:
@@ -130,11 +133,13 @@ class _Bands(_FisherRegion):
         self.band = band
 
     def split(self, probes: Sequence[Probe]) -> Iterator[Region]:
-        power = next(probe for probe in probes if probe.power)
-        if self._is_weak_below(self._query(power), self.band):
-            return
-        lows, highs = self._band_steps(self.band)
+        # With unequal allocation most designs fail on error, which is quicker to show.
+        drifts = set(self.trial.ratios) != {1} and len(self.rule.log_odds) == 1
+        first = _uneven(probes) if drifts else []
+        lows, highs = self._passing(first, self.band, *self._band_steps(self.band))
         if len(lows):
+            if self._is_weak_below(self._query(next(x for x in probes if x.power)), self.band):
+                return
             yield _Steps(self, self.band, lows, highs)
         if self.band + 1 in self._bands:
             yield _Bands(self, self.band + 1)

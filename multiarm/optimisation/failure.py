@@ -40,7 +40,7 @@ def no_feasible_design(search: Search, optimiser: Optimiser) -> NoFeasibleDesign
         f"the {optimiser.label} search found no feasible {search.family.label} design with n up to "
         f"{largest}."
     ]
-    relax = ["raise n_max"] if n_max else []
+    relax = ["raise n_max" if n_max else "set a larger n_max"]
     if largest < (n_min or 1):
         return NoFeasibleDesign(
             f"no n from n_min={n_min or 1} to n_max={n_max} gives whole sizes: n must be a "

@@ -45,7 +45,7 @@ class Optimiser(Extension, abc.ABC):
         likely = space.family.likely(space)
         each = round(most ** (1 / max(len(likely), 1)))
         return list(
-            space.designs({name: thinned(values, min(each, 6)) for name, values in likely.items()})
+            space.designs({name: thinned(values, min(each, 4)) for name, values in likely.items()})
         )
 
 

@@ -16,8 +16,8 @@ from multiarm.families.regions import Space
 from multiarm.kernels import neyman
 from multiarm.trial import Sizes, Trial
 
-# The cap on the control's patients, in multiples of the approximate fixed-sample size.
-_GENEROUS = 2.5
+# Normal approximations are no guide below this size.
+_SMALLEST_CAP = 10
 
 
 def _first(values: range, holds: Callable[[int], bool], near: int) -> int:
@@ -36,6 +36,7 @@ class Sizing:
         self.trial, self.family, self.control = trial, family, control
         self.free = trial.stage_ratio == "free"
         self.fixed = family.fixed_size(trial)
+        self.generous = self.fixed * family.headroom(trial, control)
         self.shares = approximate.stage_shares(trial)
         self.largest_n, self.largest_n2 = approximate.largest_n(trial)
         self.step2 = trial.ratios[1].denominator
@@ -106,19 +107,17 @@ class Sizing:
 
     def cap(self, at_least: int | None = None) -> int:
         """A generous limit on ``n``, for as long as no feasible design bounds it."""
-        share = 0.5 if self.free else self.shares[0]
-        sizes = (
-            _GENEROUS * self.fixed * share,
-            2 * (at_least or 0),
-            2 * self.smallest_n,
-            4 * self.trial.n_step,
-        )
-        return min(math.ceil(max(sizes)), self.largest_n)
+        # However long stage two is, stage one may have to do most of the work.
+        scaled = self.generous * max(self.shares[0], 0.5)
+        floors = (2 * (at_least or 0), 1.5 * self.smallest_n, 4 * self.trial.n_step, _SMALLEST_CAP)
+        return min(math.ceil(max(scaled, *floors)), self.largest_n)
 
     @property
     def cap2(self) -> int:
         """The same for a free ``n2``."""
-        return min(max(math.ceil(_GENEROUS * self.fixed / 1.5), 4 * self.step2), self.largest_n2)
+        return min(
+            max(math.ceil(self.generous / 1.5), 4 * self.step2, _SMALLEST_CAP), self.largest_n2
+        )
 
     def first_sizes(self, n_min: int | None, n_max: int | None) -> range:
         """The values of ``n`` worth trying, up to ``n_max`` or the cap."""
