@@ -16,6 +16,8 @@ CONDITIONAL_ARMS = 3
 FISHER_CELLS = 10_000_000
 #: The estimated seconds of work for any one of those tables.
 FISHER_SECONDS = 300
+#: Patterns of the continuing arms' statistics in a Fisher search with a kind of stopping off.
+FISHER_PATTERNS = 5_000_000
 
 #: Entries in the table of outcome counts behind a certified bound on the FWER over all rates,
 #: for up to two experimental arms and for more.

@@ -96,6 +96,15 @@ def test_realised_sizes_are_flagged_or_refused():
         BINOMIAL.interim([27, 33, 25], [37, 38, 37])
 
 
+@pytest.mark.parametrize("later", [[39, 0, 0], [0, 0, 0], [0, 5, 0]])
+def test_a_second_stage_that_enrolled_nobody_on_some_arms(later):
+    design = ma.Fisher().design(TRIAL, n=3, alpha1=0.1, f1=-1)
+    final = design.final([1, 2, 1], [0, 0, 0], sizes=([3, 3, 3], later))
+    assert final.reject_at[0] == realised_e2(
+        design, (1, 2, 1), 0, {1, 2}, [3] * 3, later, design.e1[4]
+    )
+
+
 def realised_e2(design, first, z2, continuing, sizes1, sizes2, e1):
     """The final boundary, straight from the method's definition."""
     law = oracle.given_total(sizes1)[sum(first)]

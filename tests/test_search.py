@@ -184,6 +184,7 @@ def test_a_free_second_stage_equals_the_unpruned_search(family):
     trial = ma.Trial(arms=2, alpha=0.25, beta=0.3, delta=0.55, p_ess=0.2, stage_ratio="free")
     result = ma.optimise(trial, family, "weak")
     sizes = [(n, n2) for n in range(1, int(result.score / 3) + 1) for n2 in range(1, 9)]
+    assert result.proven
     assert rule_of(result.design) in map(
         rule_of, unpruned(all_designs(trial, family, "weak", sizes), ma.WeightedSize())
     )
@@ -257,6 +258,38 @@ def test_annealing_is_reproducible(family):
     )
     assert (first.design, first.considered) == (second.design, second.considered)
     assert first.considered != other.considered
+
+
+def test_annealing_finds_an_isolated_optimum():
+    # Hardly any design is feasible at n = 39.
+    criterion = ma.WeightedSize(1e-5, 0, 1)
+    assert (
+        ma.optimise(
+            ma.Trial(arms=1, **PAPER), "binomial", "weak", ma.Annealing(seed=2), criterion
+        ).design.n
+        == 39
+    )
+
+
+def test_a_cell_takes_its_smallest_n_even_if_that_errs():
+    trial = ma.Trial(arms=2, **EASY)
+    table = ma.optimise(
+        trial, "binomial", optimiser=ma.Grid(f1=0, e1=[2, 4], f2=[0, 3], every_cell=True)
+    ).table()
+    for row in table:
+        cell = {name: row[name] for name in ("f1", "e1", "f2")}
+        adequate = (
+            n
+            for n in range(1, 20)
+            if ma.ExactBinomial().design(trial, n=n, **cell).min_power().value >= 0.75
+        )
+        assert row["n"] == next(adequate)
+    assert len(table) == 4
+
+
+def test_alpha1_stays_clear_of_alpha():
+    trial = ma.Trial(arms=1, alpha=0.05, beta=0.2, delta=0.8, p_ess=0.1)
+    assert ma.optimise(trial, criterion=ma.WeightedSize(0, 1, 0)).design.spent.max() < 0.05 - 1e-9
 
 
 def test_limits_on_n_are_kept():

@@ -62,6 +62,27 @@ def test_the_search_finds_what_the_bound_certifies(design):
     assert design.evaluate(searched.p).fwer == pytest.approx(searched.value, abs=1e-10)
 
 
+@pytest.mark.parametrize(
+    ("fields", "parameters"),
+    [
+        ({"arms": 2}, {"n": 12, "alpha1": 0.005, "f1": -3}),  # at a control rate of exactly 1
+        (
+            {"arms": 3, "stopping": "separate", "ratio": 3 / 7},
+            {"n": 7, "alpha1": 0.00541, "f1": 0},
+        ),  # two better arms differ
+    ],
+)
+def test_the_search_finds_awkward_maxima(fields, parameters, monkeypatch):
+    trial = ma.Trial(alpha=0.05, beta=0.2, delta=0.4, p_ess=0, **fields)
+    family = ma.Fisher(require_lead=False)
+    certified = family.design(trial, **parameters).max_fwer()
+    monkeypatch.setattr(limits, "CERTIFIED_TWO_ARMS", 0)
+    monkeypatch.setattr(limits, "CERTIFIED_MORE_ARMS", 0)
+    assert family.design(trial, **parameters).max_fwer().value == pytest.approx(
+        certified.value, abs=1e-6
+    )
+
+
 def test_the_counterexample():
     design = ma.Fisher().design(TRIAL, n=45, alpha1=0.05, beta1=0.01)
     worst = design.max_fwer("strong")

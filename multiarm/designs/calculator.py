@@ -107,7 +107,10 @@ class Calculator(abc.ABC):
         return None
 
     def spends_at_most(self, arms: int) -> float:
-        """A limit, by construction, on rejecting any of so many arms under the global null."""
+        """A limit on rejecting any of so many arms under the global null.
+
+        It must hold by construction, for every design that the family builds for this trial.
+        """
         return 1.0
 
     def _table_shape(self) -> list[int]:

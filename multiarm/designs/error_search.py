@@ -178,7 +178,7 @@ class ErrorSearch:
         """Run the whole search."""
         self.progress = Progress("Searching the error rate", "curves")
         fine = [sign * x * self.unit for sign in (-1, 1) for x in _FINE]
-        coarse = [-pools.INFINITE, *(x * self.unit for x in _COARSE), 0.0]
+        coarse = [-pools.INFINITE, *(x * self.unit for x in _COARSE), 0.0, pools.INFINITE]
         with self.progress:
             self._scan(self._two_levels([-pools.INFINITE, *fine, pools.INFINITE]))
             self._scan((x,) * self.count for x in coarse[1:4])

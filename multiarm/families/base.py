@@ -60,6 +60,8 @@ class TestFamily(registry.Extension, abc.ABC):
     design_type: ClassVar[type[Design]]
     #: What an exhaustive search covers, to follow "no design" in a summary.
     scope: ClassVar[str] = "in this family's ranges"
+    #: Whether :meth:`region`'s bounds, and its None, hold for any longer stage two as well.
+    bounds_longer_stage_two: ClassVar[bool] = False
 
     @abc.abstractmethod
     def ranges(self, space: Space) -> Mapping[str, Sequence[Any]]:
@@ -107,6 +109,9 @@ class TestFamily(registry.Extension, abc.ABC):
         Raise :class:`InvalidInput` for the one, and :class:`LimitExceeded` for the other. To
         refuse only some sizes, do so in :meth:`build`.
         """
+
+    def check_search(self, space: Space) -> None:
+        """Raise :class:`LimitExceeded` if a search around these sizes would take far too long."""
 
     def check_parameters(self, space: Space, parameters: Mapping[str, Any]) -> dict[str, Any]:
         """Check each parameter by itself, and return them as plain values in a fixed order.

@@ -75,6 +75,7 @@ class Fisher(TestFamily):
 
     name = "fisher"
     design_type = FisherDesign
+    bounds_longer_stage_two = True
     scope = "with any alpha1 and f1"
 
     require_lead: bool = checks.field(checks.flag, True)
@@ -122,6 +123,20 @@ class Fisher(TestFamily):
                 f"n must be smaller in the Fisher family: n={space.sizes.control1} with arms="
                 f"{trial.arms} has {cells:,} final boundaries, and the limit is "
                 f"{limits.FISHER_CELLS:,}"
+            )
+
+    def check_search(self, space: Space) -> None:
+        trial, sizes = space.trial, space.sizes
+        if trial.stages == 1 or (trial.efficacy and trial.futility):
+            return
+        width = sizes.arm1 * (not trial.efficacy) + sizes.control1 * (not trial.futility)
+        if (patterns := math.comb(width + trial.arms - 1, trial.arms)) > limits.FISHER_PATTERNS:
+            raise LimitExceeded(
+                f"arms must be fewer for a Fisher search with efficacy or futility off: with "
+                f"arms={trial.arms} and n near {sizes.control1}, the continuing arms' statistics "
+                "form "
+                f"{patterns:,} patterns, and the limit is {limits.FISHER_PATTERNS:,}. Allow both "
+                "kinds of stopping, or use the exact binomial family"
             )
 
     def check_parameters(self, space: Space, parameters: Mapping[str, Any]) -> dict[str, Any]:

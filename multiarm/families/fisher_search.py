@@ -34,9 +34,9 @@ _RARELY_DROPPED = 0.12
 def steps(rule: FisherRule, f1: int) -> tuple[Floats, Floats]:
     """The intervals of ``alpha1``, as rising lows and highs, that each give one design."""
     tails = fisher_rule.tails(rule)[max(f1 + 2 - rule.interim_range.start, 0) :] - TOLERANCE
-    edges = np.concatenate(
-        [[0], np.unique(tails[(tails > 0) & (tails < rule.alpha)]), [rule.alpha]]
-    )
+    # A tail that equals alpha must not slip in by way of the tolerance.
+    top = rule.alpha - 3 * TOLERANCE
+    edges = np.concatenate([[0], np.unique(tails[(tails > 0) & (tails < top)]), [top]])
     wide = np.diff(edges) > _SAME
     return edges[:-1][wide] + _SAME / 4, edges[1:][wide] - _SAME / 4
 
@@ -184,6 +184,4 @@ def every_design(space: Space, rule: FisherRule, probes: Sequence[Probe]) -> Reg
     if space.trial.futility:
         power = [probe for probe in probes if probe.power]
         f1 += 1 + threshold_search.interim_limits(ExactBinomial.statistic, sizes, power)[0]
-    region = _Futility(space, rule, f1, fisher_bands.edge_boundary(rule, space.trial.efficacy, 0))
-    region.bounds_longer_stage_two = True
-    return region
+    return _Futility(space, rule, f1, fisher_bands.edge_boundary(rule, space.trial.efficacy, 0))

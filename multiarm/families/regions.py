@@ -61,9 +61,6 @@ class Region(Sized):
     :meth:`TestFamily.region`.
     """
 
-    #: Whether the bounds hold for a longer stage two as well.
-    bounds_longer_stage_two = False
-
     def __init__(self, space: Space) -> None:
         self.space, self.trial, self.sizes = space, space.trial, space.sizes
 

@@ -33,6 +33,7 @@ class ThresholdFamily(TestFamily):
     """
 
     design_type = ThresholdDesign
+    bounds_longer_stage_two = True
     scope = "with these kinds of stopping"
     #: The statistic in words, to follow "T is".
     description: ClassVar[str] = "the family's statistic"

@@ -142,7 +142,6 @@ class _Box(Region):
         self.family, self.e2 = family, e2
         self.f1, self.e1 = (f1[0], min(f1[1], e1[1] - 2)), (max(e1[0], f1[0] + 2), e1[1])
         self.stages = self.sizes if self.trial.stages == 2 else Sizes(0, 0, *self.sizes[:2])
-        self.bounds_longer_stage_two = e2 is None
 
     @property
     def empty(self) -> bool:

@@ -21,7 +21,7 @@ def _breaches(pool: Pool, offsets: bytes) -> Floats:
     control's count varies, which turns the sum over the control into a matrix product.
     """
     shape = np.frombuffer(offsets, dtype=np.int64).reshape(-1, len(pool))
-    levels, total = max(arm.size for arm in pool), pools.size(pool)
+    levels, total = max(1, *(arm.size for arm in pool)), pools.size(pool)
     caps = (np.arange(levels)[:, None, None] + shape).reshape(-1, len(pool))
     # The highest caps go first, as they are the most often shared.
     within = pools.capped(pool[::-1], np.vstack([caps[:, ::-1], np.full(len(pool), levels)]))

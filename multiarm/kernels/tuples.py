@@ -117,7 +117,7 @@ def reach(course: Course, rows: Rows, boundaries: Ints, z2: range) -> tuple[Floa
         carried = tuple(member.second for member in course.carried)
         values, starts = np.unique(rows.e1, return_index=True)
         ends = [*starts[1:].tolist(), len(rows.z1)]
-        most = max(arm.size for arm in second)
+        most = max(1, *(arm.size for arm in second))
         step = min(max(_BLOCK // (most * (pools.size(second) + most)), 4), 512)
         for start in range(0, len(all_offsets), step):
             offsets, ways = all_offsets[start : start + step], all_ways[start : start + step]

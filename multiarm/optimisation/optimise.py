@@ -50,5 +50,5 @@ def optimise(
     search = Search(
         trial, registry.resolve("family", family), registry.resolve("control", control), scorer
     )
-    search.sizing.typical(*chosen.limits())
+    search.family.check_search(search.sizing.typical(*chosen.limits()))
     return run(search, chosen, scorer)

@@ -22,6 +22,7 @@ from multiarm.values import Floats
 # alone would cost about 1.
 _PENALTY = 2.0
 _ROUNDS = 3
+_MENDING_STEPS = 6
 _NEAR_SIZES = 4
 _MOST_NEIGHBOURS = 3000
 
@@ -34,6 +35,7 @@ class _Landscape:
         self.values: dict[tuple[int, ...], tuple[Space, Mapping[str, Sequence[Any]]] | None] = {}
         self.energies: dict[Any, float] = {}
         self.promising: dict[Any, Design] = {}
+        self.misses: list[tuple[float, Design]] = []
         self.lowest = math.inf
 
     def at(self, sizes: tuple[int, ...]) -> tuple[Space, Mapping[str, Sequence[Any]]] | None:
@@ -67,15 +69,16 @@ class _Landscape:
         if score > self.lowest + 0.1 * unit:
             return score + 0.2 * unit  # too far behind to be worth checking
         shortfall = self.search.shortfall(design)
-        if not shortfall:
+        if shortfall:
+            self.misses.append((shortfall, design))
+        else:
             self.promising[design.parameters] = design
             self.lowest = min(self.lowest, score)
         return score + _PENALTY * unit * shortfall
 
-    def neighbours(self, design: Design, rng: np.random.Generator) -> Iterator[Design]:
-        """Designs at nearby sizes, with each parameter moved by a few steps or strides."""
+    def neighbours(self, design: Design, rng: np.random.Generator, reach: int) -> Iterator[Design]:
+        """Designs within a reach in size, with each parameter moved by a few strides."""
         held = (design.n, design.n2)[: len(self.sizes)]
-        reach = _NEAR_SIZES // len(self.sizes)
         near = [
             values[max(values.index(x) - reach, 0) : values.index(x) + reach + 1]
             for values, x in zip(self.sizes, held, strict=True)
@@ -96,6 +99,26 @@ class _Landscape:
                 if found is not None:
                     yield found
 
+    def mend(self, rng: np.random.Generator) -> None:
+        """Walk the nearest misses that would have won downhill in shortfall, each at its size."""
+
+        def would_win(design: Design) -> bool:
+            return self.search.score(design) < self.lowest - TIE
+
+        misses, seen = [miss for miss in self.misses if would_win(miss[1])], set()
+        for _ in range(_MENDING_STEPS):
+            misses = [
+                miss for miss in misses if miss[1].parameters not in seen and would_win(miss[1])
+            ]
+            if not misses:
+                break
+            nearest, self.misses = min(misses, key=lambda miss: miss[0])[1], []
+            seen.add(nearest.parameters)
+            for design in filter(would_win, self.neighbours(nearest, rng, 0)):
+                self._energy_of(design)
+            misses += self.misses
+        self.misses = []
+
 
 def _nearest(values: Sequence[Any], value: Any) -> int:
     if value in values:
@@ -107,9 +130,9 @@ def _nearest(values: Sequence[Any], value: Any) -> int:
 class Annealing(Limited):
     """A seeded random search, by SciPy's ``dual_annealing``. Named ``"annealing"``.
 
-    It anneals the score plus a penalty for missed requirements, and then descends through the
-    best design's neighbours. The design that it returns is fully checked, but is not proven
-    to be the best.
+    It anneals the score plus a penalty for missed requirements, and then descends from the
+    nearest misses and from the best design. The design that it returns is fully checked, but is
+    not proven to be the best.
 
     Parameters
     ----------
@@ -147,11 +170,16 @@ class Annealing(Limited):
             dual_annealing(
                 land.energy, bounds, maxiter=self.iterations, no_local_search=True, rng=rng
             )
+            land.mend(rng)
             found, land.promising = search.best(land.promising.values()), {}
             while found is not None:
                 best = search.best([found, best or found])
                 ceiling = search.score(found) + TIE
-                near = [x for x in land.neighbours(found, rng) if search.score(x) <= ceiling]
+                near = [
+                    x
+                    for x in land.neighbours(found, rng, _NEAR_SIZES // len(sizes))
+                    if search.score(x) <= ceiling
+                ]
                 better = search.best([found, *near])
                 found = (
                     better

@@ -17,7 +17,9 @@ def _regions(search: Search, n: int) -> Iterator[Node]:
     if sizing.free:
         n2 = sizing.smallest_n2(n)
         if n2 <= sizing.largest_n2:
-            yield SecondStages(search, n, n2, sizing.cap2)
+            stages = SecondStages(search, n, n2, sizing.cap2)
+            if stages.region or not search.family.bounds_longer_stage_two:
+                yield stages
     elif (space := search.space(n)) and (region := search.family.region(space, search.probes)):
         yield region
 

@@ -82,7 +82,7 @@ class SecondStages(Onwards):
         return SecondStages(self.search, self.sizes.control1, size, self.cap)
 
     def expected_sizes(self, rates: Floats) -> Floats:
-        if self.region and self.region.bounds_longer_stage_two:
+        if self.region and self.search.family.bounds_longer_stage_two:
             return self.region.expected_sizes(rates)
         return super().expected_sizes(rates)
 

@@ -62,14 +62,18 @@ class _Cells:
         self.n_min, self.n_max = grid.limits()
         self.sizes = sizing.first_sizes(self.n_min, self.n_max)
         self.spaces: dict[tuple[int, int | None], Space | None] = {}
-        self.untried = dict.fromkeys(self.cells, self.sizes.start)
+        # Below the search's first size, a design with enough power must err too often. That puts
+        # its cell out, so those sizes are tried too, unless the family cannot err so.
+        example = next(filter(None, (typical.build(dict(cell)) for cell in cells)), None)
+        safe = example and example.calculator.spends_at_most(trial.arms) <= trial.alpha
+        lowest = -(-(self.n_min or 1) // trial.n_step) * trial.n_step
+        self.untried = dict.fromkeys(self.cells, self.sizes.start if safe else lowest)
         self.adequate: dict[tuple[int | None, Cell], int] = {}
 
     def space(self, n: int, n2: int | None) -> Space | None:
         if (n, n2) not in self.spaces:
-            space = self.search.space(n, n2) if self.only is None or n in self.only else None
-            usable = space and self.search.sizing.is_enough(space.sizes)
-            self.spaces[n, n2] = space if usable else None
+            allowed = self.only is None or n in self.only
+            self.spaces[n, n2] = self.search.space(n, n2) if allowed else None
         return self.spaces[n, n2]
 
     def design(self, n: int, n2: int | None, cell: Cell) -> Design | None:
@@ -79,7 +83,9 @@ class _Cells:
     def contents(self, n: int) -> Iterator[Region]:
         for n2 in dict.fromkeys(n2 for n2, _ in self.cells):
             space = self.space(n, n2)
-            if space and (region := space.family.region(space, self.search.probes)):
+            if not (space and self.search.sizing.is_enough(space.sizes)):
+                continue
+            if region := space.family.region(space, self.search.probes):
                 yield _CellsAtSize(self, region, n2)
 
     def settle(self, key: tuple[int | None, Cell], most: int) -> int | None:
