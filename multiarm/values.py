@@ -29,7 +29,13 @@ class FrozenDict(Mapping[K, V]):
         self._items = dict(items)
 
     def __getitem__(self, key: K) -> V:
-        return self._items[key]
+        return self._items[key] if key in self._items else self.__missing__(key)
+
+    def __missing__(self, key: K) -> V:
+        raise KeyError(key)
+
+    def get(self, key: K, default: Any = None) -> Any:
+        return self._items.get(key, default)
 
     def __iter__(self) -> Iterator[K]:
         return iter(self._items)

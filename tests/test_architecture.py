@@ -49,6 +49,21 @@ def test_the_core_names_no_plugin():
         assert "barnard" not in path.read_text().lower(), path
 
 
+def test_plugins_use_only_public_names():
+    public = {*ma.__all__, "testing"}
+    paths = [path for path in (ROOT / "plugins").rglob("*.py") if "build" not in path.parts]
+    assert len(paths) > 6
+    for path in paths:
+        tree = ast.parse(path.read_text())
+        used = list(imports(tree))
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Import):
+                used += [alias.name for alias in node.names]
+            elif isinstance(node, ast.Attribute) and ast.unparse(node.value) in ("ma", "multiarm"):
+                used.append(f"multiarm.{node.attr}")
+        assert {name.split(".")[1] for name in used if name.startswith("multiarm.")} <= public, path
+
+
 def test_importing_loads_nothing_heavy():
     code = (
         "import sys, multiarm.cli; print(*{'scipy', 'matplotlib', 'pandas', 'tqdm'} & "

@@ -72,6 +72,15 @@ def test_weak_maximum_is_attained_and_never_exceeded(design):
     assert 0 <= worst.bound - worst.value <= 1e-6
 
 
+def test_an_outcome_that_cannot_occur_has_probability_zero():
+    design = ma.ExactBinomial().design(ma.Trial(arms=2, **PAPER), n=37, f1=2, e1=11, f2=7)
+    outcomes = design.evaluate([0, 1, 0]).outcomes
+    assert dict(outcomes) == {((1, 0), (1, 1)): 1}
+    assert outcomes[(0, 1), (2, 2)] == 0
+    with pytest.raises(KeyError):
+        outcomes[(1,), (1,)]
+
+
 def assert_simulation_agrees(design, p, replicates=200_000):
     exact, simulated = design.evaluate(p), design.simulate(p, replicates, seed=1)
     for field in FIELDS:

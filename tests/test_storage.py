@@ -72,7 +72,9 @@ def test_files_from_windows_editors(path, encoding):
 
 
 def test_reformatting_changes_nothing(path):
-    path.write_text(json.dumps(json.loads(path.read_text()), indent=4, sort_keys=True))
+    path.write_text(
+        json.dumps(json.loads(path.read_text(), parse_int=float), indent=4, sort_keys=True)
+    )
     assert ma.load(str(path)) == DESIGN
 
 
@@ -148,6 +150,13 @@ def test_a_failed_write_leaves_the_old_file(path, monkeypatch):
         ma.Fisher().design(DESIGN.trial, n=5, alpha1=0.05, beta1=0.1).save(path)
     assert path.read_bytes() == before
     assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_pickled_result_can_resume():
+    result, criterion = ma.optimise(DESIGN.trial), ma.WeightedSize(0, 1, 0)
+    copy = pickle.loads(pickle.dumps(result))
+    assert pickle.loads(pickle.dumps(result.summary())) == copy.summary()
+    assert copy.best(criterion).design == result.best(criterion).design
 
 
 def test_missing_paths(tmp_path):

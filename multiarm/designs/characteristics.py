@@ -50,6 +50,21 @@ def possible_sizes(design: Design) -> list[int]:
     return [first, *later] if design.trial.stages == 2 else [first]
 
 
+class Outcomes(FrozenDict[Outcome, Any]):
+    """P(psi, omega). An outcome that is not listed has probability 0."""
+
+    def __missing__(self, key: Outcome) -> Any:
+        (psi, _), chance = next(iter(self.items()))
+        if not (
+            isinstance(key, tuple)
+            and [np.shape(part) for part in key] == [(len(psi),)] * 2
+            and set(key[0]) <= {0, 1}
+            and set(key[1]) <= {1, 2}
+        ):
+            raise KeyError(key)
+        return chance * 0
+
+
 @attrs.frozen(slots=False, eq=False, repr=False)
 class OperatingCharacteristics:
     """Exact operating characteristics, each computed when it is first read.
@@ -140,9 +155,10 @@ class OperatingCharacteristics:
 
     @functools.cached_property
     def outcomes(self) -> Mapping[Outcome, Any]:
-        """``{(psi, omega): probability}``, leaving out outcomes that cannot occur.
+        """``{(psi, omega): probability}``, listing the outcomes that can occur.
 
-        ``psi[k]`` is 1 if arm k + 1 is rejected, and ``omega[k]`` is its last stage.
+        ``psi[k]`` is 1 if arm k + 1 is rejected, and ``omega[k]`` is its last stage. Looking
+        up an outcome that is not listed gives 0.
         """
         if self.design.trial.arms > limits.OUTCOME_ARMS:
             raise LimitExceeded(
@@ -150,7 +166,7 @@ class OperatingCharacteristics:
                 f"got {self.design.trial.arms}"
             )
         found = sorted(self.design.calculator.outcomes(self._rates).items())
-        return FrozenDict((key, self._chances(x)) for key, x in found if x.max() > _DUST)
+        return Outcomes((key, self._chances(x)) for key, x in found if x.max() > _DUST)
 
     def table(self) -> Table:
         """The main figures, with one row for each row of rates."""

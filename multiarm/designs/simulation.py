@@ -12,7 +12,7 @@ import numpy as np
 from multiarm import checks
 from multiarm.designs import rules
 from multiarm.designs.calculator import Outcome
-from multiarm.designs.characteristics import for_rates, possible_sizes, tabulate
+from multiarm.designs.characteristics import Outcomes, for_rates, possible_sizes, tabulate
 from multiarm.progress import Progress
 from multiarm.table import Table
 from multiarm.values import Floats, FrozenDict, read_only
@@ -123,7 +123,7 @@ def simulate(design: Design, p: Any, replicates: Any, seed: Any) -> Simulation:
             chance(mean(stopped & ~psi.any(axis=1))),
             for_rates(given, spread if errors else ess),
             FrozenDict((total, chance(mean(size == total))) for total in possible_sizes(design)),
-            FrozenDict((key, chance(estimate)) for key, estimate in outcomes),
+            Outcomes((key, chance(estimate)) for key, estimate in outcomes),
         ]
 
     estimates = attrs.asdict(Estimates(*fields(False)), recurse=False)

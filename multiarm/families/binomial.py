@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from multiarm import limits
 from multiarm.families import approximate
 from multiarm.families.regions import Space
 from multiarm.families.threshold import ThresholdFamily
@@ -67,7 +68,9 @@ class ExactBinomial(ThresholdFamily):
             variance = size * (ratio * arm * (1 - arm) + control * (1 - control))
             below = size * (ratio * arm - control) - power * np.sqrt(variance)
             found += size[below.min(axis=1) >= above.max(axis=1) + 1, 0][:1].tolist()
-        return max(found) if found else plain if ratios == {1} else _LUCKY_SIZE
+        if found:
+            return max(found)
+        return plain if ratios == {1} or plain > 2 * limits.STAGE_SIZE else _LUCKY_SIZE
 
     def advice(self, trial: Trial) -> str:
         if set(trial.ratios) == {1}:

@@ -50,7 +50,8 @@ def _saved_table(name: str, value: Any, shape: tuple[int, ...]) -> Ints:
         table = np.array(value)
     except ValueError:
         raise checks.invalid(name, value, allowed) from None
-    if table.shape != shape or table.dtype.kind != "i" or np.abs(table).max() >= 2**31:
+    numeric = table.shape == shape and table.dtype.kind in "if"
+    if not (numeric and (np.abs(table) < 2**31).all() and (table == table.round()).all()):
         raise checks.invalid(name, value, allowed)
     return read_only(table.astype(np.int32))
 

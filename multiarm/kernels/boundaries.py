@@ -95,8 +95,9 @@ def final_boundaries(
     The error is the chance, given both totals, of one of the courses and a counted rejection.
     """
     result = np.empty((len(rows.z1), len(z2)), dtype=np.int64)
-    for down, across in final.tiles(rows, z2):
+    course = next(iter(courses))
+    for down, across in final.tiles(course, rows, z2):
         tile = rows.take(down)
-        trial = _guess(next(iter(courses)), tile, z2[across], budget[down])
+        trial = _guess(course, tile, z2[across], budget[down])
         result[down, across] = _search(courses, tile, z2[across], budget[down], floor, trial)
     return result

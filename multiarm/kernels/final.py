@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -20,6 +18,15 @@ _TILE = 256
 _QUICK = 0.1
 
 
+def _seconds(
+    course: Course, rows: Rows, boundaries: Ints, z2: range, log_odds: float | None
+) -> tuple[float, float]:
+    direct = tuples.seconds(course, rows, boundaries, z2)
+    return direct, math.inf if direct < _QUICK else spectral.seconds(
+        course, rows, boundaries, z2, log_odds
+    )
+
+
 def reach(
     course: Course, rows: Rows, boundaries: Ints, z2: range, log_odds: float | None = None
 ) -> tuple[Floats, Floats]:
@@ -29,18 +36,7 @@ def reach(
     ``boundaries`` must rise. If the control's ``log_odds`` are given, the results need only be
     accurate once they are weighted by the totals' chances at those odds.
     """
-    direct = tuples.seconds(course, rows, boundaries, z2)
-    fourier = (
-        math.inf if direct < _QUICK else spectral.seconds(course, rows, boundaries, z2, log_odds)
-    )
-    if min(direct, fourier) > limits.FISHER_SECONDS:
-        raise LimitExceeded(
-            f"arms must be fewer, or n smaller, for a Fisher design this wide: with n="
-            f"{course.control.size1} and {len(course.counted)} arms continuing, one table would "
-            "take "
-            f"some {min(direct, fourier) / 60:.0f} minutes. Allow both kinds of early stopping, "
-            "or use the exact binomial family"
-        )
+    direct, fourier = _seconds(course, rows, boundaries, z2, log_odds)
     if direct <= fourier:
         return tuples.reach(course, rows, boundaries, z2)
     return spectral.reach(course, rows, boundaries, z2, log_odds)
@@ -51,11 +47,28 @@ def _pieces(length: int) -> list[slice]:
     return [slice(length * i // count, length * (i + 1) // count) for i in range(count)]
 
 
-def tiles(rows: Rows, z2: range) -> Iterator[tuple[Ints, slice]]:
-    """Cut a table into tiles: indices of rows, in order of ``e1``, and slices of columns."""
+def tiles(
+    course: Course, rows: Rows, z2: range, log_odds: float | None = None
+) -> list[tuple[Ints, slice]]:
+    """Cut a table into tiles: indices of rows, in order of ``e1``, and slices of columns.
+
+    It refuses a table that would take too long, as judged by its widest tile.
+    """
     order = np.lexsort((rows.z1, rows.e1))
-    for down, across in itertools.product(_pieces(len(order)), _pieces(len(z2))):
-        yield order[down], across
+    cut = [(order[down], across) for down in _pieces(len(order)) for across in _pieces(len(z2))]
+    if course.continuing > 2:
+        widest, across = cut[-1][0], _pieces(len(z2))[len(_pieces(len(z2))) // 2]
+        seconds = len(cut) * min(
+            _seconds(course, rows.take(widest), np.arange(10), z2[across], log_odds)
+        )
+        if seconds > limits.FISHER_SECONDS:
+            raise LimitExceeded(
+                f"arms must be fewer, or n smaller, for a Fisher design this wide: with n="
+                f"{course.control.size1} and {course.continuing} arms continuing, one table would "
+                f"take some {seconds / 60:.0f} minutes. Narrow the window between f1 and e1, or "
+                "use the exact binomial family"
+            )
+    return cut
 
 
 def rejection(
@@ -64,7 +77,7 @@ def rejection(
     """P(this course, and a counted arm is rejected | z1, z2) for boundaries ``e2[row, z2]``."""
     result = np.empty(e2.shape)
     always = max(rows.f1 + 1, -course.control.size1) - course.control.size2
-    for down, across in tiles(rows, z2):
+    for down, across in tiles(course, rows, z2, log_odds):
         tile = e2[down, across]
         met = tile > always
         used = np.bincount(tile[met] - always, minlength=1) > 0
