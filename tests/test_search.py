@@ -292,6 +292,14 @@ def test_alpha1_stays_clear_of_alpha():
     assert ma.optimise(trial, criterion=ma.WeightedSize(0, 1, 0)).design.spent.max() < 0.05 - 1e-9
 
 
+def test_an_optimum_is_not_proven_if_the_limit_on_sizes_may_bind(monkeypatch):
+    trial = ma.Trial(arms=1, **PAPER)
+    monkeypatch.setattr("multiarm.limits.STAGE_SIZE", 50)
+    result = ma.optimise(trial, "binomial")
+    assert (result.design.n, result.proven) == (46, False)
+    assert ma.optimise(trial, "binomial", optimiser=ma.Exhaustive(n_max=50)).proven
+
+
 def test_limits_on_n_are_kept():
     trial = ma.Trial(arms=2, **EASY)
     for optimiser in (ma.Exhaustive, ma.Grid, ma.Annealing):

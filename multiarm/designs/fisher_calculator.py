@@ -22,9 +22,9 @@ if TYPE_CHECKING:
     from multiarm.designs.fisher import FisherDesign
 
 # A table of outcome counts pays for itself at about one point for so many entries.
-_ENTRIES_A_POINT = 1500
+_ENTRIES_A_POINT = 10_000
 # The largest such table that is kept for reuse.
-_KEPT_ENTRIES = 300_000
+_KEPT_ENTRIES = 1_200_000
 
 
 class FisherCalculator(Calculator):

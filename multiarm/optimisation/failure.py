@@ -65,8 +65,7 @@ def no_feasible_design(search: Search, optimiser: Optimiser) -> NoFeasibleDesign
             worst = control.worst(design, trial.null_range)
             faults.append(
                 f"under {control.label} control its {control.error_rate} is {worst.value:.4f} at "
-                "rates "
-                f"{show_rates(worst.p)}, {worst.value - trial.alpha:.4f} above alpha = "
+                f"rates {show_rates(worst.p)}, {worst.value - trial.alpha:.4f} above alpha = "
                 f"{trial.alpha:g}"
             )
             relax += ["raise alpha", "narrow p_null"]

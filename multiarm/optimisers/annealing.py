@@ -40,12 +40,10 @@ class _Landscape:
 
     def at(self, sizes: tuple[int, ...]) -> tuple[Space, Mapping[str, Sequence[Any]]] | None:
         if sizes not in self.values:
-            space = self.search.space(*sizes)
-            likely = space and self.search.family.likely(space)
-            usable = space is not None and likely is not None and all(map(len, likely.values()))
-            self.values[sizes] = (
-                (space, likely) if space and likely is not None and usable else None
-            )
+            self.values[sizes] = None
+            if space := self.search.space(*sizes):
+                likely = self.search.family.likely(space)
+                self.values[sizes] = (space, likely) if all(map(len, likely.values())) else None
         return self.values[sizes]
 
     def energy(self, point: Floats) -> float:
@@ -92,9 +90,8 @@ class _Landscape:
                 places = {place + sign * stride for stride in (0, *strides) for sign in (-1, 1)}
                 options.append([values[i] for i in sorted(places) if 0 <= i < len(values)])
             moves = list(itertools.product(*options))
-            for index in rng.permutation(len(moves))[
-                : _MOST_NEIGHBOURS // len(everywhere)
-            ].tolist():
+            chosen = rng.permutation(len(moves))[: _MOST_NEIGHBOURS // len(everywhere)]
+            for index in chosen.tolist():
                 found = space.build(dict(zip(likely, moves[index], strict=True)))
                 if found is not None:
                     yield found
@@ -118,6 +115,17 @@ class _Landscape:
                 self._energy_of(design)
             misses += self.misses
         self.misses = []
+
+    def descend(self, rng: np.random.Generator) -> Design | None:
+        """From the best feasible design seen, move to its best neighbour until none is better."""
+        search, reach = self.search, _NEAR_SIZES // len(self.sizes)
+        found, self.promising = search.best(self.promising.values()), {}
+        score = math.inf
+        while found is not None and search.score(found) < score - TIE:
+            score = search.score(found)
+            near = (x for x in self.neighbours(found, rng, reach) if search.score(x) <= score + TIE)
+            found = search.best([found, *near])
+        return found
 
 
 def _nearest(values: Sequence[Any], value: Any) -> int:
@@ -171,20 +179,5 @@ class Annealing(Limited):
                 land.energy, bounds, maxiter=self.iterations, no_local_search=True, rng=rng
             )
             land.mend(rng)
-            found, land.promising = search.best(land.promising.values()), {}
-            while found is not None:
-                best = search.best([found, best or found])
-                ceiling = search.score(found) + TIE
-                near = [
-                    x
-                    for x in land.neighbours(found, rng, _NEAR_SIZES // len(sizes))
-                    if search.score(x) <= ceiling
-                ]
-                better = search.best([found, *near])
-                found = (
-                    better
-                    if better is not None and search.score(better) < ceiling - 2 * TIE
-                    else None
-                )
-                best = search.best(filter(None, [best, better]))
+            best = search.best(filter(None, [best, land.descend(rng)]))
         return Optimum(best)

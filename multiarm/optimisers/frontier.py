@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import abc
 import heapq
 import itertools
 import math
+import sys
 from collections.abc import Callable, Iterator, Sequence
 
+from multiarm import limits
 from multiarm.designs.base import Design
 from multiarm.designs.probes import Probe
 from multiarm.designs.sized import Sized
@@ -40,13 +43,16 @@ class Onwards(Region):
         """The size that grows."""
         return self.sizes.control1
 
+    @abc.abstractmethod
     def at(self, size: int) -> Onwards:
         """The same from another size on."""
-        raise NotImplementedError
 
-    def onwards(self, step: int) -> list[Onwards]:
-        """The rest, unless the sizes end here."""
-        return [self.at(self.size + step)] if self.size + step <= self.last else []
+    def onwards(self, step: int, limit: int) -> list[Onwards]:
+        """The rest, unless the user's sizes end here, or the limit on sizes does."""
+        if self.size + step <= min(self.last, limit):
+            return [self.at(self.size + step)]
+        self.search.incomplete |= self.size + step <= self.last
+        return []
 
 
 class FirstStages(Onwards):
@@ -62,7 +68,7 @@ class FirstStages(Onwards):
         return FirstStages(self.search, size, self.cap, self.last, self.contents)
 
     def split(self, probes: Sequence[Probe]) -> Iterator[Node]:
-        yield from self.onwards(self.trial.n_step)
+        yield from self.onwards(self.trial.n_step, self.search.sizing.largest_n)
         yield from self.contents(self.size)
 
 
@@ -70,7 +76,7 @@ class SecondStages(Onwards):
     """Every free ``n2`` from one value on, at one ``n``."""
 
     def __init__(self, search: Search, n: int, n2: int, cap: int) -> None:
-        super().__init__(search, n, n2, cap, search.sizing.largest_n2)
+        super().__init__(search, n, n2, cap, sys.maxsize)
         space = search.space(n, n2)
         self.region = space and search.family.region(space, search.probes)
 
@@ -87,7 +93,7 @@ class SecondStages(Onwards):
         return super().expected_sizes(rates)
 
     def split(self, probes: Sequence[Probe]) -> Iterator[Node]:
-        yield from self.onwards(self.search.sizing.step2)
+        yield from self.onwards(self.search.sizing.step2, self.search.sizing.largest_n2)
         if self.region:
             yield self.region
 
@@ -105,7 +111,7 @@ class Frontier:
     ) -> None:
         self.search, self.admit = search, admit
         sizes = search.sizing.first_sizes(n_min, n_max)
-        last = min(n_max or search.sizing.largest_n, search.sizing.largest_n)
+        last = n_max or sys.maxsize
         self.nodes: list[Node] = []
         if sizes:
             self.nodes.append(FirstStages(search, sizes[0], sizes[-1], last, contents))
@@ -219,7 +225,8 @@ class Frontier:
     def _lift_caps(self, winner: Design) -> bool:
         lifted = False
         for node in self._threats(winner):
-            far = node.at(node.size * min(_LIFT, node.last // node.size))
+            room = limits.STAGE_SIZE // max(node.sizes)
+            far = node.at(node.size * min(_LIFT, room))
             if self._loses(self._bound(far), far, winner):
                 self.capped.remove(node)
                 node.cap = far.size

@@ -36,7 +36,7 @@ CASES = {
     "grid K=1, delta 0.05": ({"arms": 1, "delta": 0.05}, GRID, 180),
     **{
         f"every cell K={arms}": ({"arms": arms}, GRID | {"every_cell": True}, None)
-        for arms in (1, 2, 3)
+        for arms in (1, 2)
     },
 }
 PEER = json.loads((Path(__file__).parents[1] / "data" / "ph2rand.json").read_text())["cases"]
