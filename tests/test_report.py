@@ -107,7 +107,7 @@ def test_users_text_stays_text():
 def test_fisher_tables_are_complete_and_right():
     page = Page(report(FISHER, plots=False))
     e1 = []
-    for row in page.rows["Stage 1"]:
+    for row in page.rows["Stage 1: boundaries for T"]:
         assert (int(row["z1 from"]), int(row["drop at or below"])) == (len(e1), FISHER.f1)
         e1 += [int(row["reject at or above"])] * (int(row["z1 to"]) + 1 - len(e1))
     assert e1 == FISHER.e1.tolist()

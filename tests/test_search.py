@@ -356,7 +356,8 @@ def test_an_impossible_binomial_design_points_to_the_ways_out(fields, optimiser)
 @pytest.mark.parametrize("family", FAMILIES)
 def test_too_small_an_n_max_says_what_failed_and_by_how_much(family):
     with pytest.raises(
-        ma.NoFeasibleDesign, match=r"n=15.*power is 0\.\d+ .* short of 0\.8.*raise n_max"
+        ma.NoFeasibleDesign,
+        match=r"enough power below n=30.*n=15.* 0\.\d+ (short of 0\.8|above alpha).*raise n_max",
     ):
         ma.optimise(ma.Trial(arms=2, **PAPER), family, optimiser=ma.Exhaustive(n_max=15))
 

@@ -123,7 +123,10 @@ class OptimiserConformance:
         needles = [_Needle(feasible[place]) for place in thinned(range(len(feasible)), 4)]
         for criterion in (WeightedSize(), *needles):
             design, proven = self.optimiser.run(Search(trial, family, control, criterion))
-            assert design is not None
+            if design is None:
+                # Most sizes of this family are empty, so a random search may find nothing.
+                assert not proven, "it claims a proof, but missed the feasible designs"
+                continue
             if proven:
                 assert criterion.score(design) <= min(map(criterion.score, feasible)) + ROUNDING
 
