@@ -239,7 +239,8 @@ class Trial:
                 raise checks.invalid(
                     "n2", n2, f"a multiple of {second.denominator}, so that ratio gives whole sizes"
                 )
-        sizes = Sizes(n, int(n * first), n2, int(n2 * second))
+        arm1, arm2 = (size * x.numerator // x.denominator for size, x in ((n, first), (n2, second)))
+        sizes = Sizes(n, arm1, n2, arm2)
         if max(sizes) > limits.STAGE_SIZE:
             name, value = ("n", n) if max(sizes[:2]) > limits.STAGE_SIZE else ("n2", n2)
             raise LimitExceeded(

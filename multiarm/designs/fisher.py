@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import hashlib
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -45,14 +46,15 @@ class FisherDesign(Design):
     def window(self) -> tuple[int, Ints]:
         """``f1`` and ``e1``, with one that is off replaced by a value that is never reached."""
         lowest, never = -self.sizes.control1 - 1, self.sizes.arm1 + 1
-        e1 = (
-            np.full(len(self.rule.totals), never) if self.e1 is None else np.minimum(self.e1, never)
-        )
+        e1 = np.full(len(self.rule.totals), never) if self.e1 is None else self.e1
+        e1 = np.minimum(e1, never) if e1.max() > never else e1
         return lowest if self.f1 is None else max(self.f1, lowest), read_only(e1)
 
     @functools.cached_property
     def identity(self) -> Hashable:
-        return self.sizes, self.f1, None if self.e1 is None else self.e1.astype(np.int32).tobytes()
+        # A digest, as a grid at large n holds tens of thousands of designs.
+        e1 = b"" if self.e1 is None else self.e1.tobytes()
+        return self.sizes, self.f1, hashlib.blake2b(e1, digest_size=16).digest()
 
     @functools.cached_property
     def spent(self) -> Floats:

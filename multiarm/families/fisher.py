@@ -154,6 +154,9 @@ class Fisher(TestFamily):
             )
             if name in parameters
         }
+        for name in {"f1", "e1"} & checked.keys():
+            if abs(checked[name]) > 2 * limits.STAGE_SIZE:
+                raise checks.invalid(name, checked[name], f"at most {2 * limits.STAGE_SIZE} from 0")
         if checked.get("alpha1", 0) >= trial.alpha:
             raise checks.invalid("alpha1", checked["alpha1"], f"below alpha = {trial.alpha:g}")
         return checked
@@ -181,7 +184,7 @@ class Fisher(TestFamily):
         elif trial.may_reject_early:
             e1 = fisher_rule.efficacy_boundary(rule, parameters.get("alpha1", trial.alpha))
             e1 = e1 if f1 is None else np.maximum(e1, f1 + 2)
-        e1 = None if e1 is None else read_only(e1)
+        e1 = None if e1 is None else read_only(e1.astype(np.int32))
         return FisherDesign(self, trial, space.sizes, parameters, space.control, rule, f1, e1)
 
     def restore(

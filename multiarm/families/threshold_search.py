@@ -58,6 +58,13 @@ def _fewest(statistic: Statistic, control: int, arm: int, index: int, beyond: bo
     return at.passing(value) if beyond else at.reaching(value)
 
 
+@cached
+def _window(statistic: Statistic, control: int, arm: int, f1: int, e1: int) -> tuple[Ints, Ints]:
+    """By the control's count, the fewest successes that keep an arm, and that reject it."""
+    reject = _fewest(statistic, control, arm, e1, False)
+    return np.minimum(_fewest(statistic, control, arm, f1, True), reject), reject
+
+
 @functools.lru_cache(maxsize=256)
 def _kinds(probe: Probe) -> tuple[list[tuple[float, int]], list[tuple[float, int]]]:
     """The distinct rates, with their numbers, among the probe's arms and among the others."""
@@ -151,8 +158,7 @@ class _Box(Region):
         if self.trial.stages == 1:
             return np.zeros(1, dtype=np.int64), np.ones(1, dtype=np.int64)
         at = (self.family.statistic, *self.sizes[:2])
-        reject = _fewest(*at, e1, False)
-        return np.minimum(_fewest(*at, f1, True), reject), reject
+        return _window(*at, f1, e1)
 
     def expected_sizes(self, rates: Floats) -> Floats:
         stay, reject = self._cuts(self.f1[1], self.e1[0])
@@ -197,7 +203,7 @@ class _Box(Region):
 
         return allows
 
-    @property
+    @functools.cached_property
     def _totals(self) -> tuple[int, int]:
         return self.sizes.control1 + self.sizes.control2, self.sizes.arm1 + self.sizes.arm2
 

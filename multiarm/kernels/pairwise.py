@@ -51,7 +51,7 @@ def likely_control(size1: int, size2: int, rate: float) -> Control:
 @cached
 def at_least(size: int, rate: float) -> Floats:
     """P(at least x successes) for x = 0..size + 1."""
-    return np.append(np.cumsum(binomial.pmf(size, rate)[::-1])[::-1], 0.0)
+    return np.concatenate([binomial.pmf(size, rate)[::-1].cumsum()[::-1], [0.0]])
 
 
 @functools.lru_cache(maxsize=256)
@@ -76,7 +76,7 @@ def final_success(
     needed = cuts - np.arange(likely.start, likely.stop)[:, None]
     terms = at_least(size2, rate).take(needed, mode="clip")
     terms *= binomial.pmf(size1, rate)[likely.start : likely.stop, None]
-    np.cumsum(terms, axis=0, out=table[1:])
+    terms.cumsum(axis=0, out=table[1:])
     shape = (len(table), len(control.chance1), len(control.chance2))
     view = np.ndarray(shape, buffer=table, strides=(*table.strides, table.strides[1]))
     return view, _rows(size1, likely)
@@ -110,15 +110,12 @@ def any_rejected(
 
     ``rivals`` are the interim rejection chances of other arms that would stop the trial.
     """
-    survive = [(1 - fate.early, number) for fate, number in counted]
-    never = product(
-        [
-            (left[:, None] - fate.late, n)
-            for (left, n), (fate, _) in zip(survive, counted, strict=True)
-        ]
-    )
+    survive, never = [], []
+    for fate, number in counted:
+        survive.append((1 - fate.early, number))
+        never.append((survive[-1][0][:, None] - fate.late, number))
     not_early = product(survive)
-    late = not_early - never @ control.chance2
+    late = not_early - product(never) @ control.chance2
     if rivals:
         late *= product([(1 - early, number) for early, number in rivals])
     return float(control.chance1 @ (1 - not_early + late))
