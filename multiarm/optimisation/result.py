@@ -71,7 +71,8 @@ class Result:
     design: Design
     #: Its score.
     score: float
-    #: Whether it is proven that the family has no better design, within any limits on ``n``.
+    #: Whether it is proven that the family's search space, within any limits on ``n``, holds no
+    #: better design.
     proven: bool
     #: The designs that were looked at one by one, best score first. Bounds ruled out the rest.
     considered: tuple[Candidate, ...]
