@@ -287,6 +287,14 @@ def test_a_cell_takes_its_smallest_n_even_if_that_errs():
     assert len(table) == 4
 
 
+def test_a_grid_keeps_values_beyond_the_exhaustive_ranges():
+    # At n = 2 an e1 of 3 is never reached, and every lower one errs too often.
+    trial = ma.Trial(arms=1, alpha=0.05, beta=0.2, delta=0.7, p_ess=0.1, stage_ratio=3)
+    design = ma.ExactBinomial().design(trial, n=2, f1=0, e1=3, f2=3)
+    assert is_feasible(design)
+    assert ma.optimise(trial, "binomial", optimiser=ma.Grid(f1=0, e1=3, f2=3)).design == design
+
+
 def test_alpha1_stays_clear_of_alpha():
     trial = ma.Trial(arms=1, alpha=0.05, beta=0.2, delta=0.8, p_ess=0.1)
     assert ma.optimise(trial, criterion=ma.WeightedSize(0, 1, 0)).design.spent.max() < 0.05 - 1e-9

@@ -168,7 +168,7 @@ class TestFamily(registry.Extension, abc.ABC):
         return {name: thinned(values, _GRID_VALUES) for name, values in likely if name not in given}
 
     def region(self, space: Space, probes: Sequence[Probe]) -> Region | None:
-        """The designs at these sizes, for :class:`Exhaustive`; None if none meets the probes.
+        """The designs in :meth:`ranges`, for :class:`Exhaustive`; None if none meets the probes.
 
         Its bounds must hold for every design that can be built at these sizes and meets the
         probes, since :class:`Grid` relies on them too.

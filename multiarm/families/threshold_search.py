@@ -147,6 +147,8 @@ class _Box(Region):
     ) -> None:
         super().__init__(space)
         self.family, self.e2 = family, e2
+        # Taken before the spans are trimmed, so that it bounds a grid's own values too.
+        self.narrowest = f1[1], e1[0]
         self.f1, self.e1 = (f1[0], min(f1[1], e1[1] - 2)), (max(e1[0], f1[0] + 2), e1[1])
         self.stages = self.sizes if self.trial.stages == 2 else Sizes(0, 0, *self.sizes[:2])
 
@@ -161,7 +163,7 @@ class _Box(Region):
         return _window(*at, f1, e1)
 
     def expected_sizes(self, rates: Floats) -> Floats:
-        stay, reject = self._cuts(self.f1[1], self.e1[0])
+        stay, reject = self._cuts(*self.narrowest)
 
         def chances(control: Control, rate: float) -> tuple[Floats, Floats]:
             survival = pairwise.at_least(self.stages.arm1, rate)

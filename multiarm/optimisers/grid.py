@@ -13,7 +13,7 @@ from multiarm.designs.base import Design
 from multiarm.designs.probes import Probe
 from multiarm.errors import LimitExceeded
 from multiarm.families.base import thinned
-from multiarm.families.regions import Region, Space
+from multiarm.families.regions import EveryCombination, Region, Space
 from multiarm.optimisers.base import Limited, Optimum
 from multiarm.optimisers.frontier import Frontier
 from multiarm.optimisers.search import Search
@@ -85,8 +85,9 @@ class _Cells:
             space = self.space(n, n2)
             if not (space and self.search.sizing.is_enough(space.sizes)):
                 continue
-            if region := space.family.region(space, self.search.probes):
-                yield _CellsAtSize(self, region, n2)
+            # No region speaks only of the family's ranges, and a user's values may lie beyond.
+            region = space.family.region(space, self.search.probes) or EveryCombination(space)
+            yield _CellsAtSize(self, region, n2)
 
     def settle(self, key: tuple[int | None, Cell], most: int) -> int | None:
         """The cell's smallest adequate ``n``, if it is at most ``most``."""
