@@ -6,22 +6,19 @@ The names here, in :mod:`multiarm.plot` and in :mod:`multiarm.testing` are the p
 import importlib
 from typing import TYPE_CHECKING
 
-from multiarm.controls.base import ErrorControl, Verdict
+from multiarm import builtin, hooks, moved
+from multiarm.conduct.analysis import Analysis
 from multiarm.controls.strong import StrongControl
 from multiarm.controls.weak import WeakControl
-from multiarm.criteria.base import Criterion
+from multiarm.core import registry
+from multiarm.core.control import ErrorControl, Verdict
+from multiarm.core.criterion import Criterion
+from multiarm.core.design import Design, load
+from multiarm.core.family import Region, Space, TestFamily
+from multiarm.core.pairwise import PairwiseDesign
+from multiarm.core.registry import plugins, register, unregister
+from multiarm.core.sized import Sized
 from multiarm.criteria.weighted import WeightedSize
-from multiarm.designs.analysis import Analysis
-from multiarm.designs.base import Design
-from multiarm.designs.calculator import Calculator
-from multiarm.designs.characteristics import OperatingCharacteristics
-from multiarm.designs.extremes import Extreme
-from multiarm.designs.pairwise import PairwiseDesign
-from multiarm.designs.probes import Probe
-from multiarm.designs.rules import Comparison
-from multiarm.designs.simulation import Simulation
-from multiarm.designs.sized import Sized
-from multiarm.designs.storage import load
 from multiarm.errors import (
     InvalidInput,
     LimitExceeded,
@@ -30,29 +27,40 @@ from multiarm.errors import (
     NoFeasibleDesign,
     PluginWarning,
 )
-from multiarm.families.base import TestFamily
-from multiarm.families.binomial import ExactBinomial
-from multiarm.families.fisher import Fisher
-from multiarm.families.regions import Region, Space
-from multiarm.families.threshold import ThresholdFamily
+from multiarm.evaluation.calculator import Calculator
+from multiarm.evaluation.characteristics import OperatingCharacteristics
+from multiarm.evaluation.extremes import Extreme
+from multiarm.evaluation.probes import Probe
+from multiarm.evaluation.rules import Comparison
+from multiarm.evaluation.simulation import Simulation
+from multiarm.families.fisher.design import FisherDesign
+from multiarm.families.fisher.family import Fisher
+from multiarm.families.threshold.binomial import ExactBinomial
+from multiarm.families.threshold.design import ThresholdDesign
+from multiarm.families.threshold.family import ThresholdFamily
 from multiarm.hooks import hookimpl
-from multiarm.optimisation.optimise import optimise
-from multiarm.optimisation.result import Result
-from multiarm.optimisation.sweep import sweep
 from multiarm.optimisers.annealing import Annealing
-from multiarm.optimisers.base import Optimiser, Optimum
 from multiarm.optimisers.exhaustive import Exhaustive
 from multiarm.optimisers.grid import Grid
-from multiarm.optimisers.search import Search
-from multiarm.registry import plugins, register, unregister
-from multiarm.table import Table
+from multiarm.search.admissible import Admissible
+from multiarm.search.optimise import optimise
+from multiarm.search.optimiser import Optimiser, Optimum
+from multiarm.search.result import Result
+from multiarm.search.state import Candidate, Search
+from multiarm.search.sweep import sweep
+from multiarm.support.table import Table
 from multiarm.trial import Sizes, Trial
 from multiarm.version import __version__
 
+registry.provide(hooks, builtin)
+moved.install()
+
 __all__ = [
+    "Admissible",
     "Analysis",
     "Annealing",
     "Calculator",
+    "Candidate",
     "Comparison",
     "Criterion",
     "Design",
@@ -61,6 +69,7 @@ __all__ = [
     "Exhaustive",
     "Extreme",
     "Fisher",
+    "FisherDesign",
     "Grid",
     "InvalidInput",
     "LimitExceeded",
@@ -83,6 +92,7 @@ __all__ = [
     "StrongControl",
     "Table",
     "TestFamily",
+    "ThresholdDesign",
     "ThresholdFamily",
     "Trial",
     "Verdict",

@@ -1,18 +1,18 @@
 """The plugin that offers the built-in classes."""
 
-from multiarm.controls.base import ErrorControl
 from multiarm.controls.strong import StrongControl
 from multiarm.controls.weak import WeakControl
-from multiarm.criteria.base import Criterion
+from multiarm.core.control import ErrorControl
+from multiarm.core.criterion import Criterion
+from multiarm.core.family import TestFamily
 from multiarm.criteria.weighted import WeightedSize
-from multiarm.families.base import TestFamily
-from multiarm.families.binomial import ExactBinomial
-from multiarm.families.fisher import Fisher
+from multiarm.families.fisher.family import Fisher
+from multiarm.families.threshold.binomial import ExactBinomial
 from multiarm.hooks import hookimpl
 from multiarm.optimisers.annealing import Annealing
-from multiarm.optimisers.base import Optimiser
 from multiarm.optimisers.exhaustive import Exhaustive
 from multiarm.optimisers.grid import Grid
+from multiarm.search.optimiser import Optimiser
 
 
 @hookimpl

@@ -7,19 +7,16 @@ a name stands for the instance made with no arguments.
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import pluggy
 
-if TYPE_CHECKING:
-    from multiarm.controls.base import ErrorControl
-    from multiarm.criteria.base import Criterion
-    from multiarm.families.base import TestFamily
-    from multiarm.optimisers.base import Optimiser
+from multiarm.core.control import ErrorControl
+from multiarm.core.criterion import Criterion
+from multiarm.core.family import TestFamily
+from multiarm.core.registry import hookimpl as hookimpl
+from multiarm.search.optimiser import Optimiser
 
 hookspec = pluggy.HookspecMarker("multiarm")
-#: Marks a function in a plugin as the implementation of a hook.
-hookimpl = pluggy.HookimplMarker("multiarm")
 
 
 @hookspec

@@ -9,8 +9,8 @@ from typing import Any, Literal, NamedTuple
 
 import attrs
 
-from multiarm import checks, limits
 from multiarm.errors import InvalidInput, LimitExceeded
+from multiarm.support import checks, limits
 
 POWER_KINDS = ("familywise", "marginal", "least_favourable", "all")
 STOPPING_RULES = ("simultaneous", "separate")
@@ -28,6 +28,11 @@ class Sizes(NamedTuple):
     arm1: int
     control2: int
     arm2: int
+
+    @property
+    def cumulative(self) -> tuple[int, int]:
+        """The patients over both stages, on the control and on an arm."""
+        return self.control1 + self.control2, self.arm1 + self.arm2
 
     def first_stage(self, arms: int) -> int:
         """The patients in stage one."""
@@ -161,6 +166,11 @@ class Trial:
     def ratios(self) -> tuple[Fraction, Fraction]:
         """``ratio`` for each stage."""
         return self.ratio if isinstance(self.ratio, tuple) else (self.ratio, self.ratio)
+
+    @property
+    def balanced(self) -> bool:
+        """Whether every arm is as large as the control."""
+        return set(self.ratios) == {1}
 
     @property
     def null_range(self) -> tuple[float, float]:

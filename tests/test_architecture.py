@@ -10,38 +10,81 @@ import multiarm as ma
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = Path(ma.__file__).parent
-# Each folder may import only from those before it.
+# Each entry may import only from itself and those before it.
 LAYERS = [
+    "errors",
+    "version",
+    "support",
     "kernels",
-    "designs",
+    "trial",
+    "evaluation",
+    "conduct",
+    "core",
     "controls",
     "criteria",
     "families",
+    "search",
     "optimisers",
-    "optimisation",
+    "hooks",
+    "builtin",
+    "moved",
     "reports",
+    "plot",
+    "__init__",
+    "testing",
     "cli",
+    "__main__",
 ]
+MODULES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+}
 
 
-def imports(node):
-    """The modules that code imports when it runs."""
-    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
-        return
-    if isinstance(node, ast.ImportFrom):
-        yield from (f"{node.module}.{alias.name}" for alias in node.names)
-    for child in ast.iter_child_nodes(node):
-        yield from imports(child)
+def imports(tree):
+    """The dotted names that code imports: as it runs, for typing alone, or by a string."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.Call) and "import" in ast.unparse(node.func):
+            yield from (x.value for x in node.args[:1] if isinstance(x, ast.Constant))
+
+
+def imported_modules(path):
+    names = imports(ast.parse(path.read_text()))
+    return {name if name in MODULES else name.rpartition(".")[0] for name in names} & MODULES.keys()
+
+
+GRAPH = {module: imported_modules(path) for module, path in MODULES.items()}
 
 
 def test_imports_point_one_way():
-    for index, layer in enumerate(LAYERS):
-        barred = tuple(f"multiarm.{later}." for later in LAYERS[index + 1 :])
-        barred += ("multiarm.trial.",) * (layer == "kernels")
-        for path in (PACKAGE / layer).glob("*.py"):
-            assert [
-                name for name in imports(ast.parse(path.read_text())) if name.startswith(barred)
-            ] == [], path
+    def layer(module):
+        return LAYERS.index([*module.split("."), "__init__"][1])
+
+    assert [(a, b) for a in GRAPH for b in GRAPH[a] if layer(b) > layer(a)] == []
+
+
+def test_no_family_imports_fisher_nor_fisher_another():
+    for module, imported in GRAPH.items():
+        if module.startswith("multiarm.families."):
+            others = {".fisher" in name for name in imported if ".families." in name}
+            assert others <= {".fisher" in module}, module
+
+
+def test_the_only_circle_is_design_family_and_control():
+    def reached(module):
+        found, new = set(), GRAPH[module]
+        while new:
+            found |= new
+            new = {later for name in new for later in GRAPH[name]} - found
+        return found
+
+    circle = {module for module in GRAPH if module in reached(module)}
+    assert circle == {f"multiarm.core.{name}" for name in ("design", "family", "control")}
 
 
 def test_the_core_names_no_plugin():
@@ -57,9 +100,7 @@ def test_plugins_use_only_public_names():
         tree = ast.parse(path.read_text())
         used = list(imports(tree))
         for node in ast.walk(tree):
-            if isinstance(node, ast.Import):
-                used += [alias.name for alias in node.names]
-            elif isinstance(node, ast.Attribute) and ast.unparse(node.value) in ("ma", "multiarm"):
+            if isinstance(node, ast.Attribute) and ast.unparse(node.value) in ("ma", "multiarm"):
                 used.append(f"multiarm.{node.attr}")
         assert {name.split(".")[1] for name in used if name.startswith("multiarm.")} <= public, path
 

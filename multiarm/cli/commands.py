@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import json
 import sys
 from argparse import Namespace
@@ -11,13 +10,13 @@ from typing import Any
 import attrs
 
 import multiarm
-from multiarm import checks, registry
-from multiarm.designs import storage
-from multiarm.designs.base import Design
-from multiarm.designs.extremes import Extreme
+from multiarm.core import registry, storage
+from multiarm.core.design import Design
 from multiarm.errors import InvalidInput
-from multiarm.table import Table
-from multiarm.text import Summary
+from multiarm.evaluation.extremes import Extreme
+from multiarm.support import checks
+from multiarm.support.table import Table
+from multiarm.support.text import Summary
 from multiarm.trial import Trial
 
 _KINDS = ("family", "control", "optimiser", "criterion")
@@ -46,19 +45,10 @@ def _extensions(arguments: Namespace) -> dict[str, Any]:
         if len(arguments.weights) != 3:
             raise checks.invalid("weights", arguments.weights, "three numbers")
         settings["criterion"] |= zip(("w1", "w2", "w3"), arguments.weights, strict=True)
-    for target, value in arguments.set:
+    for target, value in arguments.set or ():
         kind, _, name = target.partition(".")
         settings[checks.choice("--set's kind", kind, _KINDS)][name] = value
-    made = {}
-    for kind, given in settings.items():
-        cls = registry.find(kind, getattr(arguments, kind)).cls
-        try:
-            inspect.signature(cls).bind(**given)
-        except TypeError as error:
-            takes = ", ".join(inspect.signature(cls).parameters) or "nothing"
-            raise InvalidInput(f"{kind} {cls.name!r} takes {takes}: {error}") from None
-        made[kind] = cls(**given)
-    return made
+    return {kind: registry.make(kind, getattr(arguments, kind), settings[kind]) for kind in _KINDS}
 
 
 def _extreme(extreme: Extreme) -> dict[str, Any]:
@@ -130,7 +120,7 @@ def design(arguments: Namespace) -> None:
 
 def evaluate(arguments: Namespace) -> None:
     """Give a saved design's operating characteristics at any rates."""
-    loaded = storage.load(arguments.file)
+    loaded = multiarm.load(arguments.file)
     rows = [[rate for part in row for rate in part] for row in arguments.p or ()]
     rates = rows or loaded.trial.scored_rates
     if arguments.simulate is None:
@@ -148,7 +138,7 @@ def evaluate(arguments: Namespace) -> None:
 
 def analyse(arguments: Namespace) -> None:
     """Analyse a trial's data: the interim, or with --stage2 the end."""
-    loaded = storage.load(arguments.file)
+    loaded = multiarm.load(arguments.file)
     stage2, sizes1, sizes2 = arguments.stage2, arguments.sizes1, arguments.sizes2
     if stage2 is None and sizes2 is None and loaded.trial.stages == 2:
         analysis = loaded.interim(arguments.stage1, sizes1)
@@ -164,8 +154,9 @@ def analyse(arguments: Namespace) -> None:
 
 def report(arguments: Namespace) -> None:
     """Write a saved design's HTML report, for a protocol."""
-    options = {name: getattr(arguments, name) for name in ("title", "arm_names", "notes", "plots")}
-    page = multiarm.report(storage.load(arguments.file), arguments.output, **options)
+    options = {name: getattr(arguments, name) for name in ("title", "arm_names", "notes")}
+    options["plots"] = not arguments.no_plots
+    page = multiarm.report(multiarm.load(arguments.file), arguments.output, **options)
     if arguments.output is None:
         sys.stdout.buffer.write(page.encode())
     else:

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from multiarm import checks
-from multiarm.controls.base import ErrorControl, Verdict
 from multiarm.controls.weak import WeakControl
-from multiarm.designs.base import Design
-from multiarm.designs.extremes import Extreme
-from multiarm.designs.probes import SLACK, Probe
+from multiarm.core.control import ErrorControl, Verdict
+from multiarm.core.design import Design
+from multiarm.evaluation.extremes import Extreme
+from multiarm.evaluation.probes import SLACK, Probe
+from multiarm.support import checks
 from multiarm.trial import Trial
 
 # The maxima can be interior, and a coarse grid misses some.
@@ -45,7 +45,7 @@ class StrongControl(ErrorControl):
 
     def probes(self, trial: Trial, p: float) -> list[Probe]:
         probes = WeakControl().probes(trial, p)
-        if trial.arms > 1 and set(trial.ratios) != {1}:
+        if trial.arms > 1 and not trial.balanced:
             # With unequal allocation, errors peak when the other arms shift the totals most.
             far = 0.0 if max(trial.ratios) > 1 else 1.0
             probes.append(Probe((p, p) + (far,) * (trial.arms - 1), (1,), trial.alpha))

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import attrs
 
-from multiarm.controls.base import ErrorControl, Verdict
-from multiarm.designs.base import Design
-from multiarm.designs.extremes import Extreme
-from multiarm.designs.probes import Probe, every_arm
+from multiarm.core.control import ErrorControl, Verdict
+from multiarm.core.design import Design
+from multiarm.evaluation.extremes import Extreme
+from multiarm.evaluation.probes import Probe, every_arm
 from multiarm.trial import Trial
 
 

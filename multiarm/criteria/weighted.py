@@ -6,9 +6,9 @@ from typing import Any
 
 import attrs
 
-from multiarm import checks
-from multiarm.criteria.base import Criterion
-from multiarm.designs.sized import Sized
+from multiarm.core.criterion import Criterion
+from multiarm.core.sized import Sized
+from multiarm.support import checks
 
 
 def _weight(name: str, value: Any) -> float:

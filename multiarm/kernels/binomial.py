@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from multiarm.kernels.cache import cached
-from multiarm.values import Floats, read_only
+from multiarm.support.values import Floats, read_only
 
 # Stands for log(0): its exponential is exactly 0, and 0 times it is 0.
 LOG_ZERO = -1e6

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from multiarm import limits
+from multiarm.support import limits
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from multiarm.kernels.cache import cached
-from multiarm.values import Floats, read_only
+from multiarm.support.values import Floats, read_only
 
 _MAX_BOXES = 60_000
 # Grid points that may be spent on bounding one box.
@@ -54,33 +54,32 @@ def combined_error(degrees: Sequence[int], errors: Sequence[float]) -> float:
     return total
 
 
+def _points(degree: int) -> Floats:
+    points = np.polynomial.chebyshev.chebpts2(degree + 1)[::-1] if degree else [1]
+    return np.asarray(points, dtype=np.float64)
+
+
 @functools.lru_cache(maxsize=1024)
 def nodes(degree: int) -> Floats:
     """The interpolation points, from 1 down to 0."""
-    return read_only((1 + np.cos(np.linspace(0, np.pi, degree + 1))) / 2)
+    return read_only((1 + _points(degree)) / 2)
 
 
 @cached
 def _fit_matrix(degree: int) -> Floats:
-    if degree == 0:
-        return np.ones((1, 1))
-    order = np.arange(degree + 1)
-    matrix = np.cos(np.outer(order, order) % (2 * degree) * np.pi / degree) * 2 / degree
-    matrix[:, [0, -1]] /= 2
-    matrix[[0, -1]] /= 2
-    return matrix
+    return np.linalg.inv(_grid_matrix(degree, degree)).astype(float)
 
 
 @cached
 def _grid_matrix(degree: int, intervals: int) -> Floats:
-    return np.cos(np.outer(np.linspace(0, np.pi, intervals + 1), np.arange(degree + 1)))
+    return np.polynomial.chebyshev.chebvander(_points(intervals), degree).astype(float)
 
 
 @cached
 def _half_matrices(degree: int) -> tuple[Floats, ...]:
     """What a series' coefficients become on each half. Cut down, they serve any lower degree."""
     return tuple(
-        np.triu(_fit_matrix(degree) @ np.cos(np.outer(np.arccos(x), np.arange(degree + 1))))
+        np.triu(_fit_matrix(degree) @ np.polynomial.chebyshev.chebvander(x, degree))
         for x in (nodes(degree) - 1, nodes(degree))
     )
 

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from multiarm.kernels import binomial, pools
+from multiarm.kernels import binomial, logit
 
 
 def most_power(sizes: list[int], rates: list[float], null: float, level: float) -> float:
@@ -26,7 +26,7 @@ def most_power(sizes: list[int], rates: list[float], null: float, level: float) 
         missed *= float(mass[kept].sum())
         under_rates.append(mass[kept])
         under_null.append(binomial.pmf(size, null)[kept])
-        ratios.append(kept * float(np.diff(pools.log_odds(np.array([null, rate])))[0]))
+        ratios.append(kept * float(np.diff(logit.log_odds(np.array([null, rate])))[0]))
     order = np.argsort(-np.add.outer(*ratios), axis=None)
     cost = np.outer(*under_null).ravel()
     gain = np.outer(*under_rates).ravel()

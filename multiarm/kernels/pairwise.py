@@ -13,7 +13,7 @@ import numpy as np
 
 from multiarm.kernels import binomial
 from multiarm.kernels.cache import cached
-from multiarm.values import Floats, Ints
+from multiarm.support.values import Floats, Ints
 
 _NEGLIGIBLE = 1e-17
 

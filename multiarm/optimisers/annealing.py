@@ -11,12 +11,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from multiarm import checks
-from multiarm.designs.base import Design
-from multiarm.families.regions import Space
-from multiarm.optimisers.base import Limited, Optimum
-from multiarm.optimisers.search import TIE, Search
-from multiarm.values import Floats
+from multiarm.core.design import Design
+from multiarm.core.family import Space
+from multiarm.search.optimiser import Limited, Optimum
+from multiarm.search.state import TIE, Search
+from multiarm.support import checks
+from multiarm.support.values import Floats
 
 # The share of the score that one normal quantile of shortfall costs. Mending it by sample size
 # alone would cost about 1.

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 
 import attrs
 
-from multiarm.optimisers.base import Limited, Optimum
-from multiarm.optimisers.frontier import Frontier, Node, SecondStages
-from multiarm.optimisers.search import Search
+from multiarm.search.frontier import Frontier
+from multiarm.search.onwards import Node, SecondStages
+from multiarm.search.optimiser import Limited, Optimum
+from multiarm.search.state import Search
 
 
 def _regions(search: Search, n: int) -> Iterator[Node]:
@@ -19,7 +20,7 @@ def _regions(search: Search, n: int) -> Iterator[Node]:
         if n2 <= sizing.largest_n2:
             stages = SecondStages(search, n, n2, sizing.cap2)
             if stages.region or not search.family.bounds_longer_stage_two:
-                yield stages
+                yield from stages.within_cap()
     elif (space := search.space(n)) and (region := search.family.region(space, search.probes)):
         yield region
 

@@ -3,26 +3,37 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
 
-from multiarm import checks
-from multiarm.designs.base import Design
-from multiarm.designs.probes import Probe
+from multiarm.core.design import Design
+from multiarm.core.family import EveryCombination, Region, Space
 from multiarm.errors import LimitExceeded
-from multiarm.families.base import thinned
-from multiarm.families.regions import EveryCombination, Region, Space
-from multiarm.optimisers.base import Limited, Optimum
-from multiarm.optimisers.frontier import Frontier
-from multiarm.optimisers.search import Search
-from multiarm.values import Floats, FrozenDict
+from multiarm.evaluation.probes import Probe
+from multiarm.search.frontier import Frontier
+from multiarm.search.optimiser import Limited, Optimum
+from multiarm.search.state import Search
+from multiarm.support import checks
+from multiarm.support.values import Floats, FrozenDict, thinned
 
 Cell = tuple[tuple[str, Any], ...]
 # A free stage two's default sizes, as shares of the fixed-sample size.
 _SECOND_STAGE = (0.3, 0.45, 0.6, 0.75)
 _MOST_CELLS = 200_000
+
+
+def _cells(space: Space, given: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Each combination of the values given and the family's own, checked."""
+    values = {**given, **space.family.grid(space, given)}
+    if math.prod(map(len, values.values())) > _MOST_CELLS:
+        raise LimitExceeded(
+            f"{', '.join(values)} must make at most {_MOST_CELLS:,} cells in a Grid"
+        )
+    cells = (dict(zip(values, x, strict=True)) for x in itertools.product(*values.values()))
+    return [space.family.check_parameters(space, cell) for cell in cells]
 
 
 class _Cells:
@@ -43,16 +54,7 @@ class _Cells:
             )
         for n, n2 in itertools.product(self.only or [trial.n_step], later or [None]):
             trial.sizes(n, n2)
-        values = {**given, **search.family.grid(typical, given)}
-        combinations = list(itertools.islice(itertools.product(*values.values()), _MOST_CELLS + 1))
-        if len(combinations) > _MOST_CELLS:
-            raise LimitExceeded(
-                f"{', '.join(values)} must make at most {_MOST_CELLS:,} cells in a Grid"
-            )
-        checked = (
-            search.family.check_parameters(typical, dict(zip(values, x, strict=True)))
-            for x in combinations
-        )
+        checked = _cells(typical, given)
         cells = list(dict.fromkeys(tuple(parameters.items()) for parameters in checked))
         self.cells = [
             (n2, cell)
@@ -181,13 +183,7 @@ class Grid(Limited):
 
     def examples(self, space: Space, most: int) -> list[Design]:
         given = {name: values for name, values in self.values.items() if name not in ("n", "n2")}
-        values = {**given, **space.family.grid(space, given)}
-        combinations = thinned(list(itertools.product(*values.values())), most)
-        checked = (
-            space.family.check_parameters(space, dict(zip(values, x, strict=True)))
-            for x in combinations
-        )
-        return list(filter(None, map(space.build, checked)))
+        return list(filter(None, map(space.build, thinned(_cells(space, given), most))))
 
     def run(self, search: Search) -> Optimum:
         cells, frontier = search.memory.pop("grid", (None, None))

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from multiarm import checks
-from multiarm.optimisation.result import AdmissibleSet, Result
 from multiarm.reports import canvas
+from multiarm.search.result import AdmissibleSet, Result
+from multiarm.support import checks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from fractions import Fraction
 
-from multiarm.designs.base import Design
-from multiarm.designs.summary import POWER_IN_WORDS
-from multiarm.table import Table
-from multiarm.text import show_range, show_value
+from multiarm.core.design import Design
+from multiarm.core.summary import POWER_IN_WORDS
+from multiarm.support.table import Table
+from multiarm.support.text import show_range, show_value
 from multiarm.trial import Trial
 
 _MODEL = (

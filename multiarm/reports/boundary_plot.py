@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from multiarm import checks
-from multiarm.designs.base import Design
-from multiarm.optimisation.result import Result
+from multiarm.core.design import Design
 from multiarm.reports import canvas
 from multiarm.reports.rule_views import (
     DROP,
@@ -20,6 +18,8 @@ from multiarm.reports.rule_views import (
     FinalByTotals,
     InterimByTotal,
 )
+from multiarm.search.result import Result
+from multiarm.support import checks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

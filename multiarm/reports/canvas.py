@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from multiarm import checks
-from multiarm.designs.base import Design
-from multiarm.optimisation.result import Result
+from multiarm.core.design import Design
+from multiarm.search.result import Result
+from multiarm.support import checks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from multiarm import checks
-from multiarm.designs.base import Design
-from multiarm.optimisation.result import Result
-from multiarm.reports import canvas, curves
+from multiarm.core.design import Design
+from multiarm.evaluation import curves
+from multiarm.reports import canvas
+from multiarm.search.result import Result
+from multiarm.support import checks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

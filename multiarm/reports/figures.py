@@ -8,7 +8,7 @@ import io
 from collections.abc import Callable
 from typing import Any
 
-from multiarm.designs.base import Design
+from multiarm.core.design import Design
 from multiarm.reports import canvas
 from multiarm.reports.boundary_plot import boundaries
 from multiarm.reports.comparison_plot import compare

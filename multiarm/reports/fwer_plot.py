@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from multiarm.designs.base import Design
-from multiarm.designs.probes import SLACK
-from multiarm.optimisation.result import Result
-from multiarm.reports import canvas, curves
-from multiarm.text import show_rates
+from multiarm.core.design import Design
+from multiarm.evaluation import curves
+from multiarm.evaluation.probes import SLACK
+from multiarm.reports import canvas
+from multiarm.search.result import Result
+from multiarm.support.text import show_rates
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
-from multiarm.table import Table
-from multiarm.text import show_value
+from multiarm.support.table import Table, html_table
+from multiarm.support.text import show_value
 
 # What fits across a portrait page: columns of a grid, and columns with headings in words.
 _GRID_COLUMNS, _WORDED_COLUMNS = 20, 8
@@ -72,34 +71,12 @@ def paragraph(text: str, kind: str = "") -> str:
 
 
 def _cell(value: Any) -> str:
-    return "" if value is None else escape(show_value(value))
-
-
-def _is_words(value: Any) -> bool:
-    return isinstance(value, str) and not re.fullmatch(r"[-\d.e]+", value)
+    return "" if value is None else show_value(value)
 
 
 def _part(columns: Sequence[str], rows: Sequence[Sequence[Any]], caption: str = "") -> str:
-    kinds = [
-        ' class="words"' if all(_is_words(row[i]) and row[i] != "never" for row in rows) else ""
-        for i in range(len(columns))
-    ]
-    head = "".join(
-        f'<th scope="col"{kind}>{escape(name)}</th>'
-        for name, kind in zip(columns, kinds, strict=True)
-    )
-    body = "\n".join(
-        f'<tr><th scope="row"{kinds[0]}>{_cell(row[0])}</th>'
-        + "".join(f"<td{k}>{_cell(x)}</td>" for x, k in zip(row[1:], kinds[1:], strict=True))
-        + "</tr>"
-        for row in rows
-    )
-    # In the head, and not a <caption>, so that every printed page says which table it holds.
-    caption = caption and f'<tr><td colspan="{len(columns)}">{escape(caption)}</td></tr>'
-    return (
-        f'<div class="part"><table><thead>{caption}<tr>{head}</tr></thead>\n'
-        f"<tbody>{body}</tbody></table></div>"
-    )
+    cells = [[_cell(value) for value in row] for row in rows]
+    return f'<div class="part">{html_table(columns, cells, caption)}</div>'
 
 
 def _across(columns: Sequence[str], rows: Sequence[Sequence[Any]], width: int) -> Iterable[Table]:

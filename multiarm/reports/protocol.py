@@ -6,14 +6,14 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from multiarm import checks, files
-from multiarm.designs.base import Design
-from multiarm.optimisation.result import Result
+from multiarm.core.design import Design
 from multiarm.reports import canvas, page
 from multiarm.reports.assumptions import assumptions
 from multiarm.reports.figures import figures
 from multiarm.reports.scenarios import scenarios
-from multiarm.table import Table
+from multiarm.search.result import Result
+from multiarm.support import checks, files
+from multiarm.support.table import Table
 from multiarm.version import __version__
 
 

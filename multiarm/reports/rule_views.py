@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from multiarm.designs import rules
-from multiarm.designs.base import Design
-from multiarm.designs.rules import Comparison
-from multiarm.values import Bools, Floats, Ints
+from multiarm.core.design import Design
+from multiarm.evaluation import rules
+from multiarm.evaluation.rules import Comparison
+from multiarm.support.values import Bools, Floats, Ints
 
 DROP, UNDECIDED, REJECT = 0, 1, 2
 _OUTCOMES = 30_000

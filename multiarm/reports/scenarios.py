@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from multiarm.designs.base import Design
-from multiarm.designs.characteristics import OperatingCharacteristics
-from multiarm.table import Table
-from multiarm.text import show_value
+from multiarm.core.design import Design
+from multiarm.evaluation.characteristics import OperatingCharacteristics
+from multiarm.support.table import Table
+from multiarm.support.text import show_value
 
 _RATES = (0.1, 0.3, 0.5, 0.7, 0.9)
 

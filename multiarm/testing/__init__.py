@@ -9,7 +9,7 @@ and set the attribute that holds the thing to test::
 The tests use trials small enough to check by brute force.
 """
 
-from multiarm import checks
+from multiarm.support import checks
 
 # This must come before the imports, for a failure to show the values that were compared.
 checks.optional_module("pytest", "testing").register_assert_rewrite(

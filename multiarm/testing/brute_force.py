@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multiarm.criteria.base import Criterion
-from multiarm.designs.base import Design
-from multiarm.designs.calculator import Outcome
-from multiarm.designs.probes import SLACK, Probe, hardest_rate, power_probes
-from multiarm.families.regions import Region, Space
-from multiarm.values import Bools, Floats, Ints
+from multiarm.core.criterion import Criterion
+from multiarm.core.design import Design
+from multiarm.core.family import Region, Space
+from multiarm.evaluation.calculator import Outcome
+from multiarm.evaluation.probes import SLACK, Probe, hardest_rate, power_probes
+from multiarm.support.values import Bools, Floats, Ints
 
 
 class EveryTrial(NamedTuple):

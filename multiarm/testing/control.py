@@ -11,16 +11,15 @@ import attrs
 import numpy as np
 import pytest
 
-from multiarm.controls.base import ErrorControl
+from multiarm.core.control import ErrorControl
+from multiarm.core.design import Design, load
+from multiarm.core.family import TestFamily
 from multiarm.criteria.weighted import WeightedSize
-from multiarm.designs.base import Design
-from multiarm.designs.probes import SLACK
-from multiarm.designs.storage import load
-from multiarm.families.base import TestFamily
-from multiarm.families.binomial import ExactBinomial
-from multiarm.families.fisher import Fisher
-from multiarm.optimisation.optimise import optimise
+from multiarm.evaluation.probes import SLACK
+from multiarm.families.fisher.family import Fisher
+from multiarm.families.threshold.binomial import ExactBinomial
 from multiarm.optimisers.exhaustive import Exhaustive
+from multiarm.search.optimise import optimise
 from multiarm.testing import brute_force, samples
 from multiarm.testing.samples import ROUNDING
 from multiarm.trial import Trial

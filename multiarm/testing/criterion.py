@@ -9,21 +9,20 @@ from collections.abc import Sequence
 import pytest
 
 from multiarm.controls.weak import WeakControl
-from multiarm.criteria.base import Criterion
+from multiarm.core.criterion import Criterion
+from multiarm.core.design import Design
+from multiarm.core.family import EveryCombination, Space, TestFamily
+from multiarm.core.sized import Sized
 from multiarm.criteria.weighted import WeightedSize
-from multiarm.designs.base import Design
-from multiarm.designs.sized import Sized
-from multiarm.families.base import TestFamily, thinned
-from multiarm.families.binomial import ExactBinomial
-from multiarm.families.fisher import Fisher
-from multiarm.families.regions import EveryCombination, Space
-from multiarm.optimisation.optimise import optimise
+from multiarm.families.fisher.family import Fisher
+from multiarm.families.threshold.binomial import ExactBinomial
 from multiarm.optimisers.exhaustive import Exhaustive
-from multiarm.optimisers.search import Search
+from multiarm.search.optimise import optimise
+from multiarm.search.state import Search
+from multiarm.support.values import Floats, thinned
 from multiarm.testing import brute_force, samples
 from multiarm.testing.samples import CONDUCT, ROUNDING
 from multiarm.trial import Trial
-from multiarm.values import Floats
 
 
 class _SizesOf(Sized):

@@ -12,11 +12,11 @@ import pytest
 from scipy.stats import binom
 
 from multiarm.controls.strong import StrongControl
-from multiarm.designs.base import Design
-from multiarm.designs.calculator import from_table
-from multiarm.designs.probes import Probe, every_arm, power_probes
-from multiarm.designs.storage import load
-from multiarm.families.base import TestFamily, thinned
+from multiarm.core.design import Design, load
+from multiarm.core.family import TestFamily
+from multiarm.evaluation.calculator import from_table
+from multiarm.evaluation.probes import Probe, every_arm, power_probes
+from multiarm.support.values import thinned
 from multiarm.testing import samples
 from multiarm.testing.brute_force import EveryTrial, chance
 from multiarm.testing.samples import CONDUCT, ROUNDING

@@ -9,17 +9,16 @@ import attrs
 import numpy as np
 import pytest
 
-from multiarm.controls.base import ErrorControl
 from multiarm.controls.strong import StrongControl
+from multiarm.core.control import ErrorControl
+from multiarm.core.family import Space, TestFamily
 from multiarm.criteria.weighted import WeightedSize
 from multiarm.errors import InvalidInput
-from multiarm.families.base import TestFamily
-from multiarm.families.regions import Space
-from multiarm.optimisation.optimise import optimise
 from multiarm.optimisers.annealing import Annealing
 from multiarm.optimisers.exhaustive import Exhaustive
 from multiarm.optimisers.grid import Grid
-from multiarm.optimisers.search import Search
+from multiarm.search.optimise import optimise
+from multiarm.search.state import Search
 from multiarm.testing import brute_force, samples
 from multiarm.testing.brute_force import EveryTrial
 from multiarm.testing.samples import CONDUCT, ROUNDING

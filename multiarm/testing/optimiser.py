@@ -11,19 +11,19 @@ import attrs
 import pytest
 
 from multiarm.controls.strong import StrongControl
-from multiarm.criteria.base import Criterion
+from multiarm.core.criterion import Criterion
+from multiarm.core.design import Design
+from multiarm.core.family import Region, Space, TestFamily
+from multiarm.core.sized import Sized
 from multiarm.criteria.weighted import WeightedSize
-from multiarm.designs.base import Design
-from multiarm.designs.probes import Probe
-from multiarm.designs.sized import Sized
 from multiarm.errors import InvalidInput, NoFeasibleDesign
-from multiarm.families.base import TestFamily, thinned
-from multiarm.families.binomial import ExactBinomial
-from multiarm.families.fisher import Fisher
-from multiarm.families.regions import Region, Space
-from multiarm.optimisation.optimise import optimise
-from multiarm.optimisers.base import Optimiser
-from multiarm.optimisers.search import Search
+from multiarm.evaluation.probes import Probe
+from multiarm.families.fisher.family import Fisher
+from multiarm.families.threshold.binomial import ExactBinomial
+from multiarm.search.optimise import optimise
+from multiarm.search.optimiser import Optimiser
+from multiarm.search.state import Search
+from multiarm.support.values import thinned
 from multiarm.testing import brute_force, samples
 from multiarm.testing.samples import ROUNDING
 from multiarm.trial import Trial

@@ -10,14 +10,13 @@ import attrs
 import numpy as np
 import pytest
 
-from multiarm import registry
-from multiarm.controls.base import ErrorControl
-from multiarm.designs.base import Design
+from multiarm.core import registry
+from multiarm.core.control import ErrorControl
+from multiarm.core.design import Design
+from multiarm.core.family import Space, TestFamily
 from multiarm.errors import InvalidInput
-from multiarm.families.base import TestFamily, thinned
-from multiarm.families.regions import Space
+from multiarm.support.values import Floats, thinned
 from multiarm.trial import Trial
-from multiarm.values import Floats
 
 #: Three patients an arm in each stage can meet these requirements.
 TRIAL = Trial(arms=2, alpha=0.3, beta=0.3, delta=0.5, p_ess=0.25)

@@ -1,0 +1,61 @@
+"""How the words of a command line become values. The library judges them."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+_WORDS = {"true": True, "false": False, "none": None, "na": None, "-": None}
+
+
+def _value(text: str) -> Any:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return _WORDS.get(text.strip().lower(), text)
+
+
+def _values(texts: list[str]) -> list[Any]:
+    return [_value(part) for text in texts for part in text.strip(",").split(",")]
+
+
+def _one_or_many(texts: list[str]) -> Any:
+    values = _values(texts)
+    return values[0] if len(values) == 1 else values
+
+
+class _List(argparse.Action):
+    """Values separated by spaces or commas; ``const`` says what to make of them."""
+
+    def __init__(self, option_strings: list[str], dest: str, **options: Any) -> None:
+        options.setdefault("const", _values)
+        super().__init__(option_strings, dest, nargs="+", **options)
+
+    def __call__(self, parser: Any, namespace: Any, texts: Any, option: str | None = None) -> None:
+        if getattr(namespace, self.dest) is not None:
+            parser.error(f"{option} is given twice")
+        setattr(namespace, self.dest, self.const(texts))
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not (name and equals):
+        raise argparse.ArgumentTypeError(f"must look like NAME=VALUE; got {text!r}")
+    return name, _one_or_many([value])
+
+
+#: For each kind of flag, how argparse reads it.
+KINDS: dict[str, dict[str, Any]] = {
+    "text": {},
+    "texts": {"nargs": "+"},
+    "value": {"type": _value},
+    "list": {"action": _List},
+    "some": {"action": _List, "const": _one_or_many},
+    "rows": {"action": "append", "nargs": "+", "type": lambda text: _values([text])},
+    "on": {"action": "store_true"},
+    "switch": {"action": argparse.BooleanOptionalAction},
+    "setting": {"action": "append", "type": _setting},
+    "settings": {"nargs": "+", "type": _setting},
+}

@@ -1,0 +1,1 @@
+"""What a design does with the data of a real trial."""

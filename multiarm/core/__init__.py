@@ -1,0 +1,1 @@
+"""The abstract classes, the registry that names them, and the file format."""

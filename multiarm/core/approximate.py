@@ -1,0 +1,62 @@
+"""Normal approximations to the sample size. They steer searches, and never decide a result."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from statistics import NormalDist
+
+from multiarm.support import limits
+from multiarm.trial import Trial
+
+
+def quantiles(trial: Trial) -> tuple[float, float]:
+    """The normal quantiles that one comparison needs, for error and for power."""
+    arms = trial.arms
+    # Arms that share a control are correlated, so K of them count for fewer.
+    miss = {"familywise": trial.beta ** ((arms + 1) / (2 * arms)), "all": trial.beta / arms}
+    quantile = NormalDist().inv_cdf
+    return -quantile(trial.alpha / arms), -quantile(miss.get(trial.power, trial.beta))
+
+
+def stage_shares(trial: Trial) -> tuple[float, float]:
+    """The share of the control's patients in each stage; halves, if that is free."""
+    later = (
+        0.0
+        if trial.stages == 1
+        else 1.0
+        if trial.stage_ratio == "free"
+        else float(trial.stage_ratio)
+    )
+    return 1 / (1 + later), later / (1 + later)
+
+
+def overall_ratio(trial: Trial) -> float:
+    """An arm's size over the control's, across both stages."""
+    return sum(
+        float(ratio) * share for ratio, share in zip(trial.ratios, stage_shares(trial), strict=True)
+    )
+
+
+def fixed_size(trial: Trial) -> float:
+    """The control's size in a fixed-sample trial."""
+    delta, (low, high) = min(trial.deltas), trial.power_range
+    middle = min(max(0.5, low + delta / 2), high + delta / 2)
+    both = 1 + 1 / overall_ratio(trial)
+    return (
+        max(sum(quantiles(trial)), 0.5) ** 2 * middle * (1 - middle) * both / delta**2
+        + both / delta
+    )
+
+
+def nearest_n(trial: Trial, size: float) -> int:
+    """The allowed ``n`` nearest to a size."""
+    return max(round(size / trial.n_step), 1) * trial.n_step
+
+
+def largest_n(trial: Trial) -> tuple[int, int]:
+    """The largest ``n``, and free ``n2``, within the limit on a stage's size."""
+    first, second = (max(ratio, Fraction(1)) for ratio in trial.ratios)
+    if trial.stages == 2 and trial.stage_ratio != "free":
+        first = max(first, second * trial.stage_ratio)
+    return math.floor(limits.STAGE_SIZE / first), math.floor(limits.STAGE_SIZE / second)

@@ -1,0 +1,257 @@
+"""The abstract design: a decision rule, and all that follows from it."""
+
+from __future__ import annotations
+
+import abc
+import functools
+import math
+import os
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import attrs
+from numpy.typing import ArrayLike
+
+from multiarm.conduct import analysis
+from multiarm.core import registry, storage, summary
+from multiarm.core.sized import Sized
+from multiarm.evaluation import extremes, simulation
+from multiarm.evaluation.calculator import Calculator
+from multiarm.evaluation.characteristics import OperatingCharacteristics
+from multiarm.evaluation.enumeration import EnumeratingCalculator
+from multiarm.evaluation.extremes import Extreme
+from multiarm.evaluation.rules import Comparison
+from multiarm.support import checks
+from multiarm.support.table import Table
+from multiarm.support.text import Summarised, Summary, show_parameters
+from multiarm.support.values import Bools, Floats, FrozenDict, Ints
+from multiarm.trial import Sizes, Trial
+
+if TYPE_CHECKING:
+    from multiarm.core.control import ErrorControl
+    from multiarm.core.family import TestFamily
+
+
+T = TypeVar("T")
+
+
+def _frozen(parameters: Mapping[str, Any]) -> Mapping[str, Any]:
+    return FrozenDict(parameters)
+
+
+@attrs.frozen(slots=False, eq=False, repr=False)
+class Design(Sized, Summarised):
+    """Given the data, what does the trial do?
+
+    A subclass writes :meth:`interim_rule` and :meth:`final_rule`, and inherits exact
+    evaluation, worst cases, simulation, analysis and saving. Its probabilities come from
+    running the rule on every outcome, which suits small trials; :class:`PairwiseDesign` goes
+    further. Designs are made by :meth:`TestFamily.design`.
+
+    Each parameter is also an attribute: ``design.parameters["f2"]`` is ``design.f2``.
+    """
+
+    #: The family that made the design.
+    family: TestFamily
+    #: The trial that it is for.
+    trial: Trial
+    #: The patients in each stage.
+    sizes: Sizes
+    #: The arguments, ``n`` among them, with which the family makes it.
+    parameters: Mapping[str, Any] = attrs.field(converter=_frozen)
+    #: The control of errors that it was made for, and that its summary reports on.
+    control: ErrorControl
+
+    @abc.abstractmethod
+    def interim_rule(self, stage1: Ints) -> Comparison:
+        """Compare the arms after stage one, in many trials at once.
+
+        ``stage1`` holds successes as ``[trial, arm]``, control first. The comparison's arrays
+        broadcast to ``[trial, experimental arm]``. The trial's options are applied afterwards,
+        so a rule need not look at ``efficacy``, ``futility`` or ``stopping``. In a one-stage
+        trial this is the only rule.
+        """
+
+    @abc.abstractmethod
+    def final_rule(self, stage1: Ints, stage2: Ints, continuing: Bools) -> Comparison:
+        """Compare the arms after stage two, in many trials at once.
+
+        ``stage2`` holds the successes of stage two alone, with 0 for an arm that is not marked
+        in ``continuing[trial, experimental arm]``. What it says of such an arm is ignored.
+        """
+
+    def make_calculator(self) -> Calculator:
+        """Choose how exact probabilities are computed. Override it to be quicker."""
+        return EnumeratingCalculator(self)
+
+    def rules(self) -> list[str]:
+        """The statistic and the boundaries in words, for summaries and reports."""
+        return [f"Decisions follow the rule of {type(self).__name__}, with these parameters."]
+
+    def boundaries(self) -> dict[str, Any]:
+        """The boundaries as JSON values, which :meth:`save` stores beside the parameters."""
+        return {}
+
+    def boundary_tables(self) -> dict[str, Table]:
+        """The boundaries as tables for a protocol, by title."""
+        return {"Parameters": Table.from_records([self.parameters])}
+
+    def realised_interim(self, stage1: Ints, sizes1: Ints) -> Comparison:
+        """:meth:`interim_rule` for one trial whose sizes missed the plan. By default, refuse."""
+        raise analysis.cannot_adapt(self.sizes, self.family.label, sizes1.tolist())
+
+    def realised_final(
+        self, stage1: Ints, stage2: Ints, continuing: Bools, sizes1: Ints, sizes2: Ints
+    ) -> Comparison:
+        """:meth:`final_rule` for one trial whose sizes missed the plan. By default, refuse."""
+        raise analysis.cannot_adapt(
+            self.sizes, self.family.label, [sizes1.tolist(), sizes2.tolist()]
+        )
+
+    @functools.cached_property
+    def identity(self) -> Hashable:
+        """Within one search, designs with the same identity make the same decisions."""
+        return tuple(self.parameters.items())
+
+    @functools.cached_property
+    def calculator(self) -> Calculator:
+        """The calculator from :meth:`make_calculator`."""
+        return self.make_calculator()
+
+    def _sort_into(self, design: Callable[[Design], T], region: Callable[[Any], T]) -> T:
+        """Let a search tell this from a region, which a split may give too."""
+        return design(self)
+
+    @property
+    def n(self) -> int:
+        """The control's size in stage one."""
+        return self.sizes.control1
+
+    @property
+    def n2(self) -> int:
+        """The control's size in stage two; 0 in a one-stage design."""
+        return self.sizes.control2
+
+    def evaluate(self, p: ArrayLike) -> OperatingCharacteristics:
+        """The exact operating characteristics at the rates ``p``: one row, or many."""
+        return OperatingCharacteristics(self, checks.rates("p", p, self.trial.arms))
+
+    def expected_sizes(self, rates: Floats) -> Floats:
+        return self.calculator.ess(rates)
+
+    def _remembered(
+        self, find: Callable[..., Extreme], *arguments: Any, stop_above: float = math.inf
+    ) -> Extreme:
+        """Find an extreme once. One that passes ``stop_above`` may be cut short, so is not kept."""
+        known: dict[Any, Extreme] = vars(self).setdefault("_extremes", {})
+        found = known.get((find, arguments))
+        if found is None:
+            found = find(self, *arguments, *[stop_above] * math.isfinite(stop_above))
+            if found.value <= stop_above:
+                known[find, arguments] = found
+        return found
+
+    def _null_range(self, p_null: Any) -> tuple[float, float]:
+        return self.trial.null_range if p_null is None else checks.interval("p_null", p_null)
+
+    def max_fwer(self, control: str | ErrorControl = "strong", *, p_null: Any = None) -> Extreme:
+        """The largest error rate, as a control defines it.
+
+        ``"strong"`` lets the experimental rates be anything; ``"weak"`` holds them at the
+        control's. The control rate runs over ``p_null``, which is the trial's by default.
+        """
+        chosen: ErrorControl = registry.resolve("control", control)
+        return chosen.worst(self, self._null_range(p_null))
+
+    def max_null_error(self, *, p_null: Any = None) -> Extreme:
+        """The largest FWER with every arm at the control's rate, for writers of controls."""
+        return self._remembered(extremes.global_null_error, self._null_range(p_null))
+
+    def max_error(
+        self, arms: Sequence[int] | None = None, *, p_null: Any = None, stop_above: float = math.inf
+    ) -> Extreme:
+        """The largest chance of a false rejection at any rates, for writers of controls.
+
+        Parameters
+        ----------
+        arms
+            Count only these arms, numbered from 1, over the rates at which all of them are no
+            better than the control. By default, count whichever arms are no better.
+        p_null
+            The control's rate or range of rates, if not the trial's.
+        stop_above
+            Allow an early return, with no bound, at the first value found above this.
+        """
+        chosen = None
+        if arms is not None:
+            listed = checks.plain(arms) if checks.is_sequence(arms) else [arms]
+            chosen = tuple(sorted({checks.whole("arms", arm) for arm in listed}))
+            if not chosen or chosen[0] < 1 or chosen[-1] > self.trial.arms:
+                raise checks.invalid("arms", arms, f"numbers from 1 to {self.trial.arms}")
+        ends = self._null_range(p_null)
+        return self._remembered(extremes.largest_error, chosen, ends, stop_above=stop_above)
+
+    def min_power(self, *, p_power: Any = None) -> Extreme:
+        """The lowest power, of the trial's kind, over ``p_power``: by default, the trial's."""
+        trial = self.trial if p_power is None else attrs.evolve(self.trial, p_power=p_power)
+        return self._remembered(extremes.least_power, trial.power_range)
+
+    def simulate(
+        self, p: ArrayLike, replicates: int = 100_000, seed: int | None = None
+    ) -> simulation.Simulation:
+        """Estimate what :meth:`evaluate` computes, by running the decision rule on random data."""
+        return simulation.simulate(self, p, replicates, seed)
+
+    def interim(self, successes: ArrayLike, sizes: ArrayLike | None = None) -> analysis.Analysis:
+        """Analyse stage one.
+
+        ``successes`` has one count an arm, control first. ``sizes`` has the patients in each
+        arm, if they differ from the plan.
+        """
+        return analysis.interim(self, successes, sizes)
+
+    def final(self, stage1: ArrayLike, stage2: Any = None, sizes: Any = None) -> analysis.Analysis:
+        """Analyse a finished trial.
+
+        ``stage1`` and ``stage2`` have each stage's own successes, control first, with None in
+        ``stage2`` for an arm that did not continue. Leave ``stage2`` out if there was none.
+        ``sizes`` is a pair of such lists, if the sizes differ from the plan.
+        """
+        return analysis.final(self, stage1, stage2, sizes)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the design to a JSON file, which :func:`~multiarm.load` reads."""
+        storage.save(self, path)
+
+    def summary(self) -> Summary:
+        """The sizes, rules, error control, power and operating characteristics, as text."""
+        return Summary(summary.title(self), summary.sections(self, self.control.describe(self)))
+
+    def __repr__(self) -> str:
+        return f"<{self.family.label} design: {show_parameters(self.parameters)}>"
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (
+            isinstance(other, Design)
+            and (type(self), type(self.family)) == (type(other), type(other.family))
+            and (self.trial, self.parameters) == (other.trial, other.parameters)
+            and self.boundaries() == other.boundaries()
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.trial, self.parameters))
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            parameters = vars(self).get("parameters", {})
+            return parameters[name] if name in parameters else object.__getattribute__(self, name)
+
+
+def load(path: str | os.PathLike[str]) -> Design:
+    """Read a design that :meth:`Design.save` wrote.
+
+    Raises :class:`InvalidInput`, naming the cause, if the file is truncated or inconsistent,
+    comes from a newer format, or needs a plugin that is missing.
+    """
+    return storage.load(path)

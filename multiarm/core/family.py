@@ -1,0 +1,229 @@
+"""The abstract family of tests, and the sets of designs that it offers a search."""
+
+from __future__ import annotations
+
+import abc
+import itertools
+import numbers
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, TypeVar
+
+import numpy as np
+
+from multiarm.core import approximate, registry
+from multiarm.core.control import ErrorControl
+from multiarm.core.design import Design
+from multiarm.core.sized import Sized
+from multiarm.errors import InvalidInput, LimitExceeded
+from multiarm.evaluation.probes import Probe
+from multiarm.support import checks
+from multiarm.support.values import Floats, thinned
+from multiarm.trial import Sizes, Trial
+
+T = TypeVar("T")
+# Values of each parameter in a default grid.
+_GRID_VALUES = 12
+
+
+class TestFamily(registry.Extension, abc.ABC):
+    """Which designs exist, and with which parameters?
+
+    A subclass sets :attr:`design_type` and writes :meth:`ranges`. That is enough for every
+    optimiser; the other methods have correct defaults. Most take a :class:`Space`, whose
+    ``trial``, ``sizes`` and ``control`` say which designs are meant.
+    """
+
+    __test__ = False  # not a test, whatever pytest makes of the name
+    kind = "family"
+    #: The class of the family's designs.
+    design_type: ClassVar[type[Design]]
+    #: What an exhaustive search covers, to follow "no design" in a summary.
+    scope: ClassVar[str] = "in this family's ranges"
+    #: Whether :meth:`region`'s bounds, and its None, hold for any longer stage two as well.
+    bounds_longer_stage_two: ClassVar[bool] = False
+
+    @abc.abstractmethod
+    def ranges(self, space: Space) -> Mapping[str, Sequence[Any]]:
+        """Every value, in order, that each parameter takes at these sizes. Leave out ``n``."""
+
+    def design(
+        self,
+        trial: Trial,
+        n: int | None = None,
+        *,
+        n2: int | None = None,
+        control: str | ErrorControl = "strong",
+        **parameters: Any,
+    ) -> Design:
+        """Build one design. It need not meet the trial's requirements: its summary tells.
+
+        Parameters
+        ----------
+        trial
+            The trial.
+        n, n2
+            The control's size in stage one, and in stage two if ``stage_ratio`` is free.
+        control
+            The control of errors that the summary reports on. It may shape the boundaries.
+        **parameters
+            The family's own. One that is None is taken as left out.
+        """
+        space, checked = self._checked(trial, control, {"n": n, "n2": n2, **parameters})
+        return self.build(space, checked)
+
+    def _checked(
+        self, trial: Trial, control: str | ErrorControl, parameters: Mapping[str, Any]
+    ) -> tuple[Space, dict[str, Any]]:
+        given = {name: value for name, value in parameters.items() if value is not None}
+        sizes = checks.instance("trial", trial, Trial).sizes(
+            given.pop("n", None), given.pop("n2", None)
+        )
+        space = Space(self, trial, sizes, registry.resolve("control", control))
+        self.check_space(space)
+        return space, space.named_sizes | self.check_parameters(space, given)
+
+    def check_space(self, space: Space) -> None:
+        """Refuse a trial that the family cannot serve, or sizes past its limits.
+
+        Raise :class:`InvalidInput` for the one, and :class:`LimitExceeded` for the other. To
+        refuse only some sizes, do so in :meth:`build`.
+        """
+
+    def check_search(self, space: Space) -> None:
+        """Raise :class:`LimitExceeded` if a search around these sizes would take far too long."""
+
+    def check_parameters(self, space: Space, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        """Check each parameter by itself, and return them as plain values in a fixed order.
+
+        By default the names must be those of :meth:`ranges`, and each value of their type.
+        """
+        ranges = self.ranges(space)
+        checks.parameter_names(parameters, [[name] for name in ranges])
+        checked: dict[str, Any] = {}
+        for name, values in ranges.items():
+            value, allowed = parameters[name], [checks.plain(x) for x in values]
+            if not all(isinstance(x, numbers.Real) and not isinstance(x, bool) for x in allowed):
+                if checks.plain(value) not in allowed:
+                    raise checks.invalid(name, value, "one of " + ", ".join(map(repr, allowed)))
+                checked[name] = checks.plain(value)
+            elif all(isinstance(x, int) for x in allowed):
+                checked[name] = checks.whole(name, value)
+            else:
+                checked[name] = checks.number(name, value)
+        return checked
+
+    def build(self, space: Space, parameters: Mapping[str, Any]) -> Design:
+        """Make the design from checked parameters, which include ``n``.
+
+        Raise :class:`InvalidInput` for a combination that makes no sense; searches skip it.
+        """
+        plain = {name: checks.plain(value) for name, value in parameters.items()}
+        return self.design_type(self, space.trial, space.sizes, plain, space.control)
+
+    def searches(self, space: Space, parameters: Mapping[str, Any]) -> bool:
+        """False to keep a combination out of every search, though it can still be built."""
+        return True
+
+    def restore(
+        self,
+        trial: Trial,
+        parameters: Mapping[str, Any],
+        boundaries: Mapping[str, Any],
+        control: ErrorControl,
+    ) -> Design:
+        """Make a saved design again. By default it is rebuilt from its parameters.
+
+        Loading then checks that it has the saved boundaries, and makes the saved decisions.
+        """
+        return self.build(*self._checked(trial, control, parameters))
+
+    def likely(self, space: Space) -> Mapping[str, Sequence[Any]]:
+        """The part of :meth:`ranges` where good designs lie, for :class:`Annealing` and grids."""
+        return self.ranges(space)
+
+    def grid(self, space: Space, given: Collection[str]) -> Mapping[str, Sequence[Any]]:
+        """:class:`Grid`'s values for the parameters not ``given``, from a typical size."""
+        likely = self.likely(space).items()
+        return {name: thinned(values, _GRID_VALUES) for name, values in likely if name not in given}
+
+    def region(self, space: Space, probes: Sequence[Probe]) -> Region | None:
+        """The designs in :meth:`ranges`, for :class:`Exhaustive`; None if none meets the probes.
+
+        Its bounds must hold for every design that can be built at these sizes and meets the
+        probes, since :class:`Grid` relies on them too.
+        """
+        return EveryCombination(space)
+
+    def fixed_size(self, trial: Trial) -> float:
+        """Roughly the control's size in a fixed-sample design. Searches derive a cap from it."""
+        return approximate.fixed_size(trial)
+
+    def headroom(self, trial: Trial, control: ErrorControl) -> float:
+        """How many times :meth:`fixed_size` to try, for as long as no feasible design is known."""
+        return 2.5
+
+    def advice(self, trial: Trial) -> str:
+        """What else to try when no design of this family is feasible."""
+        return ""
+
+
+class Space(NamedTuple):
+    """The designs of one family at one set of sizes."""
+
+    family: TestFamily
+    trial: Trial
+    sizes: Sizes
+    control: ErrorControl
+
+    def build(self, parameters: Mapping[str, Any]) -> Design | None:
+        """The design with these parameters, or None if the family refuses the combination."""
+        if not self.family.searches(self, parameters):
+            return None
+        try:
+            return self.family.build(self, self.named_sizes | dict(parameters))
+        except LimitExceeded:
+            raise
+        except InvalidInput:
+            return None
+
+    @property
+    def named_sizes(self) -> dict[str, Any]:
+        """The sizes as parameters: ``n``, and ``n2`` if it is free."""
+        free = self.trial.stage_ratio == "free"
+        return {"n": self.sizes.control1} | ({"n2": self.sizes.control2} if free else {})
+
+    def designs(self, values: Mapping[str, Iterable[Any]]) -> Iterator[Design]:
+        """The designs for every combination of the values."""
+        for combination in itertools.product(*values.values()):
+            design = self.build(dict(zip(values, combination, strict=True)))
+            if design is not None:
+                yield design
+
+
+class Region(Sized):
+    """A set of designs, with lower bounds on their sample sizes.
+
+    A family can speed up :class:`Exhaustive` by returning its own from
+    :meth:`TestFamily.region`.
+    """
+
+    def __init__(self, space: Space) -> None:
+        self.space, self.trial, self.sizes = space, space.trial, space.sizes
+
+    def expected_sizes(self, rates: Floats) -> Floats:
+        """A lower bound on the ESS of every design here, for each point of ``[point, arm]``."""
+        return np.full(len(rates), float(self.sizes.first_stage(self.trial.arms)))
+
+    def _sort_into(self, design: Callable[[Design], T], region: Callable[[Region], T]) -> T:
+        return region(self)
+
+    @abc.abstractmethod
+    def split(self, probes: Sequence[Probe]) -> Iterable[Region | Design]:
+        """Smaller regions and single designs that hold every design here that meets the probes."""
+
+
+class EveryCombination(Region):
+    """The default region: it lists every combination of the family's ranges."""
+
+    def split(self, probes: Sequence[Probe]) -> Iterable[Design]:
+        return self.space.designs(self.space.family.ranges(self.space))

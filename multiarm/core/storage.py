@@ -1,0 +1,219 @@
+"""Save a design as JSON, and load it to decide exactly as it did.
+
+``docs/files.rst`` describes the format. Loading runs no code from the file: the file only names
+classes that are already registered.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any, Protocol
+
+import attrs
+import numpy as np
+
+from multiarm.core import registry
+from multiarm.errors import InvalidInput
+from multiarm.evaluation import rules
+from multiarm.support import checks, files
+from multiarm.support.values import Ints
+from multiarm.trial import Trial
+from multiarm.version import __version__
+
+FORMAT = "multiarm design"
+FORMAT_VERSION = 1
+_FIELDS = ("trial", "family", "control", "parameters", "boundaries", "decisions")
+_SAMPLED_TRIALS = 20_000
+
+
+class Saved(rules.Rule, Protocol):
+    """What a file holds of a design."""
+
+    @property
+    def family(self) -> registry.Extension: ...
+    @property
+    def control(self) -> registry.Extension: ...
+    @property
+    def parameters(self) -> Mapping[str, Any]: ...
+    def boundaries(self) -> dict[str, Any]: ...
+
+
+def _json_value(value: Any) -> Any:
+    if isinstance(value, Fraction):
+        return int(value) if value.denominator == 1 else str(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return checks.plain(value)
+    raise checks.invalid("each saved value", value, "a number, text, list or dictionary")
+
+
+def as_json(value: Any) -> Any:
+    """The value as it would come back from a JSON file."""
+    return json.loads(json.dumps(value, default=_json_value))
+
+
+def trial_fields(trial: Trial) -> dict[str, Any]:
+    """A trial's arguments as JSON values."""
+    return as_json(attrs.asdict(trial, recurse=False))
+
+
+def _checksum(document: dict[str, Any]) -> str:
+    # Numbers are read as floats, so that an editor may write 1.0 as 1.
+    content = json.loads(json.dumps([document[field] for field in _FIELDS]), parse_int=float)
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def _sample(stage: int, sizes: list[int]) -> Ints:
+    """Counts that spread over all outcomes, most with the arms near the control.
+
+    They come from a hash, because a library's random streams may change between releases.
+    """
+    stream = hashlib.shake_128(f"multiarm stage {stage}".encode())
+    draws = np.frombuffer(stream.digest(4 * _SAMPLED_TRIALS * (len(sizes) + 1)), dtype="<u4")
+    share, *own = (draws.astype(np.int64) >> 16).reshape(-1, _SAMPLED_TRIALS)
+    mix = 2 ** (np.arange(_SAMPLED_TRIALS) % 5)
+    return np.column_stack(
+        [
+            ((share * (mix - 1) + x) // mix * (size + 1)) >> 16
+            for x, size in zip(own, sizes, strict=True)
+        ]
+    )
+
+
+def _fingerprint(design: Saved) -> str:
+    """A digest of the decisions in a fixed sample of trials. It reveals a changed rule."""
+    sizes, arms = design.sizes, design.trial.arms
+    stage1 = _sample(1, [sizes.control1] + [sizes.arm1] * arms)
+    interim = rules.run_interim(design, stage1)
+    decisions = list(interim)
+    going = interim.continuing.any(axis=1)
+    if going.any():
+        stage2 = _sample(2, [sizes.control2] + [sizes.arm2] * arms)[going]
+        stage2[:, 1:] *= interim.continuing[going]
+        decisions.append(rules.run_final(design, stage1[going], stage2, interim.continuing[going]))
+    return hashlib.sha256(np.vstack(decisions).astype(np.uint8).tobytes()).hexdigest()
+
+
+def _reference(extension: registry.Extension) -> dict[str, Any]:
+    """The name and arguments that make a family or a control again."""
+    cls = type(extension)
+    known = [plugin for plugin in registry.plugins() if plugin.cls is cls]
+    if not known:
+        raise InvalidInput(
+            f"the {cls.kind} {cls.__name__} must be registered before a design that uses it is "
+            "saved: give it a name of its own and pass it to multiarm.register"
+        )
+    if attrs.has(cls):
+        settings = {f.alias: getattr(extension, f.name) for f in attrs.fields(cls) if f.init}
+    else:
+        settings = {name: x for name, x in vars(extension).items() if not name.startswith("_")}
+    return {"name": cls.name, "settings": settings, "source": known[0].source}
+
+
+def save(design: Saved, path: str | os.PathLike[str]) -> None:
+    """See :meth:`Design.save`."""
+    document = {"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": __version__}
+    document |= as_json(
+        {
+            "trial": trial_fields(design.trial),
+            "family": _reference(design.family),
+            "control": _reference(design.control),
+            "parameters": dict(design.parameters),
+            "boundaries": design.boundaries(),
+            "decisions": _fingerprint(design),
+        }
+    )
+    document["checksum"] = _checksum(document)
+    try:
+        text = json.dumps(document, indent=1, allow_nan=False)
+    except ValueError:
+        raise checks.invalid("parameters", dict(design.parameters), "finite to be saved") from None
+    # One line for each row of numbers.
+    text = re.sub(r"\[\n[-+\d.e,\s]*\]", lambda row: re.sub(r"\s+", "", row[0]), text)
+    try:
+        _design(_document(text))
+    except InvalidInput as error:
+        raise InvalidInput(
+            f"the design is not saved, as it would not load again: {error}"
+        ) from None
+    files.write_text(path, text + "\n")
+
+
+def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(found := dict(pairs)) < len(pairs):
+        raise InvalidInput("it is inconsistent: a field appears twice")
+    return found
+
+
+def _document(text: str) -> dict[str, Any]:
+    if not text.strip():
+        raise InvalidInput("it is empty")
+    try:
+        document = json.loads(text, object_pairs_hook=_no_repeats)
+    except json.JSONDecodeError as error:
+        unclosed = text.lstrip().startswith("{") and text.count("{") > text.count("}")
+        cause = "it is truncated" if unclosed else "it is not valid JSON"
+        raise InvalidInput(f"{cause} ({error.msg}: line {error.lineno})") from None
+    except (RecursionError, ValueError) as error:
+        raise InvalidInput(f"it is not a multiarm design: {error}") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InvalidInput("it is not a multiarm design")
+    version = checks.whole("format_version", document.get("format_version"), 1)
+    if version > FORMAT_VERSION:
+        raise InvalidInput(
+            f"it has format version {version}, which is newer than version {FORMAT_VERSION}, the "
+            f"latest that multiarm {__version__} reads: upgrade multiarm"
+        )
+    missing = [field for field in (*_FIELDS, "checksum") if field not in document]
+    if missing:
+        raise InvalidInput(f"it is incomplete: {', '.join(missing)} missing")
+    return document
+
+
+def _extension(kind: str, reference: dict[str, Any]) -> Any:
+    name = reference["name"]
+    if not any((plugin.kind, plugin.name) == (kind, name) for plugin in registry.plugins()):
+        raise InvalidInput(
+            f"it needs the {kind} {name!r}, which is not installed: install the plugin that "
+            f"provides it, or register its class. It came from {reference['source']}"
+        )
+    return registry.find(kind, name).cls(**reference["settings"])
+
+
+def _design(document: dict[str, Any]) -> Any:
+    try:
+        family, control = (_extension(kind, document[kind]) for kind in ("family", "control"))
+        try:
+            trial = Trial(**document["trial"])
+            design = family.restore(trial, document["parameters"], document["boundaries"], control)
+        except InvalidInput as error:
+            raise InvalidInput(f"it is inconsistent: {error}") from None
+    except (KeyError, TypeError, AttributeError) as error:
+        raise InvalidInput(
+            f"it is inconsistent: a field is missing or misshapen ({error})"
+        ) from error
+    if document["checksum"] != _checksum(document):
+        raise InvalidInput(
+            "it is inconsistent: its checksum does not match, so the trial, parameters or "
+            "boundaries were changed after it was saved"
+        )
+    same = as_json(design.boundaries()) == document["boundaries"]
+    if not same or _fingerprint(design) != document["decisions"]:
+        raise InvalidInput(
+            f"the installed {family.name!r} family decides differently from the one that saved "
+            f"it: install {document['family']['source']}"
+        )
+    return design
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """See :func:`multiarm.load`."""
+    text = files.read_text(path)
+    try:
+        return _design(_document(text))
+    except InvalidInput as error:
+        raise InvalidInput(f"path {str(path)!r} cannot be loaded: {error}") from error

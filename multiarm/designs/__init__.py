@@ -1,1 +1,0 @@
-"""Designs: what a trial does with its data, and the exact consequences."""

@@ -1,0 +1,1 @@
+"""What a decision rule does at given rates."""

@@ -1,0 +1,135 @@
+"""The interface between a decision rule and its exact probabilities."""
+
+from __future__ import annotations
+
+import abc
+import collections
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from multiarm.evaluation.probes import Probe
+from multiarm.evaluation.rules import Rule
+from multiarm.kernels import binomial, logit
+from multiarm.support import limits
+from multiarm.support.values import Floats
+
+Arms = tuple[int, ...]
+Outcome = tuple[tuple[int, ...], tuple[int, ...]]
+
+
+def inclusion_exclusion(arms: Arms, rates: Sequence[float] | None) -> dict[Arms, int]:
+    """Write P(all of the arms are rejected) as a sum of multiples of P(any of some are).
+
+    If ``rates`` are given, arms with equal rates are taken to be interchangeable.
+    """
+    groups = collections.defaultdict(list)
+    for arm in arms:
+        groups[arm if rates is None else rates[arm]].append(arm)
+    terms = {}
+    for counts in itertools.product(*(range(len(group) + 1) for group in groups.values())):
+        taken = list(zip(groups.values(), counts, strict=True))
+        subset = tuple(sorted(arm for group, count in taken for arm in group[:count]))
+        if subset:
+            ways = math.prod(math.comb(len(group), count) for group, count in taken)
+            terms[subset] = ways if len(subset) % 2 else -ways
+    return terms
+
+
+class Calculator(abc.ABC):
+    """Exact probabilities for one design.
+
+    A rule with structure to exploit can supply its own through
+    :meth:`Design.make_calculator`. Throughout, ``rates`` is ``[point, arm]`` with the control
+    first, and ``arms`` holds experimental arms' numbers, from 1.
+    """
+
+    #: Whether the rule treats the experimental arms alike.
+    exchangeable = False
+
+    def __init__(self, design: Rule) -> None:
+        self.design, self.trial, self.sizes = design, design.trial, design.sizes
+
+    @abc.abstractmethod
+    def any_rejected(self, rates: Floats, arms: Arms) -> Floats:
+        """P(at least one of the arms is rejected), for each point."""
+
+    @abc.abstractmethod
+    def interim(self, rates: Floats) -> Floats:
+        """``[point, column]``: P(every arm is dropped), then P(k arms continue) for k = 1..K."""
+
+    @abc.abstractmethod
+    def outcomes(self, rates: Floats) -> dict[Outcome, Floats]:
+        """P(psi, omega) for each point. Impossible outcomes may be left out."""
+
+    def all_rejected(self, rates: Floats, arms: Arms) -> Floats:
+        """P(every one of the arms is rejected), for each point."""
+        kinds = np.unique(rates, axis=1, return_inverse=True)[1].ravel().tolist()
+        terms = inclusion_exclusion(arms, kinds if self.exchangeable else None)
+        return np.sum([n * self.any_rejected(rates, some) for some, n in terms.items()], axis=0)
+
+    def ess(self, rates: Floats) -> Floats:
+        """The expected sample size, for each point."""
+        added = self.sizes.control2 + self.sizes.arm2 * np.arange(1, self.trial.arms + 1)
+        return self.sizes.first_stage(self.trial.arms) + self.interim(rates)[:, 1:] @ added
+
+    def along(self, log_odds_ratios: Floats, control_log_odds: Floats, arms: Arms) -> Floats:
+        """:meth:`any_rejected` at many control rates, with the arms' odds ratios held fixed."""
+        log_odds = control_log_odds[:, None] + np.append(0.0, log_odds_ratios)
+        return self.any_rejected(logit.rates(log_odds), arms)
+
+    def chance(self, rates: Floats, arms: Arms, every: bool) -> Floats:
+        """:meth:`all_rejected` if ``every``, and otherwise :meth:`any_rejected`."""
+        return self.all_rejected(rates, arms) if every else self.any_rejected(rates, arms)
+
+    def screen(self, probe: Probe) -> float:
+        """The probe's chance, or a quicker bound that errs in the design's favour."""
+        return float(self.chance(np.array([probe.rates]), probe.arms, probe.every)[0])
+
+    def count_table(self, arms: Arms) -> Floats | None:
+        """P(one of the arms is rejected | each arm's successes over both stages), if affordable.
+
+        With it, the largest error rate over all rates gets a certified bound.
+        """
+        return None
+
+    def null_ceiling(self, p: Floats, arms: Arms) -> Floats | None:
+        """For each control rate, a proven limit on the chance of wrongly rejecting these arms.
+
+        It must hold whatever the experimental rates, and be the chance of some event in a
+        trial with every rate at ``p``. None if there is no proof.
+        """
+        return None
+
+    def spends_at_most(self, arms: int) -> float:
+        """A limit on rejecting any of so many arms under the global null.
+
+        It must hold by construction, for every design that the family builds for this trial.
+        """
+        return 1.0
+
+    def _table_shape(self) -> list[int]:
+        control, arm = self.sizes.cumulative
+        return [control + 1] + [arm + 1] * self.trial.arms
+
+    def _table_is_affordable(self) -> bool:
+        most = limits.CERTIFIED_TWO_ARMS if self.trial.arms <= 2 else limits.CERTIFIED_MORE_ARMS
+        return math.prod(self._table_shape()) <= most
+
+
+class Evaluated(Rule, Protocol):
+    """A rule with its calculator."""
+
+    @property
+    def calculator(self) -> Calculator: ...
+    @property
+    def max_n(self) -> int: ...
+
+
+def from_table(table: Floats, rates: Floats) -> Floats:
+    """Average a table of P(event | counts) over the counts, for each point."""
+    factors = [binomial.pmfs(length - 1, p) for length, p in zip(table.shape, rates.T, strict=True)]
+    return binomial.contract(table, factors)

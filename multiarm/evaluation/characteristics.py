@@ -1,0 +1,171 @@
+"""A design's operating characteristics at given rates."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from multiarm.errors import LimitExceeded
+from multiarm.evaluation.calculator import Evaluated, Outcome
+from multiarm.evaluation.probes import every_arm
+from multiarm.evaluation.rules import Rule
+from multiarm.support import limits
+from multiarm.support.table import Table, Tabular
+from multiarm.support.values import Floats, FrozenDict, read_only
+
+# What rounding leaves of an impossible outcome.
+_DUST = 1e-15
+
+
+def tabulate(p: Floats, source: Any, suffix: str = "") -> list[dict[str, Any]]:
+    """One record a row of rates, from an object with the usual fields."""
+    rates = np.atleast_2d(p)
+    columns = {f"p{arm}": column for arm, column in enumerate(rates.T)}
+    reject = np.atleast_2d(source.reject).T
+    fields = {"fwer": source.fwer, "fwp": source.fwp}
+    fields |= {f"reject{arm}": column for arm, column in enumerate(reject, 1)}
+    fields |= {name: getattr(source, name) for name in ("stop_efficacy", "stop_futility", "ess")}
+    columns |= {name + suffix: np.atleast_1d(column) for name, column in fields.items()}
+    return [{name: column[row] for name, column in columns.items()} for row in range(len(rates))]
+
+
+def for_rates(p: Floats, values: Floats) -> Any:
+    """Shape ``[point, ...]`` values as the rates were given: for one row, or for many."""
+    if p.ndim == 1:
+        return read_only(values[0]) if values.ndim > 1 else float(values[0])
+    return read_only(values)
+
+
+def possible_sizes(design: Rule) -> list[int]:
+    """The sample size with no stage two, and then with 1..K arms in it."""
+    sizes, arms = design.sizes, design.trial.arms
+    first = sizes.first_stage(arms)
+    later = [first + sizes.control2 + k * sizes.arm2 for k in range(1, arms + 1)]
+    return [first, *later] if design.trial.stages == 2 else [first]
+
+
+class Outcomes(FrozenDict[Outcome, Any]):
+    """P(psi, omega). An outcome that is not listed has probability 0."""
+
+    def __missing__(self, key: Outcome) -> Any:
+        (psi, _), chance = next(iter(self.items()))
+        if not (
+            isinstance(key, tuple)
+            and [np.shape(part) for part in key] == [(len(psi),)] * 2
+            and set(key[0]) <= {0, 1}
+            and set(key[1]) <= {1, 2}
+        ):
+            raise KeyError(key)
+        return chance * 0
+
+
+@attrs.frozen(slots=False, eq=False, repr=False)
+class OperatingCharacteristics(Tabular):
+    """Exact operating characteristics, each computed when it is first read.
+
+    For one row of rates each is a number; for many rows it is an array with one entry a row.
+    """
+
+    #: The design.
+    design: Evaluated
+    #: The success rates, control first.
+    p: Floats = attrs.field(converter=read_only)
+
+    @property
+    def _rates(self) -> Floats:
+        return np.atleast_2d(self.p)
+
+    def _chances(self, values: Floats) -> Any:
+        return for_rates(self.p, np.clip(values, 0, 1))
+
+    def _any_rejected(self, counted: Any) -> Floats:
+        """P(any rejection among the arms marked in ``counted[point, arm]``)."""
+        result = np.zeros(len(counted))
+        sets, which = np.unique(counted, axis=0, return_inverse=True)
+        for index, marked in enumerate(sets):
+            if marked.any():
+                rows, arms = which.ravel() == index, tuple((marked.nonzero()[0] + 1).tolist())
+                result[rows] = self.design.calculator.any_rejected(self._rates[rows], arms)
+        return result
+
+    @functools.cached_property
+    def fwp(self) -> Any:
+        """The familywise power: P(at least one rejection)."""
+        return self._chances(self._any_rejected(np.ones(self._rates[:, 1:].shape, dtype=bool)))
+
+    @functools.cached_property
+    def fwer(self) -> Any:
+        """The familywise error rate: P(rejecting some arm that is no better than control)."""
+        return self._chances(self._any_rejected(self._rates[:, 1:] <= self._rates[:, :1]))
+
+    @functools.cached_property
+    def reject(self) -> Any:
+        """Each experimental arm's chance of rejection, along the last axis."""
+        calculator, rates = self.design.calculator, self._rates
+        columns: list[Floats] = []
+        for arm in every_arm(self.design.trial):
+            twins = [other for other in range(1, arm) if (rates[:, other] == rates[:, arm]).all()]
+            if twins and calculator.exchangeable:
+                columns.append(columns[twins[0] - 1])
+            else:
+                columns.append(calculator.any_rejected(rates, (arm,)))
+        return self._chances(np.column_stack(columns))
+
+    @functools.cached_property
+    def reject_all(self) -> Any:
+        """P(every arm is rejected)."""
+        arms = every_arm(self.design.trial)
+        return self._chances(self.design.calculator.all_rejected(self._rates, arms))
+
+    @functools.cached_property
+    def _interim(self) -> Floats:
+        return self.design.calculator.interim(self._rates)
+
+    @functools.cached_property
+    def stop_futility(self) -> Any:
+        """P(the trial stops at the interim because every arm is dropped)."""
+        return self._chances(self._interim[:, 0] * self.design.trial.may_drop_early)
+
+    @functools.cached_property
+    def stop_efficacy(self) -> Any:
+        """P(the trial stops at the interim with a rejection)."""
+        trial = self.design.trial
+        return self._chances(
+            (1 - self._interim.sum(axis=1)) * (trial.efficacy and trial.stages == 2)
+        )
+
+    @functools.cached_property
+    def sample_size(self) -> Mapping[int, Any]:
+        """The distribution of the total sample size, as ``{size: probability}``."""
+        later = self._interim[:, 1:]
+        chances = [1 - later.sum(axis=1), *later.T]
+        pairs = zip(possible_sizes(self.design), chances, strict=False)
+        return FrozenDict((size, self._chances(chance)) for size, chance in pairs)
+
+    @functools.cached_property
+    def ess(self) -> Any:
+        """The expected sample size."""
+        return for_rates(self.p, self.design.calculator.ess(self._rates))
+
+    @functools.cached_property
+    def outcomes(self) -> Mapping[Outcome, Any]:
+        """``{(psi, omega): probability}``, listing the outcomes that can occur.
+
+        ``psi[k]`` is 1 if arm k + 1 is rejected, and ``omega[k]`` is its last stage. Looking
+        up an outcome that is not listed gives 0.
+        """
+        if self.design.trial.arms > limits.OUTCOME_ARMS:
+            raise LimitExceeded(
+                f"arms must be at most {limits.OUTCOME_ARMS} to list every outcome; "
+                f"got {self.design.trial.arms}"
+            )
+        found = sorted(self.design.calculator.outcomes(self._rates).items())
+        return Outcomes((key, self._chances(x)) for key, x in found if x.max() > _DUST)
+
+    def table(self) -> Table:
+        """The main figures, with one row for each row of rates."""
+        return Table.from_records(tabulate(self.p, self))

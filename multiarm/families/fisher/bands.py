@@ -1,0 +1,160 @@
+"""Quick bounds on a probe's chance, for a whole band of ``alpha1`` at once.
+
+As ``alpha1`` rises, one ``e1[z1]`` after another steps down, and each step changes the chance
+by the difference between two rows. So the chance is a step function of ``alpha1`` that costs
+little more than one design. Only the likely values of z1 and z2 are worked out, and the rest
+is counted in the design's favour.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from multiarm.evaluation.calculator import inclusion_exclusion
+from multiarm.evaluation.probes import Probe
+from multiarm.families.fisher import chances as fisher_chances
+from multiarm.families.fisher import rule as fisher_rule
+from multiarm.families.fisher.chances import Curve
+from multiarm.families.fisher.kernels.boundaries import TOLERANCE
+from multiarm.families.fisher.kernels.courses import Rows, course_chance
+from multiarm.families.fisher.rule import FisherRule
+from multiarm.kernels.cache import cached
+from multiarm.support.values import Floats, Ints
+
+#: The bands' edges, as shares of alpha. Lower bands have wider windows, which cost more.
+EDGES = (1.0, 1 / 4, 1 / 16, 1 / 128, 1 / 4096, 0.0)
+# The mass left out of each tail of z1 and z2, in a full look and in a rough one.
+_TAIL = {False: 1e-5, True: 1e-3}
+# From this n on, a rough look first saves more than it costs.
+_LARGE = 100
+
+
+class Query(NamedTuple):
+    """The designs with one ``f1``, and a probe to hold them to."""
+
+    rule: FisherRule
+    f1: int
+    efficacy: bool
+    separate: bool
+    probe: Probe
+    #: Cover every lower ``f1`` too. Only for a limit on power.
+    and_lower: bool = False
+    #: Take fewer totals and odds ratios. Only for a limit on power.
+    rough: bool = False
+    #: Leave out errors made when several arms continue. Only for a limit on error.
+    lone_arm: bool = False
+
+
+def band_of(rule: FisherRule, alpha1: float) -> int:
+    """The band that holds a value of ``alpha1``."""
+    return sum(alpha1 < edge * rule.alpha for edge in EDGES[1:])
+
+
+def edge_boundary(rule: FisherRule, efficacy: bool, edge: int) -> Ints:
+    """``e1`` at a band's upper edge, before it is raised to ``f1 + 2``."""
+    if not efficacy:
+        return np.full(len(rule.totals), rule.sizes.arm1 + 1)
+    return fisher_rule.efficacy_boundary(rule, EDGES[edge] * rule.alpha)
+
+
+def _shares(query: Query, curve: Curve, rows: Rows, used: Floats, and_wider: bool) -> Floats:
+    """Each row's chance given z1.
+
+    To cover wider windows than a row's own, any arm outside the window counts as a success.
+    Inside it the wider design's error at any boundary is no smaller, and its budget no larger,
+    so its final boundaries are no lower.
+    """
+    rule, probe = query.rule, query.probe
+    everyone = tuple(range(1, rule.arms + 1))
+    relaxed = and_wider or query.and_lower
+    continuing = rule.continuing[-1:] if query.and_lower else rule.continuing
+    if query.lone_arm:
+        continuing = range(continuing.start, 2)
+    terms = inclusion_exclusion(probe.arms, probe.rates) if probe.every else {probe.arms: 1}
+    tail = _TAIL[query.rough] / sum(map(abs, terms.values()))
+
+    @functools.cache
+    def e2(k: int, z2: range) -> Ints:
+        return fisher_rule.final_boundaries(rule, k, rows, used, z2, query.rough)
+
+    shares = np.full(len(rows.z1), 2 * _TAIL[query.rough] * probe.power)
+    for arms, sign in terms.items():
+        courses = curve.courses(arms, query.separate and not relaxed, continuing)
+        shares += sign * fisher_chances.late_rejection(curve, rows, courses, e2, tail)[0]
+        if not relaxed:
+            shares += sign * fisher_chances.early_rejection(curve, rows, arms)
+    if query.and_lower:
+        shares += 1 - course_chance(next(iter(curve.courses(everyone, False, continuing))), rows)
+    elif and_wider:
+        shares += fisher_chances.early_rejection(curve, rows, everyone)
+    return shares
+
+
+def _likely_rows(query: Query, edge: int) -> tuple[Curve, Ints, Floats, float]:
+    """The rows worth working out, their mass, and the chance to be assumed for the rest."""
+    curve = Curve.through(query.rule.sizes, query.probe.rates)
+    z1, (mass,) = curve.likely_z1(_TAIL[query.rough])
+    if query.and_lower:
+        # A lower f1 would undo the raising of e1 to f1 + 2, and so change the row.
+        mass = mass * (edge_boundary(query.rule, query.efficacy, edge)[z1] >= query.f1 + 2)
+    return curve, z1, mass, (1 - mass.sum()) * query.probe.power
+
+
+@cached
+def _steps(query: Query, bands: range) -> tuple[Floats, Floats]:
+    """The values of ``alpha1`` at which the chance steps, and the chance before and after."""
+    rule, f1 = query.rule, query.f1
+    curve, z1, mass, rest = _likely_rows(query, bands.start)
+    low, high = (
+        np.maximum(edge_boundary(rule, query.efficacy, edge)[z1], f1 + 2)
+        for edge in (bands.start, bands.stop)
+    )
+    which, rise = np.nonzero(np.arange((high - low).max() + 1) <= (high - low)[:, None])
+    rows = Rows(z1[which], low[which] + rise, f1)
+    used = fisher_rule.spent(rule, rows.z1, rows.e1)
+    last = rows.e1 == high[which]
+    # With one arm, z1 fixes the parity of its lead, so every other step changes nothing.
+    kept = np.flatnonzero(last | (used != np.roll(used, -1)) | (used < 1e-9) | (rule.arms > 1))
+    which, rows, used, last = which[kept], rows.take(kept), used[kept], last[kept]
+    shares = _shares(query, curve, rows, used, False) * mass[which]
+    steps = np.flatnonzero(~last)
+    steps = steps[np.argsort(used[steps], kind="stable")]
+    changes = np.append(shares[last].sum() + rest, shares[steps] - shares[steps + 1])
+    return used[steps], np.cumsum(changes)
+
+
+def chances(query: Query, band: int, alpha1: Floats) -> Floats:
+    """A bound, in the designs' favour, on the probe's chance at values of ``alpha1`` in a band."""
+    steps, values = _steps(query, range(band, band + 1))
+    return values[steps.searchsorted(alpha1 + TOLERANCE, side="right")]
+
+
+def screen(query: Query, band: int, alpha1: Floats) -> Floats:
+    """:func:`chances`, unless a rough look rules every design out."""
+    if query.probe.power and (len(query.rule.log_odds) > 1 or query.rule.sizes.control1 >= _LARGE):
+        rough = chances(query._replace(rough=True), band, alpha1)
+        if not query.probe.allows(rough.max()):
+            return rough
+    return chances(query, band, alpha1)
+
+
+def most_power_in(query: Query, band: int) -> float:
+    """A bound on the power for every ``alpha1`` in a band."""
+    return float(_steps(query, range(band, band + 1))[1].max())
+
+
+def least_error(query: Query) -> float:
+    """A quick lower bound on the error for every ``alpha1``."""
+    return float(_steps(query._replace(lone_arm=True), range(len(EDGES) - 1))[1].min())
+
+
+@cached
+def most_power_below(query: Query, edge: int) -> float:
+    """A bound on the power for every ``alpha1`` below a band's upper edge."""
+    curve, z1, mass, rest = _likely_rows(query, edge)
+    e1 = np.maximum(edge_boundary(query.rule, query.efficacy, edge)[z1], query.f1 + 2)
+    shares = _shares(query, curve, Rows(z1, e1, query.f1), np.zeros(len(z1)), True)
+    return float(shares @ mass + rest)

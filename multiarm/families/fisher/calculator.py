@@ -1,0 +1,194 @@
+"""Exact probabilities for a Fisher design."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Protocol
+
+import numpy as np
+
+from multiarm.evaluation.calculator import Arms, Calculator, Outcome, from_table
+from multiarm.evaluation.probes import Probe
+from multiarm.evaluation.rules import Rule
+from multiarm.families.fisher import bands as fisher_bands
+from multiarm.families.fisher import chances as fisher_chances
+from multiarm.families.fisher.chances import NEGLIGIBLE, Curve
+from multiarm.families.fisher.kernels import counts, interim
+from multiarm.families.fisher.kernels.courses import Course, Rows, course_chance
+from multiarm.families.fisher.kernels.interim import Role
+from multiarm.families.fisher.rule import FisherRule
+from multiarm.support.values import Floats, Ints
+
+# A table of outcome counts pays for itself at about one point for so many entries.
+_ENTRIES_A_POINT = 10_000
+# The largest such table that is kept for reuse.
+_KEPT_ENTRIES = 1_200_000
+
+
+class Tabulated(Rule, Protocol):
+    """What the calculator needs of a design."""
+
+    @property
+    def rule(self) -> FisherRule: ...
+    @property
+    def window(self) -> tuple[int, Ints]: ...
+    @property
+    def final_tables(self) -> Mapping[int, Ints]: ...
+
+
+class FisherCalculator(Calculator):
+    """Sums conditional probabilities over the totals z1 and z2."""
+
+    exchangeable = True
+    design: Tabulated
+
+    def __init__(self, design: Tabulated, alpha1: float | None) -> None:
+        """``alpha1`` is the level that the boundaries follow from, if they do."""
+        super().__init__(design)
+        self.alpha1 = alpha1
+        self._tables: dict[int, Floats] = {}
+
+    def _rows(self, curve: Curve) -> tuple[Rows, Floats]:
+        z1, mass = curve.likely_z1(NEGLIGIBLE)
+        f1, e1 = self.design.window
+        return Rows(z1, e1[z1], f1), mass
+
+    def _late(self, curve: Curve, rows: Rows, courses: dict[Course, int]) -> Floats:
+        def e2(k: int, z2: range) -> Ints:
+            return self.design.final_tables[k][rows.z1, z2.start : z2.stop].astype(np.int64)
+
+        return fisher_chances.late_rejection(curve, rows, courses, e2, NEGLIGIBLE)
+
+    def _on_curve(self, curve: Curve, arms: Arms) -> Floats:
+        rows, mass = self._rows(curve)
+        courses = curve.courses(arms, self.trial.separate, self.design.rule.continuing)
+        given = fisher_chances.early_rejection(curve, rows, arms) + self._late(curve, rows, courses)
+        return (mass * given).sum(axis=1)
+
+    def along(self, log_odds_ratios: Floats, control_log_odds: Floats, arms: Arms) -> Floats:
+        return self._on_curve(
+            Curve.of(self.sizes, log_odds_ratios.tolist(), control_log_odds), arms
+        )
+
+    def any_rejected(self, rates: Floats, arms: Arms) -> Floats:
+        entries = math.prod(self._table_shape())
+        if len(arms) in self._tables or (
+            len(rates) > 2 and entries <= _ENTRIES_A_POINT * len(rates)
+        ):
+            table = self.count_table(arms)
+            if table is not None:
+                return from_table(table, rates)
+        return np.array([self._on_curve(Curve.through(self.sizes, row), arms)[0] for row in rates])
+
+    def count_table(self, arms: Arms) -> Floats | None:
+        if not self._table_is_affordable():
+            return None
+        design, trial = self.design, self.trial
+        table = self._tables.get(len(arms))
+        if table is None:
+            table = counts.rejection_table(
+                self.sizes,
+                trial.arms,
+                len(arms),
+                *design.window,
+                design.final_tables,
+                trial.separate,
+            )
+            if table.size <= _KEPT_ENTRIES:
+                self._tables[len(arms)] = table
+        places = [0, *arms, *(arm for arm in range(1, trial.arms + 1) if arm not in arms)]
+        return np.moveaxis(table, range(trial.arms + 1), places)
+
+    def ess(self, rates: Floats) -> Floats:
+        return fisher_chances.expected_sizes(self.trial, self.sizes, *self.design.window, rates)
+
+    def interim(self, rates: Floats) -> Floats:
+        result = np.zeros(rates.shape)
+        for index, row in enumerate(rates if self.trial.stages == 2 else ()):
+            curve = Curve.through(self.sizes, row)
+            result[index, 0] = self._roles(curve, (Role.DROPPED,) * self.trial.arms)
+            result[index, 1:] = fisher_chances.number_continuing(
+                curve, *self.design.window, self.trial.separate
+            )
+        return result
+
+    def _roles(self, curve: Curve, roles: tuple[Role, ...]) -> float:
+        rows, (mass,) = self._rows(curve)
+        cast = tuple(zip(roles, curve.first_stage, strict=True))
+        return float(
+            mass @ interim.cast_chance(curve.control.first, cast, rows.f1, rows.z1, rows.e1)
+        )
+
+    def _outcomes_at(self, curve: Curve) -> dict[Outcome, float]:
+        trial, (rows, (mass,)) = self.trial, self._rows(curve)
+
+        @functools.cache
+        def unrejected(course: Course) -> float:
+            """P(the course, and no counted arm is rejected at the end)."""
+            given = course_chance(course, rows)
+            if course.counted:
+                given = given - self._late(curve, rows, {course: 1})[0]
+            return float(mass @ given)
+
+        def course_of(roles: tuple[Role, ...], counted: tuple[int, ...]) -> Course:
+            staying = [arm for arm, role in enumerate(roles) if role is Role.CONTINUING]
+            gone = (
+                x for x in zip(roles, curve.first_stage, strict=True) if x[0] is not Role.CONTINUING
+            )
+            return Course(
+                curve.control,
+                tuple(sorted(curve.members[arm] for arm in counted)),
+                tuple(sorted(curve.members[arm] for arm in staying if arm not in counted)),
+                tuple(sorted(gone)),
+            )
+
+        separate = trial.separate and trial.stages == 2
+        patterns: list[tuple[Role, ...]] = []
+        if trial.stages == 2:
+            kinds = [Role.DROPPED, Role.CONTINUING] + [Role.REJECTED] * separate
+            patterns += itertools.product(kinds, repeat=trial.arms)
+        if not separate:
+            stops = itertools.product([Role.UNREJECTED, Role.REJECTED], repeat=trial.arms)
+            patterns += list(stops)[trial.stages - 1 :]
+        found = {}
+        for roles in patterns:
+            staying = [arm for arm, role in enumerate(roles) if role is Role.CONTINUING]
+            if staying and len(staying) not in self.design.rule.continuing:
+                continue
+            # Axis i says whether the i-th continuing arm is left free (1) or is unrejected (0).
+            table = np.empty([2] * len(staying))
+            for free in np.ndindex(table.shape):
+                counted = tuple(arm for arm, left in zip(staying, free, strict=True) if not left)
+                table[free] = unrejected(course_of(roles, counted))
+            for axis in range(table.ndim):
+                table = np.diff(table, axis=axis, prepend=0)
+            omega = tuple(1 + (role is Role.CONTINUING) for role in roles)
+            for late in np.ndindex(table.shape):
+                psi = np.array([role is Role.REJECTED for role in roles], dtype=int)
+                psi[staying] = late
+                found[tuple(psi.tolist()), omega] = float(table[late])
+        return found
+
+    def outcomes(self, rates: Floats) -> dict[Outcome, Floats]:
+        points = [self._outcomes_at(Curve.through(self.sizes, row)) for row in rates]
+        return {key: np.array([point[key] for point in points]) for key in points[0]}
+
+    def screen(self, probe: Probe) -> float:
+        design, trial = self.design, self.trial
+        if trial.stages == 1 or (alpha1 := self.alpha1) is None:
+            return super().screen(probe)
+        band = fisher_bands.band_of(design.rule, alpha1)
+        query = fisher_bands.Query(
+            design.rule, design.window[0], trial.efficacy, trial.separate, probe
+        )
+        return float(fisher_bands.screen(query, band, np.array([alpha1]))[0])
+
+    def spends_at_most(self, arms: int) -> float:
+        rule = self.design.rule
+        # If a rejection stops no other arm, the boundaries do not budget for all the ways in
+        # which part of the family can err.
+        covered = rule.counted == rule.arms or (arms <= rule.counted and not self.trial.separate)
+        return rule.alpha if covered else 1.0

@@ -1,0 +1,258 @@
+"""The Fisher family."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from multiarm.core.control import ErrorControl
+from multiarm.core.design import Design
+from multiarm.core.family import Region, Space, TestFamily
+from multiarm.errors import InvalidInput, LimitExceeded
+from multiarm.evaluation.probes import Probe
+from multiarm.families.fisher import regions
+from multiarm.families.fisher import rule as fisher_rule
+from multiarm.families.fisher.design import FisherDesign
+from multiarm.families.fisher.kernels.boundaries import TOLERANCE
+from multiarm.families.fisher.rule import FisherRule
+from multiarm.kernels import logit
+from multiarm.support import checks, limits
+from multiarm.support.values import FrozenDict, Ints, read_only
+from multiarm.trial import Sizes, Trial
+
+
+@functools.lru_cache(maxsize=64)
+def _rule(
+    sizes: Sizes,
+    arms: int,
+    alpha: float,
+    counted: int,
+    odds: tuple[float, ...],
+    fewest: int,
+    lead: bool,
+) -> FisherRule:
+    logs = (math.log(ratio) if ratio > 0 else -math.inf for ratio in (1.0, *odds))
+    log_odds = tuple(sorted({min(max(log, -logit.INFINITE), logit.INFINITE) for log in logs}))
+    control, arm = sizes.cumulative
+    floor = 1 if lead and arm >= control else -control
+    return FisherRule(sizes, arms, alpha, counted, log_odds, range(fewest, arms + 1), floor)
+
+
+def _saved_table(name: str, value: Any, shape: tuple[int, ...]) -> Ints:
+    allowed = f"whole numbers in the shape {shape}"
+    try:
+        table = np.array(value)
+    except ValueError:
+        raise checks.invalid(name, value, allowed) from None
+    numeric = table.shape == shape and table.dtype.kind in "if"
+    if not (numeric and (np.abs(table) < 2**31).all() and (table == table.round()).all()):
+        raise checks.invalid(name, value, allowed)
+    return read_only(table.astype(np.int32))
+
+
+@attrs.frozen
+class Fisher(TestFamily):
+    """Two-stage Fisher exact tests (Grayling, Mander and Wason, 2017). Named ``"fisher"``.
+
+    The boundaries depend on each stage's total successes, so that the error given those totals
+    is within alpha. The interim's efficacy boundary is set by ``alpha1``, the error that it may
+    spend, or is a fixed ``e1``. Its futility boundary is set by ``beta1``, the chance of
+    dropping an effective arm, or is a fixed ``f1``. Fixing both gives the design of Jung and
+    Sargent (2014). A one-stage design takes only ``n``.
+
+    Parameters
+    ----------
+    require_lead
+        Raise each final boundary to at least 1, if an arm is planned to be no smaller than the
+        control. Otherwise, after unlikely data, an arm can be rejected with fewer successes
+        than the control. With unequal allocation a lead in successes need not be one in rates.
+    """
+
+    name = "fisher"
+    design_type = FisherDesign
+    bounds_longer_stage_two = True
+    scope = "with any alpha1 and f1"
+
+    require_lead: bool = checks.field(checks.flag, True)
+
+    @property
+    def label(self) -> str:
+        return "Fisher exact"
+
+    def _rule(self, space: Space) -> FisherRule:
+        trial, control = space.trial, space.control
+        odds = tuple(control.odds_ratios(trial)) if trial.arms > 1 else ()
+        fewest = trial.arms + 1 if trial.stages == 1 else 1 if trial.futility else trial.arms
+        return _rule(
+            space.sizes,
+            trial.arms,
+            trial.alpha,
+            control.counted(trial),
+            odds,
+            fewest,
+            self.require_lead,
+        )
+
+    def check_space(self, space: Space) -> None:
+        trial, rule = space.trial, self._rule(space)
+        if trial.stages == 2 and trial.separate and not trial.futility:
+            raise InvalidInput(
+                "stopping='separate' needs futility=True in the Fisher family, which otherwise has "
+                "no boundaries for fewer than all arms: use the exact binomial family"
+            )
+        if len(rule.log_odds) > 1 and trial.arms > limits.CONDITIONAL_ARMS:
+            raise LimitExceeded(
+                f"arms must be at most {limits.CONDITIONAL_ARMS} for boundaries that are maximised "
+                f"over odds ratios (conditional=True); got {trial.arms}. Plain strong control "
+                "has no such limit"
+            )
+        if trial.arms > limits.FISHER_ARMS:
+            raise LimitExceeded(
+                f"arms must be at most {limits.FISHER_ARMS} in the Fisher family; got "
+                f"{trial.arms}. "
+                f"The exact binomial family takes up to {limits.ARMS}"
+            )
+        cells = len(rule.totals) * sum(len(rule.second_totals(k)) for k in rule.continuing)
+        if cells > limits.FISHER_CELLS:
+            raise LimitExceeded(
+                f"n must be smaller in the Fisher family: n={space.sizes.control1} with arms="
+                f"{trial.arms} has {cells:,} final boundaries, and the limit is "
+                f"{limits.FISHER_CELLS:,}"
+            )
+
+    def check_search(self, space: Space) -> None:
+        trial, sizes = space.trial, space.sizes
+        if trial.stages == 1 or (trial.efficacy and trial.futility):
+            return
+        width = sizes.arm1 * (not trial.efficacy) + sizes.control1 * (not trial.futility)
+        if (patterns := math.comb(width + trial.arms - 1, trial.arms)) > limits.FISHER_PATTERNS:
+            raise LimitExceeded(
+                f"arms must be fewer for a Fisher search with efficacy or futility off: with "
+                f"arms={trial.arms} and n near {sizes.control1}, the continuing arms' statistics "
+                "form "
+                f"{patterns:,} patterns, and the limit is {limits.FISHER_PATTERNS:,}. Allow both "
+                "kinds of stopping, or use the exact binomial family"
+            )
+
+    def check_parameters(self, space: Space, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        trial = space.trial
+        choices = [["alpha1", "e1"]] * trial.efficacy + [["beta1", "f1"]] * trial.futility
+        checks.parameter_names(parameters, choices if trial.stages == 2 else [])
+        checked = {
+            name: check(name, parameters[name])
+            for name, check in (
+                ("f1", checks.whole),
+                ("e1", checks.whole),
+                ("alpha1", checks.probability),
+                ("beta1", checks.probability),
+            )
+            if name in parameters
+        }
+        for name in {"f1", "e1"} & checked.keys():
+            if abs(checked[name]) > 2 * limits.STAGE_SIZE:
+                raise checks.invalid(name, checked[name], f"at most {2 * limits.STAGE_SIZE} from 0")
+        if checked.get("alpha1", 0) >= trial.alpha:
+            raise checks.invalid("alpha1", checked["alpha1"], f"below alpha = {trial.alpha:g}")
+        return checked
+
+    def build(self, space: Space, parameters: Mapping[str, Any]) -> Design:
+        trial, rule = space.trial, self._rule(space)
+        f1, e1 = parameters.get("f1"), None
+        if "beta1" in parameters:
+            f1 = fisher_rule.futility_boundary(trial, space.sizes, parameters["beta1"])
+        if "e1" in parameters:
+            fixed = parameters["e1"]
+            if f1 is not None and fixed < f1 + 2:
+                raise checks.invalid(
+                    "e1", fixed, f"at least f1 + 2 = {f1 + 2}, so that an arm can continue"
+                )
+            e1 = np.full(len(rule.totals), fixed)
+            lowest = int(fisher_rule.efficacy_boundary(rule, trial.alpha).max())
+            if fixed < lowest:
+                raise checks.invalid(
+                    "e1",
+                    fixed,
+                    f"at least {lowest} at n={space.sizes.control1}, or the interim alone "
+                    f"spends more than alpha = {trial.alpha:g}",
+                )
+        elif trial.may_reject_early:
+            e1 = fisher_rule.efficacy_boundary(rule, parameters.get("alpha1", trial.alpha))
+            e1 = e1 if f1 is None else np.maximum(e1, f1 + 2)
+        e1 = None if e1 is None else read_only(e1.astype(np.int32))
+        return FisherDesign(self, trial, space.sizes, parameters, space.control, rule, f1, e1)
+
+    def restore(
+        self,
+        trial: Trial,
+        parameters: Mapping[str, Any],
+        boundaries: Mapping[str, Any],
+        control: ErrorControl,
+    ) -> Design:
+        space, checked = self._checked(trial, control, parameters)
+        rule = self._rule(space)
+        rows = len(rule.totals)
+        f1 = checks.whole("f1", boundaries["f1"]) if trial.may_drop_early else None
+        e1 = _saved_table("e1", boundaries["e1"], (rows,)) if trial.may_reject_early else None
+        e2 = FrozenDict(
+            (
+                k,
+                _saved_table(
+                    f"e2[{k}]", boundaries["e2"][str(k)], (rows, len(rule.second_totals(k)))
+                ),
+            )
+            for k in rule.continuing
+        )
+        return FisherDesign(self, trial, space.sizes, checked, space.control, rule, f1, e1, e2)
+
+    def _values(self, space: Space, f1: range, least: float) -> dict[str, Sequence[Any]]:
+        trial = space.trial
+        values: dict[str, Sequence[Any]] = {"f1": f1} if trial.may_drop_early else {}
+        if trial.efficacy and trial.stages == 2:
+            lows, highs = regions.steps(self._rule(space), -space.sizes.control1 - 1)
+            pairs = zip(lows.tolist(), highs.tolist(), strict=True)
+            values["alpha1"] = [regions.simplest(*pair) for pair in pairs if pair[1] > least]
+        return values
+
+    def ranges(self, space: Space) -> Mapping[str, Sequence[Any]]:
+        return self._values(space, range(-space.sizes.control1 - 1, space.sizes.arm1), -TOLERANCE)
+
+    def likely(self, space: Space) -> Mapping[str, Sequence[Any]]:
+        trial = space.trial
+        most = trial.beta ** (1 / trial.arms) if trial.power == "familywise" else trial.beta
+        low, high = (
+            fisher_rule.futility_boundary(trial, space.sizes, x) for x in (trial.beta / 30, most)
+        )
+        return self._values(space, range(low, high + 1), trial.alpha / 16)
+
+    def grid(self, space: Space, given: Collection[str]) -> Mapping[str, Sequence[Any]]:
+        """The paper's grid, scaled: ``alpha1`` in 15ths of alpha, ``beta1`` in 20ths of beta."""
+        trial, values = space.trial, {}
+        if trial.stages == 2 and trial.efficacy and not {"alpha1", "e1"} & set(given):
+            values["alpha1"] = [float(f"{trial.alpha * i / 15:.12g}") for i in range(1, 15)]
+        if trial.may_drop_early and not {"beta1", "f1"} & set(given):
+            values["beta1"] = [float(f"{trial.beta * i / 20:.12g}") for i in range(1, 20)]
+        return values
+
+    def headroom(self, trial: Trial, control: ErrorControl) -> float:
+        # With unequal allocation, plain boundaries err more as n grows if arms may differ.
+        uneven = any(len(set(x.rates)) > 1 for x in control.probes(trial, trial.null_range[1]))
+        drifts = uneven and not trial.balanced and len(control.odds_ratios(trial)) == 1
+        return 1.5 if drifts else super().headroom(trial, control)
+
+    def advice(self, trial: Trial) -> str:
+        if trial.arms == 1 or trial.balanced:
+            return ""
+        return (
+            "With unequal allocation one arm's rate shifts the boundaries for the others, which "
+            "usually breaks strong control: try StrongControl(conditional=True), or ratio=1."
+        )
+
+    def region(self, space: Space, probes: Sequence[Probe]) -> Region | None:
+        if space.trial.stages == 1:
+            return super().region(space, probes)
+        return regions.every_design(space, self._rule(space), probes)

@@ -1,0 +1,1 @@
+"""Probabilities given the total successes: arrays in, arrays out."""

@@ -1,0 +1,82 @@
+"""A conditional design's chance of rejection, given every arm's successes over both stages.
+
+The table does not depend on the rates: it holds the coefficients of the probability in the
+Bernstein basis. An arm that stops early is imagined to run on, to no effect.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Mapping
+
+import numpy as np
+
+from multiarm.kernels.binomial import extend_to_both_stages, first_stage_given_total
+from multiarm.support.values import Bools, Floats, Ints
+
+Shape = tuple[int, int, int, int]
+
+
+def _late(
+    sizes: Shape, z1_of: Ints, course: Bools, staying: list[int], counted: int, e2: Ints
+) -> Floats:
+    """The part in which just the ``staying`` arms continue and a counted one is rejected."""
+    first = [sizes[0]] + [sizes[1]] * (course.ndim - 1)
+    second = [sizes[2]] + [sizes[3] * (arm in staying) for arm in range(1, course.ndim)]
+    both = np.ix_(
+        *(np.arange(a + b + 1, dtype=np.int16) for a, b in zip(first, second, strict=True))
+    )
+    lead = functools.reduce(np.maximum, (both[arm] for arm in staying if arm <= counted)) - both[0]
+    total = functools.reduce(np.add, both)
+    table = np.zeros(total.shape)
+    outcomes = np.argwhere(course)
+    totals = z1_of[course]
+    for z1 in np.unique(totals).tolist():
+        chosen = outcomes[totals == z1]
+        low, high = chosen.min(axis=0), chosen.max(axis=0) + 1
+        part = np.zeros(high - low)
+        part[tuple((chosen - low).T)] = 1
+        box = tuple(slice(a, b + added) for a, b, added in zip(low, high, second, strict=True))
+        for axis, added in enumerate(second):
+            # Each product moves an axis to the end, so a full round restores their order.
+            if added:
+                weights = first_stage_given_total(first[axis], added)
+                part = np.tensordot(part, weights[low[axis] : high[axis], box[axis]], (0, 0))
+            else:
+                part = np.moveaxis(part, 0, -1)
+        own = lead[tuple(s if n > 1 else slice(None) for s, n in zip(box, lead.shape, strict=True))]
+        table[box] += part * (own >= e2[z1].take(total[box] - z1, mode="clip"))
+    return extend_to_both_stages(table, [0] + [sizes[3] - added for added in second[1:]])
+
+
+def rejection_table(
+    sizes: Shape, arms: int, counted: int, f1: int, e1: Ints, e2: Mapping[int, Ints], separate: bool
+) -> Floats:
+    """P(one of the first ``counted`` arms is rejected | all counts), the control's axis first."""
+    counts = np.ix_(*(np.arange(size + 1) for size in [sizes[0]] + [sizes[1]] * arms))
+    z1 = functools.reduce(np.add, counts)
+    boundary = e1[z1]
+    rejected = [count - counts[0] >= boundary for count in counts]
+    dropped = [count - counts[0] <= f1 for count in counts]
+    early = functools.reduce(np.logical_or, rejected[1 : counted + 1])
+    table = extend_to_both_stages(early.astype(float), [sizes[2]] + [sizes[3]] * arms)
+    groups = (range(1, counted + 1), range(counted + 1, arms + 1))
+    for inside, outside in itertools.product(range(1, counted + 1), range(arms - counted + 1)):
+        if inside + outside not in e2:
+            continue
+        staying = [*groups[0][:inside], *groups[1][:outside]]
+        course = np.ones(z1.shape, dtype=bool)
+        for arm in range(1, arms + 1):
+            if arm in staying:
+                course &= ~rejected[arm] & ~dropped[arm]
+            else:
+                course &= dropped[arm] | (rejected[arm] & (separate and arm > counted))
+        part = _late(sizes, z1, course, staying, counted, e2[inside + outside].astype(np.int16))
+        # Any other choice of as many arms gives the same table with its axes exchanged.
+        for picks in itertools.product(*map(itertools.combinations, groups, (inside, outside))):
+            places = [0]
+            for group, pick in zip(groups, picks, strict=True):
+                places += [*pick, *(arm for arm in group if arm not in pick)]
+            table += np.moveaxis(part, range(arms + 1), places)
+    return table

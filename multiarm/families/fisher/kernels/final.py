@@ -1,0 +1,89 @@
+"""The chance of a rejection at the final analysis, given both stages' totals."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from multiarm.errors import LimitExceeded
+from multiarm.families.fisher.kernels import spectral, tuples
+from multiarm.families.fisher.kernels.courses import Course, Rows
+from multiarm.support import limits
+from multiarm.support.values import Floats, Ints
+
+# Rows and columns handled at a time. A small tile meets few values of e2.
+_TILE = 256
+# Work this quick is not worth weighing against the other way.
+_QUICK = 0.1
+
+
+def _seconds(
+    course: Course, rows: Rows, boundaries: Ints, z2: range, log_odds: float | None
+) -> tuple[float, float]:
+    direct = tuples.seconds(course, rows, boundaries, z2)
+    return direct, math.inf if direct < _QUICK else spectral.seconds(
+        course, rows, boundaries, z2, log_odds
+    )
+
+
+def reach(
+    course: Course, rows: Rows, boundaries: Ints, z2: range, log_odds: float | None = None
+) -> tuple[Floats, Floats]:
+    """P(this course, and a counted arm ends at or above e2 | z1, z2), as ``[row, e2, z2]``.
+
+    The second result is P(this course | z1). The rows must be in order of ``e1``, and the
+    ``boundaries`` must rise. If the control's ``log_odds`` are given, the results need only be
+    accurate once they are weighted by the totals' chances at those odds.
+    """
+    direct, fourier = _seconds(course, rows, boundaries, z2, log_odds)
+    if direct <= fourier:
+        return tuples.reach(course, rows, boundaries, z2)
+    return spectral.reach(course, rows, boundaries, z2, log_odds)
+
+
+def _pieces(length: int) -> list[slice]:
+    count = -(-length // _TILE)
+    return [slice(length * i // count, length * (i + 1) // count) for i in range(count)]
+
+
+def tiles(
+    course: Course, rows: Rows, z2: range, log_odds: float | None = None
+) -> list[tuple[Ints, slice]]:
+    """Cut a table into tiles: indices of rows, in order of ``e1``, and slices of columns.
+
+    It refuses a table that would take too long, as judged by its widest tile.
+    """
+    order = np.lexsort((rows.z1, rows.e1))
+    cut = [(order[down], across) for down in _pieces(len(order)) for across in _pieces(len(z2))]
+    if course.continuing > 2:
+        widest, across = cut[-1][0], _pieces(len(z2))[len(_pieces(len(z2))) // 2]
+        seconds = len(cut) * min(
+            _seconds(course, rows.take(widest), np.arange(10), z2[across], log_odds)
+        )
+        if seconds > limits.FISHER_SECONDS:
+            raise LimitExceeded(
+                f"arms must be fewer, or n smaller, for a Fisher design this wide: with n="
+                f"{course.control.size1} and {course.continuing} arms continuing, one table would "
+                f"take some {seconds / 60:.0f} minutes. Narrow the window between f1 and e1, or "
+                "use the exact binomial family"
+            )
+    return cut
+
+
+def rejection(
+    course: Course, rows: Rows, e2: Ints, z2: range, log_odds: float | None = None
+) -> Floats:
+    """P(this course, and a counted arm is rejected | z1, z2) for boundaries ``e2[row, z2]``."""
+    result = np.empty(e2.shape)
+    always = max(rows.f1 + 1, -course.control.size1) - course.control.size2
+    for down, across in tiles(course, rows, z2, log_odds):
+        tile = e2[down, across]
+        met = tile > always
+        used = np.bincount(tile[met] - always, minlength=1) > 0
+        boundaries = always + (used.nonzero()[0] if met.any() else np.zeros(1, dtype=np.int64))
+        table, mass = reach(course, rows.take(down), boundaries, z2[across], log_odds)
+        index = np.maximum(np.cumsum(used) - 1, 0).take(tile - always, mode="clip")[:, None]
+        chosen = np.take_along_axis(table, index, axis=1)[:, 0]
+        result[down, across] = np.where(met, chosen, mass[:, None])
+    return result

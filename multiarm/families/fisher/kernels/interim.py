@@ -1,0 +1,167 @@
+"""What becomes of the arms at an interim analysis whose boundary depends on the total."""
+
+from __future__ import annotations
+
+import enum
+import functools
+
+import numpy as np
+
+from multiarm.families.fisher.kernels import pools
+from multiarm.families.fisher.kernels.pools import Arm, Pool
+from multiarm.kernels import binomial, logit
+from multiarm.kernels.cache import cached
+from multiarm.support.values import Floats, Ints
+
+_NEGLIGIBLE = 1e-17
+
+
+class Role(enum.IntEnum):
+    """Where an arm's statistic T lies."""
+
+    DROPPED = 0  # T <= f1
+    CONTINUING = 1  # f1 < T < e1
+    REJECTED = 2  # T >= e1
+    DECIDED = 3  # dropped or rejected
+    UNREJECTED = 4  # dropped or continuing
+
+
+Cast = tuple[tuple[Role, Arm], ...]
+
+
+def allowed(role: Role, arm: Arm, control_size: int, f1: int, e1: Ints) -> Floats:
+    """Whether the arm has its role, as ``[e1, control's successes, arm's successes]``."""
+    lead = np.arange(arm.size + 1) - np.arange(control_size + 1)[:, None]
+    low, high = (lead <= f1)[None], lead >= e1[:, None, None]
+    return (low, ~low & ~high, high, low | high, ~high)[role].astype(float)
+
+
+@cached
+def _cast_given_total(cast: Cast, control_size: int, f1: int, e1: tuple[int, ...]) -> Floats:
+    dropped = tuple(arm for role, arm in cast if role is Role.DROPPED)
+    others = [(role, arm) for role, arm in cast if role is not Role.DROPPED]
+    return pools.add_arms(
+        pools.all_capped(dropped, np.arange(control_size + 1) + f1)[None],
+        dropped,
+        tuple(arm for _, arm in others),
+        [allowed(role, arm, control_size, f1, np.array(e1)) for role, arm in others],
+    )
+
+
+def cast_given_total(cast: Cast, control_size: int, f1: int, e1: Ints) -> Floats:
+    """P(each arm has its role | their total), as ``[e1, control's successes, total]``.
+
+    The first axis has length 1 if no role depends on ``e1``.
+    """
+    cast = tuple(sorted(cast))
+    origin = cast[0][1].log_odds
+    cast = tuple((role, Arm(arm.size, arm.log_odds - origin)) for role, arm in cast)
+    fixed = cast[-1][0] is Role.DROPPED
+    return _cast_given_total(cast, control_size, f1, () if fixed else tuple(e1.tolist()))
+
+
+def _sum_over_control(control: Arm, pool: Pool, table: Floats) -> Floats:
+    """Turn ``[..., control's successes, arms' total]`` into ``[..., z1]``."""
+    joint = table * pools.split((control,), pool)
+    result = np.zeros((*joint.shape[:-2], control.size + joint.shape[-1]))
+    for x in range(control.size + 1):
+        result[..., x : x + joint.shape[-1]] += joint[..., x, :]
+    return result
+
+
+def cast_chance(control: Arm, cast: Cast, f1: int, z1: Ints, e1: Ints) -> Floats:
+    """P(each arm has its role | z1) for each row ``(z1, e1)``."""
+    values, which = np.unique(e1, return_inverse=True)
+    table = cast_given_total(cast, control.size, f1, values)
+    by_total = _sum_over_control(control, tuple(arm for _, arm in cast), table)
+    return by_total[which % len(table), z1]
+
+
+@cached
+def _number_continuing(control: Arm, pool: Pool, f1: int, e1: int, separate: bool) -> Floats:
+    table = np.ones((1, control.size + 1, 1))
+    roles = (Role.DECIDED if separate else Role.DROPPED, Role.CONTINUING)
+    for index, arm in enumerate(pool):
+        masks = np.stack([allowed(role, arm, control.size, f1, np.array([e1])) for role in roles])
+        leaves, stays = pools.add_arms(table, pool[:index], (arm,), [masks])
+        table = np.concatenate([leaves, stays[-1:]])
+        table[1:-1] += stays[:-1]
+    return _sum_over_control(control, pool, table)
+
+
+def number_continuing(
+    control: Arm, pool: Pool, f1: int, z1: Ints, e1: Ints, separate: bool
+) -> Floats:
+    """P(exactly k arms go into stage two | z1), as ``[k - 1, row]``."""
+    result = np.empty((len(pool), len(z1)))
+    for value in np.unique(e1).tolist():
+        table = _number_continuing(control, tuple(sorted(pool)), f1, value, separate)
+        result[:, e1 == value] = table[1:, z1[e1 == value]]
+    return result
+
+
+@cached
+def _total_chances(size: int, rates: tuple[float, ...]) -> Floats:
+    return functools.reduce(np.convolve, (binomial.pmf(size, p) for p in rates), np.ones(1))
+
+
+@cached
+def _likely_totals(sizes: tuple[int, int], rates: tuple[float, ...]) -> Ints:
+    mass = np.convolve(binomial.pmf(sizes[0], rates[0]), _total_chances(sizes[1], rates[1:]))
+    return np.array(binomial.bulk(mass, _NEGLIGIBLE))
+
+
+@cached
+def _lead_cumulative(sizes: tuple[int, int], rates: tuple[float, ...], cap: int) -> Floats:
+    """P(z1, the first arm's T <= t, the others' T <= cap), as ``[t + control size + 1, z1]``.
+
+    The columns are the likely values of z1.
+    """
+    control, arm = sizes
+    z1 = _likely_totals(sizes, (rates[0], *sorted(rates[1:])))
+    x = np.array(binomial.bulk(binomial.pmf(control, rates[0]), _NEGLIGIBLE))
+    y = binomial.bulk(binomial.pmf(arm, rates[1]), _NEGLIGIBLE)
+    lead = np.arange(y.start - x[-1], y.stop - x[0])
+    padded = np.pad(binomial.pmf(arm, rates[1]), control + 1)
+    pair = binomial.pmf(control, rates[0])[x] * padded[lead[:, None] + x + control + 1]
+    others = tuple(Arm(arm, odds) for odds in logit.log_odds(np.array(rates[2:])).tolist())
+    held = np.zeros((len(x), pools.size(others) + 3))
+    held[:, 1:-1] = pools.all_capped(others, x + cap) * _total_chances(arm, rates[2:])
+    unshifted = np.arange(z1[0] - lead[-1], z1[-1] - lead[0] + 1)
+    rest = np.clip(unshifted - 2 * x[:, None] + 1, 0, held.shape[1] - 1)
+    joint = pair @ np.take_along_axis(held, rest, axis=1)
+    table = np.zeros((control + arm + 2, len(z1)))
+    table[lead + control + 1] = np.take_along_axis(joint, z1 - lead[:, None] - unshifted[0], axis=1)
+    return np.cumsum(table, axis=0)
+
+
+def expected_continuing(
+    sizes: tuple[int, int], rates: tuple[float, ...], f1: int, e1: Ints
+) -> tuple[float, float]:
+    """P(the trial goes on), and the mean number of arms that do, if any rejection stops it.
+
+    ``sizes`` are the control's and an arm's, and ``e1`` is indexed by z1. This is the quick way
+    for one set of rates and many designs: its tables depend on neither boundary's choice.
+    """
+    control, arm = sizes
+    others = sorted(rates[1:])
+    z1 = _likely_totals(sizes, (rates[0], *others))
+    low = min(max(f1, -control - 1), arm)
+    high = np.minimum(np.maximum(e1[z1] - 1, low), arm)
+    if len(others) == 1:
+        table = _lead_cumulative(sizes, rates, arm)
+        chance = (table[high + (control + 1), z1 - z1[0]] - table[low + control + 1]).sum()
+        return float(chance), float(chance)
+    going = arms = 0.0
+    masks = [(cap, high == cap) for cap in set(high.tolist())]
+    for p in dict.fromkeys(others):
+        index = others.index(p)
+        order = (rates[0], p, *others[:index], *others[index + 1 :])
+        unrejected = dropped = 0.0
+        for cap, mask in masks:
+            table = _lead_cumulative(sizes, order, cap)
+            unrejected += table[cap + control + 1] @ mask
+            dropped += table[low + control + 1] @ mask
+        arms += others.count(p) * (unrejected - dropped)
+        going = unrejected - _lead_cumulative(sizes, order, low)[low + control + 1].sum()
+    return float(going), float(arms)

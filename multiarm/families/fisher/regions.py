@@ -1,0 +1,199 @@
+"""The finite set of Fisher designs at one size, as regions that a search can bound.
+
+``beta1`` matters only through ``f1``, and ``alpha1`` only through the tail probabilities at
+which some ``e1[z1]`` steps. Lowering either widens the window of continuing arms, so the
+highest of each bounds the sample size of the rest.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from multiarm.core.design import Design
+from multiarm.core.family import Region, Space
+from multiarm.evaluation.pairwise import tail_chance
+from multiarm.evaluation.probes import Probe
+from multiarm.families.fisher import bands as fisher_bands
+from multiarm.families.fisher import chances as fisher_chances
+from multiarm.families.fisher import rule as fisher_rule
+from multiarm.families.fisher.bands import EDGES, Query
+from multiarm.families.fisher.kernels.boundaries import TOLERANCE
+from multiarm.families.fisher.rule import FisherRule
+from multiarm.kernels.cache import cached
+from multiarm.support.bisection import last_true
+from multiarm.support.values import Floats, Ints
+
+# Tail probabilities this close differ by rounding alone.
+_SAME = 1e-13
+# Lower values of f1 are bounded together once effective arms are dropped less often than this.
+_RARELY_DROPPED = 0.12
+
+
+@cached
+def steps(rule: FisherRule, f1: int) -> tuple[Floats, Floats]:
+    """The intervals of ``alpha1``, as rising lows and highs, that each give one design."""
+    tails = fisher_rule.tails(rule)[max(f1 + 2 - rule.interim_range.start, 0) :] - TOLERANCE
+    # A tail that equals alpha must not slip in by way of the tolerance.
+    top = rule.alpha - 3 * TOLERANCE
+    edges = np.concatenate([[0], np.unique(tails[(tails > 0) & (tails < top)]), [top]])
+    wide = np.diff(edges) > _SAME
+    return edges[:-1][wide] + _SAME / 4, edges[1:][wide] - _SAME / 4
+
+
+def simplest(low: float, high: float) -> float:
+    """The lowest of the shortest decimals in an interval."""
+    for digits in range(1, 17):
+        value = round(math.ceil(low * 10**digits) / 10**digits, digits)
+        if low <= value <= high:
+            return value
+    return (low + high) / 2
+
+
+def _uneven(probes: Sequence[Probe]) -> list[Probe]:
+    """The limits on error at which arms differ. Rates near 0 and 1 are quickest, so go first."""
+    uneven = [probe for probe in probes if not probe.power and len(set(probe.rates)) > 1]
+    return sorted(uneven, key=lambda probe: sum(p * (1 - p) for p in probe.rates))
+
+
+class _FisherRegion(Region):
+    def __init__(self, space: Space, rule: FisherRule, f1: int, e1: Ints) -> None:
+        super().__init__(space)
+        self.rule, self.f1, self.e1 = rule, f1, e1
+
+    def expected_sizes(self, rates: Floats) -> Floats:
+        return fisher_chances.expected_sizes(self.trial, self.sizes, self.f1, self.e1, rates)
+
+    def _query(self, probe: Probe, and_lower: bool = False) -> Query:
+        return Query(self.rule, self.f1, self.trial.efficacy, self.trial.separate, probe, and_lower)
+
+    def _band_steps(self, band: int) -> tuple[Floats, Floats]:
+        """The intervals of ``alpha1`` whose middles lie in a band."""
+        if not self.trial.efficacy:
+            return np.array([self.trial.alpha]), np.array([self.trial.alpha])
+        lows, highs = steps(self.rule, self.f1)
+        ends = 2 * self.trial.alpha * np.array([EDGES[band + 1], EDGES[band]])
+        start, stop = np.searchsorted(lows + highs, ends)
+        return lows[start:stop], highs[start:stop]
+
+    def _passing(
+        self, probes: Sequence[Probe], band: int, lows: Floats, highs: Floats
+    ) -> tuple[Floats, Floats]:
+        """The intervals of ``alpha1`` in a band that may meet the probes."""
+        for probe in probes:
+            if len(lows):
+                kept = probe.allows(
+                    fisher_bands.screen(self._query(probe), band, (lows + highs) / 2)
+                )
+                lows, highs = lows[kept], highs[kept]
+        return lows, highs
+
+    def _is_weak_below(self, query: Query, band: int) -> bool:
+        """Whether every ``alpha1`` from this band down surely lacks power."""
+        return band > 0 and not query.probe.allows(
+            fisher_bands.most_power_below(query._replace(rough=True), band)
+        )
+
+    @property
+    def _bands(self) -> range:
+        return range(len(EDGES) - 1 if self.trial.efficacy else 1)
+
+
+class _Steps(_FisherRegion):
+    """Some intervals of ``alpha1`` within one band, at one ``f1``."""
+
+    def __init__(self, parent: _FisherRegion, band: int, lows: Floats, highs: Floats) -> None:
+        e1 = parent.e1
+        if parent.trial.efficacy:
+            e1 = np.maximum(fisher_rule.efficacy_boundary(parent.rule, highs[-1]), parent.f1 + 2)
+        super().__init__(parent.space, parent.rule, parent.f1, e1)
+        self.band, self.lows, self.highs = band, lows, highs
+
+    def split(self, probes: Sequence[Probe]) -> Iterator[Region | Design]:
+        ordered = sorted(probes, key=lambda probe: not probe.power)
+        lows, highs = self._passing(ordered, self.band, self.lows, self.highs)
+        if not len(lows):
+            return
+        if lows[-1] == self.lows[-1]:
+            parameters: dict[str, float] = {"f1": self.f1} if self.trial.futility else {}
+            if self.trial.efficacy:
+                parameters["alpha1"] = simplest(float(lows[-1]), float(highs[-1]))
+            yield self.space.family.build(self.space, self.space.named_sizes | parameters)
+            lows, highs = lows[:-1], highs[:-1]
+        if len(lows):
+            yield _Steps(self, self.band, lows, highs)
+
+
+class _Bands(_FisherRegion):
+    """Every ``alpha1`` from one band down, at one ``f1``."""
+
+    def __init__(self, parent: _FisherRegion, band: int) -> None:
+        e1 = fisher_bands.edge_boundary(parent.rule, parent.trial.efficacy, band)
+        super().__init__(parent.space, parent.rule, parent.f1, np.maximum(e1, parent.f1 + 2))
+        self.band = band
+
+    def split(self, probes: Sequence[Probe]) -> Iterator[Region]:
+        # With unequal allocation most designs fail on error, which is quicker to show.
+        drifts = not self.trial.balanced and len(self.rule.log_odds) == 1
+        first = _uneven(probes) if drifts else []
+        lows, highs = self._passing(first, self.band, *self._band_steps(self.band))
+        if len(lows):
+            if self._is_weak_below(self._query(next(x for x in probes if x.power)), self.band):
+                return
+            yield _Steps(self, self.band, lows, highs)
+        if self.band + 1 in self._bands:
+            yield _Bands(self, self.band + 1)
+
+
+class _Futility(_FisherRegion):
+    """Every design whose ``f1`` is at most a value."""
+
+    def _all_lack_power(self, probe: Probe) -> bool:
+        trial = self.trial
+        if self.f1 > fisher_rule.futility_boundary(trial, self.sizes, _RARELY_DROPPED / trial.arms):
+            return False
+        query = self._query(probe, and_lower=True)._replace(rough=True)
+        for band in self._bands:
+            if self._is_weak_below(query, band):
+                return True
+            if probe.allows(fisher_bands.most_power_in(query, band)):
+                return False
+        return True
+
+    def _errs_throughout(self, probes: Sequence[Probe]) -> bool:
+        """Whether rates at which arms differ sink every design with this very ``f1``."""
+        return len(self.rule.log_odds) == 1 and not all(
+            probe.allows(fisher_bands.least_error(self._query(probe)))
+            for probe in _uneven(probes)[:3]
+        )
+
+    def split(self, probes: Sequence[Probe]) -> Iterator[Region]:
+        lower = self.f1 > -self.sizes.control1 - 1
+        if not self._errs_throughout(probes):
+            if lower and self._all_lack_power(next(probe for probe in probes if probe.power)):
+                return
+            yield _Bands(self, 0)
+        if lower:
+            yield _Futility(self.space, self.rule, self.f1 - 1, self.e1)
+
+
+@cached
+def _highest_f1(control: int, arm: int, probe: Probe) -> int:
+    """The highest ``f1`` after which the arms that are kept could still give the power."""
+
+    def allows(f1: int) -> bool:
+        cuts = np.clip(np.arange(control + 1) + f1 + 1, 0, arm + 1)
+        return bool(probe.allows(tail_chance(control, arm, probe, cuts)))
+
+    return last_true(allows, -control, arm)
+
+
+def every_design(space: Space, rule: FisherRule, probes: Sequence[Probe]) -> Region:
+    """All the designs at these sizes that do not drop effective arms too often."""
+    sizes = space.sizes
+    f1 = -sizes.control1 - 1
+    if space.trial.futility:
+        f1 = min(_highest_f1(*sizes[:2], probe) for probe in probes if probe.power)
+    return _Futility(space, rule, f1, fisher_bands.edge_boundary(rule, space.trial.efficacy, 0))

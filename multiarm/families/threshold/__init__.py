@@ -1,0 +1,1 @@
+"""Constant boundaries on one statistic, the exact binomial family among them."""

@@ -1,0 +1,83 @@
+"""The exact binomial family."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from multiarm.core import approximate
+from multiarm.core.family import Space
+from multiarm.families.threshold.family import ThresholdFamily
+from multiarm.support import limits
+from multiarm.support.values import Ints
+from multiarm.trial import Trial
+
+# If no size is expected to work, only trials this small are tried: those can work by luck.
+_LUCKY_SIZE = 20
+# How many times larger than with equal allocation a design is still looked for.
+_LARGEST_INFLATION = 12
+
+
+@attrs.frozen
+class ExactBinomial(ThresholdFamily):
+    """Constant boundaries on the difference in successes (Jung, 2008). Named ``"binomial"``.
+
+    With T an arm's cumulative successes minus the control's, the interim drops the arm if
+    ``T <= f1`` and rejects it if ``T >= e1``; the end rejects it if ``T > f2``. A one-stage
+    design takes only ``e1``.
+    """
+
+    name = "binomial"
+    description = "an arm's successes minus the control's"
+    final_name = "f2"
+    final_offset = 1
+
+    @property
+    def label(self) -> str:
+        return "exact binomial"
+
+    @staticmethod
+    def statistic(control: Ints, control_size: int, arm: Ints, arm_size: int) -> Ints:
+        return arm - control
+
+    def searches(self, space: Space, parameters: Mapping[str, Any]) -> bool:
+        if "f2" not in parameters:
+            return True
+        # The paper's range, within which stage two can still accept.
+        sizes = space.sizes
+        lowest = parameters.get("f1", -sizes.control1 - 1) + 1 - sizes.control2
+        return bool(lowest <= parameters["f2"] < parameters.get("e1", sizes.arm1 + 1) + sizes.arm2)
+
+    def fixed_size(self, trial: Trial) -> float:
+        # With unequal allocation T drifts with the control's rate, and one boundary must lie
+        # above it at every null rate and below it at every alternative.
+        plain = approximate.fixed_size(trial)
+        error, power = approximate.quantiles(trial)
+        size = (plain * np.geomspace(0.5, _LARGEST_INFLATION, 80))[:, None]
+        ratios = {approximate.overall_ratio(trial), *map(float, trial.ratios)}
+        null, control = np.linspace(*trial.null_range, 41), np.linspace(*trial.power_range, 41)
+        arm = np.minimum(control + min(trial.deltas), 1)
+        found = []
+        for ratio in ratios:
+            above = size * (ratio - 1) * null + error * np.sqrt(
+                size * (ratio + 1) * null * (1 - null)
+            )
+            variance = size * (ratio * arm * (1 - arm) + control * (1 - control))
+            below = size * (ratio * arm - control) - power * np.sqrt(variance)
+            found += size[below.min(axis=1) >= above.max(axis=1) + 1, 0][:1].tolist()
+        if found:
+            return max(found)
+        return plain if ratios == {1} or plain > 2 * limits.STAGE_SIZE else _LUCKY_SIZE
+
+    def advice(self, trial: Trial) -> str:
+        if trial.balanced:
+            return ""
+        return (
+            "With unequal allocation the difference in successes drifts with the control rate, so "
+            "constant boundaries may not hold at all rates: narrow p_null and p_power to the "
+            "plausible rates, or use the Fisher family"
+            + (", with StrongControl(conditional=True)." if trial.arms > 1 else ".")
+        )

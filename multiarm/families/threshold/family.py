@@ -1,0 +1,147 @@
+"""Families defined by one statistic and constant boundaries."""
+
+from __future__ import annotations
+
+import abc
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from multiarm.core.design import Design
+from multiarm.core.family import Region, Space, TestFamily
+from multiarm.errors import InvalidInput
+from multiarm.evaluation.probes import Probe, hardest_rate
+from multiarm.evaluation.rules import CLOSE
+from multiarm.families.threshold import regions
+from multiarm.families.threshold.design import ThresholdDesign, scale
+from multiarm.support import checks
+from multiarm.support.values import Ints
+
+Boundaries = tuple[Any, Any, Any]
+
+
+class ThresholdFamily(TestFamily):
+    """Each arm's statistic, from its own and the control's cumulative data, meets constants.
+
+    A subclass writes :meth:`statistic` and nothing else. Its parameters are ``f1``, ``e1``
+    and ``e2``: at the interim an arm is dropped at or below ``f1`` and rejected at or above
+    ``e1``, and at the end it is rejected at or above ``e2``. Strong control follows from weak
+    control, and the exhaustive search covers every value that the statistic takes.
+    """
+
+    design_type = ThresholdDesign
+    bounds_longer_stage_two = True
+    scope = "with these kinds of stopping"
+    #: The statistic in words, to follow "T is".
+    description: ClassVar[str] = "the family's statistic"
+    #: The name of the parameter that sets the final boundary.
+    final_name: ClassVar[str] = "e2"
+    #: ``e2`` minus that parameter.
+    final_offset: ClassVar[int] = 0
+
+    @staticmethod
+    @abc.abstractmethod
+    def statistic(control: Ints, control_size: int, arm: Ints, arm_size: int) -> ArrayLike:
+        """The statistic for arrays of successes that broadcast together.
+
+        It must be finite, and must not fall as ``arm`` rises. Both are checked.
+        """
+
+    def _names(self, space: Space) -> list[str]:
+        trial = space.trial
+        used = {
+            "f1": trial.may_drop_early,
+            "e1": trial.may_reject_early,
+            self.final_name: trial.stages == 2,
+        }
+        return [name for name, on in used.items() if on]
+
+    def _to_boundaries(self, parameters: Mapping[str, Any]) -> Boundaries:
+        """``(f1, e1, e2)`` for the parameters, with None for one that does not apply."""
+        last = parameters.get(self.final_name)
+        return (
+            parameters.get("f1"),
+            parameters.get("e1"),
+            None if last is None else last + self.final_offset,
+        )
+
+    def check_parameters(self, space: Space, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        names = self._names(space)
+        checks.parameter_names(parameters, [[name] for name in names])
+        integral = scale(self.statistic, *space.sizes[:2]).values.dtype.kind == "i"
+        check = checks.whole if integral else checks.number
+        return {name: check(name, parameters[name]) for name in names}
+
+    def build(self, space: Space, parameters: Mapping[str, Any]) -> Design:
+        f1, e1, e2 = self._to_boundaries(parameters)
+        if f1 is not None and e1 is not None:
+            values = scale(self.statistic, *space.sizes[:2]).values
+            if values.searchsorted(f1 + CLOSE, "right") >= values.searchsorted(e1 - CLOSE):
+                close = isinstance(f1, int) and e1 < f1 + 2
+                least = (
+                    f"at least f1 + 2 = {f1 + 2}"
+                    if close
+                    else f"above some value of the statistic that is above f1 = {f1}"
+                )
+                raise InvalidInput(f"e1 must be {least}, so that an arm can continue; got {e1}")
+        return ThresholdDesign(
+            self,
+            space.trial,
+            space.sizes,
+            parameters,
+            space.control,
+            self.statistic,
+            self.description,
+            f1,
+            e1,
+            e2,
+        )
+
+    def _by_name(self, space: Space, values: Mapping[str, Any]) -> dict[str, Sequence[Any]]:
+        return {name: values[name].tolist() for name in self._names(space)}
+
+    def _boundary_values(self, space: Space) -> dict[str, Any]:
+        sizes = space.sizes
+        first = scale(self.statistic, sizes.control1, sizes.arm1).values
+        last = scale(self.statistic, *sizes.cumulative).values
+        two = space.trial.stages == 2
+        return {
+            "f1": first[: -1 - space.trial.efficacy],
+            "e1": first[two * (1 + space.trial.futility) :],
+            "e2": last,
+        }
+
+    def ranges(self, space: Space) -> Mapping[str, Sequence[Any]]:
+        values = self._boundary_values(space)
+        return self._by_name(space, values | {self.final_name: values["e2"] - self.final_offset})
+
+    def likely(self, space: Space) -> Mapping[str, Sequence[Any]]:
+        trial, sizes = space.trial, space.sizes
+        low, high = trial.null_range
+        rates = sorted({low, high, min(max(hardest_rate(trial), low), high)})
+        share = trial.alpha / trial.arms
+        # Upper tail probabilities under the null, between which each boundary usually lies.
+        tails = {
+            "f1": (0.97, min(0.1, share * 2)),
+            "e1": (min(3 * trial.alpha, 0.6), share / (200 if trial.stages == 2 else 4)),
+            "e2": (min(3 * trial.alpha, 0.6), share / 12),
+        }
+        chosen = {}
+        for name, values in self._boundary_values(space).items():
+            both = sizes.cumulative
+            at = both if name == "e2" else sizes[:2]
+            points = np.array(
+                [regions.upper_points(self.statistic, *at, p, tails[name]) for p in rates]
+            )
+            start, stop = np.searchsorted(values, [points[:, 0].max(), points[:, 1].max()])
+            if name == "f1":
+                start = np.searchsorted(values, points[:, 0].min())
+            chosen[name] = values[max(min(start, len(values)) - 1, 0) : stop + 2]
+        return self._by_name(space, chosen | {self.final_name: chosen["e2"] - self.final_offset})
+
+    def region(self, space: Space, probes: Sequence[Probe]) -> Region | None:
+        return regions.whole_box(
+            space, regions.Layout(self.statistic, self.final_name, self.final_offset), probes
+        )

@@ -1,0 +1,84 @@
+"""The designs that are best for some weights.
+
+Over the triangle of weights, the best score is the lower envelope of the designs' planes. If no
+design beats the envelope found so far at any of its corners, none beats it anywhere.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from multiarm.core.design import Design
+from multiarm.criteria.weighted import WeightedSize
+from multiarm.support.values import Floats
+
+# A gain in the score smaller than this is not worth listing a design for.
+_GAIN = 1e-6
+
+
+@attrs.frozen
+class Admissible:
+    """A design that is best for some weights."""
+
+    #: The design.
+    design: Design
+    #: Weights, summing to 1, for which it is best: the middle of all such weights.
+    weights: WeightedSize
+    #: Its expected sample size when no arm is effective.
+    ess_null: float
+    #: Its expected sample size when all are.
+    ess_alt: float
+    #: Its largest sample size.
+    max_n: int
+
+
+def _sizes(design: Design) -> Floats:
+    return np.array([*map(design.ess, design.trial.scored_rates), design.max_n])
+
+
+def _corners(own: Floats, rivals: list[Floats]) -> list[Floats]:
+    """The polygon of weights at which one design scores no worse than any rival."""
+    polygon = list(np.eye(3))
+    for rival in rivals:
+        clipped = []
+        for start, end in zip(polygon, polygon[1:] + polygon[:1], strict=True):
+            before, after = (rival - own) @ start, (rival - own) @ end
+            if before >= 0:
+                clipped.append(start)
+            if before * after < 0:
+                clipped.append(start + (end - start) * before / (before - after))
+        polygon = clipped
+    return polygon
+
+
+def admissible(best: Callable[[WeightedSize], Design]) -> tuple[Admissible, ...]:
+    """Find them all, given the best design for any weights. The smallest max N comes first."""
+    designs: list[Design] = []
+    sizes: list[Floats] = []
+    tried: set[tuple[float, ...]] = set()
+    corners = list(np.eye(3))
+    while corners:
+        for weights in corners:
+            if (key := tuple(weights.round(10))) not in tried:
+                tried.add(key)
+                design = best(WeightedSize(*np.maximum(weights, 0)))
+                if all(weights @ (known - _sizes(design)) > _GAIN for known in sizes):
+                    designs.append(design)
+                    sizes.append(_sizes(design))
+        corners = [
+            w for own in sizes for w in _corners(own, sizes) if tuple(w.round(10)) not in tried
+        ]
+    found = []
+    for design, own in zip(designs, sizes, strict=True):
+        polygon = _corners(own, sizes)
+        middle = np.maximum(np.mean(polygon, axis=0), 0) if polygon else np.zeros(3)
+        if polygon and all(middle @ (other - own) > 0 for other in sizes if other is not own):
+            found.append(
+                Admissible(
+                    design, WeightedSize(*middle), float(own[0]), float(own[1]), design.max_n
+                )
+            )
+    return tuple(sorted(found, key=lambda entry: (entry.max_n, entry.ess_null)))

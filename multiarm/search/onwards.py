@@ -1,0 +1,91 @@
+"""Regions that stand for every size from one on, so that a search needs no largest size."""
+
+from __future__ import annotations
+
+import abc
+import sys
+from collections.abc import Callable, Iterator, Sequence
+
+from multiarm.core.design import Design
+from multiarm.core.family import Region, Space
+from multiarm.evaluation.probes import Probe
+from multiarm.search.state import Search
+from multiarm.support.values import Floats
+
+Node = Region | Design
+
+
+class Onwards(Region):
+    """All that lies at one size and above. Its own sizes are the smallest of them."""
+
+    def __init__(self, search: Search, n: int, n2: int | None, cap: int, last: int) -> None:
+        super().__init__(
+            Space(search.family, search.trial, search.trial.sizes(n, n2), search.control)
+        )
+        self.search, self.cap, self.last = search, cap, last
+
+    @property
+    def size(self) -> int:
+        """The size that grows."""
+        return self.sizes.control1
+
+    @abc.abstractmethod
+    def at(self, size: int) -> Onwards:
+        """The same from another size on."""
+
+    def within_cap(self) -> list[Onwards]:
+        """This region; or nothing if it lies past its cap, and then the search sets it aside."""
+        if self.size <= self.cap:
+            return [self]
+        self.search.capped.append(self)
+        return []
+
+    def onwards(self, step: int, limit: int) -> list[Onwards]:
+        """The rest, unless the user's sizes end here, or the limit on sizes does."""
+        if self.size + step <= min(self.last, limit):
+            return self.at(self.size + step).within_cap()
+        self.search.incomplete |= self.size + step <= self.last
+        return []
+
+
+class FirstStages(Onwards):
+    """Every ``n`` from one value on; ``contents`` gives what there is at each."""
+
+    def __init__(
+        self, search: Search, n: int, cap: int, last: int, contents: Callable[[int], Iterator[Node]]
+    ) -> None:
+        super().__init__(search, n, search.sizing.step2 if search.sizing.free else None, cap, last)
+        self.contents = contents
+
+    def at(self, size: int) -> Onwards:
+        return FirstStages(self.search, size, self.cap, self.last, self.contents)
+
+    def split(self, probes: Sequence[Probe]) -> Iterator[Node]:
+        yield from self.onwards(self.trial.n_step, self.search.sizing.largest_n)
+        yield from self.contents(self.size)
+
+
+class SecondStages(Onwards):
+    """Every free ``n2`` from one value on, at one ``n``."""
+
+    def __init__(self, search: Search, n: int, n2: int, cap: int) -> None:
+        super().__init__(search, n, n2, cap, sys.maxsize)
+        space = search.space(n, n2)
+        self.region = space and search.family.region(space, search.probes)
+
+    @property
+    def size(self) -> int:
+        return self.sizes.control2
+
+    def at(self, size: int) -> Onwards:
+        return SecondStages(self.search, self.sizes.control1, size, self.cap)
+
+    def expected_sizes(self, rates: Floats) -> Floats:
+        if self.region and self.search.family.bounds_longer_stage_two:
+            return self.region.expected_sizes(rates)
+        return super().expected_sizes(rates)
+
+    def split(self, probes: Sequence[Probe]) -> Iterator[Node]:
+        yield from self.onwards(self.search.sizing.step2, self.search.sizing.largest_n2)
+        if self.region:
+            yield self.region

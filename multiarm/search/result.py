@@ -1,0 +1,171 @@
+"""What a search found."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, overload
+
+import attrs
+
+from multiarm.core import registry
+from multiarm.core.criterion import Criterion
+from multiarm.core.design import Design
+from multiarm.errors import InvalidInput
+from multiarm.search.admissible import Admissible, admissible
+from multiarm.search.failure import no_feasible_design
+from multiarm.search.optimiser import Optimiser
+from multiarm.search.state import Candidate, Search
+from multiarm.support.table import Table, Tabular
+from multiarm.support.text import Summarised, Summary
+
+
+@attrs.frozen(repr=False)
+class AdmissibleSet(Sequence[Admissible], Tabular):
+    """The admissible designs, from the smallest maximum size to the largest."""
+
+    _entries: tuple[Admissible, ...]
+
+    @overload
+    def __getitem__(self, index: int) -> Admissible: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Admissible]: ...
+    def __getitem__(self, index: int | slice) -> Admissible | Sequence[Admissible]:
+        return self._entries[index]
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __iter__(self) -> Iterator[Admissible]:
+        return iter(self._entries)
+
+    def table(self) -> Table:
+        """Each design's parameters, sample sizes and weights."""
+        return Table.from_records(
+            {
+                **entry.design.parameters,
+                "ess_null": entry.ess_null,
+                "ess_alt": entry.ess_alt,
+                "max_n": entry.max_n,
+            }
+            | attrs.asdict(entry.weights)
+            for entry in self
+        )
+
+
+@attrs.frozen(eq=False, repr=False, slots=False)
+class Result(Summarised):
+    """The best design that a search found.
+
+    The design's attributes and methods are available on the result too: ``result.n`` is
+    ``result.design.n``.
+    """
+
+    #: The design. It has the trial's power and meets the control.
+    design: Design
+    #: Its score.
+    score: float
+    #: Whether it is proven that the family's search space, within any limits on ``n``, holds no
+    #: better design.
+    proven: bool
+    #: The designs that were looked at one by one, best score first. Bounds ruled out the rest.
+    considered: tuple[Candidate, ...]
+    #: The criterion that was minimised.
+    criterion: Criterion
+    #: The optimiser that searched.
+    optimiser: Optimiser
+    _search: Search
+
+    def best(self, criterion: str | Criterion) -> Result:
+        """Resume the search with another criterion, reusing the work done so far."""
+        return run(self._search, self.optimiser, registry.resolve("criterion", criterion))
+
+    def admissible(self) -> AdmissibleSet:
+        """The designs that are best for some weights of :class:`WeightedSize`."""
+        return AdmissibleSet(admissible(lambda weights: self.best(weights).design))
+
+    def fixed_sample(self) -> Result:
+        """The best one-stage design of the same family, for the same requirements."""
+        search, trial = self._search, self.design.trial
+        if len(set(trial.ratios)) > 1:
+            raise InvalidInput(
+                "ratio must be the same in both stages to compare with a one-stage design; got "
+                + " and ".join(map(str, trial.ratios))
+            )
+        single = attrs.evolve(trial, stages=1, stage_ratio=1)
+        fresh = Search(single, search.family, search.control, self.criterion)
+        return run(fresh, registry.resolve("optimiser", "exhaustive"), self.criterion)
+
+    def savings(self) -> Table:
+        """What the interim saves: the sample sizes beside those of :meth:`fixed_sample`."""
+        fixed, design = self.fixed_sample().design.max_n, self.design
+        sizes = {
+            "expected, no arm effective": design.ess(design.trial.null_rates()),
+            "expected, all effective": design.ess(design.trial.alternative_rates()),
+            "maximum": design.max_n,
+        }
+        rows = tuple((name, size, fixed, fixed - size) for name, size in sizes.items())
+        return Table(("sample size", "this design", "one stage", "saved"), rows)
+
+    def table(self) -> Table:
+        """The designs considered, best score first."""
+        return Table.from_records(
+            {**entry.parameters, "score": entry.score, "max_n": entry.max_n, "status": entry.status}
+            for entry in self.considered
+        )
+
+    def summary(self) -> Summary:
+        """The design's summary, and what the search established."""
+        limits = [
+            f"{name}={x}"
+            for name, x in zip(("n_min", "n_max"), self.optimiser.limits(), strict=True)
+            if x
+        ]
+        within = f" within {' and '.join(limits)}" if limits else ""
+        lines = [
+            f"The {self.optimiser.label} search minimised {self.criterion.label}: the score is "
+            f"{self.score:.2f}.",
+            f"The optimum is proven: no design {self.design.family.scope}{within} scores better "
+            "and meets the "
+            "requirements."
+            if self.proven
+            else "The optimum is not proven: a better design may exist.",
+        ]
+        summary = self.design.summary()
+        return Summary(summary.heading, [*summary.sections, ("Search", lines)])
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result {self.design!r}, score {self.score:.2f}, "
+            f"{'' if self.proven else 'not '}proven>"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The search's working state is large; a copy starts afresh if it is resumed.
+        search = self._search
+        return vars(self) | {
+            "_search": Search(search.trial, search.family, search.control, self.criterion)
+        }
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            if name.startswith("_") or "design" not in vars(self):
+                return object.__getattribute__(self, name)
+            return getattr(self.design, name)
+
+
+def run(search: Search, optimiser: Optimiser, criterion: Criterion) -> Result:
+    """Run an optimiser, and check for ourselves what it returns."""
+    with search.start(criterion):
+        design, proven = optimiser.run(search)
+        if design is None:
+            raise no_feasible_design(search, optimiser)
+        if design.trial != search.trial or not search.is_feasible(design):
+            raise InvalidInput(
+                f"optimiser {optimiser.label} must return a feasible design for this trial, as "
+                f"Search.best does; got {design!r}"
+            )
+    considered = tuple(sorted(search.considered.values(), key=lambda entry: entry.score))
+    return Result(
+        design, search.score(design), bool(proven), considered, criterion, optimiser, search
+    )

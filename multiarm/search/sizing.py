@@ -1,0 +1,127 @@
+"""Which sample sizes a search should look at."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+
+from multiarm.core import approximate
+from multiarm.core.control import ErrorControl
+from multiarm.core.family import Space, TestFamily
+from multiarm.errors import LimitExceeded
+from multiarm.evaluation.probes import hardest_rate, power_probes
+from multiarm.kernels import neyman
+from multiarm.support.bisection import first_true
+from multiarm.trial import Sizes, Trial
+
+# Normal approximations are no guide below this size.
+_SMALLEST_CAP = 10
+
+
+class Sizing:
+    """The sizes that are allowed, those that are surely too small, and a cap."""
+
+    def __init__(self, trial: Trial, family: TestFamily, control: ErrorControl) -> None:
+        self.trial, self.family, self.control = trial, family, control
+        self.free = trial.stage_ratio == "free"
+        self.fixed = family.fixed_size(trial)
+        self.generous = self.fixed * family.headroom(trial, control)
+        self.shares = approximate.stage_shares(trial)
+        self.largest_n, self.largest_n2 = approximate.largest_n(trial)
+        self.step2 = trial.ratios[1].denominator
+        self._enough: dict[tuple[int, int], bool] = {}
+        if trial.n_step > self.largest_n or (self.free and self.step2 > self.largest_n2):
+            raise LimitExceeded(
+                f"ratio and stage_ratio must be simpler fractions: they need n to be a multiple "
+                f"of {max(trial.n_step, self.step2)}, which is past the limit on sizes. Write a "
+                "third as '1/3'"
+            )
+
+    def space(self, n: int, n2: int | None = None) -> Space:
+        """The family's designs at these sizes."""
+        space = Space(self.family, self.trial, self.trial.sizes(n, n2), self.control)
+        self.family.check_space(space)
+        return space
+
+    def typical(self, n_min: int | None = None, n_max: int | None = None) -> Space:
+        """The sizes that a normal approximation expects, or a refusal if they pass the limits."""
+        trial = self.trial
+        expected = self.fixed * self.shares[0]
+        chosen = min(max(expected, n_min or 0), n_max or math.inf)
+        n2 = max(round(self.fixed * self.shares[1] / self.step2), 1) * self.step2
+        # What the smallest trial is refused for has nothing to do with delta.
+        self.space(trial.n_step, self.step2 if self.free else None)
+        try:
+            return self.space(approximate.nearest_n(trial, chosen), n2 if self.free else None)
+        except LimitExceeded as error:
+            if chosen > expected:
+                raise LimitExceeded(f"n_min must be smaller; got {n_min}, and {error}") from None
+            raise LimitExceeded(
+                f"delta must be larger, or the error rates laxer: delta={trial.delta} needs n of "
+                f"about {expected:,.0f}, which is past the limits ({error})"
+            ) from None
+
+    def is_enough(self, sizes: Sizes) -> bool:
+        """False if no test at all, with so many patients, has the power within the error."""
+        key = sizes.cumulative
+        if key not in self._enough:
+            self._enough[key] = self._most_power(*key) >= 1 - self.trial.beta - 1e-9
+        return self._enough[key]
+
+    def _most_power(self, control: int, arm: int) -> float:
+        trial = self.trial
+        patients = [control] + [arm] * trial.arms
+        probe = power_probes(trial, hardest_rate(trial))[0]
+        pooled = sum(n * p for n, p in zip(patients, probe.rates, strict=True)) / sum(patients)
+        null = min(max(pooled, trial.null_range[0]), trial.null_range[1])
+        limits = [
+            x
+            for x in self.control.probes(trial, null)
+            if set(x.rates) == {null} and set(x.arms) & set(probe.arms)
+        ]
+        level = sum(limit.limit for limit in limits)
+        if level >= 1 or not set(probe.arms) <= {arm for limit in limits for arm in limit.arms}:
+            return 1.0
+        return neyman.most_power(patients, list(probe.rates), null, level)
+
+    def _first_enough(
+        self, sizes: Callable[[int], Sizes], step: int, most: int, near: float
+    ) -> int:
+        """The first multiple of a step that gives enough patients, or the first past ``most``."""
+        last = most // step
+        start = min(max(round(near / step), 1), last)
+        return step * first_true(lambda i: self.is_enough(sizes(i * step)), 1, last, start)
+
+    @functools.cached_property
+    def smallest_n(self) -> int:
+        """No smaller ``n`` can have enough power."""
+        step, near = self.trial.n_step, self.fixed * self.shares[0]
+        return (
+            step if self.free else self._first_enough(self.trial.sizes, step, self.largest_n, near)
+        )
+
+    def cap(self, at_least: int | None = None) -> int:
+        """A generous limit on ``n``, for as long as no feasible design bounds it."""
+        # However long stage two is, stage one may have to do most of the work.
+        scaled = self.generous * max(self.shares[0], 0.5)
+        floors = (2 * (at_least or 0), 1.5 * self.smallest_n, 4 * self.trial.n_step, _SMALLEST_CAP)
+        return min(math.ceil(max(scaled, *floors)), self.largest_n)
+
+    @property
+    def cap2(self) -> int:
+        """The same for a free ``n2``."""
+        return min(
+            max(math.ceil(self.generous / 1.5), 4 * self.step2, _SMALLEST_CAP), self.largest_n2
+        )
+
+    def first_sizes(self, n_min: int | None, n_max: int | None) -> range:
+        """The values of ``n`` worth trying, up to ``n_max`` or the cap."""
+        step = self.trial.n_step
+        start = -(-max(n_min or 0, self.smallest_n) // step) * step
+        return range(start, min(n_max or self.cap(n_min), self.largest_n) + 1, step)
+
+    def smallest_n2(self, n: int) -> int:
+        """With ``n`` in stage one, no smaller free ``n2`` can have enough power."""
+        sizes = functools.partial(self.trial.sizes, n)
+        return self._first_enough(sizes, self.step2, self.largest_n2, self.fixed - n)

@@ -1,0 +1,259 @@
+"""The state of one search: it scores, checks and ranks whatever designs an optimiser offers."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from statistics import NormalDist
+from typing import Any
+
+import attrs
+import numpy as np
+
+from multiarm.core.control import ErrorControl, Verdict
+from multiarm.core.criterion import Criterion
+from multiarm.core.design import Design
+from multiarm.core.family import Space, TestFamily
+from multiarm.errors import InvalidInput, LimitExceeded
+from multiarm.evaluation.extremes import Extreme
+from multiarm.evaluation.probes import SLACK, Probe, hardest_rate, power_probes
+from multiarm.search.sizing import Sizing
+from multiarm.support.progress import Progress
+from multiarm.trial import Trial
+
+#: Scores, sample sizes and powers this close are equal.
+TIE = 1e-9
+# Probes of each kind that are kept; the least recently useful goes first.
+_KEPT_PROBES = {True: 6, False: 24}
+
+FEASIBLE = "feasible"
+LOW_POWER = "too little power"
+HIGH_ERROR = "error too high"
+OUTSCORED = "outscored"
+
+
+@attrs.frozen
+class Candidate:
+    """A design that a search considered."""
+
+    #: The arguments that build it: ``family.design(trial, **parameters)``.
+    parameters: Mapping[str, Any]
+    #: Its score.
+    score: float
+    #: Its largest sample size.
+    max_n: int
+    #: ``"feasible"``, ``"too little power"``, ``"error too high"``, or ``"outscored"`` if a
+    #: better design made the full checks needless.
+    status: str
+
+
+def _quantile(chance: float) -> float:
+    return NormalDist().inv_cdf(min(max(chance, 1e-9), 1 - 1e-9))
+
+
+class Search:
+    """What an :class:`Optimiser` works with.
+
+    It remembers every verdict, and the rates that sank earlier designs, so that resuming with
+    another criterion repeats nothing.
+    """
+
+    def __init__(
+        self, trial: Trial, family: TestFamily, control: ErrorControl, criterion: Criterion
+    ) -> None:
+        self.trial, self.family, self.control = trial, family, control
+        self.sizing = Sizing(trial, family, control)
+        #: Limits that every feasible design meets, the most recently useful first.
+        self.probes: list[Probe] = []
+        #: A place for the optimiser to keep work for when the search resumes.
+        self.memory: dict[str, Any] = {}
+        #: Whether a design was set aside that may have been feasible.
+        self.incomplete = False
+        #: Regions of larger sizes that a cap has set aside.
+        self.capped: list[Any] = []
+        self._powers: dict[Hashable, Extreme] = {}
+        self._verdicts: dict[Hashable, Verdict] = {}
+        self._winners: dict[Hashable, Design] = {}
+        low, high = trial.null_range
+        pairs = zip(
+            (hardest_rate(trial), *trial.power_range),
+            (min(max(0.5, low), high), high, low),
+            strict=True,
+        )
+        for p_power, p_null in pairs:
+            self.probes += power_probes(trial, p_power) + control.probes(trial, p_null)
+        self.probes = list(dict.fromkeys(self.probes))
+        self.start(criterion)
+
+    def start(self, criterion: Criterion) -> Progress:
+        """Begin a run with a criterion, keeping what does not depend on it."""
+        self.criterion = criterion
+        self._scores: dict[Hashable, float] = {}
+        self.considered: dict[Hashable, Candidate] = {}
+        self.progress = Progress("Searching", "steps")
+        return self.progress
+
+    def spaces(self, n_min: int | None = None, n_max: int | None = None) -> Iterator[Space]:
+        """The family's designs at each size worth trying, smallest ``n`` first.
+
+        Sizes at which no test can have enough power are left out. Without ``n_max`` they end
+        at a generous cap.
+        """
+        sizing = self.sizing
+        for n in sizing.first_sizes(n_min, n_max):
+            later = (
+                range(sizing.smallest_n2(n), sizing.cap2 + 1, sizing.step2)
+                if sizing.free
+                else [None]
+            )
+            yield from filter(None, (self.space(n, n2) for n2 in later))
+
+    def space(self, n: int, n2: int | None = None) -> Space | None:
+        """The family's designs at these sizes, or None if they are past its limits."""
+        try:
+            return self.sizing.space(n, n2)
+        except LimitExceeded:
+            self.incomplete = True
+            return None
+
+    def score(self, design: Design) -> float:
+        """The design's score under the criterion."""
+        if design.identity not in self._scores:
+            score = float(self.criterion.score(design))
+            if math.isnan(score):
+                raise InvalidInput(
+                    f"criterion {self.criterion.label} must give numbers; got NaN for {design!r}"
+                )
+            self._scores[design.identity] = score
+        return self._scores[design.identity]
+
+    def note(self, design: Design, status: str = OUTSCORED) -> None:
+        """List a design among those considered."""
+        if status != OUTSCORED or design.parameters not in self.considered:
+            self.considered[design.parameters] = Candidate(
+                design.parameters, self.score(design), design.max_n, status
+            )
+
+    def _promote(self, probe: Probe) -> None:
+        others = [other for other in self.probes if other != probe]
+        alike = [other for other in others if other.power == probe.power]
+        if len(alike) >= _KEPT_PROBES[probe.power] + self.trial.arms:
+            others.remove(alike[-1])
+        self.probes = [probe, *others]
+
+    def _passes(self, design: Design, power: bool) -> bool:
+        for probe in self.probes:
+            if probe.power == power and not probe.allows(design.calculator.screen(probe)):
+                self._promote(probe)
+                return False
+        return True
+
+    def shortfall(self, design: Design) -> float:
+        """How far the design is from meeting the quick checks, in normal quantiles.
+
+        It is 0 for every feasible design, and costs much less than :meth:`is_feasible`.
+        """
+        gaps = {True: 0.0, False: 0.0}
+        for probe in self.probes:
+            chance = design.calculator.screen(probe)
+            if not probe.allows(chance):
+                gap = max(abs(_quantile(chance) - _quantile(probe.limit)), TIE)
+                gaps[probe.power] = max(gaps[probe.power], gap)
+        self.progress.step()
+        self.note(design, LOW_POWER if gaps[True] else HIGH_ERROR if gaps[False] else OUTSCORED)
+        return sum(gaps.values())
+
+    def _least_power(self, design: Design) -> Extreme:
+        if design.identity not in self._powers:
+            self.progress.step(f"checking power at n={design.n}")
+            self._powers[design.identity] = design.min_power()
+        return self._powers[design.identity]
+
+    def may_have_power(self, design: Design) -> bool:
+        """False if a quick check shows that the design lacks power."""
+        return design.identity in self._powers or self._passes(design, True)
+
+    def has_power(self, design: Design) -> bool:
+        """Whether the design is proven to have enough power at every rate required."""
+        if not self.may_have_power(design):
+            return False
+        least, target = self._least_power(design), 1 - self.trial.beta
+        if least.value < target - SLACK:
+            self._promote(Probe(least.p, least.arms, target, True, self.trial.power == "all"))
+            return False
+        proven = least.bound is not None and least.bound >= target - SLACK
+        self.incomplete |= not proven
+        return proven
+
+    def _is_plausible(self, design: Design) -> bool:
+        for power, status in ((True, LOW_POWER), (False, HIGH_ERROR)):
+            if not self._passes(design, power):
+                self.note(design, status)
+                return False
+        return True
+
+    def is_feasible(self, design: Design) -> bool:
+        """Whether the design has the power and meets the control. This is the costly check."""
+        if design.identity not in self._verdicts and not self._is_plausible(design):
+            return False
+        if not self.has_power(design):
+            self.note(design, LOW_POWER)
+            return False
+        if design.identity not in self._verdicts:
+            self.progress.step(f"checking errors at n={design.n}")
+            self._verdicts[design.identity] = verdict = self.control.check(design)
+            if verdict.broken:
+                self._promote(verdict.broken)
+            self.incomplete |= not (verdict.holds or verdict.broken)
+        holds = self._verdicts[design.identity].holds
+        self.note(design, FEASIBLE if holds else HIGH_ERROR)
+        return holds
+
+    def _favourite(self, tied: list[Design]) -> Design:
+        """Break a tie: by smaller max N, smaller ESS, higher power, then smaller parameters."""
+        fewest = min(design.max_n for design in tied)
+        tied = [design for design in tied if design.max_n == fewest]
+        if len(tied) > 1:
+            sizes = [design.ess(self.trial.null_rates()) for design in tied]
+            tied = [
+                design for design, size in zip(tied, sizes, strict=True) if size <= min(sizes) + TIE
+            ]
+        best, *others = sorted(tied, key=lambda design: tuple(design.parameters.values()))
+        for design in others:
+            if design.identity == best.identity:
+                continue
+            least = self._least_power(best)
+            # Its power where the holder's is lowest settles most challenges.
+            there = design.calculator.chance(
+                np.array([least.p]), least.arms, self.trial.power == "all"
+            )
+            if there[0] > least.value + TIE and self._least_power(design).value > least.value + TIE:
+                best = design
+        return best
+
+    def best(
+        self, designs: Iterable[Design], admit: Callable[[Design], bool] | None = None
+    ) -> Design | None:
+        """The best feasible one of the designs, or None. Only those that would win are checked.
+
+        ``admit`` is a further condition, tried before the others.
+        """
+
+        def stands(design: Design) -> bool:
+            self.progress.step()
+            return (admit is None or admit(design)) and self._is_plausible(design)
+
+        queue = sorted(designs, key=self.score, reverse=True)
+        tied: list[Design] = []
+        while queue or tied:
+            while queue and (not tied or self.score(queue[-1]) <= self.score(tied[0]) + TIE):
+                tied += filter(stands, [queue.pop()])
+            if tied:
+                favourite = self._favourite(tied)
+                if self.is_feasible(favourite):
+                    for design in itertools.chain(tied, queue if admit is None else ()):
+                        self.note(design)
+                    return self._winners.setdefault(favourite.parameters, favourite)
+                tied = [design for design in tied if design is not favourite and stands(design)]
+        return None

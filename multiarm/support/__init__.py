@@ -1,0 +1,1 @@
+"""Checks, containers, files and text: nothing here knows of trials."""

@@ -1,0 +1,166 @@
+"""Saving and loading."""
+
+import json
+import os
+import pickle
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from strategies import EASY, designs
+
+import multiarm as ma
+
+SAVED = Path(__file__).parents[1] / "data" / "saved"
+DESIGN = ma.Fisher().design(ma.Trial(arms=2, **EASY), n=6, alpha1=0.05, beta1=0.1)
+
+
+@pytest.fixture
+def path(tmp_path):
+    DESIGN.save(tmp_path / "design.json")
+    return tmp_path / "design.json"
+
+
+@settings(max_examples=settings().max_examples // 3)
+@given(design=designs())
+def test_round_trip(tmp_path, design):
+    design.save(tmp_path / "design.json")
+    p = design.trial.alternative_rates()
+    for copy in (ma.load(tmp_path / "design.json"), pickle.loads(pickle.dumps(design))):
+        assert (copy, copy.family, copy.control) == (design, design.family, design.control)
+        assert copy.evaluate(p).table() == design.evaluate(p).table()
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "fwp", "ess", "reject_at"),
+    [
+        (
+            "fisher-v1",
+            {"n": 39, "alpha1": 0.07, "beta1": 0.17},
+            0.893287320076,
+            158.430564433695,
+            8,
+        ),
+        ("binomial-v1", {"n": 37, "f1": 2, "e1": 11, "f2": 7}, 0.826947236168, 190.349474544813, 8),
+    ],
+)
+def test_released_files_still_load(name, parameters, fwp, ess, reject_at):
+    # These files stand for users' own: never write them again.
+    design = ma.load(SAVED / f"{name}.json")
+    oc = design.evaluate([0.7, 0.85, 0.85])
+    assert design.parameters == parameters
+    assert (oc.fwp, oc.ess) == pytest.approx((fwp, ess), abs=1e-9)
+    final = design.final([27, 33, 25], [26, 34, None])
+    assert (final.decisions, final.reject_at[0]) == (("reject", "drop"), reject_at)
+
+
+def test_a_loaded_fisher_design_uses_the_saved_boundaries(path, monkeypatch):
+    def refuse(*arguments):
+        raise AssertionError("boundaries were computed again")
+
+    for name in ("tails", "final_boundaries", "futility_boundary"):
+        monkeypatch.setattr(f"multiarm.families.fisher.rule.{name}", refuse)
+    assert ma.load(path).final([2, 4, 1], [1, 5, None]) == DESIGN.final([2, 4, 1], [1, 5, None])
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+)
+def test_files_from_windows_editors(path, encoding):
+    path.write_bytes(path.read_text().replace("\n", "\r\n").encode(encoding))
+    assert ma.load(path) == DESIGN
+
+
+def test_reformatting_changes_nothing(path):
+    path.write_text(
+        json.dumps(json.loads(path.read_text(), parse_int=float), indent=4, sort_keys=True)
+    )
+    assert ma.load(str(path)) == DESIGN
+
+
+def set_in(*keys, to):
+    def change(document):
+        for key in keys[:-1]:
+            document = document[key]
+        document[keys[-1]] = to
+
+    return change
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (set_in("format_version", to=2), "format version 2, which is newer"),
+        (set_in("format", to="other"), "not a multiarm design"),
+        (
+            set_in("family", "name", to="os.system"),
+            "needs the family 'os.system', which is not installed",
+        ),
+        (
+            set_in("control", "name", to="bayes"),
+            "needs the control 'bayes', which is not installed",
+        ),
+        (set_in("boundaries", "e2", "1", 3, 3, to=0), "inconsistent: its checksum"),
+        (set_in("trial", "alpha", to=0.1), "inconsistent: its checksum"),
+        (set_in("trial", "alpha", to=15), "inconsistent: alpha must be"),
+        (
+            set_in("parameters", "n", to=7),
+            r"inconsistent: e1 must be whole numbers in the shape \(22,\)",
+        ),
+        (set_in("boundaries", "e2", "2", 0, to=[1]), r"inconsistent: e2\[2\]"),
+        (set_in("boundaries", to=[]), "inconsistent"),
+        (set_in("family", to=None), "inconsistent"),
+        (set_in("family", "settings", to={"x": 1}), "inconsistent"),
+        (lambda document: document.pop("boundaries"), "incomplete: boundaries missing"),
+    ],
+)
+def test_the_cause_is_named(path, change, cause):
+    document = json.loads(path.read_text())
+    change(document)
+    path.write_text(json.dumps(document))
+    with pytest.raises(ma.InvalidInput, match=cause):
+        ma.load(path)
+
+
+@pytest.mark.parametrize(
+    ("share", "cause"), [(0, "empty"), (0.01, "truncated"), (0.5, "truncated"), (0.99, "truncated")]
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_truncated_files(path, share, cause, encoding):
+    data = path.read_text().encode(encoding)
+    path.write_bytes(data[: int(len(data) * share)])
+    with pytest.raises(ma.InvalidInput, match=cause):
+        ma.load(path)
+
+
+def test_a_changed_rule_is_noticed(tmp_path, monkeypatch):
+    ma.ExactBinomial().design(DESIGN.trial, n=6, f1=0, e1=4, f2=3).save(tmp_path / "design.json")
+    monkeypatch.setattr(ma.ExactBinomial, "statistic", staticmethod(lambda x, m, y, n: y - x + 1))
+    with pytest.raises(ma.InvalidInput, match="decides differently"):
+        ma.load(tmp_path / "design.json")
+
+
+def test_a_failed_write_leaves_the_old_file(path, monkeypatch):
+    def fail(descriptor):
+        raise OSError(28, "No space left on device")
+
+    before = path.read_bytes()
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises(ma.InvalidInput, match="No space left"):
+        ma.Fisher().design(DESIGN.trial, n=5, alpha1=0.05, beta1=0.1).save(path)
+    assert path.read_bytes() == before
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_pickled_result_can_resume():
+    result, criterion = ma.optimise(DESIGN.trial), ma.WeightedSize(0, 1, 0)
+    copy = pickle.loads(pickle.dumps(result))
+    assert pickle.loads(pickle.dumps(result.summary())) == copy.summary()
+    assert copy.best(criterion).design == result.best(criterion).design
+
+
+def test_missing_paths(tmp_path):
+    with pytest.raises(ma.InvalidInput, match="cannot be read"):
+        ma.load(tmp_path / "absent.json")
+    with pytest.raises(ma.InvalidInput, match="cannot be written"):
+        DESIGN.save(tmp_path / "absent" / "design.json")

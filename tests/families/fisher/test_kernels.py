@@ -1,0 +1,40 @@
+"""Kernels whose faults the small designs of other tests would not reach."""
+
+import math
+
+import numpy as np
+import oracle
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from strategies import designs, rates
+
+from multiarm.families.fisher.kernels import final, spectral, tuples
+from multiarm.families.fisher.kernels.courses import Member, Rows, courses_with
+
+
+@settings(max_examples=settings().max_examples // 3)
+@given(designs(["fisher"]), st.data())
+def test_generating_functions_give_the_same_designs(design, data):
+    p = data.draw(rates(design.trial.arms))
+    expected = design.boundaries(), oracle.outcomes(design, p)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tuples, "seconds", lambda *arguments: math.inf)
+        patch.setattr(final, "_TILE", 7)
+        again = design.family.design(design.trial, **design.parameters)
+        assert again.boundaries() == expected[0]
+        outcomes = again.evaluate(p).outcomes
+    for key in {*outcomes, *expected[1]}:
+        assert outcomes.get(key, 0) == pytest.approx(float(expected[1].get(key, 0)), abs=1e-12)
+
+
+@pytest.mark.parametrize("odds", [(0, 0, 0), (0, 0.7, -50)])
+def test_generating_functions_are_accurate_in_the_tails(odds):
+    arms = [Member(16, 14, float(x)) for x in odds]
+    rows = Rows(np.arange(61), np.repeat([5, 17], [30, 31]), -2)
+    for course in courses_with(Member(12, 15), tuple(arms[:2]), tuple(arms[2:]), True):
+        arguments = course, rows, np.arange(-1, 9, 3), range(16 + 14 * course.continuing)
+        for ours, theirs in zip(
+            spectral.reach(*arguments, None), tuples.reach(*arguments), strict=True
+        ):
+            np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-12)

@@ -1,0 +1,232 @@
+"""The built-in classes pass the conformance kit, and broken ones fail it."""
+
+import subprocess
+import sys
+
+import attrs
+import numpy as np
+import pytest
+
+import multiarm as ma
+from multiarm import testing
+
+
+class TestBinomialDesign(testing.DesignConformance):
+    family = ma.ExactBinomial()
+
+
+class TestFisherDesign(testing.DesignConformance):
+    family = ma.Fisher()
+
+
+class TestBinomialFamily(testing.FamilyConformance):
+    family = ma.ExactBinomial()
+
+
+class TestFisherFamily(testing.FamilyConformance):
+    family = ma.Fisher()
+
+
+class TestStrongControl(testing.ControlConformance):
+    control = ma.StrongControl()
+
+    def error(self, design, rates):
+        return design.evaluate(rates).fwer
+
+
+class TestWeakControl(testing.ControlConformance):
+    control = ma.WeakControl()
+
+    def error(self, design, rates):
+        return design.evaluate(rates).fwer if len(set(rates)) == 1 else 0
+
+
+class TestWeightedSize(testing.CriterionConformance):
+    criterion = ma.WeightedSize(1, 2, 0.5)
+
+
+class TestExhaustive(testing.OptimiserConformance):
+    optimiser = ma.Exhaustive()
+
+
+class TestGrid(testing.OptimiserConformance):
+    optimiser = ma.Grid()
+
+
+class TestAnnealing(testing.OptimiserConformance):
+    optimiser = ma.Annealing(seed=1, iterations=20)
+
+
+class Lead(ma.PairwiseDesign):
+    """A sound rule, for the broken designs to spoil."""
+
+    def compare_interim(self, control, arm):
+        return ma.Comparison(arm - control, reject=3, drop=-1)
+
+    def compare_final(self, control1, arm1, control2, arm2):
+        return ma.Comparison(arm1 + arm2 - control1 - control2, reject=2)
+
+
+class RuleDiffersFromCalculator(Lead):
+    def final_rule(self, stage1, stage2, continuing):
+        return attrs.evolve(super().final_rule(stage1, stage2, continuing), reject=3)
+
+
+class LooksAtOtherTrials(Lead):
+    def interim_rule(self, stage1):
+        return self.compare_interim(stage1[:, :1].max(), stage1[:, 1:])
+
+
+class FalseProof(Lead):
+    def make_calculator(self):
+        calculator = super().make_calculator()
+        calculator.null_ceiling = lambda p, arms: np.zeros(len(p))
+        return calculator
+
+
+def family_of(rule):
+    class Family(ma.TestFamily):
+        design_type = rule
+
+        def ranges(self, space):
+            return {}
+
+    return Family()
+
+
+class LosesDesigns(ma.ExactBinomial):
+    def region(self, space, probes):
+        return super().region(space, [p._replace(limit=0.95) if p.power else p for p in probes])
+
+
+class OverstatesSizes(ma.ExactBinomial):
+    def region(self, space, probes):
+        region = super().region(space, probes)
+        region.expected_sizes = lambda rates: np.full(len(rates), region.max_n)
+        return region
+
+
+class IgnoresUnknownParameters(ma.ExactBinomial):
+    def check_parameters(self, space, parameters):
+        return super().check_parameters(space, {x: parameters[x] for x in ("f1", "e1", "f2")})
+
+
+class LooksAtOneRate(ma.StrongControl):
+    def worst(self, design, p_null):
+        return design.max_error(p_null=p_null[0])
+
+
+class AcceptsAnything(ma.StrongControl):
+    def check(self, design):
+        return ma.Verdict(True, "construction")
+
+
+class ProbesTooStrictly(ma.StrongControl):
+    def probes(self, trial, p):
+        return [probe._replace(limit=0.9 * probe.limit) for probe in super().probes(trial, p)]
+
+
+class BoundTooHigh(ma.WeightedSize):
+    def lower_bound(self, sizes):
+        return 1.001 * self.score(sizes)
+
+
+class NeverTheSameTwice(ma.Criterion):
+    calls = 0
+
+    def score(self, design):
+        self.calls += 1
+        return design.max_n + 1e-6 * self.calls
+
+
+class Boastful(ma.Optimiser):
+    def run(self, search):
+        return ma.Optimum(ma.Grid().run(search).design, proven=True)
+
+
+class SkipsTheChecks(ma.Optimiser):
+    def run(self, search):
+        return ma.Optimum(min(self.examples(next(search.spaces()), 50), key=search.score))
+
+
+class IgnoresItsLimits(ma.Exhaustive):
+    def limits(self):
+        return 9, None
+
+
+DESIGN = TestBinomialDesign, "family"
+FAMILY = TestBinomialFamily, "family"
+CONTROL = TestStrongControl, "control"
+CRITERION = TestWeightedSize, "criterion"
+OPTIMISER = TestExhaustive, "optimiser"
+BROKEN = [
+    (DESIGN, family_of(RuleDiffersFromCalculator), "exact_figures_follow_from_the_rule", "default"),
+    (DESIGN, family_of(RuleDiffersFromCalculator), "simulation_agrees", None),
+    (DESIGN, family_of(LooksAtOtherTrials), "analyses_follow_the_rule", "default"),
+    (DESIGN, family_of(FalseProof), "calculator_shortcuts_are_sound", "default"),
+    (DESIGN, family_of(FalseProof), "worst_cases_are_reached_and_not_passed", "default"),
+    (FAMILY, LosesDesigns(), "regions_keep_and_bound_every_design", "default"),
+    (FAMILY, OverstatesSizes(), "regions_keep_and_bound_every_design", "default"),
+    (FAMILY, IgnoresUnknownParameters(), "refuses_bad_parameters", None),
+    (CONTROL, LooksAtOneRate(), "worst_is_reached_and_not_passed", (0.0, 1.0)),
+    (CONTROL, AcceptsAnything(), "verdict_follows_the_worst_error", "default"),
+    (CONTROL, ProbesTooStrictly(), "probes_are_necessary", None),
+    (CRITERION, BoundTooHigh(), "lower_bound_holds_at_a_designs_own_sizes", "default"),
+    (CRITERION, NeverTheSameTwice(), "score_depends_on_the_design_alone", None),
+    (OPTIMISER, Boastful(), "claims_only_true_optima", None),
+    (OPTIMISER, SkipsTheChecks(), "returns_a_feasible_design", "default"),
+    (OPTIMISER, IgnoresItsLimits(), "returns_a_feasible_design", "default"),
+]
+
+
+@pytest.mark.parametrize(
+    ("kit", "broken", "test", "argument"),
+    BROKEN,
+    ids=[f"{type(broken).__name__}-{test}" for _, broken, test, _ in BROKEN],
+)
+def test_a_broken_subclass_fails(kit, broken, test, argument):
+    suite = kit[0]()
+    setattr(suite, kit[1], broken)
+    with pytest.raises((AssertionError, pytest.fail.Exception)):
+        getattr(suite, f"test_{test}")(*([] if argument is None else [argument]))
+
+
+def test_the_rule_that_the_broken_designs_spoil_is_sound():
+    suite = testing.DesignConformance()
+    suite.family = family_of(Lead)
+    suite.test_exact_figures_follow_from_the_rule("default")
+    suite.test_simulation_agrees()
+    suite.test_analyses_follow_the_rule("default")
+    suite.test_calculator_shortcuts_are_sound("default")
+    suite.test_worst_cases_are_reached_and_not_passed("default")
+
+
+SUITE = """
+from multiarm import TestFamily
+from multiarm import WeightedSize
+from multiarm.testing import *
+
+class Greedy(WeightedSize):
+    def lower_bound(self, sizes):
+        return 12345.0
+
+class TestGreedy(CriterionConformance):
+    criterion = Greedy()
+"""
+
+
+def test_only_subclasses_are_collected_and_failures_show_their_values(tmp_path):
+    (tmp_path / "test_greedy.py").write_text(SUITE)
+    command = [sys.executable, "-m", "pytest", "-Werror", "-k", "not TestGreedy or larger_trials"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert "assert 12345.0 <= " in done.stdout
+    totals = done.stdout.splitlines()[-1]
+    assert " 1 failed, " in totals
+    assert not any(word in totals for word in ("passed", "error", "warning"))
+
+
+def test_without_pytest_the_kit_says_how_to_install_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pytest", None)
+    monkeypatch.delitem(sys.modules, "multiarm.testing")
+    with pytest.raises(ma.MissingExtra, match=r"multiarm\[testing\]"):
+        __import__("multiarm.testing")
