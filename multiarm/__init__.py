@@ -3,6 +3,8 @@
 The names here, in :mod:`multiarm.plot` and in :mod:`multiarm.testing` are the public API.
 """
 
+from multiarm.support import startup as _startup  # noqa: F401  # isort: skip
+
 import importlib
 from typing import TYPE_CHECKING
 
@@ -13,6 +15,7 @@ from multiarm.controls.weak import WeakControl
 from multiarm.core import registry
 from multiarm.core.control import ErrorControl, Verdict
 from multiarm.core.criterion import Criterion
+from multiarm.core.cuts import CutDesign
 from multiarm.core.design import Design, load
 from multiarm.core.family import Region, Space, TestFamily
 from multiarm.core.pairwise import PairwiseDesign
@@ -39,6 +42,7 @@ from multiarm.families.threshold.binomial import ExactBinomial
 from multiarm.families.threshold.design import ThresholdDesign
 from multiarm.families.threshold.family import ThresholdFamily
 from multiarm.hooks import hookimpl
+from multiarm.kernels.score import score_statistic
 from multiarm.optimisers.annealing import Annealing
 from multiarm.optimisers.exhaustive import Exhaustive
 from multiarm.optimisers.grid import Grid
@@ -63,6 +67,7 @@ __all__ = [
     "Candidate",
     "Comparison",
     "Criterion",
+    "CutDesign",
     "Design",
     "ErrorControl",
     "ExactBinomial",
@@ -106,6 +111,7 @@ __all__ = [
     "plugins",
     "register",
     "report",
+    "score_statistic",
     "sweep",
     "unregister",
 ]

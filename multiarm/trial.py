@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
 import attrs
+import numpy as np
 
 from multiarm.errors import InvalidInput, LimitExceeded
-from multiarm.support import checks, limits
+from multiarm.support import checks, fields, limits
+from multiarm.support.values import Bools, Floats
 
 POWER_KINDS = ("familywise", "marginal", "least_favourable", "all")
 STOPPING_RULES = ("simultaneous", "separate")
 # Lets 0.85 + 0.15 count as 1.
 _ROUNDING = 1e-12
+#: Marks a field that the first file format lacks.
+NEWER = {"format": 2}
 
 
 class Sizes(NamedTuple):
@@ -38,51 +43,16 @@ class Sizes(NamedTuple):
         """The patients in stage one."""
         return self.control1 + arms * self.arm1
 
-    def total(self, arms: int) -> int:
-        """The patients in a trial that keeps every arm to the end."""
-        return self.first_stage(arms) + self.control2 + arms * self.arm2
+    def total(self, arms: int, continuing: int | None = None) -> int:
+        """The patients in a trial that keeps so many arms to the end: by default, all."""
+        later = arms if continuing is None else continuing
+        return self.first_stage(arms) + self.control2 + later * self.arm2
 
 
-def _arms(value: Any) -> int:
-    arms = checks.whole("arms", value, 1)
-    if arms > limits.ARMS:
-        raise LimitExceeded(f"arms must be at most {limits.ARMS}; got {arms}")
-    return arms
-
-
-def _delta(value: Any) -> float | tuple[float, ...]:
-    if not checks.is_sequence(value):
-        return checks.probability("delta", value)
-    return tuple(checks.probability("delta", delta) for delta in checks.plain(value))
-
-
-def _ratio(value: Any) -> Fraction | tuple[Fraction, Fraction]:
-    if not checks.is_sequence(value):
-        return checks.fraction("ratio", value)
-    each = [checks.fraction("ratio", ratio) for ratio in checks.plain(value)]
-    if len(each) != 2:
-        raise checks.invalid("ratio", value, "one number, or one for each of the two stages")
-    return each[0], each[1]
-
-
-def _stage_ratio(value: Any) -> Fraction | Literal["free"]:
-    if isinstance(value, str) and value == "free":
-        return "free"
-    return checks.fraction("stage_ratio", value, "a positive number or 'free'")
-
-
-def _stages(value: Any) -> int:
-    if checks.whole("stages", value) not in (1, 2):
-        raise checks.invalid("stages", value, "1 or 2")
-    return int(value)
-
-
-def _p_null(value: Any) -> tuple[float, float] | None:
-    return None if value is None else checks.interval("p_null", value)
-
-
-def _p_power(value: Any) -> tuple[float, float] | None:
-    return None if value is None else checks.interval("p_power", value)
+def _room(shifts: Iterable[float]) -> tuple[float, float]:
+    """The control rates that keep an arm in [0, 1], whichever of the shifts it has."""
+    shifts = [0.0, *shifts]
+    return 0.0 - min(shifts), 1 - max(shifts)
 
 
 @attrs.frozen(kw_only=True, slots=False)
@@ -94,11 +64,13 @@ class Trial:
     arms
         K, the number of experimental arms. The control is not counted.
     alpha
-        The largest familywise error rate (FWER) allowed.
+        The largest familywise error rate (FWER) allowed. It is one-sided: for a two-sided 5%,
+        enter 0.025.
     beta
         One minus the power required.
     delta
-        The gain in success rate to detect: one number, or one for each experimental arm.
+        The improvement in rate to detect: one number, or one for each experimental arm. It is
+        a fall if ``better="lower"``. It must exceed ``-margin``, so with a margin it may be 0.
     p_ess
         The control rate at which expected sample sizes are scored.
     ratio
@@ -111,51 +83,175 @@ class Trial:
         The control rate, or interval ``(low, high)`` of rates, at which the FWER and the power
         must hold. By default, all rates.
     efficacy, futility
-        Whether the interim analysis may reject, and may drop, an arm.
+        Whether the interim analysis may reject, and may drop, an arm. With
+        ``futility="non-binding"`` the FWER holds even if no drop is obeyed.
     power
         ``"familywise"``: some arm is rejected when all are effective. ``"marginal"``: the
         weakest arm is rejected when all are effective. ``"least_favourable"``: the one
-        effective arm is rejected when the others are as the control. ``"all"``: every arm is
+        effective arm is rejected when the others are just ineffective. ``"all"``: every arm is
         rejected when all are effective.
     stopping
         ``"simultaneous"``: a rejection at the interim stops the trial. ``"separate"``: the
         undecided arms go on.
+    better
+        ``"higher"`` if the outcome counted is good, and ``"lower"`` if it is bad. Every rate
+        and count that you give or read is of that outcome.
+    margin
+        How far an arm may fall short of the control and still be declared good enough. A
+        negative margin demands an improvement of that size.
+    max_patients
+        A cap on the design's largest sample size.
+    names
+        The control's name, then each arm's.
     """
 
-    arms: int = attrs.field(converter=_arms)
+    arms: int = attrs.field(converter=fields.read_arms)
     alpha: float = checks.field(checks.probability)
     beta: float = checks.field(checks.probability)
-    delta: float | tuple[float, ...] = attrs.field(converter=_delta)
+    delta: float | tuple[float, ...] = attrs.field(converter=fields.read_delta)
     p_ess: float = checks.field(checks.probability, closed=True)
-    ratio: Fraction | tuple[Fraction, Fraction] = attrs.field(default=Fraction(1), converter=_ratio)
-    stage_ratio: Fraction | Literal["free"] = attrs.field(
-        default=Fraction(1), converter=_stage_ratio
+    ratio: Fraction | tuple[Fraction, Fraction] = attrs.field(
+        default=Fraction(1), converter=fields.read_ratio
     )
-    stages: int = attrs.field(default=2, converter=_stages)
-    p_null: tuple[float, float] | None = attrs.field(default=None, converter=_p_null)
-    p_power: tuple[float, float] | None = attrs.field(default=None, converter=_p_power)
+    stage_ratio: Fraction | Literal["free"] = attrs.field(
+        default=Fraction(1), converter=fields.read_stage_ratio
+    )
+    stages: int = attrs.field(default=2, converter=fields.read_stages)
+    p_null: tuple[float, float] | None = attrs.field(default=None, converter=fields.read_p_null)
+    p_power: tuple[float, float] | None = attrs.field(default=None, converter=fields.read_p_power)
     efficacy: bool = checks.field(checks.flag, True)
-    futility: bool = checks.field(checks.flag, True)
+    futility: bool | Literal["non-binding"] = attrs.field(
+        default=True, converter=fields.read_futility
+    )
     power: str = checks.field(checks.choice, "familywise", options=POWER_KINDS)
     stopping: str = checks.field(checks.choice, "simultaneous", options=STOPPING_RULES)
+    better: str = checks.field(checks.choice, "higher", NEWER, options=("higher", "lower"))
+    margin: float = checks.field(fields.read_difference, 0.0, NEWER)
+    max_patients: int | None = checks.field(fields.read_cap, None, NEWER)
+    names: tuple[str, ...] | None = checks.field(fields.read_names, None, NEWER)
 
     def __attrs_post_init__(self) -> None:
         if len(self.deltas) != self.arms:
             raise checks.invalid(
                 "delta", self.delta, f"one number, or one for each of the {self.arms} arms"
             )
-        room = 1 - max(self.deltas)
-        if self.p_ess > room + _ROUNDING:
-            raise checks.invalid(
-                "delta", self.delta, f"at most 1 - p_ess = {1 - self.p_ess:g}, as rates end at 1"
-            )
-        if self.p_power and self.p_power[1] > room + _ROUNDING:
-            raise checks.invalid("p_power", self.p_power, f"at most 1 - delta = {room:g}")
+        if self.names is not None and len(self.names) != self.arms + 1:
+            allowed = f"{self.arms + 1} names: the control's, then each arm's"
+            raise checks.invalid("names", self.names, allowed)
+        self._check_delta()
+        self._check_rates()
         if self.stages == 1 and self.stage_ratio != 1:
             raise checks.invalid("stage_ratio", str(self.stage_ratio), "left out when stages=1")
         if self.stages == 1 and len(set(self.ratios)) > 1:
             shown = [str(ratio) for ratio in self.ratios]
             raise checks.invalid("ratio", shown, "one number when stages=1")
+
+    def _check_delta(self) -> None:
+        least = min(self.deltas)
+        if least + self.margin > _ROUNDING * bool(self.margin):
+            return
+        if self.margin:
+            allowed = f"above -margin = {-self.margin:g}, where the null hypothesis ends"
+        elif least == 0:
+            allowed = "above 0 unless there is a margin: for non-inferiority, set margin (--margin)"
+        elif self.lower:
+            allowed = 'above 0: with better="lower" it is the size of the fall'
+        else:
+            allowed = (
+                'above 0: to detect a fall, set better="lower" (--better lower) and give its size'
+            )
+        raise checks.invalid("delta", self.delta, allowed)
+
+    def _check_rates(self) -> None:
+        def outside(rates: Iterable[float], ends: tuple[float, float]) -> bool:
+            return any(not ends[0] - _ROUNDING <= p <= ends[1] + _ROUNDING for p in rates)
+
+        if outside([self.p_ess], _room(self._gains)):
+            rises = self.p_ess + max(self._gains) > 1
+            limit = f"1 - p_ess = {1 - self.p_ess:g}" if rises else f"p_ess = {self.p_ess:g}"
+            size = "at most" if rises != self.lower else "a loss of at most"
+            raise checks.invalid(
+                "delta", self.delta, f"{size} {limit}, as rates end at {int(rises)}"
+            )
+        for name, rates, ends, cause in (
+            ("p_ess", [self.p_ess], self.all_null_rates, "margin"),
+            ("p_null", self.p_null or (), self.all_null_rates, "margin"),
+            (
+                "p_power",
+                self.p_power or (),
+                self.all_power_rates,
+                "delta" + " and margin" * bool(self.margin),
+            ),
+        ):
+            if outside(rates, ends):
+                allowed = (
+                    f"from {ends[0]:g} to {ends[1]:g}, for {cause} to keep every rate in [0, 1]"
+                )
+                raise checks.invalid(name, getattr(self, name), allowed)
+
+    @property
+    def lower(self) -> bool:
+        """Whether the outcome counted is bad."""
+        return self.better == "lower"
+
+    @property
+    def sign(self) -> int:
+        """The direction of an improvement in rate: 1 or -1."""
+        return -1 if self.lower else 1
+
+    @property
+    def _gains(self) -> list[float]:
+        return [self.sign * delta for delta in self.deltas]
+
+    @functools.cached_property
+    def in_successes(self) -> Trial:
+        """The same trial with the good outcome counted. Extensions always get this one."""
+        if not self.lower:
+            return self
+        p_null, p_power = (ends and self.flip_range(ends) for ends in (self.p_null, self.p_power))
+        p_ess = self.flip(self.p_ess)
+        mirror = attrs.evolve(self, better="higher", p_ess=p_ess, p_null=p_null, p_power=p_power)
+        vars(mirror)["_stated"] = self
+        return mirror
+
+    @property
+    def stated(self) -> Trial:
+        """The trial as the user stated it: the reverse of :attr:`in_successes`."""
+        return vars(self).get("_stated", self)
+
+    def flip(self, rates: Any) -> Any:
+        """Turn this trial's rates into rates of success, or back."""
+        # Rounded so that 1 - 0.7 is the 0.3 that one would type.
+        return np.round(1 - np.asarray(rates, dtype=float), 15) if self.lower else rates
+
+    def flip_range(self, ends: tuple[float, float]) -> tuple[float, float]:
+        """:meth:`flip` for a range of rates."""
+        low, high = sorted(map(float, self.flip(ends)))
+        return low, high
+
+    @property
+    def non_binding(self) -> bool:
+        """Whether the FWER must hold even if the interim's drops are ignored."""
+        return self.futility == "non-binding" and self.stages == 2
+
+    @functools.cached_property
+    def without_drops(self) -> Trial:
+        """The trial, in successes, as it runs if no arm is ever dropped."""
+        return attrs.evolve(self.stated, futility=False).in_successes
+
+    @property
+    def outcome(self) -> str:
+        """The user's word for the outcome counted."""
+        return "event" if self.stated.lower else "success"
+
+    @property
+    def outcomes(self) -> str:
+        """The plural of :attr:`outcome`."""
+        return "events" if self.stated.lower else "successes"
+
+    def name_of(self, arm: int) -> str:
+        """How to refer to an arm in a sentence. The control is 0."""
+        return self.names[arm] if self.names else f"arm {arm}" if arm else "the control"
 
     @functools.cached_property
     def deltas(self) -> tuple[float, ...]:
@@ -173,14 +269,25 @@ class Trial:
         return set(self.ratios) == {1}
 
     @property
+    def all_null_rates(self) -> tuple[float, float]:
+        """The control rates that leave room for the margin."""
+        return _room([-self.sign * self.margin])
+
+    @functools.cached_property
+    def all_power_rates(self) -> tuple[float, float]:
+        """The control rates that leave room for every arm under the alternative."""
+        some_null = self.power == "least_favourable" and self.arms > 1
+        return _room([*self._gains, -self.sign * self.margin * some_null])
+
+    @property
     def null_range(self) -> tuple[float, float]:
         """The lowest and highest control rate at which the FWER must hold."""
-        return self.p_null or (0.0, 1.0)
+        return self.p_null or self.all_null_rates
 
     @property
     def power_range(self) -> tuple[float, float]:
         """The lowest and highest control rate at which the power must hold."""
-        return self.p_power or (0.0, 1 - max(self.deltas))
+        return self.p_power or self.all_power_rates
 
     @property
     def may_reject_early(self) -> bool:
@@ -190,7 +297,7 @@ class Trial:
     @property
     def may_drop_early(self) -> bool:
         """Whether there is an interim analysis that can drop an arm."""
-        return self.futility and self.stages == 2
+        return bool(self.futility) and self.stages == 2
 
     @property
     def separate(self) -> bool:
@@ -202,17 +309,27 @@ class Trial:
         """:meth:`null_rates` and :meth:`alternative_rates` at ``p_ess``."""
         return self.null_rates(self.p_ess), self.alternative_rates(self.p_ess)
 
+    def null_edge(self, p: Any) -> Any:
+        """The best rate at which an arm's null hypothesis is true, for each control rate."""
+        return np.clip(np.round(p - self.sign * self.margin, 15), 0, 1) + 0.0 if self.margin else p
+
+    def true_nulls(self, rates: Floats) -> Bools:
+        """Whether each arm's null hypothesis is true, for rates as ``[..., arm]``."""
+        lead = self.sign * (rates[..., 1:] - rates[..., :1])
+        return lead <= (_ROUNDING - self.margin if self.margin else 0)
+
     def null_rates(self, p: float | None = None) -> tuple[float, ...]:
-        """Every arm at the control's rate ``p``, which is ``p_ess`` by default."""
-        return self.scored_rates[0] if p is None else (p,) * (self.arms + 1)
+        """The control at ``p``, by default ``p_ess``, and each arm worse by just the margin."""
+        return self.scored_rates[0] if p is None else (p, *[float(self.null_edge(p))] * self.arms)
 
     def alternative_rates(self, p: float | None = None) -> tuple[float, ...]:
         """The control at ``p``, by default ``p_ess``, and each arm better by its ``delta``."""
         if p is None:
             return self.scored_rates[1]
-        if not 0 <= p <= 1 - max(self.deltas) + _ROUNDING:
-            raise checks.invalid("p", p, f"from 0 to 1 - delta = {1 - max(self.deltas):g}")
-        return (p, *(min(p + delta, 1.0) for delta in self.deltas))
+        low, high = _room(self._gains)
+        if not low - _ROUNDING <= p <= high + _ROUNDING:
+            raise checks.invalid("p", p, f"from {low:g} to {high:g}, which leaves room for delta")
+        return (p, *(min(max(p + gain, 0.0), 1.0) for gain in self._gains))
 
     @functools.cached_property
     def n_step(self) -> int:

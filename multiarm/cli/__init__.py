@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import errno
+import io
 import os
 import sys
 import warnings
@@ -10,6 +12,7 @@ from typing import Any
 
 from multiarm.cli.parser import make_parser
 from multiarm.errors import InvalidInput, MultiarmError
+from multiarm.support import startup
 
 
 def _say(kind: str, message: object) -> None:
@@ -23,10 +26,16 @@ def _warn(message: object, *details: Any, **more: Any) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The exit status is 2 for bad input, and 1 for any other refusal."""
     try:
+        startup.finish()
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
         with warnings.catch_warnings():
             warnings.showwarning = _warn
             arguments = make_parser().parse_args(argv)
             arguments.run(arguments)
+            if sys.stdout is None:
+                raise OSError(errno.EBADF, "it is closed")
             sys.stdout.flush()
     except MultiarmError as error:
         _say("error", error)
@@ -34,8 +43,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("multiarm: interrupted", file=sys.stderr)
         return 130
-    except BrokenPipeError:
-        # The reader has gone; keep the interpreter from complaining as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+    except OSError as error:
+        if error.filename is not None:
+            raise
+        if sys.stdout is not None:
+            # Keep the interpreter from complaining again as it exits.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):
+            return 141
+        _say("error", f"standard output cannot be written: {error.strerror}")
+        return 1
     return 0

@@ -14,7 +14,7 @@ from multiarm.core import registry, storage
 from multiarm.core.design import Design
 from multiarm.errors import InvalidInput
 from multiarm.evaluation.extremes import Extreme
-from multiarm.support import checks
+from multiarm.support import checks, files
 from multiarm.support.table import Table
 from multiarm.support.text import Summary
 from multiarm.trial import Trial
@@ -23,7 +23,9 @@ _KINDS = ("family", "control", "optimiser", "criterion")
 
 
 def _print_json(value: Any) -> None:
-    print(json.dumps(storage.as_json(value), indent=2))
+    # JSON has no infinity, so a boundary that is never reached is null.
+    finite = json.loads(json.dumps(storage.as_json(value)), parse_constant=lambda _: None)
+    print(json.dumps(finite, indent=2, allow_nan=False))
 
 
 def _print_table(arguments: Namespace, table: Table, text: object = None) -> None:
@@ -33,6 +35,18 @@ def _print_table(arguments: Namespace, table: Table, text: object = None) -> Non
         print(table.to_csv().replace("\r\n", "\n"), end="")
     else:
         print(table if text is None else text)
+
+
+def _trial(arguments: Namespace) -> Trial:
+    given = {name: getattr(arguments, name) for name in attrs.fields_dict(Trial)}
+    if arguments.non_binding:
+        if given["futility"] is False:
+            raise InvalidInput("--non-binding needs a futility rule, so not --no-futility")
+        given["futility"] = "non-binding"
+    if len(given["names"] or ()) == 1:
+        given["names"] = [name.strip() for name in given["names"][0].split(",")]
+    required = ("arms", "alpha", "beta", "delta", "p_ess")
+    return Trial(**{name: x for name, x in given.items() if x is not None or name in required})
 
 
 def _extensions(arguments: Namespace) -> dict[str, Any]:
@@ -52,12 +66,14 @@ def _extensions(arguments: Namespace) -> dict[str, Any]:
 
 
 def _extreme(extreme: Extreme) -> dict[str, Any]:
-    return attrs.asdict(extreme) | {"certified": extreme.certified}
+    return attrs.asdict(extreme, filter=attrs.filters.exclude("how")) | {
+        "certified": extreme.certified
+    }
 
 
 def _describe(design: Design) -> dict[str, Any]:
     trial, control = design.trial, design.control
-    verdict, oc = control.check(design), design.evaluate(trial.scored_rates)
+    verdict, oc = control.verdict(design), design.evaluate(trial.scored_rates)
     described = {
         "trial": storage.trial_fields(trial),
         "family": design.family.name,
@@ -72,22 +88,23 @@ def _describe(design: Design) -> dict[str, Any]:
         "ess_alt": oc.ess[1],
         "control_holds": verdict.holds,
         "established_by": verdict.method if verdict.holds else None,
-        "error_control": control.describe(design),
+        "error_control": control.describe(design.judged),
         "max_fwer": _extreme(design.max_fwer(control)),
         "min_power": _extreme(design.min_power()),
         "operating_characteristics": list(oc.table()),
     }
-    if trial.null_range != (0, 1):
-        described["max_fwer_all_rates"] = _extreme(design.max_fwer(control, p_null=(0, 1)))
+    if trial.null_range != trial.all_null_rates:
+        described["max_fwer_all_rates"] = _extreme(
+            design.max_fwer(control, p_null=trial.all_null_rates)
+        )
     return described
 
 
 def design(arguments: Namespace) -> None:
     """Find the optimal design for a trial."""
-    given = {name: getattr(arguments, name) for name in attrs.fields_dict(Trial)}
-    required = ("arms", "alpha", "beta", "delta", "p_ess")
-    trial = Trial(**{name: x for name, x in given.items() if x is not None or name in required})
-    made = _extensions(arguments)
+    trial, made = _trial(arguments), _extensions(arguments)
+    if arguments.save is not None:
+        files.check_writable(arguments.save)
     tables: dict[str, Table] = {}
     searched: dict[str, Any] = {}
     found: Design | multiarm.Result
@@ -103,19 +120,19 @@ def design(arguments: Namespace) -> None:
         chosen = result.design
         searched = {kind: made[kind].name for kind in ("optimiser", "criterion")}
         searched |= {"score": result.score, "proven": result.proven}
-        if arguments.admissible:
-            tables["admissible"] = result.admissible().table()
-        if arguments.savings:
-            tables["savings"] = result.savings()
+    if arguments.save is not None:
+        chosen.save(arguments.save)
+        print(f"Saved the design to {arguments.save}", file=sys.stderr)
+    if arguments.admissible:
+        tables["admissible"] = result.admissible().table()
+    if arguments.savings:
+        tables["savings"] = result.savings()
     if arguments.json:
         _print_json(_describe(chosen) | searched | {name: list(x) for name, x in tables.items()})
     else:
         summary = found.summary()
         extra = [(name.title(), [table]) for name, table in tables.items()]
         print(Summary(summary.heading, [*summary.sections, *extra]))
-    if arguments.save is not None:
-        chosen.save(arguments.save)
-        print(f"Saved the design to {arguments.save}", file=sys.stderr)
 
 
 def evaluate(arguments: Namespace) -> None:
@@ -154,13 +171,15 @@ def analyse(arguments: Namespace) -> None:
 
 def report(arguments: Namespace) -> None:
     """Write a saved design's HTML report, for a protocol."""
+    if arguments.output is not None:
+        files.check_writable(arguments.output, [arguments.file])
     options = {name: getattr(arguments, name) for name in ("title", "arm_names", "notes")}
     options["plots"] = not arguments.no_plots
     page = multiarm.report(multiarm.load(arguments.file), arguments.output, **options)
-    if arguments.output is None:
-        sys.stdout.buffer.write(page.encode())
-    else:
+    if arguments.output is not None:
         print(f"Wrote the report to {arguments.output}", file=sys.stderr)
+    elif sys.stdout is not None:
+        sys.stdout.buffer.write(page.encode())
 
 
 def plugins(arguments: Namespace) -> None:
@@ -168,6 +187,3 @@ def plugins(arguments: Namespace) -> None:
     found = registry.plugins()
     rows = tuple((plugin.kind, plugin.name, plugin.cls.__name__, plugin.source) for plugin in found)
     _print_table(arguments, Table(("kind", "name", "class", "source"), rows))
-    for key in dict.fromkeys(plugin[:2] for plugin in found):
-        if len(claims := [plugin for plugin in found if plugin[:2] == key]) > 1:
-            print(f"multiarm: warning: {registry.clash(claims)}", file=sys.stderr)

@@ -17,9 +17,9 @@ _EXAMPLE = "example:\n  multiarm design --arms 2 --alpha 0.15 --beta 0.2 --delta
 Flags = dict[str, str]
 _REQUIRED = {
     "--arms value K": "experimental arms, not counting the control",
-    "--alpha value ALPHA": "largest familywise error rate, such as 0.15",
+    "--alpha value ALPHA": "one-sided familywise error rate: for a two-sided 5%%, enter 0.025",
     "--beta value BETA": "one minus the power, such as 0.2",
-    "--delta some DELTA": "gain in success rate to detect: one, or one an arm",
+    "--delta some DELTA": "improvement in rate to detect: one, or one an arm",
     "--p-ess value P": "control rate at which sample sizes are scored",
 }
 _TRIAL = {
@@ -32,6 +32,11 @@ _TRIAL = {
     "--futility switch": "whether the interim may drop (default: yes)",
     "--power text KIND": f"{', '.join(POWER_KINDS)} (default: the first)",
     "--stopping text RULE": f"{' or '.join(STOPPING_RULES)} (default: the first)",
+    "--better text DIRECTION": "higher (the default), or lower if the outcome counted is bad",
+    "--margin value MARGIN": "how far an arm may trail the control; negative to demand a gain",
+    "--non-binding on": "hold the error rate even if the interim's drops are overruled",
+    "--max-patients value N": "a cap on the largest sample size",
+    "--names texts NAME": "the control's name, then each arm's",
 }
 _SEARCH = {
     "--family text NAME": "fisher (the default) or binomial",
@@ -56,7 +61,7 @@ _OUTPUT = {
 }
 _FORMATS = {"--json on": "print JSON", "--csv on": "print CSV"}
 _EVALUATE = {
-    "--p rows RATE": "success rates, control first; repeat for more rows (default: no arm "
+    "--p rows RATE": "rates, control first; repeat for more rows (default: no arm "
     "effective, and all)",
     "--simulate value REPLICATES": "simulate so many trials instead",
     "--seed value SEED": "seed for the simulation",
@@ -89,7 +94,7 @@ class _Parser(argparse.ArgumentParser):
 def _add(group: argparse._ActionsContainer, flags: Flags, **more: Any) -> None:
     for flag, words in flags.items():
         names, kind, *shown = flag.split()
-        options = KINDS[kind] | dict(zip(["metavar"], shown, strict=False)) | more
+        options: dict[str, Any] = KINDS[kind] | dict(zip(["metavar"], shown, strict=False)) | more
         group.add_argument(*names.split(","), help=words, **options)
 
 

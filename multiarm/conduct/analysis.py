@@ -111,6 +111,7 @@ def _stage(
     planned: tuple[int, int],
     present: list[bool],
     first: bool,
+    lower: bool,
 ) -> tuple[Ints, Ints, bool]:
     """One stage's successes and sizes, and whether those sizes are as planned."""
     counts = _counts(name, successes, present)
@@ -119,7 +120,7 @@ def _stage(
     for arm in np.flatnonzero(counts > actual):
         allowed = f"at most the {actual[arm]} patients in that stage"
         raise checks.invalid(f"{name}[{arm}]", counts[arm], allowed)
-    return counts, actual, bool((actual == plan).all())
+    return actual - counts if lower else counts, actual, bool((actual == plan).all())
 
 
 def _per_arm(value: Any, arms: int) -> list[Any]:
@@ -131,7 +132,9 @@ def _first_stage(
 ) -> tuple[Analysis, Ints, Ints]:
     trial = design.trial
     everyone = [True] * (trial.arms + 1)
-    counts, actual, planned = _stage(name, successes, sizes, design.sizes[:2], everyone, True)
+    counts, actual, planned = _stage(
+        name, successes, sizes, design.sizes[:2], everyone, True, trial.lower
+    )
     comparison: Comparison = (
         design.interim_rule(counts[None]) if planned else design.realised_interim(counts, actual)
     ).at_interim(trial)
@@ -188,7 +191,9 @@ def final(design: Conducted, stage1: Any, stage2: Any, sizes: Any) -> Analysis:
         raise checks.invalid("sizes", sizes, "given for both stages, as the trial had two")
     continuing = np.array(decisions) == "continue"
     present = [True, *continuing.tolist()]
-    counts2, sizes2, planned = _stage("stage2", stage2, given2, design.sizes[2:], present, False)
+    counts2, sizes2, planned = _stage(
+        "stage2", stage2, given2, design.sizes[2:], present, False, design.trial.lower
+    )
     notes = first.notes if planned else (_REALISED,)
     if not notes:
         comparison = design.final_rule(counts1[None], counts2[None], continuing[None])

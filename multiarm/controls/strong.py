@@ -43,12 +43,17 @@ class StrongControl(ErrorControl):
         alpha = design.trial.alpha
         return Verdict.of(design.max_error(stop_above=alpha + SLACK), alpha)
 
+    def vouches_for(self, trial: Trial, probe: Probe) -> bool:
+        return True
+
     def probes(self, trial: Trial, p: float) -> list[Probe]:
         probes = WeakControl().probes(trial, p)
         if trial.arms > 1 and not trial.balanced:
             # With unequal allocation, errors peak when the other arms shift the totals most.
             far = 0.0 if max(trial.ratios) > 1 else 1.0
-            probes.append(Probe((p, p) + (far,) * (trial.arms - 1), (1,), trial.alpha))
+            probes.append(
+                Probe(trial.null_rates(p)[:2] + (far,) * (trial.arms - 1), (1,), trial.alpha)
+            )
         return probes
 
     def odds_ratios(self, trial: Trial) -> Sequence[float]:

@@ -13,7 +13,7 @@ from multiarm.trial import Trial
 
 @attrs.frozen
 class WeakControl(ErrorControl):
-    """The FWER is at most alpha when every arm has the control's rate. Named ``"weak"``.
+    """The FWER is at most alpha under the global null. Named ``"weak"``.
 
     For a Fisher design the FWER can be far above alpha when the arms differ.
     """
@@ -24,9 +24,12 @@ class WeakControl(ErrorControl):
         return design.max_null_error(p_null=p_null)
 
     def check(self, design: Design) -> Verdict:
-        if design.calculator.spends_at_most(design.trial.arms) <= design.trial.alpha:
+        if design.error_calculator.spends_at_most(design.trial.arms) <= design.trial.alpha:
             return Verdict(True, "construction")
         return super().check(design)
+
+    def vouches_for(self, trial: Trial, probe: Probe) -> bool:
+        return True
 
     def probes(self, trial: Trial, p: float) -> list[Probe]:
         return [Probe(trial.null_rates(p), every_arm(trial), trial.alpha)]
@@ -34,8 +37,9 @@ class WeakControl(ErrorControl):
     def caveats(self, design: Design) -> list[str]:
         if design.trial.arms == 1:
             return []
+        same = "is at the margin" if design.trial.margin else "equals the control"
         return [
-            "Weak control covers only the case in which every arm equals the control. The FWER "
+            f"Weak control covers only the case in which every arm {same}. The FWER "
             'can exceed alpha when arms differ: check it with design.max_fwer("strong"), or '
             "search under strong control."
         ]

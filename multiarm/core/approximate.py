@@ -40,8 +40,9 @@ def overall_ratio(trial: Trial) -> float:
 
 def fixed_size(trial: Trial) -> float:
     """The control's size in a fixed-sample trial."""
-    delta, (low, high) = min(trial.deltas), trial.power_range
-    middle = min(max(0.5, low + delta / 2), high + delta / 2)
+    delta, (low, high) = min(trial.deltas) + trial.margin, trial.power_range
+    shift = delta / 2 - trial.margin
+    middle = min(max(min(max(0.5, low + shift), high + shift), 0.0), 1.0)
     both = 1 + 1 / overall_ratio(trial)
     return (
         max(sum(quantiles(trial)), 0.5) ** 2 * middle * (1 - middle) * both / delta**2

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import abc
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import ClassVar, Self
 
 import attrs
@@ -12,8 +12,17 @@ from multiarm.core.design import Design
 from multiarm.core.registry import Extension
 from multiarm.evaluation.extremes import Extreme
 from multiarm.evaluation.probes import SLACK, Probe
+from multiarm.support.shortcuts import Earned
 from multiarm.support.text import show_range, show_rates
 from multiarm.trial import Trial
+
+_OWN_SEARCH = "none of the rates that the control tried breaks it. That is not a proof."
+_ESTABLISHED = ("construction", "proof", "certified bound")
+
+
+def _bound(worst: Extreme) -> float | None:
+    """The bound, unless the value itself refutes it."""
+    return None if worst.bound is None or worst.bound < worst.value - SLACK else worst.bound
 
 
 @attrs.frozen
@@ -23,27 +32,34 @@ class Verdict:
     holds: bool
     #: ``"construction"``, ``"proof"``, ``"certified bound"`` or ``"search"``.
     method: str
-    #: A limit that the design broke. A search tries it first on later designs.
+    #: A limit that the design broke. If the control vouches for it, a search tries it on others.
     broken: Probe | None = None
 
     @classmethod
     def of(cls, worst: Extreme, alpha: float) -> Self:
         """Hold the worst error rate, and its bound if it has one, to ``alpha``."""
-        if worst.value > alpha + SLACK:
+        if not worst.value <= alpha + SLACK:
             return cls(False, worst.method, Probe(worst.p, worst.arms, alpha))
-        return cls(worst.bound is None or worst.bound <= alpha + SLACK, worst.method)
+        bound = _bound(worst)
+        if bound is None:
+            return cls(True, "search" if worst.method in _ESTABLISHED else worst.method)
+        return cls(bound <= alpha + SLACK, worst.method)
 
 
-class ErrorControl(Extension, abc.ABC):
+class ErrorControl(Extension, Earned, abc.ABC):
     """Is this design's error rate acceptable?
 
     A subclass writes :meth:`worst`, usually with :meth:`Design.max_error` or
-    :meth:`Design.max_null_error`. The other methods have correct defaults.
+    :meth:`Design.max_null_error`. The other methods have correct defaults, to which a subclass
+    that overrides :meth:`worst` returns.
     """
 
     kind = "control"
     #: What summaries call the error rate.
     error_rate: ClassVar[str] = "FWER"
+    _rests_on: ClassVar[Mapping[str, tuple[str, ...]]] = dict.fromkeys(
+        ("check", "probes", "vouches_for"), ("worst",)
+    )
 
     @abc.abstractmethod
     def worst(self, design: Design, p_null: tuple[float, float]) -> Extreme:
@@ -52,6 +68,23 @@ class ErrorControl(Extension, abc.ABC):
     def check(self, design: Design) -> Verdict:
         """Decide on a design. A search calls it only for designs that would win."""
         return Verdict.of(self.worst(design, design.trial.null_range), design.trial.alpha)
+
+    def verdict(self, design: Design) -> Verdict:
+        """:meth:`check`, held to :meth:`worst`. Searches and summaries go by this."""
+        design = design.judged
+        claimed = self.check(design)
+        if not claimed.holds:
+            return claimed
+        found = Verdict.of(self.worst(design, design.trial.null_range), design.trial.alpha)
+        return claimed if claimed.method == "construction" and not found.broken else found
+
+    def vouches_for(self, trial: Trial, probe: Probe) -> bool:
+        """Whether every acceptable design meets a limit that one design broke.
+
+        That is so if the error rate is the chance of rejecting any of ``Extreme.arms``. By
+        default a control vouches only for its own :meth:`probes`.
+        """
+        return probe in self.probes(trial, probe.rates[0])
 
     def probes(self, trial: Trial, p: float) -> list[Probe]:
         """Limits that every acceptable design meets when the control's rate is ``p``.
@@ -77,35 +110,30 @@ class ErrorControl(Extension, abc.ABC):
 
     def describe(self, design: Design) -> list[str]:
         """Say in words whether the control holds for a design, and how that is known."""
-        trial, rate = design.trial, self.error_rate
-        worst, verdict = self.worst(design, trial.null_range), self.check(design)
+        design, rate = design.judged, self.error_rate
+        trial = design.trial
+        worst, verdict = self.worst(design, trial.null_range), self.verdict(design)
         subject = (
             f"{self.label[:1].upper()}{self.label[1:]} control of the {rate} at alpha = "
             f"{trial.alpha:g}"
         )
         if not verdict.holds:
             lines = [f"{subject} {'FAILS' if verdict.broken else 'is NOT established'}."]
-        elif verdict.method == "search":
-            lines = [
-                f"{subject} is supported by search: a global search found no rates that break it. "
-                "That is not a proof, as no bound is affordable at this size."
-            ]
+        elif _bound(worst) is None and verdict.method != "construction":
+            lines = [f"{subject} is supported by {verdict.method}: {worst.how or _OWN_SEARCH}"]
         else:
             lines = [f"{subject} is established by {verdict.method}."]
-        lines.append(f"Worst {rate}: {_figure(worst)}.")
-        if trial.null_range != (0, 1):
+        lines.append(f"Worst {rate}: {_figure(trial, worst)}.")
+        if trial.null_range != trial.all_null_rates:
             lines.append(
-                f"This covers only {show_range(trial.null_range)}. The worst {rate} over all "
-                f"rates is {_figure(self.worst(design, (0.0, 1.0)))}."
+                f"This covers only {show_range(trial.stated.null_range)}. The worst {rate} over "
+                f"all rates is {_figure(trial, self.worst(design, trial.all_null_rates))}."
             )
         return lines + self.caveats(design)
 
 
-def _figure(worst: Extreme) -> str:
+def _figure(trial: Trial, worst: Extreme) -> str:
+    bound = _bound(worst)
     # Rounded up, so that it is still a bound.
-    grounds = (
-        "found by search"
-        if worst.bound is None
-        else f"upper bound {min(worst.bound + 5e-7, 1):.6f}"
-    )
-    return f"{worst.value:.4f} at rates {show_rates(worst.p)}; {grounds}"
+    grounds = "found by search" if bound is None else f"upper bound {min(bound + 5e-7, 1):.6f}"
+    return f"{worst.value:.4f} at rates {show_rates(trial.stated.flip(worst.p))}; {grounds}"

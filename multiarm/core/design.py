@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import abc
+import copy
 import functools
 import math
 import os
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import attrs
+import numpy as np
 from numpy.typing import ArrayLike
 
 from multiarm.conduct import analysis
@@ -20,11 +22,13 @@ from multiarm.evaluation.calculator import Calculator
 from multiarm.evaluation.characteristics import OperatingCharacteristics
 from multiarm.evaluation.enumeration import EnumeratingCalculator
 from multiarm.evaluation.extremes import Extreme
+from multiarm.evaluation.probes import SLACK, Probe
 from multiarm.evaluation.rules import Comparison
 from multiarm.support import checks
+from multiarm.support.shortcuts import Earned
 from multiarm.support.table import Table
-from multiarm.support.text import Summarised, Summary, show_parameters
-from multiarm.support.values import Bools, Floats, FrozenDict, Ints
+from multiarm.support.text import Summarised, Summary, show_parameters, show_range
+from multiarm.support.values import Bools, Floats, FrozenDict, Ints, seal
 from multiarm.trial import Sizes, Trial
 
 if TYPE_CHECKING:
@@ -40,7 +44,7 @@ def _frozen(parameters: Mapping[str, Any]) -> Mapping[str, Any]:
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
-class Design(Sized, Summarised):
+class Design(Sized, Summarised, Earned):
     """Given the data, what does the trial do?
 
     A subclass writes :meth:`interim_rule` and :meth:`final_rule`, and inherits exact
@@ -49,7 +53,31 @@ class Design(Sized, Summarised):
     further. Designs are made by :meth:`TestFamily.design`.
 
     Each parameter is also an attribute: ``design.parameters["f2"]`` is ``design.f2``.
+
+    A rule always sees successes. If the trial counts a bad outcome, the methods that users call
+    convert to and from its events; the rule, its parameters and its calculator do not.
     """
+
+    #: The attributes that make up the rule. A subclass that overrides one has another rule.
+    _rule: ClassVar[tuple[str, ...]] = (
+        "interim_rule",
+        "final_rule",
+        "compare_interim",
+        "compare_final",
+    )
+    #: Those that, with them, fix which design the parameters give.
+    _making: ClassVar[tuple[str, ...]] = ("cuts", "__attrs_post_init__")
+    _rests_on: ClassVar[Mapping[str, tuple[str, ...]]] = dict.fromkeys(
+        (
+            "make_calculator",
+            "boundary_tables",
+            "identity",
+            "rules",
+            "realised_interim",
+            "realised_final",
+        ),
+        _rule,
+    )
 
     #: The family that made the design.
     family: TestFamily
@@ -108,6 +136,10 @@ class Design(Sized, Summarised):
             self.sizes, self.family.label, [sizes1.tolist(), sizes2.tolist()]
         )
 
+    def _agrees_with(self, saved: Any) -> bool:
+        """Whether these are the boundaries that a file holds."""
+        return storage.alike(storage.as_json(self.boundaries()), saved)
+
     @functools.cached_property
     def identity(self) -> Hashable:
         """Within one search, designs with the same identity make the same decisions."""
@@ -121,6 +153,47 @@ class Design(Sized, Summarised):
     def _sort_into(self, design: Callable[[Design], T], region: Callable[[Any], T]) -> T:
         """Let a search tell this from a region, which a split may give too."""
         return design(self)
+
+    @property
+    def in_successes(self) -> Design:
+        """The same design for :attr:`Trial.in_successes`. Extensions always get this one."""
+        return self
+
+    def _as_stated(self) -> Design:
+        """The reverse of :attr:`in_successes`."""
+        stated = self.trial.stated
+        if stated is self.trial:
+            return self
+        return _Mirrored(self.family, stated, self.sizes, self.parameters, self.control, self)
+
+    @functools.cached_property
+    def _undropped(self) -> Design:
+        twin = copy.copy(self)
+        vars(twin)["trial"] = self.trial.without_drops
+        # A calculator that was written for binding rules may drop arms whatever the trial says.
+        hopeless = np.array([[1.0] + [0.0] * self.trial.arms])
+        own = type(self).make_calculator.__module__.startswith("multiarm.")
+        if not own and twin.calculator.interim(hopeless)[0, 0] > SLACK:
+            vars(twin)["calculator"] = twin._plain_calculator()
+        return twin
+
+    def _plain_calculator(self) -> Calculator:
+        return EnumeratingCalculator(self)
+
+    @property
+    def judged(self) -> Design:
+        """The design as a control sees it: in successes, and with no non-binding drop made."""
+        return self.in_successes._undropped if self.trial.non_binding else self.in_successes
+
+    @property
+    def error_calculator(self) -> Calculator:
+        """The calculator of :attr:`judged`, for the chances of errors."""
+        return self.judged.calculator
+
+    @property
+    def max_n(self) -> int:
+        """The largest possible total sample size."""
+        return self.sizes.total(self.trial.arms, self.family.most_continuing(self.trial))
 
     @property
     def n(self) -> int:
@@ -137,7 +210,7 @@ class Design(Sized, Summarised):
         return OperatingCharacteristics(self, checks.rates("p", p, self.trial.arms))
 
     def expected_sizes(self, rates: Floats) -> Floats:
-        return self.calculator.ess(rates)
+        return self.calculator.ess(self.trial.flip(rates))
 
     def _remembered(
         self, find: Callable[..., Extreme], *arguments: Any, stop_above: float = math.inf
@@ -152,20 +225,34 @@ class Design(Sized, Summarised):
         return found
 
     def _null_range(self, p_null: Any) -> tuple[float, float]:
-        return self.trial.null_range if p_null is None else checks.interval("p_null", p_null)
+        """The control's rates of success at which some null hypothesis can be true."""
+        trial = self.trial.in_successes
+        if p_null is None:
+            return trial.null_range
+        low, high = self.trial.flip_range(checks.interval("p_null", p_null))
+        least, most = trial.all_null_rates
+        if high < least - SLACK or low > most + SLACK:
+            allowed = f"among the {show_range(self.trial.all_null_rates)} that the margin leaves"
+            raise checks.invalid("p_null", p_null, allowed)
+        return min(max(low, least), most), max(min(high, most), least)
+
+    def _own(self, found: Extreme) -> Extreme:
+        """An extreme with its rates as this design's trial counts them."""
+        return attrs.evolve(found, p=self.trial.flip(found.p)) if self.trial.lower else found
 
     def max_fwer(self, control: str | ErrorControl = "strong", *, p_null: Any = None) -> Extreme:
         """The largest error rate, as a control defines it.
 
         ``"strong"`` lets the experimental rates be anything; ``"weak"`` holds them at the
-        control's. The control rate runs over ``p_null``, which is the trial's by default.
+        global null. The control rate runs over ``p_null``, which is the trial's by default.
         """
         chosen: ErrorControl = registry.resolve("control", control)
-        return chosen.worst(self, self._null_range(p_null))
+        return self._own(chosen.worst(self.judged, self._null_range(p_null)))
 
     def max_null_error(self, *, p_null: Any = None) -> Extreme:
-        """The largest FWER with every arm at the control's rate, for writers of controls."""
-        return self._remembered(extremes.global_null_error, self._null_range(p_null))
+        """The largest FWER under the global null, for writers of controls."""
+        ends = self._null_range(p_null)
+        return self._own(self.judged._remembered(extremes.global_null_error, ends))
 
     def max_error(
         self, arms: Sequence[int] | None = None, *, p_null: Any = None, stop_above: float = math.inf
@@ -175,8 +262,8 @@ class Design(Sized, Summarised):
         Parameters
         ----------
         arms
-            Count only these arms, numbered from 1, over the rates at which all of them are no
-            better than the control. By default, count whichever arms are no better.
+            Count only these arms, numbered from 1, over the rates at which all of them are true
+            nulls. By default, count whichever arms are.
         p_null
             The control's rate or range of rates, if not the trial's.
         stop_above
@@ -189,18 +276,26 @@ class Design(Sized, Summarised):
             if not chosen or chosen[0] < 1 or chosen[-1] > self.trial.arms:
                 raise checks.invalid("arms", arms, f"numbers from 1 to {self.trial.arms}")
         ends = self._null_range(p_null)
-        return self._remembered(extremes.largest_error, chosen, ends, stop_above=stop_above)
+        found = self.judged._remembered(extremes.largest_error, chosen, ends, stop_above=stop_above)
+        return self._own(found)
 
     def min_power(self, *, p_power: Any = None) -> Extreme:
         """The lowest power, of the trial's kind, over ``p_power``: by default, the trial's."""
         trial = self.trial if p_power is None else attrs.evolve(self.trial, p_power=p_power)
-        return self._remembered(extremes.least_power, trial.power_range)
+        ends = trial.in_successes.power_range
+        return self._own(self.in_successes._remembered(extremes.least_power, ends))
 
     def simulate(
         self, p: ArrayLike, replicates: int = 100_000, seed: int | None = None
     ) -> simulation.Simulation:
         """Estimate what :meth:`evaluate` computes, by running the decision rule on random data."""
-        return simulation.simulate(self, p, replicates, seed)
+        found = simulation.simulate(self, p, replicates, seed)
+        if not self.trial.non_binding:
+            return found
+        errors = simulation.simulate(
+            self.judged._as_stated() if self.trial.lower else self.judged, p, replicates, found.seed
+        )
+        return attrs.evolve(found, fwer=errors.fwer, se=attrs.evolve(found.se, fwer=errors.se.fwer))
 
     def interim(self, successes: ArrayLike, sizes: ArrayLike | None = None) -> analysis.Analysis:
         """Analyse stage one.
@@ -225,7 +320,9 @@ class Design(Sized, Summarised):
 
     def summary(self) -> Summary:
         """The sizes, rules, error control, power and operating characteristics, as text."""
-        return Summary(summary.title(self), summary.sections(self, self.control.describe(self)))
+        return Summary(
+            summary.title(self), summary.sections(self, self.control.describe(self.judged))
+        )
 
     def __repr__(self) -> str:
         return f"<{self.family.label} design: {show_parameters(self.parameters)}>"
@@ -241,11 +338,49 @@ class Design(Sized, Summarised):
     def __hash__(self) -> int:
         return hash((self.trial, self.parameters))
 
+    def __getstate__(self) -> dict[str, Any]:
+        # What was worked out on demand can be large, and is worked out again.
+        def derived(name: str) -> bool:
+            found = getattr(type(self), name, None)
+            return name in ("_extremes", "_ess") or isinstance(found, functools.cached_property)
+
+        return {name: value for name, value in vars(self).items() if not derived(name)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        seal([getattr(self, field.name) for field in attrs.fields(type(self))])
+
     if not TYPE_CHECKING:
 
         def __getattr__(self, name):
             parameters = vars(self).get("parameters", {})
             return parameters[name] if name in parameters else object.__getattribute__(self, name)
+
+
+def _forwarded(name: str) -> Any:
+    return property(lambda self: getattr(self._inner, name))
+
+
+@attrs.frozen(slots=False, eq=False, repr=False)
+class _Mirrored(Design):
+    """A design for a bad outcome: the user's trial, around the mirrored trial's design."""
+
+    _inner: Design
+
+    interim_rule, final_rule = _forwarded("interim_rule"), _forwarded("final_rule")
+    make_calculator, calculator = _forwarded("make_calculator"), _forwarded("calculator")
+    rules, identity = _forwarded("rules"), _forwarded("identity")
+    boundaries, boundary_tables = _forwarded("boundaries"), _forwarded("boundary_tables")
+    realised_interim, realised_final = _forwarded("realised_interim"), _forwarded("realised_final")
+
+    @property
+    def in_successes(self) -> Design:
+        return self._inner
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            return object.__getattribute__(self, name)
+        return getattr(self._inner, name)
 
 
 def load(path: str | os.PathLike[str]) -> Design:
@@ -255,3 +390,8 @@ def load(path: str | os.PathLike[str]) -> Design:
     comes from a newer format, or needs a plugin that is missing.
     """
     return storage.load(path)
+
+
+def screen(design: Design, probe: Probe) -> float:
+    """A probe's chance, or a bound in the design's favour, from the calculator that it is for."""
+    return (design.calculator if probe.power else design.error_calculator).screen(probe)

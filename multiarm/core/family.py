@@ -6,7 +6,7 @@ import abc
 import itertools
 import numbers
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from multiarm.core.sized import Sized
 from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.evaluation.probes import Probe
 from multiarm.support import checks
+from multiarm.support.progress import Progress
+from multiarm.support.shortcuts import Earned
 from multiarm.support.values import Floats, thinned
 from multiarm.trial import Sizes, Trial
 
@@ -25,7 +27,22 @@ T = TypeVar("T")
 _GRID_VALUES = 12
 
 
-class TestFamily(registry.Extension, abc.ABC):
+class Judge(Protocol):
+    """What :meth:`TestFamily.improve` may ask of a :class:`Search`."""
+
+    trial: Trial
+    control: ErrorControl
+    probes: list[Probe]
+    progress: Progress
+
+    def space(self, n: int, n2: int | None = None) -> Space | None: ...
+    def spaces(self, n_min: int | None = None, n_max: int | None = None) -> Iterator[Space]: ...
+    def score(self, design: Design) -> float: ...
+    def is_feasible(self, design: Design) -> bool: ...
+    def best(self, designs: Iterable[Design]) -> Design | None: ...
+
+
+class TestFamily(registry.Extension, Earned, abc.ABC):
     """Which designs exist, and with which parameters?
 
     A subclass sets :attr:`design_type` and writes :meth:`ranges`. That is enough for every
@@ -41,6 +58,23 @@ class TestFamily(registry.Extension, abc.ABC):
     scope: ClassVar[str] = "in this family's ranges"
     #: Whether :meth:`region`'s bounds, and its None, hold for any longer stage two as well.
     bounds_longer_stage_two: ClassVar[bool] = False
+    #: Whether :meth:`ranges` list every design. If not, no optimum is called proven.
+    listed: ClassVar[bool] = True
+    _rests_on: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        **dict.fromkeys(
+            ("region", "bounds_longer_stage_two", "scope"), ("ranges", "build", "design_type")
+        ),
+        **dict.fromkeys(("likely", "grid"), ("ranges",)),
+        **dict.fromkeys(("directions", "restore"), ("build", "design_type")),
+    }
+
+    @classmethod
+    def _ground(cls, name: str) -> Any:
+        found = super()._ground(name)
+        if name != "design_type" or found is None:
+            return found
+        # A design type that only describes itself differently is the same rule.
+        return [found._ground(part) for part in (*found._rule, *found._making)]
 
     @abc.abstractmethod
     def ranges(self, space: Space) -> Mapping[str, Sequence[Any]]:
@@ -69,18 +103,32 @@ class TestFamily(registry.Extension, abc.ABC):
             The family's own. One that is None is taken as left out.
         """
         space, checked = self._checked(trial, control, {"n": n, "n2": n2, **parameters})
-        return self.build(space, checked)
+        built = self.build(space, checked)
+        return built._as_stated() if trial.lower else built
 
     def _checked(
-        self, trial: Trial, control: str | ErrorControl, parameters: Mapping[str, Any]
+        self,
+        trial: Trial,
+        control: str | ErrorControl,
+        parameters: Mapping[str, Any],
+        restoring: bool = False,
     ) -> tuple[Space, dict[str, Any]]:
         given = {name: value for name, value in parameters.items() if value is not None}
         sizes = checks.instance("trial", trial, Trial).sizes(
             given.pop("n", None), given.pop("n2", None)
         )
-        space = Space(self, trial, sizes, registry.resolve("control", control))
-        self.check_space(space)
+        space = Space(self, trial.in_successes, sizes, registry.resolve("control", control))
+        try:
+            self.check_space(space)
+        except LimitExceeded:
+            # A limit spares work, and may have been lowered since a design was saved.
+            if not restoring:
+                raise
         return space, space.named_sizes | self.check_parameters(space, given)
+
+    def most_continuing(self, trial: Trial) -> int:
+        """The most experimental arms that stage two can have, for ``max_n``: by default, all."""
+        return trial.arms
 
     def check_space(self, space: Space) -> None:
         """Refuse a trial that the family cannot serve, or sizes past its limits.
@@ -97,7 +145,16 @@ class TestFamily(registry.Extension, abc.ABC):
 
         By default the names must be those of :meth:`ranges`, and each value of their type.
         """
-        ranges = self.ranges(space)
+        return self._like_ranges(self.ranges(space), parameters)
+
+    def _added(self, base: type, space: Space, known: Collection[str]) -> dict[str, Any]:
+        """The ranges of the parameters that a subclass has added to those of a base class."""
+        ranges = {} if self._keeps(base, ["ranges"]) else self.ranges(space)
+        return {name: values for name, values in ranges.items() if name not in known}
+
+    def _like_ranges(
+        self, ranges: Mapping[str, Any], parameters: Mapping[str, Any]
+    ) -> dict[str, Any]:
         checks.parameter_names(parameters, [[name] for name in ranges])
         checked: dict[str, Any] = {}
         for name, values in ranges.items():
@@ -135,7 +192,7 @@ class TestFamily(registry.Extension, abc.ABC):
 
         Loading then checks that it has the saved boundaries, and makes the saved decisions.
         """
-        return self.build(*self._checked(trial, control, parameters))
+        return self.build(*self._checked(trial, control, parameters, restoring=True))
 
     def likely(self, space: Space) -> Mapping[str, Sequence[Any]]:
         """The part of :meth:`ranges` where good designs lie, for :class:`Annealing` and grids."""
@@ -145,6 +202,24 @@ class TestFamily(registry.Extension, abc.ABC):
         """:class:`Grid`'s values for the parameters not ``given``, from a typical size."""
         likely = self.likely(space).items()
         return {name: thinned(values, _GRID_VALUES) for name, values in likely if name not in given}
+
+    def directions(self, space: Space) -> Mapping[str, int]:
+        """For any parameters, 1 if raising it makes rejection harder, and -1 if easier.
+
+        Harder means that no decision about any arm, on any data, turns in the arm's favour: none
+        is kept or rejected that was not before. :class:`Exhaustive` then rules out whole boxes
+        of values by their corners.
+        """
+        return {}
+
+    def improve(
+        self, search: Judge, design: Design | None, limits: tuple[int | None, int | None]
+    ) -> Design | None:
+        """Better an optimiser's design, or find one where it found none, beyond :meth:`ranges`.
+
+        ``limits`` are the user's on ``n``. What it returns is checked like any other design.
+        """
+        return design
 
     def region(self, space: Space, probes: Sequence[Probe]) -> Region | None:
         """The designs in :meth:`ranges`, for :class:`Exhaustive`; None if none meets the probes.
@@ -177,14 +252,21 @@ class Space(NamedTuple):
 
     def build(self, parameters: Mapping[str, Any]) -> Design | None:
         """The design with these parameters, or None if the family refuses the combination."""
-        if not self.family.searches(self, parameters):
-            return None
+        return self.corner(parameters) if self.family.searches(self, parameters) else None
+
+    def corner(self, parameters: Mapping[str, Any]) -> Design | None:
+        """The same even if searches leave the combination out, for the corner of a region."""
         try:
             return self.family.build(self, self.named_sizes | dict(parameters))
         except LimitExceeded:
             raise
         except InvalidInput:
             return None
+
+    @property
+    def max_n(self) -> int:
+        """The largest possible total sample size of each design here."""
+        return self.sizes.total(self.trial.arms, self.family.most_continuing(self.trial))
 
     @property
     def named_sizes(self) -> dict[str, Any]:
@@ -210,9 +292,18 @@ class Region(Sized):
     def __init__(self, space: Space) -> None:
         self.space, self.trial, self.sizes = space, space.trial, space.sizes
 
+    @property
+    def max_n(self) -> int:
+        """The largest possible total sample size of each design here."""
+        return self.space.max_n
+
     def expected_sizes(self, rates: Floats) -> Floats:
         """A lower bound on the ESS of every design here, for each point of ``[point, arm]``."""
         return np.full(len(rates), float(self.sizes.first_stage(self.trial.arms)))
+
+    def _strictest(self) -> Design | None:
+        """A design that is as slow to reject as any here, if one is known."""
+        return None
 
     def _sort_into(self, design: Callable[[Design], T], region: Callable[[Region], T]) -> T:
         return region(self)

@@ -33,5 +33,8 @@ class PairwiseDesign(Design):
     def final_rule(self, stage1: Ints, stage2: Ints, continuing: Bools) -> Comparison:
         return self.compare_final(stage1[:, :1], stage1[:, 1:], stage2[:, :1], stage2[:, 1:])
 
+    def _plain_calculator(self) -> Calculator:
+        return PairwiseCalculator(self)
+
     def make_calculator(self) -> Calculator:
         return PairwiseCalculator(self)

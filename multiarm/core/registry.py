@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import functools
 import inspect
+import threading
 import types
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import pluggy
@@ -27,6 +27,7 @@ _HOOKS = {
 
 #: Marks a function in a plugin as the implementation of a hook.
 hookimpl = pluggy.HookimplMarker("multiarm")
+_BUILT_IN = f"multiarm {__version__}"
 _PROVIDED: dict[str, types.ModuleType] = {}
 
 
@@ -42,6 +43,8 @@ class Extension:
     kind: ClassVar[str]
     #: The name that selects the class, once it is registered.
     name: ClassVar[str] = ""
+    #: The first file format whose readers know this built-in class.
+    _format: ClassVar[int] = 1
 
     @property
     def label(self) -> str:
@@ -76,30 +79,98 @@ def _offers(manager: pluggy.PluginManager, plugin: object, source: str) -> list[
     return offers
 
 
+def _warn(message: str) -> None:
+    warnings.warn(message, PluginWarning, stacklevel=3)
+
+
+def _entry_points() -> Iterator[Any]:
+    """The installed plugins, package by package, so that one's broken metadata hides no other."""
+    from importlib.metadata import distributions
+
+    seen = set()
+    for package in distributions():
+        try:
+            for entry in package.entry_points.select(group="multiarm"):
+                if (key := (entry.name, entry.value)) not in seen:
+                    seen.add(key)
+                    yield entry
+        except Exception as error:
+            where = getattr(package, "_path", "an installed package")
+            _warn(f"the entry points of {where} cannot be read, so it offers no plugin: {error}")
+
+
 class _Registry:
-    """The plugin manager, and the classes that each plugin offered it."""
+    """The plugin manager, and the classes that each plugin offered it.
+
+    A plugin may use the registry while it is being imported, by us or by anyone else. So it is
+    imported outside the lock, and asked for its classes only once its import has ended.
+    """
 
     def __init__(self) -> None:
-        from importlib.metadata import entry_points
-
+        self.lock = threading.RLock()
         self.manager = pluggy.PluginManager("multiarm")
-        self.manager.add_hookspecs(_PROVIDED["hooks"])
         self.offers: dict[str, list[Plugin]] = {}
-        self.add(_PROVIDED["builtin"], f"multiarm {__version__}")
-        for entry in sorted(entry_points(group="multiarm"), key=lambda entry: entry.value):
-            package = f"{entry.dist.name} {entry.dist.version}" if entry.dist else entry.name
-            source = f"{package} ({entry.value})"
+        self.waiting: dict[str, Any] | None = None
+        self.importing = threading.local()
+
+    def fill(self) -> None:
+        """Take in the built-in plugin, and each installed one that is not yet in."""
+        with self.lock:
+            if self.waiting is None:
+                self.manager.add_hookspecs(_PROVIDED["hooks"])
+                self.add(_PROVIDED["builtin"], _BUILT_IN)
+                self.waiting = {}
+                for entry in sorted(_entry_points(), key=lambda entry: entry.value):
+                    package = (
+                        f"{entry.dist.name} {entry.dist.version}" if entry.dist else entry.name
+                    )
+                    self.waiting[f"{package} ({entry.value})"] = entry
+            waiting = list(self.waiting.items())
+        if waiting and not getattr(self.importing, "now", False):
+            self.importing.now = True
             try:
-                plugin = entry.load()
-                if not self.manager.is_registered(plugin):
-                    self.add(plugin, source)
-            except (Exception, SystemExit) as error:
-                warnings.warn(
-                    f"the plugin {source} failed to load and is left out: "
-                    f"{type(error).__name__}: {error}",
-                    PluginWarning,
-                    stacklevel=2,
-                )
+                for source, entry in waiting:
+                    self._take(source, entry)
+            finally:
+                self.importing.now = False
+
+    def _take(self, source: str, entry: Any) -> None:
+        if entry.module in _being_imported():
+            return
+        plugin, fault = None, ""
+        try:
+            plugin = entry.load()
+        except (Exception, SystemExit) as error:
+            fault = f"failed to load and is left out: {type(error).__name__}: {error}"
+        with self.lock:
+            if self.waiting is None or source not in self.waiting:
+                return
+            fault = fault or self._admit(plugin, source)
+            # It may need a module whose import led here, and is then tried again later.
+            if "partially initialized" in fault and any(
+                repr(x) in fault for x in _being_imported()
+            ):
+                return
+            del self.waiting[source]
+        if fault:
+            _warn(f"the plugin {source} {fault}")
+
+    def _admit(self, plugin: Any, source: str) -> str:
+        """Add an installed plugin, and say what is wrong with it, if anything is."""
+        if self.manager.is_registered(plugin):
+            return ""
+        try:
+            self.add(plugin, source)
+        except (Exception, SystemExit) as error:
+            return f"failed to load and is left out: {type(error).__name__}: {error}"
+        offers = self.offers[source]
+        own = getattr(plugin, "__name__", None)
+        if not offers and not any(x.cls.__module__ == own for x in self.every()):
+            return (
+                "offers nothing: its entry point must name a module with @multiarm.hookimpl hooks"
+            )
+        taken = [c for offer in offers if len(c := self.claims(offer.kind, offer.name)) > 1]
+        return f"clashes: {'; '.join(map(clash, taken))}" if taken else ""
 
     def add(self, plugin: object, source: str) -> None:
         """Register a plugin, in the place of any earlier one from the same source."""
@@ -117,19 +188,40 @@ class _Registry:
         if self.manager.has_plugin(source):
             self.manager.unregister(name=source)
 
+    def every(self) -> list[Plugin]:
+        """Each class once, however many times it was offered."""
+        with self.lock:
+            offers = [offer for offers in self.offers.values() for offer in offers]
+        return list({offer.cls: offer for offer in offers}.values())
+
     def claims(self, kind: str, name: str) -> list[Plugin]:
-        offers = (offer for offers in self.offers.values() for offer in offers)
-        return [offer for offer in offers if (offer.kind, offer.name) == (kind, name)]
+        return [offer for offer in self.every() if (offer.kind, offer.name) == (kind, name)]
 
 
-_registry = functools.cache(_Registry)
+def _being_imported() -> Iterator[str]:
+    """The modules that this very thread is part of the way through."""
+    frame = inspect.currentframe()
+    while frame is not None:
+        if frame.f_code.co_name == "<module>":
+            yield frame.f_globals.get("__name__", "")
+        frame = frame.f_back
+
+
+_REGISTRY = _Registry()
+
+
+def _registry() -> _Registry:
+    _REGISTRY.fill()
+    return _REGISTRY
 
 
 def _source(plugin: object) -> str:
     if isinstance(plugin, types.ModuleType):
         return f"this process ({plugin.__name__})"
     cls = plugin if isinstance(plugin, type) else type(plugin)
-    return f"this process ({cls.__module__}.{cls.__qualname__})"
+    # Classes from one factory share a qualified name, so their own names tell them apart.
+    named = f" as {cls.kind} {cls.name!r}" if issubclass(cls, Extension) else ""
+    return f"this process ({cls.__module__}.{cls.__qualname__}{named})"
 
 
 def clash(claims: list[Plugin]) -> str:
@@ -140,7 +232,7 @@ def clash(claims: list[Plugin]) -> str:
 
 def plugins() -> tuple[Plugin, ...]:
     """List every registered class: its ``kind``, ``name``, ``cls`` and ``source``."""
-    found = (offer for offers in _registry().offers.values() for offer in offers)
+    found = _registry().every()
     return tuple(sorted(found, key=lambda offer: (list(_HOOKS).index(offer.kind), offer.name)))
 
 
@@ -155,32 +247,35 @@ def register(plugin: T) -> T:
     if isinstance(plugin, type) and issubclass(plugin, Extension):
         carrier = types.ModuleType(source)
         setattr(carrier, _HOOKS[plugin.kind], hookimpl(lambda: [plugin]))
-    try:
-        registry.add(carrier, source)
-    except (pluggy.PluginValidationError, ValueError) as error:
-        raise InvalidInput(f"plugin cannot be registered: {error}") from None
-    offers = registry.offers[source]
-    taken = [c for offer in offers if len(c := registry.claims(offer.kind, offer.name)) > 1]
-    if taken or not offers:
-        registry.remove(source)
-        if taken:
-            raise InvalidInput(f"{clash(taken[0])}; choose another name")
-        raise checks.invalid(
-            "plugin", plugin, "a family, control, criterion or optimiser class, or have a hook"
-        )
+    with registry.lock:
+        try:
+            registry.add(carrier, source)
+        except (pluggy.PluginValidationError, ValueError) as error:
+            raise InvalidInput(f"plugin cannot be registered: {error}") from None
+        offers = registry.offers[source]
+        taken = [c for offer in offers if len(c := registry.claims(offer.kind, offer.name)) > 1]
+        if taken or not offers:
+            registry.remove(source)
+            if taken:
+                raise InvalidInput(f"{clash(taken[0])}; choose another name")
+            allowed = "a family, control, criterion or optimiser class, or have a hook"
+            raise checks.invalid("plugin", plugin, allowed)
     return plugin
 
 
 def unregister(plugin: object) -> None:
     """Undo :func:`register`."""
-    if _source(plugin) not in _registry().offers:
-        raise checks.invalid("plugin", plugin, "one that was given to register")
-    _registry().remove(_source(plugin))
+    with _registry().lock:
+        if _source(plugin) not in _REGISTRY.offers:
+            raise checks.invalid("plugin", plugin, "one that was given to register")
+        _REGISTRY.remove(_source(plugin))
 
 
-def find(kind: str, name: str) -> Plugin:
-    """The one class registered under a name."""
+def find(kind: str, name: str, source: str = _BUILT_IN) -> Plugin:
+    """The one class registered under a name. A clash goes to the package that ``source`` names."""
     claims = _registry().claims(kind, name)
+    package = source.split()[:1]
+    claims = [claim for claim in claims if claim.source.split()[:1] == package] or claims
     if len(claims) > 1:
         raise InvalidInput(f"{clash(claims)}; uninstall one, or pass an instance")
     if not claims:

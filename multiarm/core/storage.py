@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import math
 import os
 import re
 from collections.abc import Mapping
@@ -26,7 +27,7 @@ from multiarm.trial import Trial
 from multiarm.version import __version__
 
 FORMAT = "multiarm design"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _FIELDS = ("trial", "family", "control", "parameters", "boundaries", "decisions")
 _SAMPLED_TRIALS = 20_000
 
@@ -54,6 +55,50 @@ def _json_value(value: Any) -> Any:
 def as_json(value: Any) -> Any:
     """The value as it would come back from a JSON file."""
     return json.loads(json.dumps(value, default=_json_value))
+
+
+def alike(ours: Any, saved: Any) -> bool:
+    """Whether two JSON values are equal, but for rounding error in their numbers."""
+    if ours == saved:
+        return True
+    if isinstance(ours, dict) and isinstance(saved, dict) and ours.keys() == saved.keys():
+        return all(alike(ours[key], saved[key]) for key in ours)
+    if isinstance(ours, list) and isinstance(saved, list) and len(ours) == len(saved):
+        return all(map(alike, ours, saved))
+    numbers = isinstance(ours, int | float) and isinstance(saved, int | float)
+    return numbers and math.isclose(ours, saved, rel_tol=1e-11, abs_tol=1e-11)
+
+
+def _tagged(value: Any) -> Any:
+    """A setting as JSON, with the types that JSON lacks marked so that they come back."""
+    if isinstance(value, Fraction):
+        return {"$fraction": str(value)}
+    if isinstance(value, tuple):
+        return {"$tuple": [_tagged(part) for part in value]}
+    if isinstance(value, dict):
+        return {key: _tagged(part) for key, part in value.items()}
+    return [_tagged(part) for part in value] if isinstance(value, list) else value
+
+
+def _untagged(value: Any) -> Any:
+    if isinstance(value, dict):
+        parts = {key: _untagged(part) for key, part in value.items()}
+        if list(parts) == ["$fraction"]:
+            return Fraction(parts["$fraction"])
+        return tuple(parts["$tuple"]) if list(parts) == ["$tuple"] else parts
+    return [_untagged(part) for part in value] if isinstance(value, list) else value
+
+
+def _arguments(value: Any) -> tuple[dict[str, Any], int]:
+    """The arguments that make an object again, and the oldest format that can hold them."""
+    if not attrs.has(type(value)):
+        return {name: x for name, x in vars(value).items() if not name.startswith("_")}, 1
+    found, version = {}, 1
+    for field in attrs.fields(type(value)):
+        since = field.metadata.get("format", 1)
+        if field.init and (since == 1 or getattr(value, field.name) != field.default):
+            found[field.alias], version = getattr(value, field.name), max(version, since)
+    return found, version
 
 
 def trial_fields(trial: Trial) -> dict[str, Any]:
@@ -98,8 +143,8 @@ def _fingerprint(design: Saved) -> str:
     return hashlib.sha256(np.vstack(decisions).astype(np.uint8).tobytes()).hexdigest()
 
 
-def _reference(extension: registry.Extension) -> dict[str, Any]:
-    """The name and arguments that make a family or a control again."""
+def _reference(extension: registry.Extension) -> tuple[dict[str, Any], int]:
+    """The name and arguments that make a family or a control again, and the format needed."""
     cls = type(extension)
     known = [plugin for plugin in registry.plugins() if plugin.cls is cls]
     if not known:
@@ -107,21 +152,24 @@ def _reference(extension: registry.Extension) -> dict[str, Any]:
             f"the {cls.kind} {cls.__name__} must be registered before a design that uses it is "
             "saved: give it a name of its own and pass it to multiarm.register"
         )
-    if attrs.has(cls):
-        settings = {f.alias: getattr(extension, f.name) for f in attrs.fields(cls) if f.init}
-    else:
-        settings = {name: x for name, x in vars(extension).items() if not name.startswith("_")}
-    return {"name": cls.name, "settings": settings, "source": known[0].source}
+    settings, version = _arguments(extension)
+    tagged = _tagged(settings)
+    version = max(version, extension._format, 1 + (tagged != settings))
+    return {"name": cls.name, "settings": tagged, "source": known[0].source}, version
 
 
 def save(design: Saved, path: str | os.PathLike[str]) -> None:
     """See :meth:`Design.save`."""
-    document = {"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": __version__}
+    files.check_writable(path)
+    parts = _arguments(design.trial), _reference(design.family), _reference(design.control)
+    (trial, family, control), versions = [x for x, _ in parts], [x for _, x in parts]
+    # The oldest format that serves, so that older releases read what they can and refuse the rest.
+    document = {"format": FORMAT, "format_version": max(versions), "written_by": __version__}
     document |= as_json(
         {
-            "trial": trial_fields(design.trial),
-            "family": _reference(design.family),
-            "control": _reference(design.control),
+            "trial": trial,
+            "family": family,
+            "control": control,
             "parameters": dict(design.parameters),
             "boundaries": design.boundaries(),
             "decisions": _fingerprint(design),
@@ -135,7 +183,16 @@ def save(design: Saved, path: str | os.PathLike[str]) -> None:
     # One line for each row of numbers.
     text = re.sub(r"\[\n[-+\d.e,\s]*\]", lambda row: re.sub(r"\s+", "", row[0]), text)
     try:
-        _design(_document(text))
+        loaded = _design(_document(text))
+        for ours, theirs in ((design.family, loaded.family), (design.control, loaded.control)):
+            if type(theirs) is not type(ours):
+                raise InvalidInput(f"the name {ours.name!r} stands for {type(theirs).__name__}")
+            for name, value in _arguments(ours)[0].items():
+                back = getattr(theirs, name, value)
+                if not (
+                    np.array_equal(value, back) if isinstance(value, np.ndarray) else value == back
+                ):
+                    raise checks.invalid(f"the setting {name}", value, "a value that JSON keeps")
     except InvalidInput as error:
         raise InvalidInput(
             f"the design is not saved, as it would not load again: {error}"
@@ -181,7 +238,9 @@ def _extension(kind: str, reference: dict[str, Any]) -> Any:
             f"it needs the {kind} {name!r}, which is not installed: install the plugin that "
             f"provides it, or register its class. It came from {reference['source']}"
         )
-    return registry.find(kind, name).cls(**reference["settings"])
+    return registry.find(kind, name, str(reference.get("source"))).cls(
+        **_untagged(reference["settings"])
+    )
 
 
 def _design(document: dict[str, Any]) -> Any:
@@ -189,7 +248,9 @@ def _design(document: dict[str, Any]) -> Any:
         family, control = (_extension(kind, document[kind]) for kind in ("family", "control"))
         try:
             trial = Trial(**document["trial"])
-            design = family.restore(trial, document["parameters"], document["boundaries"], control)
+            design = family.restore(
+                trial.in_successes, document["parameters"], document["boundaries"], control
+            )._as_stated()
         except InvalidInput as error:
             raise InvalidInput(f"it is inconsistent: {error}") from None
     except (KeyError, TypeError, AttributeError) as error:
@@ -201,7 +262,7 @@ def _design(document: dict[str, Any]) -> Any:
             "it is inconsistent: its checksum does not match, so the trial, parameters or "
             "boundaries were changed after it was saved"
         )
-    same = as_json(design.boundaries()) == document["boundaries"]
+    same = design.in_successes._agrees_with(document["boundaries"])
     if not same or _fingerprint(design) != document["decisions"]:
         raise InvalidInput(
             f"the installed {family.name!r} family decides differently from the one that saved "

@@ -14,12 +14,17 @@ from multiarm.evaluation.extremes import Extreme
 from multiarm.evaluation.probes import SLACK
 from multiarm.support.table import Table
 from multiarm.support.text import Section, show_parameters, show_range, show_rates
+from multiarm.trial import Trial
 
+_NON_BINDING = (
+    "Futility is non-binding: the error rate holds even if an arm that the rule drops goes on. "
+    "Power and expected sizes suppose that every drop is obeyed."
+)
 POWER_IN_WORDS = {
     "familywise": "the chance of rejecting some arm when all are effective",
     "marginal": "the chance of rejecting the weakest arm when all are effective",
     "least_favourable": (
-        "the chance of rejecting the one effective arm when the others equal the control"
+        "the chance of rejecting the one effective arm when the others are just ineffective"
     ),
     "all": "the chance of rejecting every arm when all are effective",
 }
@@ -37,6 +42,24 @@ class Described(Evaluated, Protocol):
     def evaluate(self, p: ArrayLike) -> OperatingCharacteristics: ...
 
 
+def question(trial: Trial) -> list[str]:
+    """The outcome and the hypotheses, in words."""
+    rate, worse, better = f"{trial.outcome} rate", *("below", "above")[:: trial.sign]
+    size = f"{abs(trial.margin):g}"
+    if trial.margin > 0:
+        null, claim = f"at least {size} {worse}", "non-inferior"
+    elif trial.margin < 0:
+        null, claim = f"at most {size} {better}", "better by more than that"
+    else:
+        null, claim = f"not {better}", "better"
+    bad = ["The outcome counted is bad: every rate and count is of that event."] * trial.lower
+    return [
+        *bad,
+        f"An arm's null hypothesis is that its {rate} is {null} the control's, and rejecting it "
+        f"declares the arm {claim}. Alpha is one-sided.",
+    ]
+
+
 def title(design: Described) -> str:
     """One line that says what kind of design this is."""
     trial = design.trial
@@ -51,10 +74,19 @@ def _sizes(design: Described) -> list[str]:
     sizes, trial = design.sizes, design.trial
     null, alternative = design.evaluate(trial.scored_rates).ess
     lines = [
+        *(
+            [f"Arms: {trial.names[0]} (the control), {', '.join(trial.names[1:])}."]
+            if trial.names
+            else []
+        ),
         f"Parameters: {show_parameters(design.parameters)}.",
         f"Stage 1: {sizes.control1} patients on the control and {sizes.arm1} on each arm, "
         f"{sizes.first_stage(trial.arms)} in all.",
     ]
+    cap = ""
+    if trial.max_patients:
+        kept = "within" if design.max_n <= trial.max_patients else "which EXCEEDS"
+        cap = f", {kept} the cap of {trial.max_patients}"
     if trial.stages == 2:
         lines.append(
             f"Stage 2: {sizes.control2} more on the control and {sizes.arm2} on each arm that "
@@ -62,7 +94,7 @@ def _sizes(design: Described) -> list[str]:
         )
     return [
         *lines,
-        f"Maximum sample size: {design.max_n}.",
+        f"Maximum sample size: {design.max_n}{cap}.",
         f"Expected sample size: {null:.2f} if no arm is effective, {alternative:.2f} if all are.",
     ]
 
@@ -75,7 +107,9 @@ def _stopping(design: Described) -> list[str]:
         return ["The trial never stops at the interim."]
     if trial.efficacy and trial.separate:
         return ["Each undecided arm goes on, even if another is rejected at the interim."]
-    reasons = ["any arm is rejected"] * trial.efficacy + ["every arm is dropped"] * trial.futility
+    reasons = ["any arm is rejected"] * trial.efficacy + [
+        "every arm is dropped"
+    ] * trial.may_drop_early
     return [f"The trial stops at the interim if {' or if '.join(reasons)}."]
 
 
@@ -96,7 +130,7 @@ def characteristics(design: Described) -> Table:
     points = [trial.null_rates(), trial.alternative_rates()]
     oc = design.evaluate(points)
     lines = {"Reject some arm": oc.fwp}
-    lines |= {f"Reject arm {arm}": chance for arm, chance in enumerate(oc.reject.T, 1)}
+    lines |= {f"Reject {trial.name_of(arm)}": chance for arm, chance in enumerate(oc.reject.T, 1)}
     if trial.stages == 2:
         lines |= {
             "Stop early for efficacy": oc.stop_efficacy,
@@ -110,8 +144,9 @@ def sections(design: Described, error_control: list[str]) -> list[Section]:
     """The body of the summary."""
     trial = design.trial
     return [
+        ("Question", question(trial) if trial.lower or trial.margin else []),
         ("Sample sizes", _sizes(design)),
-        ("Rules", design.rules() + _stopping(design)),
+        ("Rules", design.rules() + _stopping(design) + [_NON_BINDING] * trial.non_binding),
         ("Error control", error_control),
         ("Power", _power(design)),
         (
@@ -119,3 +154,12 @@ def sections(design: Described, error_control: list[str]) -> list[Section]:
             [characteristics(design)],
         ),
     ]
+
+
+def lead_in_words(trial: Trial) -> str:
+    """An arm's successes minus the control's, in the user's own terms."""
+    if not trial.stated.lower:
+        return "an arm's successes minus the control's"
+    if trial.balanced:
+        return "the control's events minus an arm's"
+    return "an arm's patients without an event minus the control's"

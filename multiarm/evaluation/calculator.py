@@ -100,7 +100,7 @@ class Calculator(abc.ABC):
         """For each control rate, a proven limit on the chance of wrongly rejecting these arms.
 
         It must hold whatever the experimental rates, and be the chance of some event in a
-        trial with every rate at ``p``. None if there is no proof.
+        trial with the rates ``trial.null_rates(p)``. None if there is no proof.
         """
         return None
 
@@ -125,6 +125,8 @@ class Evaluated(Rule, Protocol):
 
     @property
     def calculator(self) -> Calculator: ...
+    @property
+    def error_calculator(self) -> Calculator: ...
     @property
     def max_n(self) -> int: ...
 

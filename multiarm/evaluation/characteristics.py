@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
 from multiarm.errors import LimitExceeded
-from multiarm.evaluation.calculator import Evaluated, Outcome
+from multiarm.evaluation.calculator import Calculator, Evaluated, Outcome
 from multiarm.evaluation.probes import every_arm
-from multiarm.evaluation.rules import Rule
 from multiarm.support import limits
 from multiarm.support.table import Table, Tabular
 from multiarm.support.values import Floats, FrozenDict, read_only
@@ -21,10 +20,15 @@ from multiarm.support.values import Floats, FrozenDict, read_only
 _DUST = 1e-15
 
 
-def tabulate(p: Floats, source: Any, suffix: str = "") -> list[dict[str, Any]]:
+def tabulate(
+    p: Floats, names: Sequence[str] | None, source: Any, suffix: str = ""
+) -> list[dict[str, Any]]:
     """One record a row of rates, from an object with the usual fields."""
     rates = np.atleast_2d(p)
-    columns = {f"p{arm}": column for arm, column in enumerate(rates.T)}
+    columns: dict[str, Any] = {}
+    for arm, column in enumerate(rates.T):
+        columns |= {f"name{arm}": [names[arm]] * len(rates)} if names else {}
+        columns[f"p{arm}"] = column
     reject = np.atleast_2d(source.reject).T
     fields = {"fwer": source.fwer, "fwp": source.fwp}
     fields |= {f"reject{arm}": column for arm, column in enumerate(reject, 1)}
@@ -40,12 +44,11 @@ def for_rates(p: Floats, values: Floats) -> Any:
     return read_only(values)
 
 
-def possible_sizes(design: Rule) -> list[int]:
-    """The sample size with no stage two, and then with 1..K arms in it."""
-    sizes, arms = design.sizes, design.trial.arms
-    first = sizes.first_stage(arms)
-    later = [first + sizes.control2 + k * sizes.arm2 for k in range(1, arms + 1)]
-    return [first, *later] if design.trial.stages == 2 else [first]
+def possible_sizes(design: Evaluated) -> list[int]:
+    """The sample size with no stage two, and then with each number of arms that can be in it."""
+    first = design.sizes.first_stage(design.trial.arms)
+    later = range(first + design.sizes.control2, design.max_n + 1, design.sizes.arm2 or 1)
+    return [first, *later[1:]]
 
 
 class Outcomes(FrozenDict[Outcome, Any]):
@@ -72,35 +75,43 @@ class OperatingCharacteristics(Tabular):
 
     #: The design.
     design: Evaluated
-    #: The success rates, control first.
+    #: The rates, control first.
     p: Floats = attrs.field(converter=read_only)
 
     @property
     def _rates(self) -> Floats:
-        return np.atleast_2d(self.p)
+        return self.design.trial.flip(np.atleast_2d(self.p))
 
     def _chances(self, values: Floats) -> Any:
-        return for_rates(self.p, np.clip(values, 0, 1))
+        return for_rates(self.p, np.clip(values, 0, 1) + 0.0)
 
-    def _any_rejected(self, counted: Any) -> Floats:
+    def _any_rejected(self, calculator: Calculator, counted: Any) -> Floats:
         """P(any rejection among the arms marked in ``counted[point, arm]``)."""
         result = np.zeros(len(counted))
         sets, which = np.unique(counted, axis=0, return_inverse=True)
         for index, marked in enumerate(sets):
             if marked.any():
                 rows, arms = which.ravel() == index, tuple((marked.nonzero()[0] + 1).tolist())
-                result[rows] = self.design.calculator.any_rejected(self._rates[rows], arms)
+                result[rows] = calculator.any_rejected(self._rates[rows], arms)
         return result
 
     @functools.cached_property
     def fwp(self) -> Any:
         """The familywise power: P(at least one rejection)."""
-        return self._chances(self._any_rejected(np.ones(self._rates[:, 1:].shape, dtype=bool)))
+        return self._chances(
+            self._any_rejected(
+                self.design.calculator, np.ones(self._rates[:, 1:].shape, dtype=bool)
+            )
+        )
 
     @functools.cached_property
     def fwer(self) -> Any:
-        """The familywise error rate: P(rejecting some arm that is no better than control)."""
-        return self._chances(self._any_rejected(self._rates[:, 1:] <= self._rates[:, :1]))
+        """The familywise error rate: P(rejecting some true null hypothesis).
+
+        If futility is non-binding this figure, and no other, supposes that no arm is dropped.
+        """
+        nulls = self.design.trial.true_nulls(np.atleast_2d(self.p))
+        return self._chances(self._any_rejected(self.design.error_calculator, nulls))
 
     @functools.cached_property
     def reject(self) -> Any:
@@ -168,4 +179,4 @@ class OperatingCharacteristics(Tabular):
 
     def table(self) -> Table:
         """The main figures, with one row for each row of rates."""
-        return Table.from_records(tabulate(self.p, self))
+        return Table.from_records(tabulate(self.p, self.design.trial.names, self))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multiarm.evaluation.calculator import Evaluated
+from multiarm.evaluation.calculator import Arms, Calculator, Evaluated
 from multiarm.evaluation.probes import every_arm, power_probes
 from multiarm.kernels import logit
 from multiarm.support.values import Floats
@@ -15,15 +15,28 @@ from multiarm.support.values import Floats
 _WIDEST_LOG_ODDS = 4.6
 
 
-def spread(high: float, points: int) -> Floats:
-    """Rates from 0 to ``high``, closer together at the ends, where curves turn fastest."""
-    return np.asarray(high * np.sin(np.linspace(0, np.pi / 2, points)) ** 2)
+def spread(ends: tuple[float, float], points: int) -> Floats:
+    """Rates over a range, closer together at the ends, where curves turn fastest."""
+    low, high = ends
+    return np.minimum(low + (high - low) * np.sin(np.linspace(0, np.pi / 2, points)) ** 2, high)
+
+
+def at_odds(calculator: Calculator, ratios: Floats, p: Floats, arms: Arms) -> Floats:
+    """P(one of the arms is rejected) at control rates of success ``p``.
+
+    ``ratios`` are the arms' log odds ratios to the edge of the null hypothesis.
+    """
+    trial = calculator.trial
+    if not trial.margin:
+        return calculator.along(ratios, logit.log_odds(p), arms)
+    own = logit.rates(logit.log_odds(trial.null_edge(p))[:, None] + ratios)
+    return calculator.any_rejected(np.column_stack([p, own]), arms)
 
 
 def null_error(design: Evaluated, p: Floats) -> Floats:
-    """The FWER with every arm at each of the rates."""
+    """The FWER under the global null at each control rate."""
     trial = design.trial
-    found = design.calculator.along(np.zeros(trial.arms), logit.log_odds(p), every_arm(trial))
+    found = at_odds(design.error_calculator, np.zeros(trial.arms), trial.flip(p), every_arm(trial))
     return np.clip(found, 0, 1)
 
 
@@ -31,7 +44,9 @@ def power_line(design: Evaluated, index: int, p: Floats) -> Floats:
     """The chance behind one of the trial's :func:`power_probes`, at each control rate."""
     calculator = design.calculator
     line = [power_probes(design.trial, x, calculator.exchangeable)[index] for x in p.tolist()]
-    return calculator.chance(np.array([x.rates for x in line]), line[0].arms, line[0].every)
+    return calculator.chance(
+        design.trial.flip(np.array([x.rates for x in line])), line[0].arms, line[0].every
+    )
 
 
 def power(design: Evaluated, p: Floats) -> Floats:
@@ -41,44 +56,50 @@ def power(design: Evaluated, p: Floats) -> Floats:
 
 
 class Surface(NamedTuple):
-    """The FWER as ``[the other arms' rate, the control's rate]``, in two triangles.
+    """The FWER as ``[the other arms' rate, the control's rate]``, in two parts.
 
-    It jumps at the diagonal, above which rejecting one of the other arms is no error. Each
-    triangle is NaN outside itself.
+    It jumps at the edge of the null hypothesis, past which rejecting one of the other arms is no
+    error. Each part is NaN outside itself.
     """
 
+    #: The other arms' rates, and the control's.
     rates: Floats
-    #: On and below the diagonal, where every arm is a true null.
+    controls: Floats
+    #: Where every arm is a true null.
     below: Floats
-    #: Above the diagonal, and its limit on it. All NaN if no arm is a true null there.
+    #: Past the edge, and its limit on it. All NaN if no arm is a true null there.
     above: Floats
 
 
 def error_surface(design: Evaluated, nulls: int, points: int) -> Surface:
-    """The FWER with the first ``nulls`` arms at the control's rate and the rest at another.
+    """The FWER with the first ``nulls`` arms on the edge of the null and the rest at another rate.
 
-    The rates are evenly spaced in log odds, so each diagonal of the grid has one odds ratio,
-    and a calculator can find all of it at once.
+    Without a margin the rates are evenly spaced in log odds, so each diagonal of the grid has one
+    odds ratio, and a calculator can find all of it at once.
     """
-    calculator, everyone = design.calculator, every_arm(design.trial)
+    calculator, everyone = design.error_calculator, every_arm(design.trial)
+    trial, free = calculator.trial, np.array(everyone) > nulls
     inner, step = np.linspace(-_WIDEST_LOG_ODDS, _WIDEST_LOG_ODDS, points - 2, retstep=True)
-    rates = np.concatenate([[0.0], logit.rates(inner), [1.0]])
-    free = np.array(everyone) > nulls
-    columns, last = np.arange(1, points - 1), points - 1
+    rates = controls = np.concatenate([[0.0], logit.rates(inner), [1.0]])
+    if trial.margin:
+        controls = spread(trial.all_null_rates, points)
+        rates = np.union1d(np.linspace(0, 1, points // 2), trial.null_edge(controls))
+    edges = trial.null_edge(controls)
 
-    def triangle(sign: int, arms: tuple[int, ...]) -> Floats:
-        values: Floats = np.full((points, points), np.nan)
+    def part(sign: int, arms: tuple[int, ...]) -> Floats:
+        values: Floats = np.full((len(rates), points), np.nan)
         if not arms:
             return values
-        for offset in (sign * np.arange(points - 2)).tolist():
-            x = columns[(columns + offset > 0) & (columns + offset < last)]
+        for offset in (sign * np.arange(0 if trial.margin else points - 2)).tolist():
+            x = np.arange(max(1, 1 - offset), points - 1 - max(offset, 0))
             values[x + offset, x] = calculator.along(free * offset * step, inner[x - 1], arms)
-        edge, side = (0, last) if sign < 0 else (last, 0)
-        values[edge, columns] = calculator.along(free * sign * logit.INFINITE, inner, arms)
-        # At a control rate of 0 or 1 there is no odds ratio.
-        control, other = np.append(np.full(points, side), edge), np.append(range(points), edge)
-        rows = np.where(np.append(False, free), rates[other, None], rates[control, None])
-        values[other, control] = calculator.any_rejected(rows, arms)
+        if not trial.margin:
+            far = calculator.along(free * sign * logit.INFINITE, inner, arms)
+            values[0 if sign < 0 else -1, 1:-1] = far
+        y, x = np.nonzero(np.isnan(values) & (sign * (rates[:, None] - edges) >= 0))
+        own = np.where(free, rates[y, None], edges[x, None])
+        values[y, x] = calculator.any_rejected(np.column_stack([controls[x], own]), arms)
         return values.clip(0, 1)
 
-    return Surface(rates, triangle(-1, everyone), triangle(1, everyone[:nulls]))
+    flip = design.trial.flip
+    return Surface(flip(rates), flip(controls), part(-1, everyone), part(1, everyone[:nulls]))

@@ -16,10 +16,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from multiarm.evaluation import curves
 from multiarm.evaluation.calculator import Arms, Evaluated
 from multiarm.kernels import logit
 from multiarm.support.progress import Progress
 from multiarm.support.values import Floats
+from multiarm.trial import Trial
 
 # Log odds ratios, in standard errors of the stage-one estimate.
 _FINE = (0.4, 0.8, 1.3, 1.9, 2.6, 3.5, 5.0, 7.5, 12.0)
@@ -42,9 +44,9 @@ def _height(peak: Peak) -> float:
     return peak.value
 
 
-def true_nulls(rates: Floats) -> Arms:
-    """The arms that are no better than the control."""
-    return tuple((np.flatnonzero(rates[1:] <= rates[0]) + 1).tolist())
+def true_nulls(trial: Trial, rates: Floats) -> Arms:
+    """The arms whose null hypothesis is true."""
+    return tuple((np.flatnonzero(trial.true_nulls(rates)) + 1).tolist())
 
 
 class ErrorSearch:
@@ -55,11 +57,12 @@ class ErrorSearch:
     ) -> None:
         self.calculator, self.arms, self.stop_above = design.calculator, arms, stop_above
         self.count, self.ends = design.trial.arms, ends
+        self.edge = design.trial.null_edge
         self.unit = 2 * math.sqrt(1 / design.sizes.control1 + 1 / design.sizes.arm1)
         low, high = (math.asin(math.sqrt(end)) for end in ends)
         spacing = 0.1 / math.sqrt(design.max_n)
         self.angles = np.linspace(low, high, 1 + math.ceil((high - low) / spacing))
-        self.value, self.rates = -1.0, np.full(self.count + 1, ends[0])
+        self.value, self.rates = -1.0, np.array(design.trial.null_rates(ends[0]))
         self.peaks: dict[tuple[float, ...], list[Peak]] = {}
         self.progress = Progress("Searching the error rate", "curves")
 
@@ -75,17 +78,16 @@ class ErrorSearch:
         if not counted:
             return []
         controls = np.clip(np.sin(self.angles) ** 2, *self.ends)
-        log_odds = logit.log_odds(controls)
-        values = self.calculator.along(np.array(ratios), log_odds, counted)
+        edges = self.edge(controls)
+        values = curves.at_odds(self.calculator, np.array(ratios), controls, counted)
         padded = np.pad(values, 1, constant_values=-1)
         tops = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
-        peaks, offsets = [], np.array([0.0, *ratios])
+        peaks, offsets = [], np.array(ratios)
         for top in tops[np.argsort(-values[tops], kind="stable")][:_STARTS].tolist():
-            rates = logit.rates(log_odds[top] + offsets)
-            rates = np.where(offsets < 0, np.minimum(rates, controls[top]), rates)
-            peaks.append(
-                Peak(float(values[top]), np.where(offsets == 0, controls[top], rates), counted)
-            )
+            rates = logit.rates(logit.log_odds(edges[top]) + offsets)
+            rates = np.where(offsets < 0, np.minimum(rates, edges[top]), rates)
+            rates = np.append(controls[top], np.where(offsets == 0, edges[top], rates))
+            peaks.append(Peak(float(values[top]), rates, counted))
         if peaks[0].value > self.value:
             self.value, self.rates = peaks[0].value, peaks[0].rates
         self.progress.step(f"largest so far {self.value:.4f}")
@@ -122,14 +124,15 @@ class ErrorSearch:
         return value
 
     def _faces(self) -> list[Peak]:
-        """The best points with the control at 0 or 1, where odds ratios mean nothing."""
+        """The best points with the null's edge at 0 or 1, where odds ratios mean nothing."""
         levels = np.sin(np.linspace(0, np.pi / 2, 2 + math.ceil(8 / self.unit))) ** 2
         peaks = []
-        for end, equal in itertools.product({0.0, 1.0} & set(self.ends), range(1, self.count)):
+        faces = {p: float(self.edge(p)) for p in self.ends if self.edge(p) in (0, 1)}
+        for (p, end), equal in itertools.product(sorted(faces.items()), range(1, self.count)):
             signs = (0.0,) * equal + (1 - 2 * end,) * (self.count - equal)
             for ratios in self._orders(signs):
                 if counted := self._counted(ratios):
-                    points = [np.where(np.array([0, *ratios]) == 0, end, q) for q in levels]
+                    points = [np.append(p, np.where(np.array(ratios) == 0, end, q)) for q in levels]
                     values = [self._point(rates, counted) for rates in points]
                     peaks.append(Peak(max(values), points[int(np.argmax(values))], counted))
         return peaks
@@ -147,15 +150,22 @@ class ErrorSearch:
         group = np.array([first.index(kinds.index(kind) + 1) + 1 for kind in kinds])
         null = np.array([counted for counted, _ in kinds])
 
+        def top(angle: float) -> float:
+            edge = self.edge(control := math.sin(angle) ** 2)
+            return angle if edge == control else math.asin(math.sqrt(edge))
+
         def loss(x: Floats) -> float:
-            # A true null's coordinate is its angle's distance below the control's.
+            # A true null's coordinate is its angle's distance below the null's edge.
             x = x * self.unit
             control = min(max(math.sin(x[0]) ** 2, self.ends[0]), self.ends[1])
-            rates = np.sin(np.where(null, np.maximum(x[0] - x[group], 0), x[group])) ** 2
-            rates = np.where(null & ((x[group] == 0) | (rates > control)), control, rates)
+            edge = self.edge(control)
+            rates = np.sin(np.where(null, np.maximum(top(x[0]) - x[group], 0), x[group])) ** 2
+            rates = np.where(null & ((x[group] == 0) | (rates > edge)), edge, rates)
             return -self._point(np.append(control, rates), start.counted)
 
-        own = [max(angles[0] - angles[arm], 0) if null[arm - 1] else angles[arm] for arm in first]
+        own = [
+            max(top(angles[0]) - angles[arm], 0) if null[arm - 1] else angles[arm] for arm in first
+        ]
         bounds = np.array([(self.angles[0], self.angles[-1])] + [(0, np.pi / 2)] * len(first))
         minimize(
             loss,

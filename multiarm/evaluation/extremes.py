@@ -15,6 +15,7 @@ from multiarm.evaluation.calculator import Arms, Evaluated, from_table
 from multiarm.evaluation.probes import SLACK, every_arm, power_probes
 from multiarm.kernels import binomial, chebyshev
 from multiarm.support.values import Floats
+from multiarm.trial import Trial
 
 Range = tuple[float, float]
 
@@ -25,6 +26,10 @@ _BOX_ERROR = 5e-9
 _BOX_GAP = 4e-7
 # Allows for rounding error in the probabilities and in their interpolation.
 _ROUNDING = 1e-13
+_GLOBAL_SEARCH = (
+    "a global search found no rates that break it. That is not a proof, as no bound is "
+    "affordable at this size."
+)
 
 
 def _as_rates(rates: Iterable[float]) -> tuple[float, ...]:
@@ -45,6 +50,8 @@ class Extreme:
     method: str
     #: The arms, numbered from 1, whose rejection is counted at ``p``.
     arms: Arms
+    #: For a search, what was done and why, in words that follow "supported by search:".
+    how: str = attrs.field(default="", repr=False, eq=False)
 
     @property
     def certified(self) -> bool:
@@ -96,11 +103,11 @@ def _error_at(
 
 
 def global_null_error(design: Evaluated, ends: Range) -> Extreme:
-    """The largest FWER with every arm at the control's rate."""
+    """The largest FWER under the global null."""
     trial, arms = design.trial, every_arm(design.trial)
     curve = functools.partial(curves.null_error, design)
     p, bound = _line_maximum(curve, ends, design.max_n, trial.alpha + SLACK)
-    return _error_at(design, np.full(trial.arms + 1, p), arms, bound, "certified bound")
+    return _error_at(design, np.array(trial.null_rates(p)), arms, bound, "certified bound")
 
 
 def _by_proof(design: Evaluated, arms: Arms, ends: Range) -> Extreme | None:
@@ -114,15 +121,15 @@ def _by_proof(design: Evaluated, arms: Arms, ends: Range) -> Extreme | None:
 
     p, bound = _line_maximum(curve, ends, design.max_n, trial.alpha + SLACK)
     rates = np.zeros(trial.arms + 1)
-    rates[[0, *arms]] = p
+    rates[0], rates[list(arms)] = p, trial.null_edge(p)
     found = _error_at(design, rates, arms, bound, "proof")
-    return found if bound - found.value <= _BOX_GAP else None
+    return found if -SLACK <= bound - found.value <= _BOX_GAP else None
 
 
-def _box_maximum(table: Floats, arms: Arms, ends: Range, threshold: float) -> tuple[Floats, float]:
-    """The worst rates, and a bound, with these arms at or below the control and others anywhere.
+def _box_maximum(trial: Trial, table: Floats, arms: Arms, ends: Range) -> tuple[Floats, float]:
+    """The worst rates, and a bound, with these arms true nulls and the others anywhere.
 
-    Writing a null arm's rate as a share of the control's makes the region a box.
+    Writing a null arm's rate as a share of the highest that it can be makes the region a box.
     """
     low, high = ends
     patients = [length - 1 for length in table.shape]
@@ -134,14 +141,16 @@ def _box_maximum(table: Floats, arms: Arms, ends: Range, threshold: float) -> tu
     values = np.empty([degree + 1 for degree in degrees])
     for index, part in enumerate(np.tensordot(weights, table, (1, 0))):
         for arm in range(1, table.ndim):
-            rates = chebyshev.nodes(degrees[arm]) * (controls[index] if arm in arms else 1)
+            rates = chebyshev.nodes(degrees[arm]) * (
+                trial.null_edge(controls[index]) if arm in arms else 1
+            )
             part = np.tensordot(part, binomial.pmfs(patients[arm], rates), (0, 1))
         values[index] = part
     error = chebyshev.combined_error(degrees, errors) + _ROUNDING
-    found = chebyshev.maximise(chebyshev.fit(values), _BOX_GAP, threshold - error)
+    found = chebyshev.maximise(chebyshev.fit(values), _BOX_GAP, trial.alpha + SLACK - error)
     p = np.clip(found.at, 0, 1)
     p[0] = min(low + (high - low) * p[0], high)
-    p[list(arms)] *= p[0]
+    p[list(arms)] *= trial.null_edge(p[0])
     return p, found.bound + error
 
 
@@ -161,26 +170,21 @@ def _by_bound(
         table = calculator.count_table(chosen)
         if table is None:
             return None
-        p, limit = _box_maximum(table, chosen, ends, trial.alpha + SLACK)
+        p, limit = _box_maximum(trial, table, chosen, ends)
         value, bound = float(from_table(table, p[None])[0]), max(bound, limit)
         if value > best:
             best, worst_rates = value, p
         if best > stop_above:
             break
-    counted = arms or error_search.true_nulls(worst_rates)
+    counted = arms or error_search.true_nulls(trial, worst_rates)
     if best > stop_above:
         return _error_at(design, worst_rates, counted, None, "search")
     return _error_at(design, worst_rates, counted, bound, "certified bound")
 
 
-def largest_error(
-    design: Evaluated, arms: Arms | None, ends: Range, stop_above: float = math.inf
+def _largest_within(
+    design: Evaluated, arms: Arms | None, ends: Range, stop_above: float
 ) -> Extreme:
-    """The largest chance of a false rejection, with the experimental rates anywhere.
-
-    ``arms`` are true nulls whose rejection counts; None counts whichever arms are true nulls.
-    It may return early, without a bound, at a value that passes ``stop_above``.
-    """
     found = _by_proof(design, arms or every_arm(design.trial), ends)
     if found is not None:
         return found
@@ -191,6 +195,30 @@ def largest_error(
         if found is not None:
             return found
         search.explore()
-    return _error_at(
-        design, search.rates, arms or error_search.true_nulls(search.rates), None, "search"
-    )
+    counted = arms or error_search.true_nulls(design.trial, search.rates)
+    found = _error_at(design, search.rates, counted, None, "search")
+    return attrs.evolve(found, how=_GLOBAL_SEARCH)
+
+
+def largest_error(
+    design: Evaluated, arms: Arms | None, ends: Range, stop_above: float = math.inf
+) -> Extreme:
+    """The largest chance of a false rejection, with the experimental rates anywhere.
+
+    ``arms`` are true nulls whose rejection counts; None counts whichever arms are true nulls.
+    It may return early, without a bound, at a value that passes ``stop_above``.
+    """
+    found, trial = _largest_within(design, arms, ends, stop_above), design.trial
+    if (
+        trial.margin >= 0
+        or trial.p_null
+        or ends != trial.all_null_rates
+        or found.value > stop_above
+    ):
+        return found
+    # Where the control leaves no room for the gain demanded, every null hypothesis is true.
+    beyond = _largest_within(design, arms, (ends[1], 1.0), stop_above)
+    worst = beyond if beyond.value > found.value + SLACK else found
+    if found.bound is None or beyond.bound is None:
+        return attrs.evolve(worst, bound=None, method="search", how=_GLOBAL_SEARCH)
+    return attrs.evolve(worst, bound=max(found.bound, beyond.bound))

@@ -98,7 +98,8 @@ class PairwiseCalculator(Calculator):
             before = success
         return table, monotone
 
-    def _is_monotone(self) -> bool:
+    @functools.cached_property
+    def monotone(self) -> bool:
         """Whether one more success in either stage never undoes an arm's rejection."""
         return self._second[1]
 
@@ -200,10 +201,12 @@ class PairwiseCalculator(Calculator):
 
     def null_ceiling(self, p: Floats, arms: Arms) -> Floats | None:
         # An arm is rejected only if it would be with no other arm to stop the trial. That
-        # event grows with its own rate, which is at most the control's.
-        if not self._is_monotone():
+        # event grows with its own rate, which is at most the edge of its null hypothesis.
+        if not self.monotone:
             return None
-        return self._any_rejected(np.repeat(p[:, None], self.trial.arms + 1, axis=1), arms, True)
+        return self._any_rejected(
+            np.column_stack([p, *[self.trial.null_edge(p)] * self.trial.arms]), arms, True
+        )
 
     @functools.cached_property
     def _enumerator(self) -> EnumeratingCalculator:

@@ -49,7 +49,8 @@ def power_probes(trial: Trial, p: float, exchangeable: bool = True) -> list[Prob
     for arm in sorted(every_arm(trial), key=lambda arm: trial.deltas[arm - 1]):
         if exchangeable and trial.deltas.index(trial.deltas[arm - 1]) != arm - 1:
             continue
-        alone = tuple(rate if index == arm else p for index, rate in enumerate(rates))
+        null = trial.null_rates(p)
+        alone = (*null[:arm], rates[arm], *null[arm + 1 :])
         probes.append(Probe(rates if trial.power == "marginal" else alone, (arm,), target, True))
     return probes
 
@@ -57,4 +58,4 @@ def power_probes(trial: Trial, p: float, exchangeable: bool = True) -> list[Prob
 def hardest_rate(trial: Trial) -> float:
     """The control rate at which outcomes vary most, and so power is usually lowest."""
     low, high = trial.power_range
-    return min(max((1 - min(trial.deltas)) / 2, low), high)
+    return min(max((1 - trial.sign * min(trial.deltas)) / 2, low), high)

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from multiarm.errors import InvalidInput
 from multiarm.support.values import Bools, Ints
@@ -14,6 +14,14 @@ from multiarm.trial import Sizes, Trial
 
 #: A statistic this close to a boundary has reached it, so that rounding never decides.
 CLOSE = 1e-9
+
+
+def as_compared(values: ArrayLike) -> NDArray[Any]:
+    """A statistic or boundary in the precision in which every decision is made."""
+    array = np.asarray(values)
+    if array.dtype.kind in "bu":
+        return array.astype(np.int64)
+    return array if array.dtype.kind == "i" else array.astype(np.float64, copy=False)
 
 
 @attrs.frozen(eq=False)
@@ -48,7 +56,7 @@ class Comparison:
     def _reached(self, boundary: ArrayLike | None, upper: bool, shape: tuple[int, ...]) -> Bools:
         if boundary is None:
             return np.zeros(shape, dtype=bool)
-        statistic, level = np.asarray(self.statistic), np.asarray(boundary)
+        statistic, level = as_compared(self.statistic), as_compared(boundary)
         if any(x.dtype.kind == "f" and np.isnan(x).any() for x in (statistic, level)):
             raise InvalidInput("a rule's statistic and boundaries must be numbers; got NaN")
         try:

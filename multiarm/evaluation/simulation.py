@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from multiarm.evaluation import rules
-from multiarm.evaluation.calculator import Outcome
+from multiarm.evaluation.calculator import Evaluated, Outcome
 from multiarm.evaluation.characteristics import Outcomes, for_rates, possible_sizes, tabulate
 from multiarm.evaluation.rules import Rule
 from multiarm.support import checks
@@ -42,16 +42,22 @@ class Simulation(Estimates, Tabular):
 
     #: The standard errors, under the same names: ``simulation.se.fwer``.
     se: Estimates
-    #: The success rates, control first.
+    #: The rates, control first.
     p: Floats
     #: The trials simulated for each row of rates.
     replicates: int
     #: The seed that repeats the simulation.
     seed: int
+    #: The trial's names for its arms, if it has any.
+    names: tuple[str, ...] | None = None
 
     def table(self) -> Table:
         """The main estimates and their standard errors, with one row for each row of rates."""
-        pairs = zip(tabulate(self.p, self), tabulate(self.p, self.se, "_se"), strict=True)
+        pairs = zip(
+            tabulate(self.p, self.names, self),
+            tabulate(self.p, self.names, self.se, "_se"),
+            strict=True,
+        )
         return Table.from_records(estimates | errors for estimates, errors in pairs)
 
 
@@ -71,7 +77,7 @@ def _run(design: Rule, rates: Floats, trials: int, rng: np.random.Generator) -> 
     return dict(zip(*(x.tolist() for x in np.unique(codes, return_counts=True)), strict=True))
 
 
-def simulate(design: Rule, p: Any, replicates: Any, seed: Any) -> Simulation:
+def simulate(design: Evaluated, p: Any, replicates: Any, seed: Any) -> Simulation:
     """See :meth:`Design.simulate`."""
     trial, arms = design.trial, design.trial.arms
     given = read_only(checks.rates("p", p, arms))
@@ -82,14 +88,14 @@ def simulate(design: Rule, p: Any, replicates: Any, seed: Any) -> Simulation:
     with Progress("Simulating", "batches", len(rates) * -(-replicates // _BATCH)) as progress:
         for row, tally in zip(rates, tallies, strict=True):
             for done in range(0, replicates, _BATCH):
-                tally.update(_run(design, row, min(_BATCH, replicates - done), rng))
+                tally.update(_run(design, trial.flip(row), min(_BATCH, replicates - done), rng))
                 progress.step()
     codes = sorted(set().union(*tallies))
     share = np.array([[tally[code] for code in codes] for tally in tallies]) / replicates
     psi, late = np.hsplit(np.array(codes)[:, None] >> np.arange(2 * arms) & 1, 2)
     size = np.array(possible_sizes(design))[late.sum(axis=1)]
     stopped = ~late.any(axis=1) & (trial.stages == 2)
-    false = (rates[:, 1:] <= rates[:, :1]) @ psi.T > 0
+    false = trial.true_nulls(rates) @ psi.T > 0
     keys = zip(map(tuple, psi.tolist()), map(tuple, (late + 1).tolist()), strict=True)
     outcomes = sorted(zip(keys, share.T, strict=True), key=lambda pair: pair[0])
 
@@ -120,5 +126,10 @@ def simulate(design: Rule, p: Any, replicates: Any, seed: Any) -> Simulation:
 
     estimates = attrs.asdict(Estimates(*fields(False)), recurse=False)
     return Simulation(
-        **estimates, se=Estimates(*fields(True)), p=given, replicates=replicates, seed=seed
+        **estimates,
+        se=Estimates(*fields(True)),
+        p=given,
+        replicates=replicates,
+        seed=seed,
+        names=trial.names,
     )

@@ -17,10 +17,14 @@ def most_power(sizes: list[int], rates: list[float], null: float, level: float) 
     """
     low, high = min(*rates, null), max(*rates, null)
     above = sum(size for size, rate in zip(sizes, rates, strict=True) if rate > null)
-    groups = [(sum(sizes) - above, low), (above, high)]
+    return most_power_between([(sum(sizes) - above, null, low), (above, null, high)], level)
+
+
+def most_power_between(groups: list[tuple[int, float, float]], level: float) -> float:
+    """The same for two groups, each given by its size, its null rate and its other rate."""
     under_null, under_rates, ratios = [], [], []
     missed = 1.0
-    for size, rate in groups:
+    for size, null, rate in groups:
         mass = binomial.pmf(size, rate)
         kept = np.array(binomial.bulk(mass, 1e-9))
         missed *= float(mass[kept].sum())

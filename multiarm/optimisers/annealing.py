@@ -63,6 +63,9 @@ class _Landscape:
 
     def _energy_of(self, design: Design) -> float:
         score = self.search.score(design)
+        if score == math.inf:
+            self.search.note(design)
+            return 1e30
         unit = abs(score) or 1.0
         if score > self.lowest + 0.1 * unit:
             return score + 0.2 * unit  # too far behind to be worth checking

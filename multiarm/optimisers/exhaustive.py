@@ -17,11 +17,11 @@ def _regions(search: Search, n: int) -> Iterator[Node]:
     sizing = search.sizing
     if sizing.free:
         n2 = sizing.smallest_n2(n)
-        if n2 <= sizing.largest_n2:
+        if n2 <= min(sizing.largest_n2, sizing.last_n2(n)):
             stages = SecondStages(search, n, n2, sizing.cap2)
             if stages.region or not search.family.bounds_longer_stage_two:
                 yield from stages.within_cap()
-    elif (space := search.space(n)) and (region := search.family.region(space, search.probes)):
+    elif (space := search.space(n)) and (region := search.region(space)):
         yield region
 
 
@@ -48,4 +48,4 @@ class Exhaustive(Limited):
         )
         design, uncapped = frontier.solve()
         search.memory["frontier"] = frontier
-        return Optimum(design, uncapped and not search.incomplete)
+        return Optimum(design, uncapped and not (search.incomplete or search.hints.used))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -67,7 +68,7 @@ class _Cells:
         # Below the search's first size, a design with enough power must err too often. That puts
         # its cell out, so those sizes are tried too, unless the family cannot err so.
         example = next(filter(None, (typical.build(dict(cell)) for cell in cells)), None)
-        safe = example and example.calculator.spends_at_most(trial.arms) <= trial.alpha
+        safe = example and example.error_calculator.spends_at_most(trial.arms) <= trial.alpha
         lowest = -(-(self.n_min or 1) // trial.n_step) * trial.n_step
         self.untried = dict.fromkeys(self.cells, self.sizes.start if safe else lowest)
         self.adequate: dict[tuple[int | None, Cell], int] = {}
@@ -82,14 +83,14 @@ class _Cells:
         space = self.space(n, n2)
         return space and space.build(dict(cell))
 
-    def contents(self, n: int) -> Iterator[Region]:
+    def contents(self, n: int, settled: bool = False) -> Iterator[Region]:
         for n2 in dict.fromkeys(n2 for n2, _ in self.cells):
             space = self.space(n, n2)
             if not (space and self.search.sizing.is_enough(space.sizes)):
                 continue
             # No region speaks only of the family's ranges, and a user's values may lie beyond.
             region = space.family.region(space, self.search.probes) or EveryCombination(space)
-            yield _CellsAtSize(self, region, n2)
+            yield _CellsAtSize(self, region, n2, settled)
 
     def settle(self, key: tuple[int | None, Cell], most: int) -> int | None:
         """The cell's smallest adequate ``n``, if it is at most ``most``."""
@@ -115,9 +116,9 @@ class _Cells:
 class _CellsAtSize(Region):
     """The cells that are still open at one size, bounded as the family bounds all its designs."""
 
-    def __init__(self, cells: _Cells, whole: Region, n2: int | None) -> None:
+    def __init__(self, cells: _Cells, whole: Region, n2: int | None, settled: bool) -> None:
         super().__init__(whole.space)
-        self.cells, self.whole, self.n2 = cells, whole, n2
+        self.cells, self.whole, self.n2, self.settled = cells, whole, n2, settled
 
     def expected_sizes(self, rates: Floats) -> Floats:
         return self.whole.expected_sizes(rates)
@@ -125,7 +126,9 @@ class _CellsAtSize(Region):
     def split(self, probes: Sequence[Probe]) -> Iterator[Design]:
         n = self.sizes.control1
         for n2, cell in self.cells.cells:
-            is_open = n2 == self.n2 and self.cells.adequate.get((n2, cell), n) == n
+            is_open = n2 == self.n2 and (
+                self.settled or self.cells.adequate.get((n2, cell), n) == n
+            )
             if is_open and (design := self.space.build(dict(cell))) is not None:
                 yield design
 
@@ -134,7 +137,8 @@ class _CellsAtSize(Region):
 class Grid(Limited):
     """The best cell of a grid, each at its smallest ``n`` with enough power. Named ``"grid"``.
 
-    A cell is out if the design at that ``n`` fails the control of errors.
+    A cell is out if the design at that ``n`` fails the control of errors, or scores infinite. If
+    that leaves none, every cell is tried at each larger ``n`` too.
 
     Parameters
     ----------
@@ -197,5 +201,9 @@ class Grid(Limited):
         design, _ = frontier.solve()
         for key, n in cells.adequate.items():
             search.note(cells.design(n, *key))
-        search.memory["grid"] = cells, frontier
+        if design is None:
+            every_size = functools.partial(cells.contents, settled=True)
+            design, _ = Frontier(search, cells.n_min, cells.n_max, every_size).solve()
+        else:
+            search.memory["grid"] = cells, frontier
         return Optimum(design)

@@ -69,9 +69,10 @@ def new_axes(shape: tuple[int, int], size: tuple[float, float]) -> list[Axes]:
 
 
 def label(ax: Axes, title: str, x: str, y: str) -> None:
-    """Title a panel and name its axes."""
-    ax.set_title(title, fontsize="medium")
-    ax.set(xlabel=x, ylabel=y)
+    """Title a panel and name its axes, with arms' names as typed."""
+    ax.set_title(title, fontsize="medium", parse_math=False)
+    ax.set_xlabel(x, parse_math=False)
+    ax.set_ylabel(y, parse_math=False)
 
 
 def rule_lightly(ax: Axes) -> None:
@@ -127,4 +128,5 @@ def brief(design: Design) -> str:
     return ", ".join(
         f"{name}={value:.4g}" if isinstance(value, float) else f"{name}={value}"
         for name, value in design.parameters.items()
+        if not isinstance(value, tuple)
     )

@@ -49,7 +49,9 @@ def _labelled(designs: Any) -> list[tuple[str, Design]]:
 
 def _draw(panels: list[Axes], design: Design, name: str, index: int, points: int) -> Any:
     trial = design.trial
-    null, effective = curves.spread(1, points), curves.spread(1 - max(trial.deltas), points)
+    null, effective = (
+        curves.spread(x, points) for x in (trial.all_null_rates, trial.all_power_rates)
+    )
     lines = [
         (null, curves.null_error(design, null)),
         (effective, curves.power(design, effective)),
@@ -96,7 +98,7 @@ def compare(
 ) -> NDArray[Any]:
     """Plot designs' FWER, power and expected sample size against the control's rate.
 
-    The left panels have every arm at the control's rate, and the right ones have each arm
+    The left panels are under the global null, and the right ones have each arm
     better by its ``delta``. Power is of the kind that each design's trial asks for; the least
     favourable kind has one effective arm at a time.
 
@@ -144,11 +146,14 @@ def compare(
         ("(c) No arm effective", "Expected sample size"),
         (f"(d) {effective}", "Expected sample size"),
     ]
-    widest = 1 - min(max(trial.deltas) for trial in trials)
-    for ax, (title, y), end in zip(panels, texts, (1, widest) * 2, strict=True):
-        canvas.label(ax, title, "Control success rate", y)
+    spans = [x.all_null_rates for x in trials], [x.all_power_rates for x in trials]
+    outcome = " or ".join(dict.fromkeys(trial.outcome for trial in trials))
+    controls = {trial.names[0] if trial.names else "Control" for trial in trials}
+    control = controls.pop() if len(controls) == 1 else "Control"
+    for ax, (title, y), span in zip(panels, texts, spans * 2, strict=True):
+        canvas.label(ax, title, f"{control} {outcome} rate", y)
         canvas.rule_lightly(ax)
-        ax.set_xlim(0, end)
+        ax.set_xlim(np.min(span), np.max(span))
         ax.margins(y=0.1)
         ax.ticklabel_format(axis="y", useOffset=False)
     panels[0].update_datalim([(0, 0)])

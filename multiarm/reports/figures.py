@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import base64
+import contextlib
 import html
 import io
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from multiarm.core.design import Design
@@ -16,6 +18,17 @@ from multiarm.reports.fwer_plot import fwer
 
 _DPI = 150
 _PIXELS_AN_INCH = 96
+_STYLE_LOCK = threading.RLock()
+
+
+@contextlib.contextmanager
+def plain_style() -> Iterator[None]:
+    """Draw for a white page, whatever style the caller's own plots have.
+
+    The settings are global, so two threads that each saved and restored them would lose them.
+    """
+    with _STYLE_LOCK, canvas.library("style").context("default"):
+        yield
 
 
 def _figure(
@@ -37,15 +50,14 @@ def figures(design: Design) -> list[str]:
     """The operating characteristics, the FWER over two rates, and the boundaries."""
     trial = design.trial
     points = 51 if trial.arms <= 2 else 29
-    # The page is white, whatever style the caller's own plots have.
-    with canvas.library("style").context("default"):
+    with plain_style():
         return [
             _figure(
                 lambda axes: compare({"This design": design}, axes, points=points),
                 (2, 2),
                 (9, 6.4),
                 "Four line charts of the FWER, the power and the expected sample size against the "
-                "control's success rate. The tables of operating characteristics give values.",
+                "control's rate. The tables of operating characteristics give values.",
                 "Figure 1. The FWER and the expected sample size when no arm is effective (left), "
                 "and the power and the expected sample size under the alternative (right).",
             ),
@@ -53,7 +65,7 @@ def figures(design: Design) -> list[str]:
                 lambda ax: fwer(design, ax),
                 (1, 1),
                 (6.4, 6),
-                "A contour map of the FWER over two success rates, hatched wherever it exceeds "
+                "A contour map of the FWER over two rates, hatched wherever it exceeds "
                 f"alpha = {trial.alpha:g}.",
                 "Figure 2. The FWER when the arms' rates differ. The map interpolates a grid of "
                 "rates, so the worst case can lie between its points"

@@ -13,6 +13,7 @@ from multiarm.evaluation.probes import SLACK
 from multiarm.reports import canvas
 from multiarm.search.result import Result
 from multiarm.support.text import show_rates
+from multiarm.trial import Trial
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +23,9 @@ _BEYOND = ("#FDD49E", "#FDAE61", "#F1823A", "#D55E00", "#A63F03")
 _HATCH = "//"
 
 
-def _arms(first: int, last: int) -> str:
+def _arms(trial: Trial, first: int, last: int) -> str:
+    if trial.names:
+        return " and ".join(trial.names[first : last + 1])
     if first == last:
         return f"arm {first}"
     return f"arms {first} {'and' if last == first + 1 else 'to'} {last}"
@@ -41,7 +44,7 @@ def _shade(ax: Axes, surface: curves.Surface, alpha: float, largest: float) -> N
     for values in (surface.above, surface.below):
         if np.isnan(values).all():
             continue
-        grid = surface.rates, surface.rates, np.ma.masked_invalid(values)
+        grid = surface.controls, surface.rates, np.ma.masked_invalid(values)
         bands = ax.contourf(
             *grid,
             levels=edges,
@@ -68,7 +71,7 @@ def fwer(
     """Map the FWER over two rates, and hatch where it exceeds alpha.
 
     Along the x axis runs the rate of the control and of the first ``nulls`` arms, and along
-    the y axis the rate of the other arms. The diagonal is the global null. Above it the other
+    the y axis the rate of the other arms. The diagonal is the global null. On one side the other
     arms are effective, so rejecting them is no error. The map interpolates a grid on one slice
     of all possible rates: :meth:`Design.max_fwer <multiarm.Design.max_fwer>` finds the maximum.
 
@@ -79,7 +82,7 @@ def fwer(
     ax
         The axes to draw on. The colour bar takes its room from them.
     nulls
-        How many arms share the control's rate, from 0 to K - 1. By default 1, or 0 if K is 1.
+        How many arms are just ineffective, from 0 to K - 1. By default 1, or 0 if K is 1.
     points
         The number of rates along each side: by default 61, or 31 for more than two arms.
 
@@ -99,14 +102,18 @@ def fwer(
     (ax,) = given or canvas.new_axes((1, 1), (6.6, 6.2))
 
     values = np.where(np.isnan(surface.below), surface.above, surface.below)
-    y, x = surface.rates[list(np.unravel_index(np.nanargmax(values), values.shape))]
+    row, column = np.unravel_index(np.nanargmax(values), values.shape)
+    y, x = surface.rates[row], surface.controls[column]
+    ends = np.array(trial.all_null_rates)
     largest = float(np.nanmax(values))
     _shade(ax, surface, trial.alpha, max(largest, np.nan_to_num(surface.above).max()))
-    (diagonal,) = ax.plot([0, 1], [0, 1], color=canvas.GREY, linestyle="--", linewidth=1)
+    (diagonal,) = ax.plot(
+        ends, trial.null_edge(ends), color=canvas.GREY, linestyle="--", linewidth=1
+    )
     (peak,) = ax.plot(
         x, y, "*", markersize=13, color="white", markeredgecolor="black", clip_on=False, zorder=4
     )
-    where = show_rates([round(x, 3)] * (nulls + 1) + [round(y, 3)] * (arms - nulls))
+    where = show_rates(np.round([*trial.null_rates(x)[: nulls + 1], *[y] * (arms - nulls)], 3))
     entries: list[tuple[Any, str]] = [
         (peak, f"largest on the grid: {largest:.3f}" + f" at {where}" * (arms <= 3)),
         (diagonal, "global null"),
@@ -118,13 +125,17 @@ def fwer(
     else:
         title = f"The FWER is within alpha = {trial.alpha:g} on this grid"
     if not nulls:
-        ax.text(0.3, 0.72, "No true null hypothesis,\nso no error", ha="center", color=canvas.GREY)
+        place = (0.7, 0.15) if trial.lower else (0.3, 0.82)
+        words = "No true null hypothesis,\nso no error"
+        ax.text(*place, words, ha="center", color=canvas.GREY, transform=ax.transAxes)
+    rate, also = f"{trial.outcome.title()} rate of", _arms(trial, 1, nulls)
+    also = f", with {also} at the margin" if trial.margin else f" and of {also}"
     canvas.label(
         ax,
         title,
-        "Success rate of the control" + (f" and of {_arms(1, nulls)}" if nulls else ""),
-        f"Success rate of {_arms(nulls + 1, arms)}",
+        f"{rate} {trial.name_of(0)}" + also * bool(nulls),
+        f"{rate} {_arms(trial, nulls + 1, arms)}",
     )
-    ax.set(xlim=(0, 1), ylim=(0, 1))
+    ax.set(xlim=trial.all_null_rates, ylim=(0, 1))
     canvas.legend_below(ax, entries, 2)
     return ax

@@ -17,28 +17,18 @@ from multiarm.support.table import Table
 from multiarm.version import __version__
 
 
-def _text(name: str, value: Any, *, blank: bool = False) -> str:
-    if not isinstance(value, str) or not (blank or value.strip()):
-        raise checks.invalid(name, value, "text" if blank else "text that is not blank")
-    try:
-        value.encode()
-    except UnicodeEncodeError:
-        raise checks.invalid(name, value, "valid Unicode text") from None
-    return value
-
-
 def _arm_names(value: Any, arms: int) -> list[str]:
     names = list(checks.plain(value)) if checks.is_sequence(value) else []
     if len(names) != arms + 1:
         raise checks.invalid(
             "arm_names", value, f"{arms + 1} names: the control's, then each arm's"
         )
-    return [_text("arm_names", name) for name in names]
+    return [checks.text("arm_names", name) for name in names]
 
 
 def _notes(value: Any) -> list[str]:
     given = list(checks.plain(value)) if checks.is_sequence(value) else [value]
-    return [note for note in given if _text("notes", note, blank=True).strip()]
+    return [note for note in given if checks.text("notes", note, blank=True).strip()]
 
 
 def _in_words(items: Sequence[str | Table]) -> list[str]:
@@ -68,7 +58,7 @@ def report(
     title
         The heading. By default it names the kind of design.
     arm_names
-        The control's name, then each experimental arm's.
+        The control's name, then each experimental arm's. By default, the trial's.
     notes
         A paragraph of your own, or several. Like the title and the names, it is plain text.
     plots
@@ -80,11 +70,11 @@ def report(
         The HTML.
     """
     built = canvas.as_design(design)
-    heading = None if title is None else _text("title", title)
-    names = None if arm_names is None else _arm_names(arm_names, built.trial.arms)
+    heading = None if title is None else checks.text("title", title)
+    names = built.trial.names if arm_names is None else _arm_names(arm_names, built.trial.arms)
     paragraphs = [] if notes is None else _notes(notes)
-    if path is not None and not isinstance(path, str | os.PathLike):
-        raise checks.invalid("path", path, "the name of a file")
+    if path is not None:
+        files.check_writable(path)
     drawn = figures(built) if checks.flag("plots", plots) else []
 
     summary = design.summary()
@@ -94,6 +84,7 @@ def report(
         *(
             (name, [x.to_html() if isinstance(x, Table) else page.paragraph(x) for x in items])
             for name, items in summary.sections
+            if name != "Question"
         ),
         ("Operating characteristics over several rates", page.titled(scenarios(built, names))),
         ("Plots", drawn),

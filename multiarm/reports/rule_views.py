@@ -211,7 +211,9 @@ class Examiner:
         typical = stage1[distance.argmin()]
         control, arm, data = self._sliced(self.sizes2)
         shown = self._final(np.tile(typical, (len(data), 1)), data)
-        given = f"after stage-1 successes of {', '.join(map(str, typical))}"
+        trial = self.design.trial
+        own = self.sizes1 - typical if trial.stated.lower else typical
+        given = f"after stage-1 {trial.outcomes} of {', '.join(map(str, own))}"
         given += ";\nother arms level with the control" * bool(self.going.sum() > 1)
         decision, reject = shown.decision.reshape(len(arm), -1), _constant(shown.reject)
         return DecisionMap(control, arm, decision, reject, None, " in stage 2", given)

@@ -15,10 +15,12 @@ from multiarm.support.text import show_value
 _RATES = (0.1, 0.3, 0.5, 0.7, 0.9)
 
 
-def _control_rates(design: Design, ends: tuple[float, float] | None, most: float) -> list[float]:
+def _control_rates(
+    design: Design, ends: tuple[float, float] | None, room: tuple[float, float]
+) -> list[float]:
     """Round rates, the scored one, and the ends of any range that the trial names."""
     rates = {*_RATES, design.trial.p_ess, *(ends or ())}
-    return sorted(rate for rate in rates if rate <= most + 1e-12)
+    return sorted(rate for rate in rates if room[0] - 1e-12 <= rate <= room[1] + 1e-12)
 
 
 def _table(
@@ -45,12 +47,12 @@ def scenarios(design: Design, arm_names: Sequence[str] | None) -> dict[str, Tabl
         f"arm {arm}" + ("" if arm_names is None else f" ({arm_names[arm]})")
         for arm in range(1, trial.arms + 1)
     ]
-    rates = _control_rates(design, trial.p_null, 1)
+    rates = _control_rates(design, trial.p_null, trial.all_null_rates)
     oc = design.evaluate([trial.null_rates(p) for p in rates])
     first = {"Control rate": [show_value(p) for p in rates]}
     tables = {"No arm effective": _table(first, {"FWER": oc.fwer}, oc)}
 
-    rates = _control_rates(design, trial.p_power, 1 - max(trial.deltas))
+    rates = _control_rates(design, trial.p_power, trial.all_power_rates)
     oc = design.evaluate([trial.alternative_rates(p) for p in rates])
     chances = {"Reject some arm": oc.fwp} if trial.arms > 1 else {}
     if trial.arms > 1 and trial.power == "all":
@@ -61,10 +63,15 @@ def scenarios(design: Design, arm_names: Sequence[str] | None) -> dict[str, Tabl
 
     if trial.arms > 1:
         alone = np.eye(trial.arms + 1, dtype=bool)[1:]
-        rows = np.where(alone, trial.alternative_rates(), trial.p_ess)
-        own = [design.calculator.any_rejected(row[None], (k,))[0] for k, row in enumerate(rows, 1)]
+        rows = np.where(alone, trial.alternative_rates(), trial.null_rates())
+        own = [
+            design.calculator.any_rejected(x[None], (k,))[0]
+            for k, x in enumerate(trial.flip(rows), 1)
+        ]
         oc = design.evaluate(rows)
-        caption = f"One arm effective, and the others at the control rate of {trial.p_ess:g}"
+        others = "at the margin from" if trial.margin else "at"
+        others += f" the control rate of {trial.p_ess:g}"
+        caption = f"One arm effective, and the others {others}"
         chances = {"Reject that arm": np.clip(own, 0, 1), "FWER": oc.fwer}
         tables[caption] = _table({"Effective arm": names}, chances, oc)
     return tables

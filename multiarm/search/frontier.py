@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 import heapq
 import itertools
 import math
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from multiarm.core.design import Design
+from multiarm.core.family import Region
 from multiarm.core.sized import Sized
 from multiarm.errors import LimitExceeded
-from multiarm.evaluation.probes import Probe
 from multiarm.search.onwards import FirstStages, Node, Onwards
 from multiarm.search.state import LOW_POWER, TIE, Search
 from multiarm.support import limits
@@ -34,7 +35,7 @@ class _Entry(NamedTuple):
     number: int
     node: Node
     design: Design | None
-    split: Callable[[Sequence[Probe]], Iterable[Node]]
+    split: Callable[[], Iterable[Node]]
 
 
 class Frontier:
@@ -50,7 +51,7 @@ class Frontier:
     ) -> None:
         self.search, self.admit = search, admit
         sizes = search.sizing.first_sizes(n_min, n_max)
-        last = n_max or sys.maxsize
+        last = min(n_max or sys.maxsize, search.sizing.last_n)
         self.nodes: list[Node] = []
         if sizes:
             self.nodes.append(FirstStages(search, sizes[0], sizes[-1], last, contents))
@@ -63,11 +64,27 @@ class Frontier:
     def _entry(self, node: Node) -> _Entry:
         search, place = self.search, (node.max_n, next(self.order), node)
         return node._sort_into(
-            lambda design: _Entry(search.score(design), *place, design, lambda _: ()),
+            lambda design: _Entry(search.score(design), *place, design, tuple),
             lambda region: _Entry(
-                float(search.criterion.lower_bound(region)), *place, None, region.split
+                search.hints.lower_bound(search.criterion, region),
+                *place,
+                None,
+                functools.partial(self._split, region),
             ),
         )
+
+    def _split(self, region: Region) -> Iterable[Node]:
+        search = self.search
+        search.hints.opened += 1
+        return (
+            ()
+            if search.hints.errs_throughout(search.control, region)
+            else region.split(search.probes)
+        )
+
+    def _waiting(self) -> bool:
+        """Whether anything is in line that the criterion does not rule out."""
+        return bool(self.heap) and self.heap[0].bound < math.inf
 
     def _push(self, node: Node) -> None:
         heapq.heappush(self.heap, self._entry(node))
@@ -85,7 +102,7 @@ class Frontier:
     def _open(self, entry: _Entry) -> list[_Entry]:
         self.search.progress.step(f"n={entry.node.sizes.control1}")
         try:
-            return [self._entry(part) for part in entry.split(self.search.probes)]
+            return [self._entry(part) for part in entry.split()]
         except LimitExceeded:
             # A few outlying regions only cost the proof. More mean that the problem is too large.
             self.search.incomplete = True
@@ -126,11 +143,11 @@ class Frontier:
 
     def _leaders(self) -> list[Design]:
         """Take out the first design in line, and every design that may tie with it."""
-        while self.heap and self.heap[0].number not in self.screened:
+        while self._waiting() and self.heap[0].number not in self.screened:
             self._sweep()
         leaders: list[Design] = []
         behind = []
-        while self.heap and not (
+        while self._waiting() and not (
             leaders and self.heap[0].bound > self.search.score(leaders[0]) + TIE
         ):
             entry = bound, _, _, node, design, _ = heapq.heappop(self.heap)

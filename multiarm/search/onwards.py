@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import abc
-import sys
 from collections.abc import Callable, Iterator, Sequence
 
 from multiarm.core.design import Design
@@ -69,9 +68,9 @@ class SecondStages(Onwards):
     """Every free ``n2`` from one value on, at one ``n``."""
 
     def __init__(self, search: Search, n: int, n2: int, cap: int) -> None:
-        super().__init__(search, n, n2, cap, sys.maxsize)
+        super().__init__(search, n, n2, cap, search.sizing.last_n2(n))
         space = search.space(n, n2)
-        self.region = space and search.family.region(space, search.probes)
+        self.region = space and search.region(space)
 
     @property
     def size(self) -> int:

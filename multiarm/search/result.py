@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
@@ -11,12 +13,14 @@ from multiarm.core import registry
 from multiarm.core.criterion import Criterion
 from multiarm.core.design import Design
 from multiarm.errors import InvalidInput
+from multiarm.evaluation.probes import SLACK
 from multiarm.search.admissible import Admissible, admissible
 from multiarm.search.failure import no_feasible_design
 from multiarm.search.optimiser import Optimiser
 from multiarm.search.state import Candidate, Search
 from multiarm.support.table import Table, Tabular
 from multiarm.support.text import Summarised, Summary
+from multiarm.trial import Trial
 
 
 @attrs.frozen(repr=False)
@@ -154,18 +158,50 @@ class Result(Summarised):
             return getattr(self.design, name)
 
 
-def run(search: Search, optimiser: Optimiser, criterion: Criterion) -> Result:
-    """Run an optimiser, and check for ourselves what it returns."""
+def _fault(search: Search, design: Design) -> str:
+    """The last check, which trusts no screen and no verdict on another design: what is wrong."""
+    trial = search.trial
+    if design.trial != trial or not search.is_feasible(design):
+        return "it is for another trial, or the search's checks refuse it"
+    if not search.control.verdict(design).holds:
+        return f"its {search.control.error_rate} is not within alpha"
+    if not (design.min_power().bound or 0) >= 1 - trial.beta - SLACK:
+        return "it lacks the power"
+    return "" if math.isfinite(search.criterion.score(design)) else "its score is not finite"
+
+
+def find(search: Search, optimiser: Optimiser, criterion: Criterion) -> Result | None:
+    """Run an optimiser, let the family improve on it, and check for ourselves what comes back."""
     with search.start(criterion):
         design, proven = optimiser.run(search)
+        design = search.family.improve(search, design and design.in_successes, optimiser.limits())
         if design is None:
-            raise no_feasible_design(search, optimiser)
-        if design.trial != search.trial or not search.is_feasible(design):
+            return None
+        if fault := _fault(search, design):
             raise InvalidInput(
                 f"optimiser {optimiser.label} must return a feasible design for this trial, as "
-                f"Search.best does; got {design!r}"
+                f"Search.best does if identities are true; got {design!r}, but {fault}"
             )
+    if design.control is not search.control:
+        design = copy.copy(design)
+        vars(design)["control"] = search.control
     considered = tuple(sorted(search.considered.values(), key=lambda entry: entry.score))
-    return Result(
-        design, search.score(design), bool(proven), considered, criterion, optimiser, search
-    )
+    proven = bool(proven) and search.family.listed and not search.hints.used
+    score = float(criterion.score(design))
+    return Result(design._as_stated(), score, proven, considered, criterion, optimiser, search)
+
+
+def run(search: Search, optimiser: Optimiser, criterion: Criterion) -> Result:
+    """:func:`find`, or an error that explains why nothing was found."""
+
+    def retry(trial: Trial, n: int) -> Design | None:
+        limited = registry.make("optimiser", "exhaustive", {"n_min": n, "n_max": n})
+        plain = registry.resolve("criterion", "weighted")
+        found = find(Search(trial, search.family, search.control, plain), limited, plain)
+        return found.design if found else None
+
+    result = find(search, optimiser, criterion)
+    if result is None:
+        with search.progress:
+            raise no_feasible_design(search, optimiser, retry)
+    return result

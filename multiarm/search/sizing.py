@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import sys
 from collections.abc import Callable
 
 from multiarm.core import approximate
@@ -12,7 +13,7 @@ from multiarm.core.family import Space, TestFamily
 from multiarm.errors import LimitExceeded
 from multiarm.evaluation.probes import hardest_rate, power_probes
 from multiarm.kernels import neyman
-from multiarm.support.bisection import first_true
+from multiarm.support.bisection import first_true, last_true
 from multiarm.trial import Sizes, Trial
 
 # Normal approximations are no guide below this size.
@@ -44,11 +45,33 @@ class Sizing:
         self.family.check_space(space)
         return space
 
+    def fits(self, max_n: int) -> bool:
+        """Whether so many patients are within the trial's cap."""
+        return max_n <= (self.trial.max_patients or max_n)
+
+    def _patients(self, n: int, n2: int | None) -> int:
+        trial = self.trial
+        return trial.sizes(n, n2).total(trial.arms, self.family.most_continuing(trial))
+
+    @functools.cached_property
+    def last_n(self) -> int:
+        """The largest ``n`` within the cap on patients: 0 if none is, and huge if all are."""
+        step, n2 = self.trial.n_step, self.step2 if self.free else None
+        most = self.largest_n // step
+        found = last_true(lambda i: self.fits(self._patients(i * step, n2)), 1, most)
+        return found * step if found < most else sys.maxsize
+
+    def last_n2(self, n: int) -> int:
+        """The same for a free ``n2``, with ``n`` in stage one."""
+        most = self.largest_n2 // self.step2
+        found = last_true(lambda i: self.fits(self._patients(n, i * self.step2)), 1, most)
+        return found * self.step2 if found < most else sys.maxsize
+
     def typical(self, n_min: int | None = None, n_max: int | None = None) -> Space:
         """The sizes that a normal approximation expects, or a refusal if they pass the limits."""
         trial = self.trial
         expected = self.fixed * self.shares[0]
-        chosen = min(max(expected, n_min or 0), n_max or math.inf)
+        chosen = min(max(expected, n_min or 0), n_max or math.inf, self.last_n)
         n2 = max(round(self.fixed * self.shares[1] / self.step2), 1) * self.step2
         # What the smallest trial is refused for has nothing to do with delta.
         self.space(trial.n_step, self.step2 if self.free else None)
@@ -66,23 +89,37 @@ class Sizing:
         """False if no test at all, with so many patients, has the power within the error."""
         key = sizes.cumulative
         if key not in self._enough:
-            self._enough[key] = self._most_power(*key) >= 1 - self.trial.beta - 1e-9
+            self._enough[key] = self.most_power(sizes) >= 1 - self.trial.beta - 1e-9
         return self._enough[key]
 
-    def _most_power(self, control: int, arm: int) -> float:
-        trial = self.trial
+    def most_power(self, sizes: Sizes) -> float:
+        """An upper bound on the least power of any test with so many patients."""
+        trial, (control, arm) = self.trial, sizes.cumulative
         patients = [control] + [arm] * trial.arms
         probe = power_probes(trial, hardest_rate(trial))[0]
         pooled = sum(n * p for n, p in zip(patients, probe.rates, strict=True)) / sum(patients)
+        if trial.margin:
+            # Every arm must lie on one side of its null rate.
+            pooled += trial.margin * (1 - control / sum(patients))
+            pooled = min(pooled, min(probe.rates[1:]) + trial.margin)
         null = min(max(pooled, trial.null_range[0]), trial.null_range[1])
         limits = [
             x
             for x in self.control.probes(trial, null)
-            if set(x.rates) == {null} and set(x.arms) & set(probe.arms)
+            if x.rates == trial.null_rates(null) and set(x.arms) & set(probe.arms)
         ]
         level = sum(limit.limit for limit in limits)
         if level >= 1 or not set(probe.arms) <= {arm for limit in limits for arm in limit.arms}:
             return 1.0
+        if trial.margin:
+            edge = float(trial.null_edge(null))
+            if min(probe.rates[1:]) < edge - 1e-12:
+                return 1.0
+            groups = [
+                (control, null, probe.rates[0]),
+                (arm * trial.arms, edge, max(probe.rates[1:])),
+            ]
+            return neyman.most_power_between(groups, level)
         return neyman.most_power(patients, list(probe.rates), null, level)
 
     def _first_enough(
@@ -119,7 +156,7 @@ class Sizing:
         """The values of ``n`` worth trying, up to ``n_max`` or the cap."""
         step = self.trial.n_step
         start = -(-max(n_min or 0, self.smallest_n) // step) * step
-        return range(start, min(n_max or self.cap(n_min), self.largest_n) + 1, step)
+        return range(start, min(n_max or self.cap(n_min), self.largest_n, self.last_n) + 1, step)
 
     def smallest_n2(self, n: int) -> int:
         """With ``n`` in stage one, no smaller free ``n2`` can have enough power."""

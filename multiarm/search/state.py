@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import itertools
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
@@ -13,11 +14,12 @@ import numpy as np
 
 from multiarm.core.control import ErrorControl, Verdict
 from multiarm.core.criterion import Criterion
-from multiarm.core.design import Design
-from multiarm.core.family import Space, TestFamily
+from multiarm.core.design import Design, screen
+from multiarm.core.family import Region, Space, TestFamily
 from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.evaluation.extremes import Extreme
 from multiarm.evaluation.probes import SLACK, Probe, hardest_rate, power_probes
+from multiarm.search.hints import Hints
 from multiarm.search.sizing import Sizing
 from multiarm.support.progress import Progress
 from multiarm.trial import Trial
@@ -31,6 +33,7 @@ FEASIBLE = "feasible"
 LOW_POWER = "too little power"
 HIGH_ERROR = "error too high"
 OUTSCORED = "outscored"
+RULED_OUT = "infinite score"
 
 
 @attrs.frozen
@@ -43,8 +46,8 @@ class Candidate:
     score: float
     #: Its largest sample size.
     max_n: int
-    #: ``"feasible"``, ``"too little power"``, ``"error too high"``, or ``"outscored"`` if a
-    #: better design made the full checks needless.
+    #: ``"feasible"``, ``"too little power"``, ``"error too high"``, ``"infinite score"``, or
+    #: ``"outscored"`` if a better design made the full checks needless.
     status: str
 
 
@@ -62,6 +65,7 @@ class Search:
     def __init__(
         self, trial: Trial, family: TestFamily, control: ErrorControl, criterion: Criterion
     ) -> None:
+        trial = trial.in_successes
         self.trial, self.family, self.control = trial, family, control
         self.sizing = Sizing(trial, family, control)
         #: Limits that every feasible design meets, the most recently useful first.
@@ -69,7 +73,8 @@ class Search:
         #: A place for the optimiser to keep work for when the search resumes.
         self.memory: dict[str, Any] = {}
         #: Whether a design was set aside that may have been feasible.
-        self.incomplete = False
+        self.incomplete = not family.listed
+        self.hints = Hints()
         #: Regions of larger sizes that a cap has set aside.
         self.capped: list[Any] = []
         self._powers: dict[Hashable, Extreme] = {}
@@ -88,6 +93,10 @@ class Search:
 
     def start(self, criterion: Criterion) -> Progress:
         """Begin a run with a criterion, keeping what does not depend on it."""
+        if getattr(self, "barren", False):
+            self.memory.clear()
+        #: Whether a size was passed over for this criterion alone, so that none may resume.
+        self.barren = False
         self.criterion = criterion
         self._scores: dict[Hashable, float] = {}
         self.considered: dict[Hashable, Candidate] = {}
@@ -110,29 +119,38 @@ class Search:
             yield from filter(None, (self.space(n, n2) for n2 in later))
 
     def space(self, n: int, n2: int | None = None) -> Space | None:
-        """The family's designs at these sizes, or None if they are past its limits."""
+        """The family's designs at these sizes, or None if they are past its limits or the cap."""
         try:
-            return self.sizing.space(n, n2)
+            space = self.sizing.space(n, n2)
+            return space if self.sizing.fits(space.max_n) else None
         except LimitExceeded:
             self.incomplete = True
             return None
 
+    def region(self, space: Space) -> Region | None:
+        """The designs of a space that may meet the probes, or None if there are none."""
+        if self.hints.is_barren(self.criterion, space):
+            self.barren = True
+            return None
+        return self.hints.region(space, self.probes)
+
     def score(self, design: Design) -> float:
-        """The design's score under the criterion."""
+        """The design's score under the criterion: infinite if that rules it out."""
         if design.identity not in self._scores:
             score = float(self.criterion.score(design))
             if math.isnan(score):
                 raise InvalidInput(
                     f"criterion {self.criterion.label} must give numbers; got NaN for {design!r}"
                 )
-            self._scores[design.identity] = score
+            self._scores[design.identity] = score if math.isfinite(score) else math.inf
         return self._scores[design.identity]
 
     def note(self, design: Design, status: str = OUTSCORED) -> None:
         """List a design among those considered."""
         if status != OUTSCORED or design.parameters not in self.considered:
+            score = self.score(design)
             self.considered[design.parameters] = Candidate(
-                design.parameters, self.score(design), design.max_n, status
+                design.parameters, score, design.max_n, RULED_OUT if score == math.inf else status
             )
 
     def _promote(self, probe: Probe) -> None:
@@ -144,7 +162,7 @@ class Search:
 
     def _passes(self, design: Design, power: bool) -> bool:
         for probe in self.probes:
-            if probe.power == power and not probe.allows(design.calculator.screen(probe)):
+            if probe.power == power and not probe.allows(screen(design, probe)):
                 self._promote(probe)
                 return False
         return True
@@ -156,7 +174,7 @@ class Search:
         """
         gaps = {True: 0.0, False: 0.0}
         for probe in self.probes:
-            chance = design.calculator.screen(probe)
+            chance = screen(design, probe)
             if not probe.allows(chance):
                 gap = max(abs(_quantile(chance) - _quantile(probe.limit)), TIE)
                 gaps[probe.power] = max(gaps[probe.power], gap)
@@ -194,7 +212,10 @@ class Search:
         return True
 
     def is_feasible(self, design: Design) -> bool:
-        """Whether the design has the power and meets the control. This is the costly check."""
+        """Whether it has the power, meets the control and has a finite score. This is costly."""
+        if not self.sizing.fits(design.max_n) or self.score(design) == math.inf:
+            self.note(design)
+            return False
         if design.identity not in self._verdicts and not self._is_plausible(design):
             return False
         if not self.has_power(design):
@@ -202,9 +223,11 @@ class Search:
             return False
         if design.identity not in self._verdicts:
             self.progress.step(f"checking errors at n={design.n}")
-            self._verdicts[design.identity] = verdict = self.control.check(design)
-            if verdict.broken:
+            self._verdicts[design.identity] = verdict = self.control.verdict(design)
+            if verdict.broken and self.control.vouches_for(design.judged.trial, verdict.broken):
                 self._promote(verdict.broken)
+            elif not verdict.holds:
+                self.hints.unexplained += 1
             self.incomplete |= not (verdict.holds or verdict.broken)
         holds = self._verdicts[design.identity].holds
         self.note(design, FEASIBLE if holds else HIGH_ERROR)
@@ -245,6 +268,10 @@ class Search:
             return (admit is None or admit(design)) and self._is_plausible(design)
 
         queue = sorted(designs, key=self.score, reverse=True)
+        ruled_out = bisect.bisect_left(queue, True, key=lambda x: self.score(x) < math.inf)
+        for design in queue[:ruled_out]:
+            self.note(design)
+        queue = queue[ruled_out:]
         tied: list[Design] = []
         while queue or tied:
             while queue and (not tied or self.score(queue[-1]) <= self.score(tied[0]) + TIE):

@@ -32,6 +32,10 @@ _FIGURES = (
 )
 
 
+def _failed(error: BaseException) -> dict[str, Any]:
+    return {"status": "error", "message": f"{type(error).__name__}: {error}"}
+
+
 def _solve(trial: Trial, options: Mapping[str, Any]) -> dict[str, Any]:
     """One scenario's row. It runs in a worker, so it takes and returns what pickles."""
     try:
@@ -43,13 +47,15 @@ def _solve(trial: Trial, options: Mapping[str, Any]) -> dict[str, Any]:
                 *map(design.ess, trial.scored_rates),
                 design.max_fwer(design.control).value,
                 design.min_power().value,
-                design.control.check(design).method,
+                design.control.verdict(design).method,
                 result.score,
                 result.proven,
             )
     except (NoFeasibleDesign, InvalidInput) as error:
         status = "infeasible" if isinstance(error, NoFeasibleDesign) else "refused"
         return {"status": status, "message": str(error)}
+    except Exception as error:
+        return _failed(error)
     return {"status": "ok", **design.parameters, **dict(zip(_FIGURES, figures, strict=True))}
 
 
@@ -69,8 +75,8 @@ def sweep(
     """Run :func:`optimise` on each trial, and return one row a trial, in order.
 
     A row has the trial's fields, its ``status``, and the design's parameters and figures. If
-    the status is ``"infeasible"``, or ``"refused"`` for a trial that the family cannot serve,
-    ``message`` says why.
+    the status is ``"infeasible"``, ``"refused"`` for a trial that the family cannot serve, or
+    ``"error"`` if the search raised anything else, ``message`` says why.
 
     Parameters
     ----------
@@ -103,7 +109,7 @@ def sweep(
             try:
                 for _ in concurrent.futures.as_completed(futures):
                     progress.step()
-                rows = [future.result() for future in futures]
+                rows = [_failed(e) if (e := x.exception()) else x.result() for x in futures]
             finally:
                 for future in futures:
                     future.cancel()

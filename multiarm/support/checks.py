@@ -125,7 +125,7 @@ def interval(name: str, value: Any) -> tuple[float, float]:
 
 
 def rates(name: str, value: Any, arms: int) -> NDArray[np.float64]:
-    """Read one row of success rates, control first, or many rows."""
+    """Read one row of rates, control first, or many rows."""
     allowed = f"{arms + 1} rates from 0 to 1 (the control's, then each arm's), or rows of them"
     try:
         array = np.array(plain(value))
@@ -144,13 +144,17 @@ def rates(name: str, value: Any, arms: int) -> NDArray[np.float64]:
     return array.astype(float)
 
 
-def field(check: Callable[..., Any], default: Any = attrs.NOTHING, **options: Any) -> Any:
+def field(
+    check: Callable[..., Any], default: Any = attrs.NOTHING, metadata: Any = None, **options: Any
+) -> Any:
     """An attrs field whose value goes through one of these checks, under the field's name."""
 
     def convert(value: Any, attribute: Any) -> Any:
         return check(attribute.name, value, **options)
 
-    return attrs.field(default=default, converter=attrs.Converter(convert, takes_field=True))
+    return attrs.field(
+        default=default, converter=attrs.Converter(convert, takes_field=True), metadata=metadata
+    )
 
 
 def optional_module(module: str, extra: str) -> ModuleType:
@@ -181,3 +185,14 @@ def parameter_names(given: Collection[str], choices: Sequence[Sequence[str]]) ->
                 else f"{' or '.join(choice)} is required"
             )
             raise InvalidInput(f"{fault}: this design takes {wanted}")
+
+
+def text(name: str, value: Any, *, blank: bool = False) -> str:
+    """Check for text."""
+    if not isinstance(value, str) or not (blank or value.strip()):
+        raise invalid(name, value, "text" if blank else "text that is not blank")
+    try:
+        value.encode()
+    except UnicodeEncodeError:
+        raise invalid(name, value, "valid Unicode text") from None
+    return str(value)

@@ -11,6 +11,8 @@ from multiarm.support.table import Table
 
 Section = tuple[str, Sequence[str | Table]]
 _WIDTH = 88
+# A longer parameter is shown in a table of boundaries instead.
+_LISTED = 6
 
 
 def show_rates(p: Iterable[float]) -> str:
@@ -28,6 +30,8 @@ def show_range(ends: tuple[float, float]) -> str:
 
 def show_value(value: Any) -> str:
     """A parameter's value, with enough digits to build the same design again."""
+    if isinstance(value, tuple) and len(value) > _LISTED:
+        return f"{value[0]}..{value[-1]} ({len(value)} values)"
     return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -67,3 +68,17 @@ def plain(value: Any) -> Any:
             return value.astype(str).astype(float).tolist()
         return value.tolist()
     return value
+
+
+def fold(label: object) -> str:
+    """A label as it is matched: whatever its case, outer spaces and Unicode form."""
+    return unicodedata.normalize("NFKC", str(label)).strip().casefold()
+
+
+def seal(value: Any) -> None:
+    """Lock every array in a value, as they come back from a pickle writable."""
+    if isinstance(value, np.ndarray):
+        read_only(value)
+    elif isinstance(value, Mapping | list | tuple):
+        for part in value.values() if isinstance(value, Mapping) else value:
+            seal(part)

@@ -90,7 +90,7 @@ def test_the_counterexample():
     assert worst.value >= 0.456
     assert design.max_fwer("strong", p_null=0.7).value < worst.value
     assert "Strong control of the FWER at alpha = 0.15 FAILS" in words(design)
-    grid = ma.Grid(alpha1=[0.05], beta1=[0.01])
+    grid = ma.Grid(alpha1=[0.05], beta1=[0.01], n_max=45)
     assert ma.optimise(TRIAL, control="weak", optimiser=grid).design == design
     with pytest.raises(
         ma.NoFeasibleDesign, match=r"n=45.* 0\.4568 at rates \(0\.2\d*, 0\.2\d*, 0\)"

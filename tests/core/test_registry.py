@@ -120,7 +120,7 @@ def test_a_faulty_plugin_gives_one_warning(report, name):
 
 
 def test_faulty_plugins_leave_the_rest_working(report):
-    assert len(report["warnings"]) == len(FAULTY)
+    assert len(report["warnings"]) == len(FAULTY) + 1  # and one for the clash
     assert any("a_module_that_is_not_installed" in message for _, message in report["warnings"])
     assert report["built in"] == ma.optimise(TRIAL, "binomial").score
 

@@ -71,6 +71,9 @@ class RuleDiffersFromCalculator(Lead):
     def final_rule(self, stage1, stage2, continuing):
         return attrs.evolve(super().final_rule(stage1, stage2, continuing), reject=3)
 
+    def make_calculator(self):
+        return super().make_calculator()
+
 
 class LooksAtOtherTrials(Lead):
     def interim_rule(self, stage1):

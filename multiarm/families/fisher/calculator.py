@@ -34,9 +34,11 @@ class Tabulated(Rule, Protocol):
     @property
     def rule(self) -> FisherRule: ...
     @property
+    def by_the_rule(self) -> bool: ...
+    @property
     def window(self) -> tuple[int, Ints]: ...
     @property
-    def final_tables(self) -> Mapping[int, Ints]: ...
+    def _e2(self) -> Mapping[int, Ints]: ...
 
 
 class FisherCalculator(Calculator):
@@ -58,7 +60,7 @@ class FisherCalculator(Calculator):
 
     def _late(self, curve: Curve, rows: Rows, courses: dict[Course, int]) -> Floats:
         def e2(k: int, z2: range) -> Ints:
-            return self.design.final_tables[k][rows.z1, z2.start : z2.stop].astype(np.int64)
+            return self.design._e2[k][rows.z1, z2.start : z2.stop].astype(np.int64)
 
         return fisher_chances.late_rejection(curve, rows, courses, e2, NEGLIGIBLE)
 
@@ -94,7 +96,7 @@ class FisherCalculator(Calculator):
                 trial.arms,
                 len(arms),
                 *design.window,
-                design.final_tables,
+                design._e2,
                 trial.separate,
             )
             if table.size <= _KEPT_ENTRIES:
@@ -191,4 +193,4 @@ class FisherCalculator(Calculator):
         # If a rejection stops no other arm, the boundaries do not budget for all the ways in
         # which part of the family can err.
         covered = rule.counted == rule.arms or (arms <= rule.counted and not self.trial.separate)
-        return rule.alpha if covered else 1.0
+        return rule.alpha if covered and self.design.by_the_rule else 1.0

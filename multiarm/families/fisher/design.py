@@ -5,12 +5,13 @@ from __future__ import annotations
 import functools
 import hashlib
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
 from multiarm.core.design import Design
+from multiarm.core.summary import lead_in_words
 from multiarm.evaluation.calculator import Calculator
 from multiarm.evaluation.rules import Comparison
 from multiarm.families.fisher import realised
@@ -42,6 +43,10 @@ class FisherDesign(Design):
     #: After stage one, an arm is rejected at or above ``e1[z1]``.
     e1: Ints | None
     stored: Mapping[int, Ints] | None = None
+    #: Whether nothing but ``rule`` made the boundaries, so that its proofs and screens hold.
+    by_the_rule: bool = attrs.field(default=False, kw_only=True)
+
+    _making: ClassVar[tuple[str, ...]] = (*Design._making, "window", "spent", "final_tables", "e2")
 
     @functools.cached_property
     def window(self) -> tuple[int, Ints]:
@@ -53,6 +58,8 @@ class FisherDesign(Design):
 
     @functools.cached_property
     def identity(self) -> Hashable:
+        if not self.by_the_rule:
+            return tuple(self.parameters.items())
         # A digest, as a grid at large n holds tens of thousands of designs.
         e1 = b"" if self.e1 is None else self.e1.tobytes()
         return self.sizes, self.f1, hashlib.blake2b(e1, digest_size=16).digest()
@@ -85,6 +92,10 @@ class FisherDesign(Design):
         """
         return self.final_tables or None
 
+    @functools.cached_property
+    def _e2(self) -> Mapping[int, Ints]:
+        return self.e2 or {}
+
     def interim_rule(self, stage1: Ints) -> Comparison:
         reject = None if self.e1 is None else self.e1[stage1.sum(axis=1), None]
         return Comparison(stage1[:, 1:] - stage1[:, :1], reject, self.f1)
@@ -92,7 +103,7 @@ class FisherDesign(Design):
     def final_rule(self, stage1: Ints, stage2: Ints, continuing: Bools) -> Comparison:
         z1, z2, number = stage1.sum(axis=1), stage2.sum(axis=1), continuing.sum(axis=1)
         reject = np.zeros(len(z1), dtype=np.int64)
-        for k, table in self.final_tables.items():
+        for k, table in self._e2.items():
             reject[number == k] = table[z1[number == k], z2[number == k]]
         both = stage1 + stage2
         return Comparison(both[:, 1:] - both[:, :1], reject[:, None])
@@ -110,15 +121,15 @@ class FisherDesign(Design):
         return Comparison(both[1:] - both[0], e2)
 
     def make_calculator(self) -> Calculator:
-        given = "e1" in self.parameters or self.stored is not None
-        return FisherCalculator(
-            self, None if given else self.parameters.get("alpha1", self.trial.alpha)
-        )
+        derived = self.by_the_rule and self.stored is None and "e1" not in self.parameters
+        alpha1 = self.parameters.get("alpha1", self.trial.alpha)
+        return FisherCalculator(self, alpha1 if derived else None)
 
     def rules(self) -> list[str]:
         two = self.trial.stages == 2
+        trial = self.trial
         lines = [
-            "T is an arm's successes minus the control's. z1 is the total of successes on all "
+            f"T is {lead_in_words(trial)}. z1 is the total of {trial.outcomes} on all "
             + ("arms in stage one, and z2 the total in stage two." if two else "arms.")
         ]
         first = "At the interim," if two else "At the end,"
@@ -129,16 +140,15 @@ class FisherDesign(Design):
         if self.f1 is not None:
             lines.append(f"{first} drop an arm if T <= {self.f1}.")
         if two:
-            low = min(table.min() for table in self.final_tables.values())
-            high = max(table.max() for table in self.final_tables.values())
+            low = min(table.min() for table in self._e2.values())
+            high = max(table.max() for table in self._e2.values())
             lines.append(
                 "At the end, if k arms continued, reject an arm's null hypothesis if T, over both "
                 f"stages, is at least e2[k][z1, z2], which runs from {low} to {high}."
             )
-            if low < 1 or not self.trial.balanced:
-                lines.append(
-                    "An arm can be rejected although its success rate is below the control's."
-                )
+            if low < 1 or not trial.balanced:
+                worse = "event rate is above" if trial.stated.lower else "success rate is below"
+                lines.append(f"An arm can be rejected although its {worse} the control's.")
         return lines
 
     def boundaries(self) -> dict[str, Any]:
@@ -149,18 +159,19 @@ class FisherDesign(Design):
         }
 
     def boundary_tables(self) -> dict[str, Table]:
-        tables = {}
+        # The totals are of the user's own events.
+        tables, order = {}, slice(None, None, self.trial.stated.sign)
         if self.e1 is not None or self.f1 is not None:
             e1 = self.window[1].tolist() if self.e1 is None else self.e1.tolist()
             tables["Stage 1: boundaries for T"] = Table.from_records(
                 {"z1 from": low, "z1 to": high}
                 | ({} if self.f1 is None else {"drop at or below": self.f1})
                 | ({} if self.e1 is None else {"reject at or above": value})
-                for low, high, value in _runs(e1)
+                for low, high, value in _runs(e1[order])
             )
-        for k, table in self.final_tables.items():
+        for k, table in self._e2.items():
             columns = ("z1", *(f"z2={z2}" for z2 in range(table.shape[1])))
-            rows = tuple((z1, *row) for z1, row in enumerate(table.tolist()))
+            rows = tuple((z1, *row) for z1, row in enumerate(table[order, order].tolist()))
             title = f"Stage 2 with {k} continuing arm{'s' * (k > 1)}: reject if T is at least"
             tables[title] = Table(columns, rows)
         return tables

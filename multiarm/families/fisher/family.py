@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -23,7 +23,7 @@ from multiarm.families.fisher.rule import FisherRule
 from multiarm.kernels import logit
 from multiarm.support import checks, limits
 from multiarm.support.values import FrozenDict, Ints, read_only
-from multiarm.trial import Sizes, Trial
+from multiarm.trial import NEWER, Sizes, Trial
 
 
 @functools.lru_cache(maxsize=64)
@@ -35,12 +35,27 @@ def _rule(
     odds: tuple[float, ...],
     fewest: int,
     lead: bool,
+    shares: tuple[float, ...] | None,
 ) -> FisherRule:
     logs = (math.log(ratio) if ratio > 0 else -math.inf for ratio in (1.0, *odds))
     log_odds = tuple(sorted({min(max(log, -logit.INFINITE), logit.INFINITE) for log in logs}))
     control, arm = sizes.cumulative
     floor = 1 if lead and arm >= control else -control
-    return FisherRule(sizes, arms, alpha, counted, log_odds, range(fewest, arms + 1), floor)
+    continuing = range(fewest, arms + 1)
+    weights = shares if shares and len(continuing) > 1 else (1.0,) * len(continuing)
+    divisors = tuple(sum(weights) / weight if weight else math.inf for weight in weights)
+    return FisherRule(sizes, arms, alpha, counted, log_odds, continuing, floor, divisors)
+
+
+def _shares(name: str, value: Any) -> tuple[float, ...] | None:
+    if value is None:
+        return None
+    allowed = "weights of at least 0, not all 0: one for each number of continuing arms"
+    listed = checks.plain(value) if checks.is_sequence(value) else [value]
+    weights = tuple(checks.number(name, weight, allowed) for weight in listed)
+    if not any(weights) or min(weights) < 0:
+        raise checks.invalid(name, value, allowed)
+    return weights
 
 
 def _saved_table(name: str, value: Any, shape: tuple[int, ...]) -> Ints:
@@ -71,14 +86,19 @@ class Fisher(TestFamily):
         Raise each final boundary to at least 1, if an arm is planned to be no smaller than the
         control. Otherwise, after unlikely data, an arm can be rejected with fewer successes
         than the control. With unequal allocation a lead in successes need not be one in rates.
+    shares
+        K weights, by which the error that the interim leaves is shared among the cases of 1 to K
+        arms continuing. By default they are equal. With ``futility=False`` only K arms can
+        continue, and that case gets it all.
     """
 
     name = "fisher"
-    design_type = FisherDesign
+    design_type: ClassVar[type[Design]] = FisherDesign
     bounds_longer_stage_two = True
     scope = "with any alpha1 and f1"
 
     require_lead: bool = checks.field(checks.flag, True)
+    shares: tuple[float, ...] | None = checks.field(_shares, None, NEWER)
 
     @property
     def label(self) -> str:
@@ -96,10 +116,25 @@ class Fisher(TestFamily):
             odds,
             fewest,
             self.require_lead,
+            self.shares,
         )
 
     def check_space(self, space: Space) -> None:
         trial, rule = space.trial, self._rule(space)
+        others = 'use family "tailored" or "binomial", or another family that is not Fisher\'s'
+        if self.shares and len(self.shares) != trial.arms:
+            allowed = f"{trial.arms} weights, one for each number of continuing arms"
+            raise checks.invalid("shares", self.shares, allowed)
+        if trial.margin:
+            raise InvalidInput(
+                f"margin must be 0 in the Fisher family, whose conditioning on the totals does not "
+                f"then remove the control rate; got {trial.margin:g}: {others}"
+            )
+        if trial.non_binding:
+            raise InvalidInput(
+                "futility must be True or False in the Fisher family, whose final boundaries "
+                f"depend on the drops; got 'non-binding': {others}"
+            )
         if trial.stages == 2 and trial.separate and not trial.futility:
             raise InvalidInput(
                 "stopping='separate' needs futility=True in the Fisher family, which otherwise has "
@@ -141,8 +176,9 @@ class Fisher(TestFamily):
 
     def check_parameters(self, space: Space, parameters: Mapping[str, Any]) -> dict[str, Any]:
         trial = space.trial
-        choices = [["alpha1", "e1"]] * trial.efficacy + [["beta1", "f1"]] * trial.futility
-        checks.parameter_names(parameters, choices if trial.stages == 2 else [])
+        choices = [["alpha1", "e1"]] * trial.efficacy + [["beta1", "f1"]] * trial.may_drop_early
+        added = self._added(Fisher, space, ("alpha1", "e1", "beta1", "f1"))
+        checks.parameter_names(parameters, choices * (trial.stages == 2) + [[x] for x in added])
         checked = {
             name: check(name, parameters[name])
             for name, check in (
@@ -158,7 +194,7 @@ class Fisher(TestFamily):
                 raise checks.invalid(name, checked[name], f"at most {2 * limits.STAGE_SIZE} from 0")
         if checked.get("alpha1", 0) >= trial.alpha:
             raise checks.invalid("alpha1", checked["alpha1"], f"below alpha = {trial.alpha:g}")
-        return checked
+        return checked | self._like_ranges(added, {name: parameters[name] for name in added})
 
     def build(self, space: Space, parameters: Mapping[str, Any]) -> Design:
         trial, rule = space.trial, self._rule(space)
@@ -184,7 +220,19 @@ class Fisher(TestFamily):
             e1 = fisher_rule.efficacy_boundary(rule, parameters.get("alpha1", trial.alpha))
             e1 = e1 if f1 is None else np.maximum(e1, f1 + 2)
         e1 = None if e1 is None else read_only(e1.astype(np.int32))
-        return FisherDesign(self, trial, space.sizes, parameters, space.control, rule, f1, e1)
+        return self._made(space, parameters, f1, e1, None)
+
+    def _made(self, space: Space, parameters: Mapping[str, Any], *boundaries: Any) -> Design:
+        if not issubclass(self.design_type, FisherDesign):
+            return super().build(space, parameters)
+        plain = {name: checks.plain(value) for name, value in parameters.items()}
+        start = (self, space.trial, space.sizes, plain, space.control, self._rule(space))
+        return self.design_type(*start, *boundaries, by_the_rule=self._by_the_rule())
+
+    @classmethod
+    @functools.cache
+    def _by_the_rule(cls) -> bool:
+        return cls._keeps(Fisher, ("build", "design_type", "_rule"))
 
     def restore(
         self,
@@ -193,7 +241,7 @@ class Fisher(TestFamily):
         boundaries: Mapping[str, Any],
         control: ErrorControl,
     ) -> Design:
-        space, checked = self._checked(trial, control, parameters)
+        space, checked = self._checked(trial, control, parameters, restoring=True)
         rule = self._rule(space)
         rows = len(rule.totals)
         f1 = checks.whole("f1", boundaries["f1"]) if trial.may_drop_early else None
@@ -207,7 +255,7 @@ class Fisher(TestFamily):
             )
             for k in rule.continuing
         )
-        return FisherDesign(self, trial, space.sizes, checked, space.control, rule, f1, e1, e2)
+        return self._made(space, checked, f1, e1, e2)
 
     def _values(self, space: Space, f1: range, least: float) -> dict[str, Sequence[Any]]:
         trial = space.trial

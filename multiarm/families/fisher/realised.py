@@ -93,7 +93,7 @@ def final_boundary(
     as_many = interim.number_continuing(control.first, pool, f1, rows.z1, rows.e1, False)
     whole = float(as_many[course.continuing - 1, 0])
     share = float(course_chance(course, rows)[0]) / whole if whole > 0 else 0.0
-    budget = max(rule.alpha - spent, 0) / len(rule.continuing) * share
+    budget = rule.budget(course.continuing, spent) * share
     floor = 1 if rule.floor == 1 else -control.size1 - control.size2
     e2 = boundaries.final_boundaries(
         {course: 1}, rows, range(z2, z2 + 1), np.array([budget]), floor

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,12 @@ class FisherRule(NamedTuple):
     continuing: range
     #: The lowest final boundary.
     floor: int
+    #: For each of ``continuing``, what the error left after the interim is divided by.
+    divisors: tuple[float, ...]
+
+    def budget(self, k: int, used: Any) -> Any:
+        """The error that the final analysis may spend when k arms continue."""
+        return np.maximum(self.alpha - used, 0) / self.divisors[k - self.continuing.start]
 
     @property
     def totals(self) -> range:
@@ -99,7 +105,7 @@ def final_boundaries(
 
     If ``rough``, the maximum over odds ratios is cut short, which can only lower a boundary.
     """
-    budget = np.maximum(rule.alpha - used, 0) / len(rule.continuing)
+    budget = rule.budget(k, used)
     allowed = budget[:, None] + TOLERANCE
 
     def courses(case: odds.Case) -> dict[Course, int]:

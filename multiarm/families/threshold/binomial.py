@@ -10,6 +10,7 @@ import numpy as np
 
 from multiarm.core import approximate
 from multiarm.core.family import Space
+from multiarm.core.summary import lead_in_words
 from multiarm.families.threshold.family import ThresholdFamily
 from multiarm.support import limits
 from multiarm.support.values import Ints
@@ -43,6 +44,9 @@ class ExactBinomial(ThresholdFamily):
     def statistic(control: Ints, control_size: int, arm: Ints, arm_size: int) -> Ints:
         return arm - control
 
+    def describe_statistic(self, trial: Trial) -> str:
+        return lead_in_words(trial)
+
     def searches(self, space: Space, parameters: Mapping[str, Any]) -> bool:
         if "f2" not in parameters:
             return True
@@ -59,12 +63,11 @@ class ExactBinomial(ThresholdFamily):
         size = (plain * np.geomspace(0.5, _LARGEST_INFLATION, 80))[:, None]
         ratios = {approximate.overall_ratio(trial), *map(float, trial.ratios)}
         null, control = np.linspace(*trial.null_range, 41), np.linspace(*trial.power_range, 41)
-        arm = np.minimum(control + min(trial.deltas), 1)
+        arm, edge = np.clip(control + min(trial.deltas), 0, 1), trial.null_edge(null)
         found = []
         for ratio in ratios:
-            above = size * (ratio - 1) * null + error * np.sqrt(
-                size * (ratio + 1) * null * (1 - null)
-            )
+            variance = size * (ratio * edge * (1 - edge) + null * (1 - null))
+            above = size * (ratio * edge - null) + error * np.sqrt(variance)
             variance = size * (ratio * arm * (1 - arm) + control * (1 - control))
             below = size * (ratio * arm - control) - power * np.sqrt(variance)
             found += size[below.min(axis=1) >= above.max(axis=1) + 1, 0][:1].tolist()
@@ -78,6 +81,6 @@ class ExactBinomial(ThresholdFamily):
         return (
             "With unequal allocation the difference in successes drifts with the control rate, so "
             "constant boundaries may not hold at all rates: narrow p_null and p_power to the "
-            "plausible rates, or use the Fisher family"
+            'plausible rates, or use family "tailored". The Fisher family serves too'
             + (", with StrongControl(conditional=True)." if trial.arms > 1 else ".")
         )

@@ -15,9 +15,10 @@ from multiarm.errors import InvalidInput
 from multiarm.evaluation.probes import Probe, hardest_rate
 from multiarm.evaluation.rules import CLOSE
 from multiarm.families.threshold import regions
-from multiarm.families.threshold.design import ThresholdDesign, scale
+from multiarm.families.threshold.design import Statistic, ThresholdDesign, scale
 from multiarm.support import checks
 from multiarm.support.values import Ints
+from multiarm.trial import Trial
 
 Boundaries = tuple[Any, Any, Any]
 
@@ -31,7 +32,7 @@ class ThresholdFamily(TestFamily):
     control, and the exhaustive search covers every value that the statistic takes.
     """
 
-    design_type = ThresholdDesign
+    design_type: ClassVar[type[Design]] = ThresholdDesign
     bounds_longer_stage_two = True
     scope = "with these kinds of stopping"
     #: The statistic in words, to follow "T is".
@@ -40,6 +41,12 @@ class ThresholdFamily(TestFamily):
     final_name: ClassVar[str] = "e2"
     #: ``e2`` minus that parameter.
     final_offset: ClassVar[int] = 0
+    _rests_on: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        **TestFamily._rests_on,
+        "statistic_for": ("statistic",),
+        "searches": ("statistic", "ranges", "design_type"),
+        "describe_statistic": ("statistic", "description"),
+    }
 
     @staticmethod
     @abc.abstractmethod
@@ -48,6 +55,17 @@ class ThresholdFamily(TestFamily):
 
         It must be finite, and must not fall as ``arm`` rises. Both are checked.
         """
+
+    def statistic_for(self, trial: Trial) -> Statistic:
+        """The statistic for one trial, to follow its margin: by default, :meth:`statistic`.
+
+        What it returns must pickle, and be equal for equal trials.
+        """
+        return self.statistic
+
+    def describe_statistic(self, trial: Trial) -> str:
+        """That statistic in words: by default, :attr:`description`."""
+        return self.description
 
     def _names(self, space: Space) -> list[str]:
         trial = space.trial
@@ -69,15 +87,17 @@ class ThresholdFamily(TestFamily):
 
     def check_parameters(self, space: Space, parameters: Mapping[str, Any]) -> dict[str, Any]:
         names = self._names(space)
-        checks.parameter_names(parameters, [[name] for name in names])
-        integral = scale(self.statistic, *space.sizes[:2]).values.dtype.kind == "i"
+        added = self._added(ThresholdFamily, space, names)
+        checks.parameter_names(parameters, [[name] for name in (*names, *added)])
+        integral = scale(self.statistic_for(space.trial), *space.sizes[:2]).values.dtype.kind == "i"
         check = checks.whole if integral else checks.number
-        return {name: check(name, parameters[name]) for name in names}
+        own = {name: check(name, parameters[name]) for name in names}
+        return own | self._like_ranges(added, {name: parameters[name] for name in added})
 
     def build(self, space: Space, parameters: Mapping[str, Any]) -> Design:
         f1, e1, e2 = self._to_boundaries(parameters)
         if f1 is not None and e1 is not None:
-            values = scale(self.statistic, *space.sizes[:2]).values
+            values = scale(self.statistic_for(space.trial), *space.sizes[:2]).values
             if values.searchsorted(f1 + CLOSE, "right") >= values.searchsorted(e1 - CLOSE):
                 close = isinstance(f1, int) and e1 < f1 + 2
                 least = (
@@ -86,14 +106,16 @@ class ThresholdFamily(TestFamily):
                     else f"above some value of the statistic that is above f1 = {f1}"
                 )
                 raise InvalidInput(f"e1 must be {least}, so that an arm can continue; got {e1}")
-        return ThresholdDesign(
+        if not issubclass(self.design_type, ThresholdDesign):
+            return super().build(space, parameters)
+        return self.design_type(
             self,
             space.trial,
             space.sizes,
-            parameters,
+            {name: checks.plain(value) for name, value in parameters.items()},
             space.control,
-            self.statistic,
-            self.description,
+            self.statistic_for(space.trial),
+            self.describe_statistic(space.trial),
             f1,
             e1,
             e2,
@@ -104,12 +126,12 @@ class ThresholdFamily(TestFamily):
 
     def _boundary_values(self, space: Space) -> dict[str, Any]:
         sizes = space.sizes
-        first = scale(self.statistic, sizes.control1, sizes.arm1).values
-        last = scale(self.statistic, *sizes.cumulative).values
+        first = scale(self.statistic_for(space.trial), sizes.control1, sizes.arm1).values
+        last = scale(self.statistic_for(space.trial), *sizes.cumulative).values
         two = space.trial.stages == 2
         return {
             "f1": first[: -1 - space.trial.efficacy],
-            "e1": first[two * (1 + space.trial.futility) :],
+            "e1": first[two * (1 + space.trial.may_drop_early) :],
             "e2": last,
         }
 
@@ -133,7 +155,12 @@ class ThresholdFamily(TestFamily):
             both = sizes.cumulative
             at = both if name == "e2" else sizes[:2]
             points = np.array(
-                [regions.upper_points(self.statistic, *at, p, tails[name]) for p in rates]
+                [
+                    regions.upper_points(
+                        self.statistic_for(space.trial), *at, trial.null_rates(p)[:2], tails[name]
+                    )
+                    for p in rates
+                ]
             )
             start, stop = np.searchsorted(values, [points[:, 0].max(), points[:, 1].max()])
             if name == "f1":
@@ -141,7 +168,12 @@ class ThresholdFamily(TestFamily):
             chosen[name] = values[max(min(start, len(values)) - 1, 0) : stop + 2]
         return self._by_name(space, chosen | {self.final_name: chosen["e2"] - self.final_offset})
 
+    def directions(self, space: Space) -> Mapping[str, int]:
+        return dict.fromkeys(self._names(space), 1)
+
     def region(self, space: Space, probes: Sequence[Probe]) -> Region | None:
         return regions.whole_box(
-            space, regions.Layout(self.statistic, self.final_name, self.final_offset), probes
+            space,
+            regions.Layout(self.statistic_for(space.trial), self.final_name, self.final_offset),
+            probes,
         )

@@ -46,10 +46,10 @@ def _cumulative(statistic: Statistic, control: int, arm: int, p0: float, p1: flo
 
 
 def upper_points(
-    statistic: Statistic, control: int, arm: int, p: float, tails: tuple[float, float]
+    statistic: Statistic, control: int, arm: int, p: tuple[float, ...], tails: tuple[float, float]
 ) -> Floats:
     """The statistic's values above which lie these shares of its null distribution."""
-    places = np.searchsorted(_cumulative(statistic, control, arm, p, p), 1 - np.array(tails))
+    places = np.searchsorted(_cumulative(statistic, control, arm, *p), 1 - np.array(tails))
     return scale(statistic, control, arm).values.take(places, mode="clip")
 
 
@@ -136,9 +136,8 @@ class _Box(Region):
         sizes, statistic, separate = self.stages, self.layout.statistic, self.trial.separate
         control = pairwise.likely_control(sizes.control1, sizes.control2, probe.rates[0])
         corner = 0 if probe.power else 1
-        stay, reject = (
-            cuts[control.first] for cuts in self._cuts(self.f1[corner], self.e1[corner])
-        )
+        f1 = -1 if self.trial.non_binding and not probe.power else self.f1[corner]
+        stay, reject = (cuts[control.first] for cuts in self._cuts(f1, self.e1[corner]))
         counted, others = kinds(probe)
         # An early rejection that stops the trial hurts the other arms, so for them the
         # opposite corner is the favourable one.
@@ -166,17 +165,22 @@ class _Box(Region):
     def _final_values(self) -> Any:
         return scale(self.layout.statistic, *self.sizes.cumulative).values
 
+    def _parameters(self, corner: int, last: Any) -> dict[str, Any]:
+        if self.trial.stages == 1:
+            return {"e1": last}
+        first = scale(self.layout.statistic, *self.sizes[:2]).values
+        named = {"f1": first[self.f1[corner]].item()} if self.trial.may_drop_early else {}
+        named |= {"e1": first[self.e1[corner]].item()} if self.trial.efficacy else {}
+        return named | {self.layout.final_name: last - self.layout.final_offset}
+
     def _designs(self, low: int, high: int) -> Iterator[Design]:
-        layout = self.layout
-        first = scale(layout.statistic, *self.sizes[:2]).values
-        f1 = first[self.f1[0]].item() if self.trial.may_drop_early else None
-        e1 = first[self.e1[0]].item() if self.trial.stages == 2 and self.trial.efficacy else None
-        for last in self._final_values()[low : high + 1].tolist():
-            named = {"f1": f1, "e1": e1, layout.final_name: last - layout.final_offset}
-            used = {name: value for name, value in named.items() if value is not None}
-            design = self.space.build(used if self.trial.stages == 2 else {"e1": last})
-            if design is not None:
-                yield design
+        values = self._final_values()[low : high + 1].tolist()
+        return filter(None, (self.space.build(self._parameters(0, last)) for last in values))
+
+    def _strictest(self) -> Design | None:
+        if self.e2 is None:
+            return None
+        return self.space.corner(self._parameters(1, self._final_values()[self.e2[1]].item()))
 
     def _halves(self, probes: Sequence[Probe]) -> list[tuple[Span, Span]]:
         """Cut the span that holds more probability, at its median."""
@@ -216,7 +220,11 @@ class _Box(Region):
             if low > high:
                 return
         if self.f1[0] == self.f1[1] and self.e1[0] == self.e1[1]:
-            yield from self._designs(low, high)
+            if self.e2 != (low, high) and all(probe.power for probe in probes):
+                # Without a limit on error, the strictest corner may still rule out all the rest.
+                yield _Box(self.space, self.layout, self.f1, self.e1, (low, high))
+            else:
+                yield from self._designs(low, high)
             return
         for f1, e1 in self._halves([probe for probe in probes if probe.power]):
             box = _Box(self.space, self.layout, f1, e1, (low, high))

@@ -1,10 +1,22 @@
 """Constant boundaries on the pooled z statistic."""
 
+from collections.abc import Callable
+
 import attrs
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 import multiarm as ma
+
+
+@attrs.frozen
+class _AtMargin:
+    margin: float
+
+    def __call__(
+        self, control: NDArray[np.int64], control_size: int, arm: NDArray[np.int64], arm_size: int
+    ) -> NDArray[np.float64]:
+        return ma.score_statistic(control, control_size, arm, arm_size, -self.margin)
 
 
 @attrs.frozen
@@ -18,6 +30,8 @@ class Barnard(ma.ThresholdFamily):
     T is 0 where p is 0 or 1. The interim drops an arm if ``T <= f1`` and rejects it if
     ``T >= e1``; the end rejects it if ``T >= e2``. Error rates are exact, not normal
     approximations. T compares rates rather than counts, so it suits unequal allocation.
+
+    With a margin, T is the score statistic of Farrington and Manning (1990) at that margin.
     """
 
     name = "barnard"
@@ -26,6 +40,17 @@ class Barnard(ma.ThresholdFamily):
     @property
     def label(self) -> str:
         return "Barnard"
+
+    def statistic_for(self, trial: ma.Trial) -> Callable[..., ArrayLike]:
+        return _AtMargin(trial.margin) if trial.margin else self.statistic
+
+    def describe_statistic(self, trial: ma.Trial) -> str:
+        lead = self.description.partition(" for ")[2]
+        if trial.stated.better == "lower":
+            lead = "the control's event rate minus an arm's"
+        if trial.margin:
+            return f"the score statistic for {lead}, against a difference of {-trial.margin:g}"
+        return f"the pooled z statistic for {lead}"
 
     @staticmethod
     def statistic(

@@ -79,13 +79,14 @@ class MaxESS(ma.Criterion):
 
     def worst_rates(self, design: ma.Design) -> tuple[float, ...]:
         """The rates, control first, at which the ESS is largest."""
+        flip, design = design.trial.flip, design.in_successes
         ess, least = surface(design), design.sizes.first_stage(design.trial.arms)
         peaks = _scan(design, ess)[:_MOST_CLIMBS]
         highest = peaks[0][0]
         if highest < design.max_n:
             enough = least + _PROMISING * (highest - least)
             peaks += [_climb(ess, rates) for value, rates in peaks if value >= enough]
-        return tuple(max(peaks, key=lambda peak: peak[0])[1].tolist())
+        return tuple(flip(max(peaks, key=lambda peak: peak[0])[1]).tolist())
 
     def score(self, design: ma.Design) -> float:
         return float(design.ess(self.worst_rates(design)))
@@ -100,4 +101,6 @@ class MaxESS(ma.Criterion):
             for control in (0, (top - gap) / 2, top - gap):
                 angles.append([control] + [control + gap] * arms)
             angles.append([top - gap, top] + [0] * (arms - 1))
-        return float(sizes.expected_sizes(np.sin(angles) ** 2).max())
+        rates = np.sin(angles) ** 2
+        rates[:, 1:] = np.clip(rates[:, 1:] - sizes.trial.margin, 0, 1)
+        return float(sizes.expected_sizes(rates).max())

@@ -34,7 +34,9 @@ def _gauss(a: float, b: float, count: int) -> tuple[NDArray[np.float64], NDArray
 class PriorESS(ma.Criterion):
     """The ESS with no arm effective, averaged over a Beta(a, b) rate. Named ``"prior-ess"``.
 
-    Every arm has the control's rate. The ESS is then a polynomial in that rate, of degree at
+    The prior is on the control's rate of the outcome that the trial counts, and every arm is at
+    the edge of its null hypothesis. With a margin, the prior is stretched over just the control
+    rates that leave room for it. The ESS is then a polynomial in that rate, of degree at
     most the patients in stage one, so Gaussian quadrature gives the average exactly.
 
     Parameters
@@ -72,14 +74,19 @@ class PriorESS(ma.Criterion):
     def shapes(self, trial: ma.Trial) -> tuple[float, float]:
         """The prior's ``a`` and ``b`` for a trial."""
         if self.a is None or self.b is None:
-            return 1 + _PRIOR_PATIENTS * trial.p_ess, 1 + _PRIOR_PATIENTS * (1 - trial.p_ess)
+            low, high = trial.stated.all_null_rates
+            peak = (trial.stated.p_ess - low) / (high - low)
+            return 1 + _PRIOR_PATIENTS * peak, 1 + _PRIOR_PATIENTS * (1 - peak)
         return float(self.a), float(self.b)
 
     def score(self, design: ma.Sized) -> float:
         arms = design.trial.arms
         degree = design.sizes.first_stage(arms)
         nodes, weights = _gauss(*self.shapes(design.trial), degree // 2 + 1)
-        return float(weights @ design.expected_sizes(np.repeat(nodes[:, None], arms + 1, axis=1)))
+        stated = design.trial.stated
+        low, high = stated.all_null_rates
+        rates = np.array([stated.null_rates(p) for p in (low + (high - low) * nodes).tolist()])
+        return float(weights @ design.expected_sizes(design.trial.flip(stated.flip(rates))))
 
     def lower_bound(self, sizes: ma.Sized) -> float:
         # No weight is negative, so bounds at the nodes give a bound on the average.

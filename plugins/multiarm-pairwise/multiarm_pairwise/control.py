@@ -43,6 +43,9 @@ class PairwiseControl(ma.ErrorControl):
                 return verdict
         return super().check(design)
 
+    def vouches_for(self, trial: ma.Trial, probe: ma.Probe) -> bool:
+        return True
+
     def probes(self, trial: ma.Trial, p: float) -> list[ma.Probe]:
         rates = trial.null_rates(p)
         return [ma.Probe(rates, (arm,), trial.alpha) for arm in range(1, trial.arms + 1)]

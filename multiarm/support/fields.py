@@ -1,0 +1,82 @@
+"""Read each of a trial's arguments by itself."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any, Literal
+
+from multiarm.errors import LimitExceeded
+from multiarm.support import checks, limits
+from multiarm.support.values import fold
+
+
+def read_arms(value: Any) -> int:
+    arms = checks.whole("arms", value, 1)
+    if arms > limits.ARMS:
+        raise LimitExceeded(f"arms must be at most {limits.ARMS}; got {arms}")
+    return arms
+
+
+def read_difference(name: str, value: Any) -> float:
+    allowed = "a difference in rates, strictly between -1 and 1"
+    if not -1 < (difference := checks.number(name, value, allowed)) < 1:
+        raise checks.invalid(name, value, allowed)
+    return difference + 0.0
+
+
+def read_delta(value: Any) -> float | tuple[float, ...]:
+    if not checks.is_sequence(value):
+        return read_difference("delta", value)
+    return tuple(read_difference("delta", delta) for delta in checks.plain(value))
+
+
+def read_futility(value: Any) -> bool | Literal["non-binding"]:
+    if isinstance(value, str) and value == "non-binding":
+        return "non-binding"
+    if not isinstance(checks.plain(value), bool):
+        raise checks.invalid("futility", value, "True, False or 'non-binding'")
+    return bool(value)
+
+
+def read_cap(name: str, value: Any) -> int | None:
+    return None if value is None else checks.whole(name, value, 1)
+
+
+def read_names(name: str, value: Any) -> tuple[str, ...] | None:
+    if value is None:
+        return None
+    if not checks.is_sequence(value):
+        raise checks.invalid(name, value, "a list: the control's name, then each arm's")
+    names = tuple(checks.text(name, each) for each in checks.plain(value))
+    if len({fold(each) for each in names}) < len(names):
+        raise checks.invalid(name, value, "different from each other, in more than case or spaces")
+    return names
+
+
+def read_ratio(value: Any) -> Fraction | tuple[Fraction, Fraction]:
+    if not checks.is_sequence(value):
+        return checks.fraction("ratio", value)
+    each = [checks.fraction("ratio", ratio) for ratio in checks.plain(value)]
+    if len(each) != 2:
+        raise checks.invalid("ratio", value, "one number, or one for each of the two stages")
+    return each[0], each[1]
+
+
+def read_stage_ratio(value: Any) -> Fraction | Literal["free"]:
+    if isinstance(value, str) and value == "free":
+        return "free"
+    return checks.fraction("stage_ratio", value, "a positive number or 'free'")
+
+
+def read_stages(value: Any) -> int:
+    if checks.whole("stages", value) not in (1, 2):
+        raise checks.invalid("stages", value, "1 or 2")
+    return int(value)
+
+
+def read_p_null(value: Any) -> tuple[float, float] | None:
+    return None if value is None else checks.interval("p_null", value)
+
+
+def read_p_power(value: Any) -> tuple[float, float] | None:
+    return None if value is None else checks.interval("p_power", value)
