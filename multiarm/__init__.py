@@ -38,6 +38,7 @@ from multiarm.evaluation.rules import Comparison
 from multiarm.evaluation.simulation import Simulation
 from multiarm.families.fisher.design import FisherDesign
 from multiarm.families.fisher.family import Fisher
+from multiarm.families.tailored.family import Tailored
 from multiarm.families.threshold.binomial import ExactBinomial
 from multiarm.families.threshold.design import ThresholdDesign
 from multiarm.families.threshold.family import ThresholdFamily
@@ -96,6 +97,7 @@ __all__ = [
     "Space",
     "StrongControl",
     "Table",
+    "Tailored",
     "TestFamily",
     "ThresholdDesign",
     "ThresholdFamily",

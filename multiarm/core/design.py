@@ -27,7 +27,7 @@ from multiarm.evaluation.rules import Comparison
 from multiarm.support import checks
 from multiarm.support.shortcuts import Earned
 from multiarm.support.table import Table
-from multiarm.support.text import Summarised, Summary, show_parameters, show_range
+from multiarm.support.text import Section, Summarised, Summary, show_parameters, show_range
 from multiarm.support.values import Bools, Floats, FrozenDict, Ints, seal
 from multiarm.trial import Sizes, Trial
 
@@ -135,6 +135,10 @@ class Design(Sized, Summarised, Earned):
         raise analysis.cannot_adapt(
             self.sizes, self.family.label, [sizes1.tolist(), sizes2.tolist()]
         )
+
+    def _summary_tables(self) -> list[Section]:
+        """Boundaries that the rules in words cannot give."""
+        return []
 
     def _agrees_with(self, saved: Any) -> bool:
         """Whether these are the boundaries that a file holds."""
@@ -321,7 +325,8 @@ class Design(Sized, Summarised, Earned):
     def summary(self) -> Summary:
         """The sizes, rules, error control, power and operating characteristics, as text."""
         return Summary(
-            summary.title(self), summary.sections(self, self.control.describe(self.judged))
+            summary.title(self),
+            [*summary.sections(self, self.control.describe(self.judged)), *self._summary_tables()],
         )
 
     def __repr__(self) -> str:
@@ -369,6 +374,7 @@ class _Mirrored(Design):
 
     interim_rule, final_rule = _forwarded("interim_rule"), _forwarded("final_rule")
     make_calculator, calculator = _forwarded("make_calculator"), _forwarded("calculator")
+    _summary_tables = _forwarded("_summary_tables")
     rules, identity = _forwarded("rules"), _forwarded("identity")
     boundaries, boundary_tables = _forwarded("boundaries"), _forwarded("boundary_tables")
     realised_interim, realised_final = _forwarded("realised_interim"), _forwarded("realised_final")

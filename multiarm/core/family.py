@@ -32,11 +32,10 @@ class Judge(Protocol):
 
     trial: Trial
     control: ErrorControl
-    probes: list[Probe]
+    criterion: Any
     progress: Progress
 
     def space(self, n: int, n2: int | None = None) -> Space | None: ...
-    def spaces(self, n_min: int | None = None, n_max: int | None = None) -> Iterator[Space]: ...
     def score(self, design: Design) -> float: ...
     def is_feasible(self, design: Design) -> bool: ...
     def best(self, designs: Iterable[Design]) -> Design | None: ...
@@ -58,7 +57,8 @@ class TestFamily(registry.Extension, Earned, abc.ABC):
     scope: ClassVar[str] = "in this family's ranges"
     #: Whether :meth:`region`'s bounds, and its None, hold for any longer stage two as well.
     bounds_longer_stage_two: ClassVar[bool] = False
-    #: Whether :meth:`ranges` list every design. If not, no optimum is called proven.
+    #: Whether :meth:`ranges` list every design. If not, searches call :meth:`improve`, and no
+    #: optimum is called proven.
     listed: ClassVar[bool] = True
     _rests_on: ClassVar[Mapping[str, tuple[str, ...]]] = {
         **dict.fromkeys(
@@ -213,11 +213,13 @@ class TestFamily(registry.Extension, Earned, abc.ABC):
         return {}
 
     def improve(
-        self, search: Judge, design: Design | None, limits: tuple[int | None, int | None]
+        self, search: Judge, design: Design | None, sizes: Sequence[Sequence[int]]
     ) -> Design | None:
-        """Better an optimiser's design, or find one where it found none, beyond :meth:`ranges`.
+        """Find designs beyond :meth:`ranges` in the family's own way. By default, find none.
 
-        ``limits`` are the user's on ``n``. What it returns is checked like any other design.
+        A search calls it first with no design, and again if the optimiser then finds a better
+        one. ``sizes`` lists the values allowed for ``n``, and for a free ``n2``. What it returns
+        is checked like any other design.
         """
         return design
 

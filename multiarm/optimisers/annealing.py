@@ -164,12 +164,9 @@ class Annealing(Limited):
         from scipy.optimize import dual_annealing
 
         sizing, rng = search.sizing, np.random.default_rng(self.seed)
-        first = sizing.first_sizes(self.n_min, self.n_max)
-        if not first:
+        sizes = self._sizes(search)
+        if not sizes[0]:
             return Optimum(None)
-        sizes: list[Sequence[int]] = [first]
-        if sizing.free:
-            sizes.append(range(sizing.step2, sizing.cap2 + 1, sizing.step2))
         land = _Landscape(search, sizes)
         names = search.family.likely(sizing.typical(self.n_min, self.n_max))
         bounds = [(0.0, 1.0)] * (len(sizes) + len(names))

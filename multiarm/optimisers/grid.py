@@ -185,6 +185,11 @@ class Grid(Limited):
             return self.n_min, self.n_max
         return max(min(sizes), self.n_min or 0), min(max(sizes), self.n_max or max(sizes))
 
+    def _sizes(self, search: Search) -> list[Sequence[int]]:
+        first, *later = super()._sizes(search)
+        first = [n for n in first if n in self.values.get("n", [n])]
+        return [first, *(sorted(map(int, self.values.get("n2", x))) for x in later)]
+
     def examples(self, space: Space, most: int) -> list[Design]:
         given = {name: values for name, values in self.values.items() if name not in ("n", "n2")}
         return list(filter(None, map(space.build, thinned(_cells(space, given), most))))

@@ -84,7 +84,7 @@ def report(
         *(
             (name, [x.to_html() if isinstance(x, Table) else page.paragraph(x) for x in items])
             for name, items in summary.sections
-            if name != "Question"
+            if name != "Question" and not name.startswith("Cuts.")
         ),
         ("Operating characteristics over several rates", page.titled(scenarios(built, names))),
         ("Plots", drawn),

@@ -15,9 +15,6 @@ from multiarm.core.design import Design
 from multiarm.criteria.weighted import WeightedSize
 from multiarm.support.values import Floats
 
-# A gain in the score smaller than this is not worth listing a design for.
-_GAIN = 1e-6
-
 
 @attrs.frozen
 class Admissible:
@@ -54,8 +51,11 @@ def _corners(own: Floats, rivals: list[Floats]) -> list[Floats]:
     return polygon
 
 
-def admissible(best: Callable[[WeightedSize], Design]) -> tuple[Admissible, ...]:
-    """Find them all, given the best design for any weights. The smallest max N comes first."""
+def admissible(best: Callable[[WeightedSize], Design], gain: float) -> tuple[Admissible, ...]:
+    """Find them all, given the best design for any weights. The smallest max N comes first.
+
+    A design is listed only if it lowers some score by more than ``gain``.
+    """
     designs: list[Design] = []
     sizes: list[Floats] = []
     tried: set[tuple[float, ...]] = set()
@@ -65,7 +65,7 @@ def admissible(best: Callable[[WeightedSize], Design]) -> tuple[Admissible, ...]
             if (key := tuple(weights.round(10))) not in tried:
                 tried.add(key)
                 design = best(WeightedSize(*np.maximum(weights, 0)))
-                if all(weights @ (known - _sizes(design)) > _GAIN for known in sizes):
+                if all(weights @ (known - _sizes(design)) > gain for known in sizes):
                     designs.append(design)
                     sizes.append(_sizes(design))
         corners = [

@@ -84,7 +84,7 @@ class Frontier:
 
     def _waiting(self) -> bool:
         """Whether anything is in line that the criterion does not rule out."""
-        return bool(self.heap) and self.heap[0].bound < math.inf
+        return bool(self.heap) and self.search.is_worth_a_look(self.heap[0].bound)
 
     def _push(self, node: Node) -> None:
         heapq.heappush(self.heap, self._entry(node))
@@ -129,7 +129,7 @@ class Frontier:
             heapq.heappush(pending, (entry.node.sizes, entry))
         while pending:
             entry = bound, _, number, _, design, _ = heapq.heappop(pending)[1]
-            if bound > ceiling:
+            if bound > ceiling or not self.search.is_worth_a_look(bound):
                 heapq.heappush(self.heap, entry)
             elif design is None:
                 for part in self._open(entry):

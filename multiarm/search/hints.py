@@ -33,6 +33,10 @@ class Hints:
         #: Whether any assumption has been relied on.
         self.used = False
 
+    def is_long(self, scored: int) -> bool:
+        """Whether a search that has scored so many designs has done more than is usual."""
+        return max(self.opened / 4, scored * 2, self.unexplained * 100) > _OPENED
+
     def lower_bound(self, criterion: Criterion, region: Region) -> float:
         """The criterion's bound; later, the one that it inherited from another score."""
         bound = float(criterion.lower_bound(region))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -39,6 +40,12 @@ class Optimiser(Extension, abc.ABC):
     def limits(self) -> tuple[int | None, int | None]:
         """The smallest and largest ``n`` that the user allowed, if any."""
         return None, None
+
+    def _sizes(self, search: Search) -> list[Sequence[int]]:
+        """The values that it may give ``n``, and a free ``n2``."""
+        sizing = search.sizing
+        later = range(sizing.step2, sizing.cap2 + 1, sizing.step2)
+        return [sizing.first_sizes(*self.limits()), *[later] * sizing.free]
 
     def examples(self, space: Space, most: int) -> list[Design]:
         """A spread of the designs that it would try at these sizes, to explain a failure."""

@@ -85,7 +85,9 @@ class Result(Summarised):
 
     def admissible(self) -> AdmissibleSet:
         """The designs that are best for some weights of :class:`WeightedSize`."""
-        return AdmissibleSet(admissible(lambda weights: self.best(weights).design))
+        # Local optima differ by chance, and each would send the search to new weights.
+        gain = 1e-6 if self.design.family.listed else 0.01 * self.design.max_n
+        return AdmissibleSet(admissible(lambda weights: self.best(weights).design, gain))
 
     def fixed_sample(self) -> Result:
         """The best one-stage design of the same family, for the same requirements."""
@@ -173,8 +175,12 @@ def _fault(search: Search, design: Design) -> str:
 def find(search: Search, optimiser: Optimiser, criterion: Criterion) -> Result | None:
     """Run an optimiser, let the family improve on it, and check for ourselves what comes back."""
     with search.start(criterion):
-        design, proven = optimiser.run(search)
-        design = search.family.improve(search, design and design.in_successes, optimiser.limits())
+        sizes = [] if search.family.listed else optimiser._sizes(search)
+        design = search.incumbent = search.family.improve(search, None, sizes) if sizes else None
+        found, proven = optimiser.run(search)
+        if found is not None and (design is None or search.score(found) < search.score(design)):
+            design = found.in_successes
+            design = search.family.improve(search, design, sizes) if sizes else design
         if design is None:
             return None
         if fault := _fault(search, design):

@@ -98,6 +98,8 @@ class Search:
         #: Whether a size was passed over for this criterion alone, so that none may resume.
         self.barren = False
         self.criterion = criterion
+        #: A feasible design from the family's own search, which the optimiser need only beat.
+        self.incumbent: Design | None = None
         self._scores: dict[Hashable, float] = {}
         self.considered: dict[Hashable, Candidate] = {}
         self.progress = Progress("Searching", "steps")
@@ -126,6 +128,13 @@ class Search:
         except LimitExceeded:
             self.incomplete = True
             return None
+
+    def is_worth_a_look(self, bound: float) -> bool:
+        """Whether designs that score at least so much could still be returned."""
+        if self.incumbent is None:
+            return bound < math.inf
+        # No proof is at stake, so a search that bounds cannot end is simply cut short.
+        return bound < self.score(self.incumbent) and not self.hints.is_long(len(self._scores))
 
     def region(self, space: Space) -> Region | None:
         """The designs of a space that may meet the probes, or None if there are none."""

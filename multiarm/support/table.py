@@ -130,7 +130,7 @@ class Table:
             values = [row[index] for row in self.rows]
             cells = [name, *_shown(values)]
             width = max(map(len, cells))
-            align = str.ljust if any(isinstance(value, str) for value in values) else str.rjust
+            align = str.ljust if any(isinstance(x, str) and x != "-" for x in values) else str.rjust
             columns.append([align(cell, width) for cell in cells])
         return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
 

@@ -54,6 +54,13 @@ def _plain(item: str | Table) -> str:
     return wrapped.replace("\0", " ")
 
 
+def _block(heading: str, items: Sequence[str | Table]) -> str:
+    lines = [heading]
+    for before, item in zip([None, *items], items, strict=False):
+        lines += [""] * (isinstance(before, Table) and isinstance(item, Table)) + [_plain(item)]
+    return "\n".join(lines)
+
+
 class Summary(str):
     """Text made of a title and headed sections. A notebook shows it as HTML."""
 
@@ -62,7 +69,7 @@ class Summary(str):
 
     def __new__(cls, title: str, sections: Iterable[Section] = ()) -> Self:
         sections = tuple(section for section in sections if section[1])
-        blocks = ["\n".join([heading, *map(_plain, items)]) for heading, items in sections]
+        blocks = [_block(heading, items) for heading, items in sections]
         self = super().__new__(cls, "\n\n".join([title, *blocks]))
         self.heading, self.sections = title, sections
         return self

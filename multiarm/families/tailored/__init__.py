@@ -1,0 +1,1 @@
+"""Designs with a free cut for each count of the control."""
