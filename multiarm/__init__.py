@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 
 from multiarm import builtin, hooks, moved
 from multiarm.conduct.analysis import Analysis
+from multiarm.conduct.estimates import Estimate
+from multiarm.conduct.patients import Patients, read_patients
 from multiarm.controls.strong import StrongControl
 from multiarm.controls.weak import WeakControl
 from multiarm.core import registry
@@ -48,6 +50,7 @@ from multiarm.optimisers.annealing import Annealing
 from multiarm.optimisers.exhaustive import Exhaustive
 from multiarm.optimisers.grid import Grid
 from multiarm.search.admissible import Admissible
+from multiarm.search.comparison import compare
 from multiarm.search.optimise import optimise
 from multiarm.search.optimiser import Optimiser, Optimum
 from multiarm.search.result import Result
@@ -71,6 +74,7 @@ __all__ = [
     "CutDesign",
     "Design",
     "ErrorControl",
+    "Estimate",
     "ExactBinomial",
     "Exhaustive",
     "Extreme",
@@ -86,6 +90,7 @@ __all__ = [
     "Optimiser",
     "Optimum",
     "PairwiseDesign",
+    "Patients",
     "PluginWarning",
     "Probe",
     "Region",
@@ -106,11 +111,13 @@ __all__ = [
     "WeakControl",
     "WeightedSize",
     "__version__",
+    "compare",
     "hookimpl",
     "load",
     "optimise",
     "plot",
     "plugins",
+    "read_patients",
     "register",
     "report",
     "score_statistic",

@@ -5,11 +5,13 @@ from __future__ import annotations
 import json
 import sys
 from argparse import Namespace
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
 
 import multiarm
+from multiarm.conduct import wording
 from multiarm.core import registry, storage
 from multiarm.core.design import Design
 from multiarm.errors import InvalidInput
@@ -17,6 +19,7 @@ from multiarm.evaluation.extremes import Extreme
 from multiarm.support import checks, files
 from multiarm.support.table import Table
 from multiarm.support.text import Summary
+from multiarm.support.values import fold
 from multiarm.trial import Trial
 
 _KINDS = ("family", "control", "optimiser", "criterion")
@@ -49,11 +52,11 @@ def _trial(arguments: Namespace) -> Trial:
     return Trial(**{name: x for name, x in given.items() if x is not None or name in required})
 
 
-def _extensions(arguments: Namespace) -> dict[str, Any]:
+def _extensions(arguments: Namespace, kinds: Sequence[str] = _KINDS) -> dict[str, Any]:
     """The family, control, optimiser and criterion, each made with the settings given for it."""
-    settings: dict[str, dict[str, Any]] = {kind: {} for kind in _KINDS}
+    settings: dict[str, dict[str, Any]] = {kind: {} for kind in kinds}
     for name in ("n_min", "n_max", "seed"):
-        if getattr(arguments, name) is not None:
+        if getattr(arguments, name, None) is not None:
             settings["optimiser"][name] = getattr(arguments, name)
     if arguments.weights is not None:
         if len(arguments.weights) != 3:
@@ -61,8 +64,14 @@ def _extensions(arguments: Namespace) -> dict[str, Any]:
         settings["criterion"] |= zip(("w1", "w2", "w3"), arguments.weights, strict=True)
     for target, value in arguments.set or ():
         kind, _, name = target.partition(".")
-        settings[checks.choice("--set's kind", kind, _KINDS)][name] = value
-    return {kind: registry.make(kind, getattr(arguments, kind), settings[kind]) for kind in _KINDS}
+        settings[checks.choice("--set's kind", kind, kinds)][name] = value
+    names = {kind: getattr(arguments, kind) for kind in kinds}
+    if names.get("family", "") is None and (settings["family"] or arguments.parameters):
+        names["family"] = "fisher"
+    return {
+        kind: None if name is None else registry.make(kind, name, settings[kind])
+        for kind, name in names.items()
+    }
 
 
 def _extreme(extreme: Extreme) -> dict[str, Any]:
@@ -120,6 +129,7 @@ def design(arguments: Namespace) -> None:
         chosen = result.design
         searched = {kind: made[kind].name for kind in ("optimiser", "criterion")}
         searched |= {"score": result.score, "proven": result.proven}
+        searched |= {"note": result.note} if result.note else {}
     if arguments.save is not None:
         chosen.save(arguments.save)
         print(f"Saved the design to {arguments.save}", file=sys.stderr)
@@ -133,6 +143,14 @@ def design(arguments: Namespace) -> None:
         summary = found.summary()
         extra = [(name.title(), [table]) for name, table in tables.items()]
         print(Summary(summary.heading, [*summary.sections, *extra]))
+
+
+def compare(arguments: Namespace) -> None:
+    """Tabulate a trial's best design in each family, and in one stage."""
+    trial = _trial(arguments)
+    _print_table(
+        arguments, multiarm.compare(trial, **_extensions(arguments, ("control", "criterion")))
+    )
 
 
 def evaluate(arguments: Namespace) -> None:
@@ -153,19 +171,69 @@ def evaluate(arguments: Namespace) -> None:
     _print_table(arguments, simulation.table())
 
 
-def analyse(arguments: Namespace) -> None:
-    """Analyse a trial's data: the interim, or with --stage2 the end."""
-    loaded = multiarm.load(arguments.file)
-    stage2, sizes1, sizes2 = arguments.stage2, arguments.sizes1, arguments.sizes2
+def _analysis(arguments: Namespace, loaded: Design) -> multiarm.Analysis:
+    options = {
+        name: getattr(arguments, f"{name}_column") for name in ("arm", "outcome", "stage", "id")
+    }
+    options |= {
+        name: getattr(arguments, name)
+        for name in ("control", "event", "non_event", "missing", "encoding")
+    }
+    options = {name: value for name, value in options.items() if value is not None}
+    withdrawn = [
+        part
+        if fold(part) in map(fold, loaded.trial.names or ()) or not part.isdecimal()
+        else int(part)
+        for text in arguments.withdrawn or ()
+        for part in (
+            [text] if fold(text) in map(fold, loaded.trial.names or ()) else text.split(",")
+        )
+    ]
+    stage1, stage2, sizes1, sizes2 = counts = [
+        getattr(arguments, x) for x in ("stage1", "stage2", "sizes1", "sizes2")
+    ]
+    if arguments.data is not None:
+        if any(x is not None for x in counts):
+            raise InvalidInput(
+                "--data gives the counts and the sizes, so not --stage1 or the like too"
+            )
+        return loaded.analyse(arguments.data, withdrawn=withdrawn, **options)
+    if stage1 is None:
+        raise InvalidInput("--data or --stage1 is required (see multiarm analyse --help)")
+    if options:
+        raise InvalidInput(f"the options for reading a file ({', '.join(options)}) need --data")
     if stage2 is None and sizes2 is None and loaded.trial.stages == 2:
-        analysis = loaded.interim(arguments.stage1, sizes1)
-    else:
-        analysis = loaded.final(arguments.stage1, stage2, (sizes1, sizes2))
-    if arguments.json:
-        _print_json(attrs.asdict(analysis) | {"stopped": analysis.stopped})
+        return loaded.interim(stage1, sizes1, withdrawn=withdrawn)
+    return loaded.final(stage1, stage2, (sizes1, sizes2), withdrawn=withdrawn)
+
+
+def analyse(arguments: Namespace) -> None:
+    """Analyse a trial's data: the interim, or the end if there is a stage two."""
+    if arguments.report is not None:
+        files.check_writable(arguments.report, [arguments.file, arguments.data])
+    level = checks.probability("level", 0.95 if arguments.level is None else arguments.level)
+    asked: dict[str, Any] = {"level": level, "simultaneous": arguments.simultaneous}
+    analysis = _analysis(arguments, multiarm.load(arguments.file))
+    if arguments.report is not None:
+        multiarm.report(analysis, arguments.report, plots=not arguments.no_plots, **asked)
+        print(f"Wrote the report to {arguments.report}", file=sys.stderr)
+    if not (arguments.json or arguments.csv):
+        print(analysis.summary(**asked))
         return
-    _print_table(arguments, analysis.table(), analysis)
-    for note in analysis.notes if arguments.csv else ():
+    table, notes = analysis.table(**asked), list(analysis.notes)
+    estimates = analysis.estimates(**asked) if "p_value" in table.columns else None
+    notes += wording.estimate_notes(analysis, **asked) if estimates else []
+    if arguments.json:
+        more = {
+            name: getattr(analysis, name)
+            for name in ("stopped", "guarantee", "reject_counts", "drop_counts")
+        }
+        more |= {name: table[name] for name in table.columns if name.startswith("conditional")}
+        more |= asked | {"estimates": [attrs.asdict(x) for x in estimates]} if estimates else {}
+        _print_json(attrs.asdict(analysis) | more | {"notes": notes})
+        return
+    _print_table(arguments, table)
+    for note in notes:
         print(note, file=sys.stderr)
 
 

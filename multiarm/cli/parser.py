@@ -39,7 +39,7 @@ _TRIAL = {
     "--names texts NAME": "the control's name, then each arm's",
 }
 _SEARCH = {
-    "--family text NAME": "fisher (the default) or binomial",
+    "--family text NAME": "fisher, tailored or binomial (default: fisher if it serves, else tailored)",
     "--control text NAME": "strong (the default) or weak",
     "--optimiser text NAME": "exhaustive (the default), grid or annealing",
     "--criterion text NAME": "what to minimise (default: weighted)",
@@ -67,10 +67,27 @@ _EVALUATE = {
     "--seed value SEED": "seed for the simulation",
 }
 _ANALYSE = {
-    "--stage1 list X": "successes in stage one, control first",
-    "--stage2 list X": "successes in stage two alone, with - for a dropped arm",
+    "--data text FILE": "a CSV or TSV file with one row a patient, in place of the counts",
+    "--stage1 list X": "the outcome's count on each arm in stage one, control first",
+    "--stage2 list X": "the same in stage two alone, with - for an arm that has none",
     "--sizes1 list N": "patients in stage one, if not as planned",
-    "--sizes2 list N": "patients in stage two, if not as planned",
+    "--sizes2 list N": "patients in stage two, if not as planned or if outcomes came in late",
+    "--withdrawn texts ARM": "arms stopped by choice, by name or by number from 1",
+    "--level value LEVEL": "the two-sided confidence level (default: 0.95)",
+    "--simultaneous on": "make p-values and intervals hold for all arms at once",
+    "--report text HTML": "also write a results report",
+    "--no-plots on": "leave out the report's plot, which needs the plot extra",
+}
+_DATA = {
+    "--control text LABEL": "the control's label in the file, if the trial has no names",
+    "--arm-column text NAME": "(default: arm)",
+    "--outcome-column text NAME": "(default: outcome)",
+    "--stage-column text NAME": "(default: stage)",
+    "--id-column text NAME": "(default: id, if there is one)",
+    "--event texts VALUE": "what marks the outcome counted, if not 1, yes or true",
+    "--non-event texts VALUE": "what marks its absence, if several values do",
+    "--missing text POLICY": "for a missing outcome: error (the default), exclude or failure",
+    "--encoding text NAME": "the file's, if it is not Unicode and the labels come out wrong",
 }
 _REPORT = {
     "-o,--output text HTML": "file to write (default: stdout)",
@@ -116,17 +133,22 @@ def make_parser() -> argparse.ArgumentParser:
             _add(made.add_mutually_exclusive_group(), _FORMATS)
         return made
 
-    design = command(commands.design, formats=False)
-    _add(design.add_argument_group("the trial (required)"), _REQUIRED, required=True)
-    _add(design.add_argument_group("the trial (optional)"), _TRIAL)
-    _add(design.add_argument_group("the search ('multiarm plugins' lists every name)"), _SEARCH)
+    design, compare = command(commands.design, formats=False), command(commands.compare)
+    shared = {
+        x: _SEARCH[x]
+        for x in _SEARCH
+        if x.startswith(("--control", "--criterion", "--weights", "--set"))
+    }
+    for made, search in ((design, _SEARCH), (compare, shared)):
+        _add(made.add_argument_group("the trial (required)"), _REQUIRED, required=True)
+        _add(made.add_argument_group("the trial (optional)"), _TRIAL)
+        _add(made.add_argument_group("the search ('multiarm plugins' lists every name)"), search)
+        made.set_defaults(control="strong", criterion="weighted")
     _add(design.add_argument_group("the output"), _OUTPUT)
     design.epilog = _EXAMPLE
-    design.set_defaults(
-        family="fisher", control="strong", optimiser="exhaustive", criterion="weighted"
-    )
+    design.set_defaults(optimiser="exhaustive")
     command(commands.evaluate, _EVALUATE)
-    command(commands.analyse, _ANALYSE)
+    _add(command(commands.analyse, _ANALYSE).add_argument_group("with --data"), _DATA)
     command(commands.report, _REPORT, formats=False)
     command(commands.plugins)
     return parser

@@ -8,7 +8,7 @@ from typing import Any
 _WORDS = {"true": True, "false": False, "none": None, "na": None, "-": None}
 
 
-def _value(text: str) -> Any:
+def value(text: str) -> Any:
     for kind in (int, float):
         try:
             return kind(text)
@@ -18,7 +18,7 @@ def _value(text: str) -> Any:
 
 
 def _values(texts: list[str]) -> list[Any]:
-    return [_value(part) for text in texts for part in text.strip(",").split(",")]
+    return [value(part) for text in texts for part in text.strip(",").split(",")]
 
 
 def _one_or_many(texts: list[str]) -> Any:
@@ -40,17 +40,17 @@ class _List(argparse.Action):
 
 
 def _setting(text: str) -> tuple[str, Any]:
-    name, equals, value = text.partition("=")
+    name, equals, given = text.partition("=")
     if not (name and equals):
         raise argparse.ArgumentTypeError(f"must look like NAME=VALUE; got {text!r}")
-    return name, _one_or_many([value])
+    return name, _one_or_many([given])
 
 
 #: For each kind of flag, how argparse reads it.
 KINDS: dict[str, dict[str, Any]] = {
     "text": {},
     "texts": {"nargs": "+"},
-    "value": {"type": _value},
+    "value": {"type": value},
     "list": {"action": _List},
     "some": {"action": _List, "const": _one_or_many},
     "rows": {"action": "append", "nargs": "+", "type": lambda text: _values([text])},

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import abc
 import functools
+import hashlib
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from multiarm.conduct.first_stage import Cuts
+from multiarm.conduct.pairwise import on_rates
 from multiarm.core.pairwise import PairwiseDesign
 from multiarm.evaluation.calculator import Calculator
 from multiarm.evaluation.pairwise import PairwiseCalculator
@@ -25,6 +29,7 @@ class CutDesign(PairwiseDesign):
 
     A subclass writes :meth:`cuts`. Its probabilities cost about n squared where those of a plain
     :class:`PairwiseDesign` cost n to the fourth, and its strong control is proven.
+    Analyses give the arm's rate of success minus the control's as its statistic.
     """
 
     @abc.abstractmethod
@@ -61,10 +66,22 @@ class CutDesign(PairwiseDesign):
 
     def compare_interim(self, control: Ints, arm: Ints) -> Comparison:
         stay, reject, _ = self._cuts
-        return Comparison(arm, reject[control], stay[control] - 1)
+        return on_rates(
+            arm, self.sizes.arm1, control / self.sizes.control1, reject[control], stay[control]
+        )
 
     def compare_final(self, control1: Ints, arm1: Ints, control2: Ints, arm2: Ints) -> Comparison:
-        return Comparison(arm1 + arm2, self._cuts[2][control1 + control2])
+        control, (control_size, arm_size) = control1 + control2, self.sizes.cumulative
+        return on_rates(arm1 + arm2, arm_size, control / control_size, self._cuts[2][control])
+
+    @functools.cached_property
+    def identity(self) -> Hashable:
+        return self.sizes, hashlib.blake2b(
+            np.concatenate(self._cuts).tobytes(), digest_size=16
+        ).digest()
+
+    def _find_plan(self) -> Cuts:
+        return Cuts(*self._cuts)
 
     def make_calculator(self) -> Calculator:
         return _CutCalculator(self)

@@ -8,19 +8,23 @@ import functools
 import math
 import os
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from multiarm.conduct import analysis
+from multiarm.conduct.analysis import Analysis
+from multiarm.conduct.analyst import Analyst
+from multiarm.conduct.procedure import Procedure
+from multiarm.conduct.tally import tally_patients
 from multiarm.core import registry, storage, summary
 from multiarm.core.sized import Sized
+from multiarm.errors import InvalidInput
 from multiarm.evaluation import extremes, simulation
 from multiarm.evaluation.calculator import Calculator
 from multiarm.evaluation.characteristics import OperatingCharacteristics
-from multiarm.evaluation.enumeration import EnumeratingCalculator
+from multiarm.evaluation.enumeration import EnumeratingCalculator, check_enumerable
 from multiarm.evaluation.extremes import Extreme
 from multiarm.evaluation.probes import SLACK, Probe
 from multiarm.evaluation.rules import Comparison
@@ -37,6 +41,7 @@ if TYPE_CHECKING:
 
 
 T = TypeVar("T")
+_KEPT_SIZES = 256
 
 
 def _frozen(parameters: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -67,17 +72,13 @@ class Design(Sized, Summarised, Earned):
     )
     #: Those that, with them, fix which design the parameters give.
     _making: ClassVar[tuple[str, ...]] = ("cuts", "__attrs_post_init__")
-    _rests_on: ClassVar[Mapping[str, tuple[str, ...]]] = dict.fromkeys(
-        (
-            "make_calculator",
-            "boundary_tables",
-            "identity",
-            "rules",
-            "realised_interim",
-            "realised_final",
+    _rests_on: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        **dict.fromkeys(
+            ("make_calculator", "identity", "rules", "boundary_tables", "_find_plan"), _rule
         ),
-        _rule,
-    )
+        **dict.fromkeys(("realised_interim", "realised_final"), _rule),
+        "_procedure": (*_rule, "realised_interim", "realised_final"),
+    }
 
     #: The family that made the design.
     family: TestFamily
@@ -112,6 +113,12 @@ class Design(Sized, Summarised, Earned):
         """Choose how exact probabilities are computed. Override it to be quicker."""
         return EnumeratingCalculator(self)
 
+    @classmethod
+    def _check_affordable(cls, arms: int, sizes: Sizes) -> None:
+        """Refuse sizes that the plain calculator could not serve, if that is this class's."""
+        if cls.make_calculator is Design.make_calculator:
+            check_enumerable(arms, sizes)
+
     def rules(self) -> list[str]:
         """The statistic and the boundaries in words, for summaries and reports."""
         return [f"Decisions follow the rule of {type(self).__name__}, with these parameters."]
@@ -126,15 +133,40 @@ class Design(Sized, Summarised, Earned):
 
     def realised_interim(self, stage1: Ints, sizes1: Ints) -> Comparison:
         """:meth:`interim_rule` for one trial whose sizes missed the plan. By default, refuse."""
-        raise analysis.cannot_adapt(self.sizes, self.family.label, sizes1.tolist())
+        raise self._cannot_adapt(
+            "its rule looks at all arms together, and its error rate is established for the planned sizes alone"
+        )
 
     def realised_final(
         self, stage1: Ints, stage2: Ints, continuing: Bools, sizes1: Ints, sizes2: Ints
     ) -> Comparison:
         """:meth:`final_rule` for one trial whose sizes missed the plan. By default, refuse."""
-        raise analysis.cannot_adapt(
-            self.sizes, self.family.label, [sizes1.tolist(), sizes2.tolist()]
+        raise self._cannot_adapt(
+            "its rule looks at all arms together, and its error rate is established for the planned sizes alone"
         )
+
+    def _cannot_adapt(self, why: str) -> InvalidInput:
+        planned = self.sizes
+        later = f", then {planned.control2} and {planned.arm2}" if planned.control2 else ""
+        return InvalidInput(
+            f"sizes must be as planned ({planned.control1} on the control and {planned.arm1} an "
+            f"arm{later}, with none withdrawn) for this {self.family.label} design: {why}"
+        )
+
+    def _procedure(self, sizes1: Ints) -> Procedure:
+        """How the design decides after a first stage of these sizes."""
+        return Procedure(self, sizes1)
+
+    def _at(self, make: Callable[[Any, Ints], Procedure], sizes1: Ints) -> Procedure:
+        """A procedure, kept with its boundaries for further trials of the same sizes."""
+        known, key = vars(self).setdefault("_procedures", {}), (make, *sizes1.tolist())
+        if len(known) > _KEPT_SIZES:
+            known.clear()
+        return known.get(key) or known.setdefault(key, make(self, sizes1))
+
+    def _analyst(self, names: Sequence[str] | None = None) -> Analyst:
+        inner = self.in_successes
+        return Analyst(self, functools.partial(inner._at, type(inner)._procedure), names)
 
     def _summary_tables(self) -> list[Section]:
         """Boundaries that the rules in words cannot give."""
@@ -159,7 +191,7 @@ class Design(Sized, Summarised, Earned):
         return design(self)
 
     @property
-    def in_successes(self) -> Design:
+    def in_successes(self) -> Self:
         """The same design for :attr:`Trial.in_successes`. Extensions always get this one."""
         return self
 
@@ -171,7 +203,7 @@ class Design(Sized, Summarised, Earned):
         return _Mirrored(self.family, stated, self.sizes, self.parameters, self.control, self)
 
     @functools.cached_property
-    def _undropped(self) -> Design:
+    def _undropped(self) -> Self:
         twin = copy.copy(self)
         vars(twin)["trial"] = self.trial.without_drops
         # A calculator that was written for binding rules may drop arms whatever the trial says.
@@ -185,7 +217,7 @@ class Design(Sized, Summarised, Earned):
         return EnumeratingCalculator(self)
 
     @property
-    def judged(self) -> Design:
+    def judged(self) -> Self:
         """The design as a control sees it: in successes, and with no non-binding drop made."""
         return self.in_successes._undropped if self.trial.non_binding else self.in_successes
 
@@ -301,22 +333,47 @@ class Design(Sized, Summarised, Earned):
         )
         return attrs.evolve(found, fwer=errors.fwer, se=attrs.evolve(found.se, fwer=errors.se.fwer))
 
-    def interim(self, successes: ArrayLike, sizes: ArrayLike | None = None) -> analysis.Analysis:
+    def interim(self, successes: Any, sizes: Any = None, *, withdrawn: Any = None) -> Analysis:
         """Analyse stage one.
 
-        ``successes`` has one count an arm, control first. ``sizes`` has the patients in each
-        arm, if they differ from the plan.
+        Parameters
+        ----------
+        successes
+            Each arm's count of the trial's outcome: a list with the control first, or a mapping
+            or pandas Series whose labels are :attr:`Trial.names`.
+        sizes
+            The patients in each arm, in the same way, if they differ from the plan.
+        withdrawn
+            Arms, by name or by number from 1, that are stopped by choice and will not go on.
         """
-        return analysis.interim(self, successes, sizes)
+        return self._analyst().interim(successes, sizes, withdrawn)
 
-    def final(self, stage1: ArrayLike, stage2: Any = None, sizes: Any = None) -> analysis.Analysis:
+    def final(
+        self, stage1: Any, stage2: Any = None, sizes: Any = None, *, withdrawn: Any = None
+    ) -> Analysis:
         """Analyse a finished trial.
 
-        ``stage1`` and ``stage2`` have each stage's own successes, control first, with None in
-        ``stage2`` for an arm that did not continue. Leave ``stage2`` out if there was none.
-        ``sizes`` is a pair of such lists, if the sizes differ from the plan.
+        Parameters
+        ----------
+        stage1, stage2
+            Each stage's own counts, as for :meth:`interim`, with None in ``stage2`` for an arm
+            that has none. Leave ``stage2`` out if there was none. Outcomes that came in after an
+            arm left, or the trial stopped, go there too, and then need their sizes.
+        sizes
+            A pair of such lists, if the sizes differ from the plan.
+        withdrawn
+            Arms that were stopped by choice after the interim had sent them on.
         """
-        return analysis.final(self, stage1, stage2, sizes)
+        return self._analyst().final(stage1, stage2, sizes, withdrawn)
+
+    def analyse(self, patients: Any, *, withdrawn: Any = None, **options: Any) -> Analysis:
+        """Analyse data with one row a patient: the interim, or the end if stage two has any.
+
+        ``patients`` is what :func:`read_patients` returns; or a path or a DataFrame, with that
+        function's options.
+        """
+        tally = tally_patients(patients, self.trial, options)
+        return self._analyst(tally.names).tallied(tally, withdrawn)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the design to a JSON file, which :func:`~multiarm.load` reads."""
@@ -347,7 +404,9 @@ class Design(Sized, Summarised, Earned):
         # What was worked out on demand can be large, and is worked out again.
         def derived(name: str) -> bool:
             found = getattr(type(self), name, None)
-            return name in ("_extremes", "_ess") or isinstance(found, functools.cached_property)
+            return name in ("_extremes", "_ess", "_procedures") or isinstance(
+                found, functools.cached_property
+            )
 
         return {name: value for name, value in vars(self).items() if not derived(name)}
 
@@ -380,7 +439,7 @@ class _Mirrored(Design):
     realised_interim, realised_final = _forwarded("realised_interim"), _forwarded("realised_final")
 
     @property
-    def in_successes(self) -> Design:
+    def in_successes(self) -> Any:
         return self._inner
 
     def __getattr__(self, name: str) -> Any:

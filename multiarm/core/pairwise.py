@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 import abc
+import functools
+import math
 
+from multiarm.conduct.first_stage import Cuts, Levels
+from multiarm.conduct.pairwise import PairwiseProcedure
+from multiarm.conduct.procedure import Onward, Procedure
 from multiarm.core.design import Design
 from multiarm.evaluation.calculator import Calculator
-from multiarm.evaluation.pairwise import PairwiseCalculator
+from multiarm.evaluation.pairwise import PairwiseCalculator, check_pairs
+from multiarm.evaluation.probes import SLACK
 from multiarm.evaluation.rules import Comparison
 from multiarm.support.values import Bools, Ints
+from multiarm.trial import Sizes
 
 
 class PairwiseDesign(Design):
@@ -32,6 +39,49 @@ class PairwiseDesign(Design):
 
     def final_rule(self, stage1: Ints, stage2: Ints, continuing: Bools) -> Comparison:
         return self.compare_final(stage1[:, :1], stage1[:, 1:], stage2[:, :1], stage2[:, 1:])
+
+    def _procedure(self, sizes1: Ints) -> Procedure:
+        return PairwiseProcedure(self, sizes1)
+
+    def realised_interim(self, stage1: Ints, sizes1: Ints) -> Comparison:
+        return self._at(PairwiseDesign._procedure, sizes1).adapted_interim(stage1[None])
+
+    def realised_final(
+        self, stage1: Ints, stage2: Ints, continuing: Bools, sizes1: Ints, sizes2: Ints
+    ) -> Comparison:
+        procedure = self._at(PairwiseDesign._procedure, sizes1)
+        return procedure.adapted_final(Onward(stage1, continuing, continuing, sizes2), stage2[None])
+
+    def _find_plan(self) -> Cuts:
+        """The rule as cuts. The final ones are the nearest on cumulative counts alone."""
+        judged = PairwiseCalculator(self.judged)
+        rejected, kept = PairwiseCalculator(self)._first
+        rising = all((x[:, :-1] <= x[:, 1:]).all() for x in (rejected, kept))
+        if not (rising and judged.monotone):
+            raise self._cannot_adapt(
+                "one more success can turn a decision against an arm, so its strong control rests on the planned sizes"
+            )
+        return Cuts((~kept).sum(axis=1), (~rejected).sum(axis=1), judged.cumulative_cuts())
+
+    @functools.cached_property
+    def _plan(self) -> Cuts:
+        return self._find_plan()
+
+    @functools.cached_property
+    def _levels(self) -> Levels:
+        """Alpha for the error rate that the control limits, if it is a usual one; else the plan's."""
+        alpha, own = self.trial.alpha, self.max_fwer(self.control).value
+        worst = self.max_error(), self.max_error([1])
+        limited = [abs(x.value - own) < 1e-6 and own <= alpha + SLACK for x in worst]
+        if any(limited):
+            return Levels(alpha, 1) if limited[0] else Levels(1, alpha)
+        return Levels(*(math.ceil((x.bound or x.value) * 1e4) / 1e4 for x in worst))
+
+    @classmethod
+    def _check_affordable(cls, arms: int, sizes: Sizes) -> None:
+        if cls.make_calculator is PairwiseDesign.make_calculator:
+            check_pairs(sizes)
+        super()._check_affordable(arms, sizes)
 
     def _plain_calculator(self) -> Calculator:
         return PairwiseCalculator(self)

@@ -16,6 +16,7 @@ from multiarm.evaluation.probes import Probe
 from multiarm.kernels import binomial
 from multiarm.support import limits
 from multiarm.support.values import Bools, Floats, Ints
+from multiarm.trial import Sizes
 
 _BATCH = 200_000
 # Entries in the tables kept for one design.
@@ -31,6 +32,23 @@ def _grid(sizes: Sequence[int]) -> tuple[Ints, Floats]:
     return counts, np.exp(logs)
 
 
+def check_enumerable(arms: int, sizes: Sizes) -> int:
+    """Count a rule's outcomes, or refuse if they are too many."""
+    first = (sizes.control1 + 1) * (sizes.arm1 + 1) ** arms
+    outcomes = first * (sizes.control2 + 1) * (sizes.arm2 + 1) ** arms
+    control, arm = sizes.cumulative
+    stored = (control + 1) * (arm + 1) ** arms * (3**arms + 2**arms)
+    if outcomes > limits.ENUMERATED or stored > _STORED:
+        raise LimitExceeded(
+            f"n must be smaller for a rule that is enumerated: n={sizes.control1} with "
+            f"arms={arms} has {outcomes:,} outcomes and tables of {stored:,} entries, and the "
+            f"limits are {limits.ENUMERATED:,} and {_STORED:,}. A PairwiseDesign goes further, "
+            "and so does a rule with its own make_calculator: see docs/extending.rst, and the "
+            "plugin multiarm-selection"
+        )
+    return outcomes
+
+
 class EnumeratingCalculator(Calculator):
     """The fallback. Its cost grows as n to the power 2K + 2, so it suits small trials."""
 
@@ -40,16 +58,7 @@ class EnumeratingCalculator(Calculator):
 
     @functools.cached_property
     def _stage_one(self) -> tuple[Ints, Floats, rules.Interim]:
-        arms, sizes = self.trial.arms, self.sizes
-        first = math.prod(size + 1 for size in self._first)
-        outcomes = first * (sizes.control2 + 1) * (sizes.arm2 + 1) ** arms
-        stored = math.prod(self._table_shape()) * (3**arms + 2**arms)
-        if outcomes > limits.ENUMERATED or stored > _STORED:
-            raise LimitExceeded(
-                f"n must be smaller for a rule that is enumerated: n={sizes.control1} with "
-                f"arms={arms} has {outcomes:,} outcomes and tables of {stored:,} entries, and the "
-                f"limits are {limits.ENUMERATED:,} and {_STORED:,}. A PairwiseDesign goes further"
-            )
+        check_enumerable(self.trial.arms, self.sizes)
         counts, ways = _grid(self._first)
         return counts, ways, rules.run_interim(self.design, counts)
 

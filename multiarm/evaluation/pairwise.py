@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import functools
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from typing import Protocol, cast
 
@@ -50,6 +51,18 @@ def expected_sizes(
     return np.array(result)
 
 
+def check_pairs(sizes: Sizes) -> int:
+    """Count an arm's and the control's outcomes, or refuse if they are too many."""
+    outcomes = math.prod(size + 1 for size in sizes)
+    if outcomes > limits.ENUMERATED:
+        raise LimitExceeded(
+            f"n must be smaller for a PairwiseDesign: n={sizes.control1} has {outcomes:,} outcomes "
+            f"an arm, and the limit is {limits.ENUMERATED:,}. A CutDesign or a ThresholdFamily "
+            "goes further, and so does a rule with its own make_calculator: see docs/extending.rst"
+        )
+    return outcomes
+
+
 class PairwiseCalculator(Calculator):
     """Multiplies the arms' chances, given the control's counts."""
 
@@ -69,13 +82,7 @@ class PairwiseCalculator(Calculator):
     def _second(self) -> tuple[Floats, bool]:
         """P(late rejection | the control's counts, the arm's total), and whether it is monotone."""
         sizes, design = self.sizes, self.design
-        outcomes = int(np.prod(np.array(sizes) + 1))
-        if outcomes > limits.ENUMERATED:
-            raise LimitExceeded(
-                f"n must be smaller for a PairwiseDesign: n={sizes.control1} has {outcomes:,} "
-                f"outcomes an arm, and the limit is {limits.ENUMERATED:,}. A ThresholdFamily "
-                "goes further"
-            )
+        check_pairs(sizes)
         table = np.zeros((sizes.control1 + 1, sizes.control2 + 1, sizes.cumulative[1] + 1))
         weights = binomial.first_stage_given_total(sizes.arm1, sizes.arm2)
         control2, arm2 = np.ogrid[: sizes.control2 + 1, : sizes.arm2 + 1]
@@ -102,6 +109,17 @@ class PairwiseCalculator(Calculator):
     def monotone(self) -> bool:
         """Whether one more success in either stage never undoes an arm's rejection."""
         return self._second[1]
+
+    def cumulative_cuts(self) -> Ints:
+        """By the control's total, the fewest successes with which most continuing arms succeed."""
+        sizes, (rejected, kept) = self.sizes, self._first
+        going = (kept & ~rejected) @ binomial.first_stage_given_total(sizes.arm1, sizes.arm2)
+        split = binomial.first_stage_given_total(sizes.control1, sizes.control2)
+        late = np.zeros((split.shape[1], going.shape[1]))
+        for x, part in enumerate(self._second[0]):
+            late[x : x + len(part)] += split[x, x : x + len(part), None] * part
+        mostly = late > split.T @ going / 2
+        return np.where(mostly.any(axis=1), mostly.argmax(axis=1), mostly.shape[1])
 
     def _interim_chances(self, control: Control, rate: float) -> tuple[Floats, Floats]:
         """An arm's chances of not being dropped and of rejection, by the control's count."""

@@ -28,7 +28,7 @@ def as_compared(values: ArrayLike) -> NDArray[Any]:
 class Comparison:
     """Each arm's statistic, and the boundaries that it is held against.
 
-    The three are arrays that broadcast together. A statistic within 1e-9 of a boundary has
+    They are arrays that broadcast together. A statistic within 1e-9 of a boundary has
     reached it, and rejection comes before dropping.
 
     Parameters
@@ -39,11 +39,15 @@ class Comparison:
         The arm's null hypothesis is rejected at or above this. None for never.
     drop
         At the interim, the arm is dropped at or below this. None for never.
+    excluded
+        At the interim, True for an arm that cannot go on, because others were selected. Unlike
+        ``drop``, this stands even if the trial's futility is off or non-binding.
     """
 
     statistic: ArrayLike
     reject: ArrayLike | None = None
     drop: ArrayLike | None = None
+    excluded: ArrayLike | None = None
 
     def at_interim(self, trial: Trial) -> Comparison:
         """Without the boundaries that the trial has switched off."""
@@ -51,6 +55,7 @@ class Comparison:
             self.statistic,
             self.reject if trial.may_reject_early else None,
             self.drop if trial.may_drop_early else None,
+            self.excluded if trial.stages == 2 else None,
         )
 
     def _reached(self, boundary: ArrayLike | None, upper: bool, shape: tuple[int, ...]) -> Bools:
@@ -74,7 +79,10 @@ class Comparison:
 
     def drops(self, shape: tuple[int, ...]) -> Bools:
         """Where the arm is dropped."""
-        return self._reached(self.drop, False, shape) & ~self.rejects(shape)
+        dropped = self._reached(self.drop, False, shape)
+        if self.excluded is not None:
+            dropped = dropped | np.asarray(self.excluded, dtype=bool)
+        return dropped & ~self.rejects(shape)
 
 
 class Rule(Protocol):

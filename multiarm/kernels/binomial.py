@@ -95,3 +95,11 @@ def extend_to_both_stages(table: Floats, second: list[int]) -> Floats:
             weights = first_stage_given_total(table.shape[axis] - 1, added)
             table = np.moveaxis(np.tensordot(table, weights, (axis, 0)), -1, axis)
     return table
+
+
+def survivals(n: int, p: ArrayLike, zeros: int = 1) -> Floats:
+    """P(at least y successes) at many rates, as ``[..., y]``, with y up to ``n + zeros``."""
+    mass = pmfs(n, p)
+    return np.concatenate(
+        [mass[..., ::-1].cumsum(-1)[..., ::-1], np.zeros((*mass.shape[:-1], zeros))], -1
+    )

@@ -99,12 +99,16 @@ def fit(values: Floats) -> Floats:
     return values
 
 
-def bracket_maxima(values: Floats) -> tuple[Floats, Floats]:
-    """Quick lower and upper bounds on the maxima of many curves, given as ``[node, curve]``."""
+def bracket_maxima(values: Floats, finer: int = 1) -> tuple[Floats, Floats]:
+    """Quick lower and upper bounds on the maxima of many curves, given as ``[node, curve]``.
+
+    They come from a grid so many times ``finer`` than the nodes.
+    """
     degree = len(values) - 1
-    highest = values.max(axis=0)
-    bend = np.arange(degree + 1) ** 2 @ np.abs(_fit_matrix(degree) @ values)
-    return highest, highest + bend * (np.pi / max(degree, 1)) ** 2 / 8
+    series = _fit_matrix(degree) @ values
+    highest = (values if finer == 1 else _grid_matrix(degree, degree * finer) @ series).max(axis=0)
+    bend = np.arange(degree + 1) ** 2 @ np.abs(series)
+    return highest, highest + bend * (np.pi / max(degree * finer, 1)) ** 2 / 8
 
 
 class _Box(NamedTuple):

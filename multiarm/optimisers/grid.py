@@ -185,6 +185,9 @@ class Grid(Limited):
             return self.n_min, self.n_max
         return max(min(sizes), self.n_min or 0), min(max(sizes), self.n_max or max(sizes))
 
+    def _gives_parameters(self) -> bool:
+        return bool(self.values.keys() - {"n", "n2"})
+
     def _sizes(self, search: Search) -> list[Sequence[int]]:
         first, *later = super()._sizes(search)
         first = [n for n in first if n in self.values.get("n", [n])]

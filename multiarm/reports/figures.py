@@ -31,13 +31,14 @@ def plain_style() -> Iterator[None]:
         yield
 
 
-def _figure(
+def figure(
     draw: Callable[[Any], object], shape: tuple[int, int], size: tuple[float, float], *texts: str
 ) -> str:
-    figure = canvas.library("figure").Figure(figsize=size, layout="constrained")
-    draw(figure.subplots(*shape))
+    """Draw on new axes; the texts are the description and the caption."""
+    drawing = canvas.library("figure").Figure(figsize=size, layout="constrained")
+    draw(drawing.subplots(*shape))
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
+    drawing.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
     data = base64.b64encode(buffer.getvalue()).decode("ascii")
     alt, caption = map(html.escape, texts)
     return (
@@ -52,7 +53,7 @@ def figures(design: Design) -> list[str]:
     points = 51 if trial.arms <= 2 else 29
     with plain_style():
         return [
-            _figure(
+            figure(
                 lambda axes: compare({"This design": design}, axes, points=points),
                 (2, 2),
                 (9, 6.4),
@@ -61,7 +62,7 @@ def figures(design: Design) -> list[str]:
                 "Figure 1. The FWER and the expected sample size when no arm is effective (left), "
                 "and the power and the expected sample size under the alternative (right).",
             ),
-            _figure(
+            figure(
                 lambda ax: fwer(design, ax),
                 (1, 1),
                 (6.4, 6),
@@ -71,7 +72,7 @@ def figures(design: Design) -> list[str]:
                 "rates, so the worst case can lie between its points"
                 + (", or at rates that it does not show." if trial.arms > 1 else "."),
             ),
-            _figure(
+            figure(
                 lambda axes: boundaries(design, axes),
                 (1, trial.stages),
                 (4.8 * trial.stages, 4.8),

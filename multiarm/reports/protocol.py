@@ -1,4 +1,4 @@
-"""One self-contained HTML file that describes a design for a protocol."""
+"""One self-contained HTML file that describes a design for a protocol, or an analysis."""
 
 from __future__ import annotations
 
@@ -6,8 +6,12 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
+import attrs
+
+from multiarm.conduct.analysis import Analysis
 from multiarm.core.design import Design
-from multiarm.reports import canvas, page
+from multiarm.core.summary import title as title_of
+from multiarm.reports import canvas, page, results
 from multiarm.reports.assumptions import assumptions
 from multiarm.reports.figures import figures
 from multiarm.reports.scenarios import scenarios
@@ -35,51 +39,13 @@ def _in_words(items: Sequence[str | Table]) -> list[str]:
     return [page.table(x) if isinstance(x, Table) else page.paragraph(x) for x in items]
 
 
-def report(
-    design: Design | Result,
-    path: str | os.PathLike[str] | None = None,
-    *,
-    title: str | None = None,
-    arm_names: Sequence[str] | None = None,
-    notes: str | Sequence[str] | None = None,
-    plots: bool = True,
-) -> str:
-    """Describe a design for a protocol, in one HTML file that needs no other and runs no script.
-
-    It has the assumptions, the rules in words, error control and power, operating
-    characteristics over several rates, plots, every boundary table, and the package's version.
-
-    Parameters
-    ----------
-    design
-        The design; or a result, whose report also says what the search established.
-    path
-        The file to write, if any.
-    title
-        The heading. By default it names the kind of design.
-    arm_names
-        The control's name, then each experimental arm's. By default, the trial's.
-    notes
-        A paragraph of your own, or several. Like the title and the names, it is plain text.
-    plots
-        Whether to include plots, which need the ``plot`` extra.
-
-    Returns
-    -------
-    str
-        The HTML.
-    """
+def _of_a_design(
+    design: Design | Result, arm_names: Any, plots: bool
+) -> tuple[str, list[tuple[str, list[str]]]]:
     built = canvas.as_design(design)
-    heading = None if title is None else checks.text("title", title)
     names = built.trial.names if arm_names is None else _arm_names(arm_names, built.trial.arms)
-    paragraphs = [] if notes is None else _notes(notes)
-    if path is not None:
-        files.check_writable(path)
-    drawn = figures(built) if checks.flag("plots", plots) else []
-
-    summary = design.summary()
-    sections = [
-        ("Notes", [page.paragraph(note, "note") for note in paragraphs]),
+    drawn, summary = figures(built) if plots else [], design.summary()
+    return summary.heading, [
         ("Assumptions", _in_words(assumptions(built, names))),
         *(
             (name, [x.to_html() if isinstance(x, Table) else page.paragraph(x) for x in items])
@@ -90,12 +56,71 @@ def report(
         ("Plots", drawn),
         ("Boundary tables", page.titled(built.boundary_tables())),
     ]
-    lead = [] if heading is None else [page.paragraph(summary.heading)]
+
+
+def report(
+    design: Design | Result | Analysis,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    title: str | None = None,
+    arm_names: Sequence[str] | None = None,
+    notes: str | Sequence[str] | None = None,
+    plots: bool = True,
+    level: float = 0.95,
+    simultaneous: bool = False,
+) -> str:
+    """Describe a design or an analysis, in one HTML file that needs no other and runs no script.
+
+    A design's page has the assumptions, the rules in words, error control and power, operating
+    characteristics over several rates, plots, every boundary table, and the package's version.
+    An analysis's has the patients, the departures from the plan, the decisions and their
+    boundaries, the estimates and their plot or else the conditional power, and a paragraph of
+    methods.
+
+    Parameters
+    ----------
+    design
+        The design; a result, whose report also says what the search established; or an analysis.
+    path
+        The file to write, if any.
+    title
+        The heading. By default it names the kind of design.
+    arm_names
+        The control's name, then each experimental arm's. By default, the trial's.
+    notes
+        A paragraph of your own, or several. Like the title and the names, it is plain text.
+    plots
+        Whether to include plots, which need the ``plot`` extra.
+    level, simultaneous
+        For an analysis, as for :meth:`Analysis.estimates`.
+
+    Returns
+    -------
+    str
+        The HTML.
+    """
+    heading = None if title is None else checks.text("title", title)
+    paragraphs = [] if notes is None else _notes(notes)
+    checks.flag("plots", plots)
+    if path is not None:
+        files.check_writable(path)
+    if isinstance(design, Analysis):
+        built: Any = design._record.design
+        if arm_names is not None:
+            design = attrs.evolve(
+                design, names=tuple(_arm_names(arm_names, built.trial.arms))
+            )._with(design._record)
+        kind = (
+            f"{design.kind.title()} analysis of a {title_of(built)[0].lower()}{title_of(built)[1:]}"
+        )
+        sections = results.sections(design, level, simultaneous, plots)
+    else:
+        kind, sections = _of_a_design(design, arm_names, plots)
+    sections.insert(0, ("Notes", [page.paragraph(note, "note") for note in paragraphs]))
+    lead = [] if heading is None else [page.paragraph(kind)]
     made = f"Made with multiarm {__version__}. Probabilities are calculated, not simulated."
     text = page.document(
-        heading or summary.heading,
-        [*lead, page.paragraph(made, "quiet")],
-        [section for section in sections if section[1]],
+        heading or kind, [*lead, page.paragraph(made, "quiet")], [x for x in sections if x[1]]
     )
     if path is not None:
         files.write_text(path, text)

@@ -112,7 +112,8 @@ class _Box(Region):
         if not all(map(self._allows, probes)):
             return
         axes = [axis for axis, place in enumerate(self.lax) if place < self.strict[axis]]
-        if not axes:
+        ends = [self.lattice.design(x, self.trial.separate) for x in (self.lax, self.strict)]
+        if not axes or (ends[0] and ends[1] and ends[0].identity == ends[1].identity):
             yield from filter(None, [self.space.build(self.lattice.parameters(self.lax))])
             return
         axis = max(axes, key=lambda axis: self._effect(axis, probes))

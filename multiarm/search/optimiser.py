@@ -41,6 +41,10 @@ class Optimiser(Extension, abc.ABC):
         """The smallest and largest ``n`` that the user allowed, if any."""
         return None, None
 
+    def _gives_parameters(self) -> bool:
+        """Whether the user gave it values for one family's own parameters."""
+        return False
+
     def _sizes(self, search: Search) -> list[Sequence[int]]:
         """The values that it may give ``n``, and a free ``n2``."""
         sizing = search.sizing

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
 import attrs
@@ -19,8 +19,12 @@ from multiarm.search.failure import no_feasible_design
 from multiarm.search.optimiser import Optimiser
 from multiarm.search.state import Candidate, Search
 from multiarm.support.table import Table, Tabular
-from multiarm.support.text import Summarised, Summary
+from multiarm.support.text import Summarised, Summary, show_value
 from multiarm.trial import Trial
+
+
+def _scalars(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: show_value(x) if isinstance(x, tuple) else x for name, x in parameters.items()}
 
 
 @attrs.frozen(repr=False)
@@ -46,7 +50,7 @@ class AdmissibleSet(Sequence[Admissible], Tabular):
         """Each design's parameters, sample sizes and weights."""
         return Table.from_records(
             {
-                **entry.design.parameters,
+                **_scalars(entry.design.parameters),
                 "ess_null": entry.ess_null,
                 "ess_alt": entry.ess_alt,
                 "max_n": entry.max_n,
@@ -78,10 +82,13 @@ class Result(Summarised):
     #: The optimiser that searched.
     optimiser: Optimiser
     _search: Search
+    #: Why this family was used, if none was named and Fisher's test did not serve.
+    note: str = ""
 
     def best(self, criterion: str | Criterion) -> Result:
         """Resume the search with another criterion, reusing the work done so far."""
-        return run(self._search, self.optimiser, registry.resolve("criterion", criterion))
+        found = run(self._search, self.optimiser, registry.resolve("criterion", criterion))
+        return attrs.evolve(found, note=self.note)
 
     def admissible(self) -> AdmissibleSet:
         """The designs that are best for some weights of :class:`WeightedSize`."""
@@ -115,7 +122,12 @@ class Result(Summarised):
     def table(self) -> Table:
         """The designs considered, best score first."""
         return Table.from_records(
-            {**entry.parameters, "score": entry.score, "max_n": entry.max_n, "status": entry.status}
+            {
+                **_scalars(entry.parameters),
+                "score": entry.score,
+                "max_n": entry.max_n,
+                "status": entry.status,
+            }
             for entry in self.considered
         )
 
@@ -137,7 +149,14 @@ class Result(Summarised):
             else "The optimum is not proven: a better design may exist.",
         ]
         summary = self.design.summary()
-        return Summary(summary.heading, [*summary.sections, ("Search", lines)])
+        return Summary(
+            summary.heading,
+            [
+                ("Choice of family", [self.note] * bool(self.note)),
+                *summary.sections,
+                ("Search", lines),
+            ],
+        )
 
     def __repr__(self) -> str:
         return (

@@ -85,6 +85,13 @@ class Sizing:
                 f"about {expected:,.0f}, which is past the limits ({error})"
             ) from None
 
+    def check(self, n_min: int | None, n_max: int | None) -> None:
+        """Refuse at once a search that would pass a limit, or that the family thinks hopeless."""
+        space = self.typical(n_min, n_max)
+        self.family.check_search(space)
+        if design_type := getattr(self.family, "design_type", None):
+            design_type._check_affordable(self.trial.arms, space.sizes)
+
     def is_enough(self, sizes: Sizes) -> bool:
         """False if no test at all, with so many patients, has the power within the error."""
         key = sizes.cumulative

@@ -102,7 +102,7 @@ class Search:
         self.incumbent: Design | None = None
         self._scores: dict[Hashable, float] = {}
         self.considered: dict[Hashable, Candidate] = {}
-        self.progress = Progress("Searching", "steps")
+        self.progress = Progress(f"Searching {self.family.label} designs", "steps")
         return self.progress
 
     def spaces(self, n_min: int | None = None, n_max: int | None = None) -> Iterator[Space]:

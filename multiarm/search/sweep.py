@@ -56,7 +56,9 @@ def _solve(trial: Trial, options: Mapping[str, Any]) -> dict[str, Any]:
         return {"status": status, "message": str(error)}
     except Exception as error:
         return _failed(error)
-    return {"status": "ok", **design.parameters, **dict(zip(_FIGURES, figures, strict=True))}
+    listed = {name: x for name, x in design.parameters.items() if not isinstance(x, tuple)}
+    chosen = {"family": design.family.name, "message": result.note} if result.note else {}
+    return {"status": "ok", **chosen, **listed, **dict(zip(_FIGURES, figures, strict=True))}
 
 
 def _cell(value: Any) -> Any:
@@ -65,7 +67,7 @@ def _cell(value: Any) -> Any:
 
 def sweep(
     trials: Iterable[Trial] | Mapping[str, Trial],
-    family: str | TestFamily = "fisher",
+    family: str | TestFamily | None = None,
     control: str | ErrorControl = "strong",
     optimiser: str | Optimiser = "exhaustive",
     criterion: str | Criterion = "weighted",
@@ -95,9 +97,14 @@ def sweep(
         for x in (trials.values() if isinstance(trials, Mapping) else trials)
     ]
     named = {"family": family, "control": control, "optimiser": optimiser, "criterion": criterion}
-    options = {kind: registry.resolve(kind, value) for kind, value in named.items()}
+    options = {
+        kind: registry.resolve(kind, value)
+        for kind, value in named.items()
+        if value is not None or kind != "family"
+    }
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise checks.invalid("executor", executor, "a concurrent.futures.Executor")
+    futures = [executor.submit(_solve, trial, options) for trial in listed] if executor else []
     with Progress("Sweeping", "scenarios", len(listed)) as progress:
         if executor is None:
             rows = []
@@ -105,7 +112,6 @@ def sweep(
                 rows.append(_solve(trial, options))
                 progress.step()
         else:
-            futures = [executor.submit(_solve, trial, options) for trial in listed]
             try:
                 for _ in concurrent.futures.as_completed(futures):
                     progress.step()

@@ -9,6 +9,15 @@ OUTCOME_ARMS = 10
 #: Outcomes that are enumerated for a rule of the user's own.
 ENUMERATED = 300_000_000
 
+#: Patients in one arm, over both stages, that a tailored search may expect to need.
+TAILORED_SIZE = 1000
+#: Arms that go on into a second stage whose sizes miss the plan.
+RESIZED_ARMS = 10
+#: Pairs of totals, on the control and on an arm, behind an exact interval.
+ESTIMATED = 6_000_000
+#: Bytes in a file of patients.
+PATIENT_FILE = 50 * 2**20
+
 #: Experimental arms in a Fisher design, without and with the maximum over odds ratios.
 FISHER_ARMS = 8
 CONDITIONAL_ARMS = 3

@@ -36,7 +36,7 @@ class Earned:
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         for shortcut, grounds in cls._rests_on.items():
-            nearest, *others = [owner for owner in cls.__mro__ if shortcut in vars(owner)]
+            nearest, *others = [x for x in cls.__mro__ if shortcut in vars(x)] or [cls]
             if others and not cls._keeps(nearest, grounds):
                 sound = next((x for x in others if cls._keeps(x, grounds)), others[-1])
                 setattr(cls, shortcut, vars(sound)[shortcut])

@@ -115,8 +115,11 @@ class Table:
 
     def to_html(self) -> str:
         """The table as an HTML element, with all text escaped."""
+        return self._html(None)
+
+    def _html(self, caption: str | None) -> str:
         rows = zip(*map(_shown, zip(*self.rows, strict=True)), strict=True)
-        return html_table(self.columns, list(rows))
+        return html_table(self.columns, list(rows), caption)
 
     def _repr_html_(self) -> str:
         if len(self) <= _NOTEBOOK_ROWS:

@@ -1,13 +1,13 @@
 """Interim and final analyses, at the planned sizes and at others."""
 
-import collections
 import re
-from fractions import Fraction
 
+import attrs
 import numpy as np
 import oracle
+import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from strategies import PAPER, designs
 
@@ -60,8 +60,11 @@ def test_decisions_follow_the_boundaries(design, data):
             lambda d: d.interim([0, 0, 0], [39, 0, 39]),
             "sizes[1] must be a whole number of at least 1",
         ),
-        (lambda d: d.final([27, 33, 25], [26, 34, 20]), "stage2[2] must be None, as arm 2 left"),
-        (lambda d: d.final([27, 33, 25], [26, None, None]), "stage2[1] must be a count"),
+        (
+            lambda d: d.final([27, 33, 25], [26, 34, 20]),
+            "as arm 2 left at the interim; got 20. Futility is binding",
+        ),
+        (lambda d: d.final([27, 33, 25], [26, None, None]), "withdrawn=[1] (--withdrawn 1)"),
         (lambda d: d.final([27, 33, 25]), "stage2 must be given"),
         (lambda d: d.final([27, 20, 25], [26, 34, None]), "as the trial stopped at the interim"),
         (lambda d: d.final([20, 39, 25], [26, None, 30]), "as the trial stopped at the interim"),
@@ -88,91 +91,97 @@ def test_planned_sizes_given_explicitly_change_nothing():
         )
 
 
-def test_realised_sizes_are_flagged_or_refused():
-    analysis = FISHER.final([27, 33, 25], [26, 34, None], sizes=([39, 40, 37], [38, 39, None]))
-    assert analysis.decisions == ("reject", "drop")
-    assert "Only weak control of the FWER is then assured" in " ".join(str(analysis).split())
-    with pytest.raises(ma.InvalidInput, match=r"sizes must be as planned.*planned sizes alone"):
-        BINOMIAL.interim([27, 33, 25], [37, 38, 37])
+SMALL = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2)
+NAMED = attrs.evolve(SMALL, names=["Placebo", "Low", "High"])
 
 
-@pytest.mark.parametrize("later", [[39, 0, 0], [0, 0, 0], [0, 5, 0]])
-def test_a_second_stage_that_enrolled_nobody_on_some_arms(later):
-    design = ma.Fisher().design(TRIAL, n=3, alpha1=0.1, f1=-1)
-    final = design.final([1, 2, 1], [0, 0, 0], sizes=([3, 3, 3], later))
-    assert final.reject_at[0] == realised_e2(
-        design, (1, 2, 1), 0, {1, 2}, [3] * 3, later, design.e1[4]
+def small(trial=SMALL):
+    return ma.Fisher().design(trial, n=18, f1=2, alpha1=0.01112)
+
+
+def test_late_outcomes_change_no_decision():
+    late = small().final([3, 12, 3], [2, 1, 1], ([18] * 3, [4] * 3))
+    assert late.decisions == small().final([3, 12, 3]).decisions == ("reject", "drop")
+    assert (late.events, late.patients) == ((5, 13, 4), (22, 22, 22))
+    assert late.estimates()[0].difference == pytest.approx(8 / 22)
+    beside = small().final([3, 7, 3], [4, 8, 9], ([18] * 3, [18, 18, 9]))
+    assert beside.reject_at == small().final([3, 7, 3], [4, 8, None]).reject_at
+    assert beside.estimates()[1].difference == pytest.approx(12 / 27 - 3 / 18)
+
+
+@pytest.mark.parametrize("withdrawn", [[2], 2, "high ", {"High"}])
+def test_a_withdrawn_arm(withdrawn):
+    analysis = small(NAMED).final([3, 7, 7], [4, 10, None], withdrawn=withdrawn)
+    assert analysis.decisions == ("reject", "withdrawn")
+    assert "withdrawal" in analysis.estimates()[1].notes[0]
+    assert small(NAMED).interim([3, 3, 7], withdrawn=withdrawn).stopped
+
+
+@pytest.mark.parametrize("withdrawn", [[0], [3], ["Placebo"], ["Mid"], [1.5]])
+def test_only_an_experimental_arm_can_be_withdrawn(withdrawn):
+    with pytest.raises(ma.InvalidInput, match="withdrawn"):
+        small(NAMED).interim([3, 7, 7], withdrawn=withdrawn)
+
+
+def test_a_non_binding_drop_can_be_overruled():
+    free = attrs.evolve(SMALL, futility="non-binding")
+    design = ma.ExactBinomial().design(free, n=19, f1=1, e1=7, f2=6)
+    assert design.interim([4, 5, 3]).decisions == ("drop", "drop")
+    assert design.final([4, 5, 3], [2, 12, None]).decisions == ("reject", "drop")
+    sizes = [19] * 3, [19, 5, None]
+    assert design.final([4, 5, 3], [2, 5, None], sizes, withdrawn=1).decisions == ("drop", "drop")
+    chances = design.interim([4, 5, 3]).conditional_power([0.2, 0.6, 0.6], [19, 19, None])
+    assert chances[0] > 0.5 > chances[1] == 0
+
+
+def test_counts_are_matched_by_name():
+    design, expected = small(NAMED), small(NAMED).final([3, 7, 3], [4, 8, None])
+    stage1 = pd.Series({"High": 3, " low": 7, "PLACEBO": 3})
+    assert design.final(stage1, {"Low": 8, "Placebo": 4}) == expected
+    assert expected.table()["name"] == ["Low", "High"]
+    assert "Placebo (control)" in str(expected)
+    with pytest.raises(ma.InvalidInput, match="got 'Mid'"):
+        design.interim({"Placebo": 3, "Low": 7, "Mid": 3})
+    with pytest.raises(ma.InvalidInput, match="no names"):
+        small().interim({"Placebo": 3, "Low": 7, "High": 3})
+
+
+def test_a_series_without_names_warns_which_arm_is_the_control():
+    design = ma.Fisher().design(attrs.evolve(SMALL, arms=1, stages=1), n=54)
+    events, sizes = (
+        pd.Series({"Active": 38, "Placebo": 17}),
+        pd.Series({"Placebo": 52, "Active": 55}),
     )
+    with pytest.warns(UserWarning, match="'Active' is taken as the control"):
+        analysis = design.final(events, sizes=sizes)
+    assert (analysis.names, analysis.patients) == (("Active", "Placebo"), (55, 52))
 
 
-def realised_e2(design, first, z2, continuing, sizes1, sizes2, e1):
-    """The final boundary, straight from the method's definition."""
-    law = oracle.given_total(sizes1)[sum(first)]
-    spent = 0 if e1 is None else oracle.interim_error(law, e1)
-    sets = {
-        x: {k for k in range(1, len(x)) if design.f1 is None or x[k] - x[0] > design.f1}
-        for x in law
-        if e1 is None or max(x[1:]) - x[0] < e1
-    }
-    own = [x for x in sets if sets[x] == continuing]
-    share = sum(law[x] for x in own) / sum(law[x] for x in sets if len(sets[x]) == len(continuing))
-    budget = (Fraction(str(design.trial.alpha)) - spent) / len(design.e2) * share + oracle.TOLERANCE
-    leads = collections.Counter()
-    for y, mass in oracle.given_total(sizes2)[z2].items():
-        for x in own:
-            leads[max(x[k] + y[k] - x[0] - y[0] for k in continuing)] += law[x] * mass
-    e2 = 1 if design.family.require_lead else -sizes1[0] - sizes2[0]
-    while oracle.tail(leads, e2) > budget:
-        e2 += 1
-    return e2
-
-
-@pytest.mark.parametrize(
-    ("family", "fields", "parameters", "sizes1", "sizes2"),
-    [
-        (ma.Fisher(), {}, {"alpha1": 0.1, "f1": -1}, [3, 4, 2], [2, 3, 1]),
-        (ma.Fisher(require_lead=False), {}, {"e1": 3, "f1": 0}, [2, 4, 3], [3, 1, 2]),
-        (ma.Fisher(), {}, {"alpha1": 0.1, "f1": -1}, [3, 3, 3], [2, 3, 1]),
-        (ma.Fisher(), {"stopping": "separate"}, {"alpha1": 0.2, "f1": -1}, [3, 4, 2], [2, 1, 2]),
-        (ma.Fisher(), {"efficacy": False}, {"f1": 0}, [2, 3, 3], [2, 2, 1]),
-        (ma.Fisher(), {"futility": False}, {"alpha1": 0.1}, [2, 3, 2], [1, 2, 1]),
-        (ma.Fisher(), {"arms": 3}, {"alpha1": 0.1, "f1": 0}, [2, 3, 1, 2], [1, 1, 2, 1]),
-        (ma.Fisher(), {"stages": 1}, {}, [4, 6, 3], None),
-    ],
-)
-def test_realised_sizes_keep_weak_control(family, fields, parameters, sizes1, sizes2):
-    trial = ma.Trial(**PAPER | {"arms": 2, "alpha": 0.3} | fields)
-    design = family.design(trial, n=3, **parameters)
-    level = (
-        Fraction(parameters.get("alpha1", design.spent.max() if sizes2 else 0.3)) + oracle.TOLERANCE
-    )
-    errors, boundaries = [], {}
-    for first in oracle.counts(sizes1):
-        interim = design.interim(first, sizes1) if sizes2 else design.final(first, sizes=sizes1)
-        e1, law = interim.reject_at[0], oracle.given_total(sizes1)[sum(first)]
-        if e1 is not None:
-            assert oracle.interim_error(law, e1) <= level
-            assert e1 - 2 == design.f1 or oracle.interim_error(law, e1 - 1) > level
-        continuing = {k for k, word in enumerate(interim.decisions, 1) if word == "continue"}
-        if "reject" in interim.decisions:
-            errors.append((sizes1, first))
-        elif continuing:
-            later = [size * (k in {0, *continuing}) for k, size in enumerate(sizes2)]
-            for second in oracle.counts(later):
-                given2, sizes = (
-                    [x if size else None for x, size in zip(row, later, strict=True)]
-                    for row in (second, later)
-                )
-                final = design.final(first, given2, (sizes1, sizes))
-                key = sum(first), sum(second), frozenset(continuing)
-                if key not in boundaries:
-                    boundaries[key] = realised_e2(
-                        design, first, sum(second), continuing, sizes1, later, e1
-                    )
-                assert final.reject_at[min(continuing) - 1] == boundaries[key]
-                if "reject" in final.decisions:
-                    errors.append((sizes1 + later, first + second))
-    fwer = [
-        sum(oracle.chance(n, x, [Fraction(i, 10)] * len(x)) for n, x in errors) for i in range(11)
+@settings(max_examples=40)
+@given(designs(arms=(1, 2, 3), largest={1: 5, 2: 3, 3: 2}), st.data())
+def test_conditional_power_equals_enumeration(design, data):
+    assume(design.trial.stages == 2)
+    sizes1 = [n + data.draw(st.sampled_from([0, 0, 1])) for n in oracle.stage_sizes(design)]
+    every = (design.interim(first, sizes1) for first in oracle.counts(sizes1))
+    going = [interim for interim in every if not interim.stopped]
+    assume(going)
+    interim = data.draw(st.sampled_from(going))
+    present = [True] + [word == "continue" for word in interim.decisions]
+    planned = oracle.stage_sizes(design, [k for k, on in enumerate(present) if on])
+    later = [
+        (n + data.draw(st.sampled_from([0, 0, 1]))) * on
+        for n, on in zip(planned, present, strict=True)
     ]
-    assert 0.02 < max(fwer) <= 0.3
+    rates, expected = [0.3, 0.6, 0.8, 0.45][: len(later)], 0
+
+    def given_(row):
+        return [x if on else None for x, on in zip(row, present, strict=True)]
+
+    for second in oracle.counts(later):
+        final = design.final(interim.events, given_(second), (sizes1, given_(later)))
+        rejected = np.array(final.decisions) == "reject"
+        expected = expected + oracle.chance(later, second, rates) * rejected
+        for arm, count in enumerate(final.reject_counts, 1):
+            if present[arm]:
+                assert rejected[arm - 1] == (count is not None and final.events[arm] >= count)
+    assert interim.conditional_power(rates, given_(later)) == pytest.approx(expected, abs=1e-9)

@@ -10,14 +10,15 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
+from multiarm.conduct.procedure import Onward, Procedure
 from multiarm.core.design import Design
 from multiarm.core.summary import lead_in_words
 from multiarm.evaluation.calculator import Calculator
 from multiarm.evaluation.rules import Comparison
-from multiarm.families.fisher import realised
 from multiarm.families.fisher import rule as fisher_rule
 from multiarm.families.fisher.calculator import FisherCalculator
 from multiarm.families.fisher.kernels.courses import Rows
+from multiarm.families.fisher.procedure import FisherProcedure
 from multiarm.families.fisher.rule import FisherRule
 from multiarm.support.table import Table
 from multiarm.support.values import Bools, Floats, FrozenDict, Ints, read_only
@@ -108,17 +109,34 @@ class FisherDesign(Design):
         both = stage1 + stage2
         return Comparison(both[:, 1:] - both[:, :1], reject[:, None])
 
+    @property
+    def _interim_level(self) -> float:
+        """The error that the interim may spend at other sizes."""
+        if self.trial.stages == 1:
+            return self.trial.alpha
+        return float(self.parameters.get("alpha1") or self.spent.max())
+
+    def _check_adaptable(self) -> None:
+        if not self.by_the_rule:
+            raise self._cannot_adapt(
+                "its boundaries are a subclass's own, so they cannot be computed again"
+            )
+        if self.rule.counted < self.trial.arms:
+            raise self._cannot_adapt(
+                f"it has {self.control.label} control, and the adjustment spends a familywise error rate"
+            )
+
+    def _procedure(self, sizes1: Ints) -> Procedure:
+        return FisherProcedure(self, sizes1)
+
     def realised_interim(self, stage1: Ints, sizes1: Ints) -> Comparison:
-        e1 = realised.interim_boundary(self, int(stage1.sum()), sizes1)[0]
-        return Comparison(stage1[1:] - stage1[0], e1, self.f1)
+        return self._at(FisherDesign._procedure, sizes1).adapted_interim(stage1[None])
 
     def realised_final(
         self, stage1: Ints, stage2: Ints, continuing: Bools, sizes1: Ints, sizes2: Ints
     ) -> Comparison:
-        totals = int(stage1.sum()), int(stage2.sum())
-        both = stage1 + stage2
-        e2 = realised.final_boundary(self, *totals, continuing, sizes1, sizes2)
-        return Comparison(both[1:] - both[0], e2)
+        procedure = self._at(FisherDesign._procedure, sizes1)
+        return procedure.adapted_final(Onward(stage1, continuing, continuing, sizes2), stage2[None])
 
     def make_calculator(self) -> Calculator:
         derived = self.by_the_rule and self.stored is None and "e1" not in self.parameters

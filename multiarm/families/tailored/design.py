@@ -15,34 +15,25 @@ _ACROSS = 16
 
 @attrs.frozen(slots=False, eq=False, repr=False)
 class TailoredDesign(CutDesign):
-    """A design of the :class:`Tailored` family. A boundary that does not apply is None.
+    """A design of the :class:`Tailored` family."""
 
-    Each cut is the fewest successes on an arm, indexed by the control's successes.
-    """
-
-    #: An arm continues from ``stay[x]`` successes in stage one.
-    stay: Ints | None
-    #: It is rejected after stage one from ``reject[x]``.
-    reject: Ints | None
-    #: It is rejected at the end from ``final[x]``, with both counts over both stages.
-    final: Ints | None
+    #: ``stay``, ``reject`` and ``final``, with None for a boundary that does not apply.
+    given: tuple[Ints | None, Ints | None, Ints | None]
 
     def cuts(self) -> tuple[Ints | None, Ints | None, Ints | None]:
-        return self.stay, self.reject, self.final
+        return self.given
 
     def rules(self) -> list[str]:
         trial = self.trial
         worse, better = ("at most", "at least")[:: trial.stated.sign]
         first = "At the interim," if trial.stages == 2 else "At the end,"
         count = f"its {trial.outcomes} are"
-        lines = [
-            f"Each arm is judged by itself, against cuts that depend on the control's {trial.outcomes}."
-        ]
-        if self.reject is not None:
+        lines = [f"Each arm is judged against cuts that depend on the control's {trial.outcomes}."]
+        if trial.may_reject_early:
             lines.append(f"{first} reject an arm's null hypothesis if {count} {better} the cut.")
-        if self.stay is not None:
+        if trial.may_drop_early:
             lines.append(f"{first} drop an arm if {count} {worse} the cut for dropping.")
-        if self.final is not None:
+        if trial.stages == 2:
             lines.append(
                 f"At the end, reject a continuing arm's null hypothesis if {count} {better} the "
                 "cut, with both counts taken over both stages."

@@ -10,12 +10,13 @@ import numpy as np
 
 from multiarm.core.design import Design
 from multiarm.core.family import Judge, Region, Space, TestFamily
+from multiarm.errors import LimitExceeded
 from multiarm.evaluation.probes import Probe
 from multiarm.families.tailored import search as tailoring
 from multiarm.families.tailored.design import TailoredDesign
 from multiarm.families.threshold.family import ThresholdFamily
 from multiarm.kernels.score import ScoreAt
-from multiarm.support import checks
+from multiarm.support import checks, limits
 from multiarm.support.values import read_only
 from multiarm.trial import Trial
 
@@ -67,6 +68,13 @@ class Tailored(TestFamily):
         "improve": ("ranges", "build", "design_type"),
     }
 
+    def check_search(self, space: Space) -> None:
+        if (largest := max(space.sizes.cumulative)) > limits.TAILORED_SIZE:
+            raise LimitExceeded(
+                f"delta must be larger for a tailored search: it needs about {largest:,} patients "
+                f'an arm, and the limit is {limits.TAILORED_SIZE:,}. Use family "binomial"'
+            )
+
     def ranges(self, space: Space) -> Mapping[str, Sequence[Any]]:
         return _CONSTANT.ranges(space)
 
@@ -94,7 +102,9 @@ class Tailored(TestFamily):
         if stay is not None and reject is not None and (stay > reject).any():
             raise checks.invalid("stay", stay, "at most reject, at each count of the control")
         make: Any = self.design_type
-        return make(self, space.trial, space.sizes, parameters, space.control, stay, reject, final)
+        return make(
+            self, space.trial, space.sizes, parameters, space.control, (stay, reject, final)
+        )
 
     def improve(
         self, search: Judge, design: Design | None, sizes: Sequence[Sequence[int]]

@@ -18,6 +18,10 @@ from multiarm.trial import Sizes, Trial
 Cuts = dict[str, Floats]
 
 
+# An arm's counts are followed for so many standard deviations each way.
+_ARM_REACH = 5.5
+
+
 def _window(size: int, p: Floats, reach: float) -> tuple[Ints, Floats]:
     """The likely counts at each rate, as ``[rate, place]``, and their chances."""
     width = min(size + 1, math.ceil(reach * math.sqrt(size)) + 2)
@@ -25,12 +29,6 @@ def _window(size: int, p: Floats, reach: float) -> tuple[Ints, Floats]:
     counts = start[:, None] + np.arange(width)
     mass = np.take_along_axis(binomial.pmfs(size, p), counts, axis=1)
     return counts, mass / mass.sum(axis=1, keepdims=True)
-
-
-def _survival(size: int, p: Floats) -> Floats:
-    """P(at least y successes) as ``[..., y]``, for y up to ``size + 2``."""
-    mass = binomial.pmfs(size, p)
-    return np.concatenate([mass[..., ::-1].cumsum(-1)[..., ::-1], np.zeros((*p.shape, 2))], -1)
 
 
 def _between(look_up: Callable[[Ints], Floats], cuts: Floats) -> Floats:
@@ -45,13 +43,15 @@ class _Arm:
 
     def __init__(self, sizes: Sizes, rates: Floats, number: int, x1: Ints, totals: Ints) -> None:
         self.number, self.x1, self.totals = number, x1, totals
-        self.survival = _survival(sizes.arm1, rates)
-        needed = np.arange(sizes.cumulative[1] + 3) - np.arange(sizes.arm1 + 1)[:, None]
-        terms = _survival(sizes.arm2, rates).take(needed, axis=1, mode="clip")
-        terms *= binomial.pmfs(sizes.arm1, rates)[..., None]
+        self.survival = binomial.survivals(sizes.arm1, rates, 2)
+        counts, mass = _window(sizes.arm1, rates, _ARM_REACH)
+        needed = np.arange(sizes.cumulative[1] + 3) - counts[..., None]
+        later = binomial.survivals(sizes.arm2, rates, 2)
+        points = np.arange(len(rates))[:, None, None]
+        terms = later[points, np.clip(needed, 0, sizes.arm2 + 1)] * mass[..., None]
         # P(fewer than y successes in stage one, and a final cut reached), as [point, y, cut].
-        self.table = np.pad(terms, ((0, 0), (1, 1), (0, 0))).cumsum(axis=1)
-        self.rows = np.arange(len(rates))[:, None] * self.table.shape[1]
+        self.table = np.pad(terms, ((0, 0), (1, 0), (0, 0))).cumsum(axis=1)
+        self.rows, self.lowest = points * self.table.shape[1], counts[:, :1, None]
 
     def early(self, reject: Floats) -> Floats:
         return _between(lambda y: np.take_along_axis(self.survival, y, 1), reject[self.x1])[
@@ -65,7 +65,9 @@ class _Arm:
         whole, part = cut[self.totals], (final - cut)[self.totals] if (final != cut).any() else None
 
         def at(y: Ints) -> Floats:
-            index = (self.rows[..., None] + y) * width + whole
+            index = (
+                self.rows + np.clip(y - self.lowest, 0, self.table.shape[1] - 1)
+            ) * width + whole
             low = flat.take(index)
             return low if part is None else low + (flat[1:].take(index) - low) * part
 
@@ -148,7 +150,7 @@ class SampleSizes:
     def __init__(self, trial: Trial, sizes: Sizes, rates: Floats) -> None:
         self.trial, self.sizes = trial, sizes
         self.control = binomial.pmfs(sizes.control1, rates[:, 0])
-        self.survival = _survival(sizes.arm1, rates[:, 1:])
+        self.survival = binomial.survivals(sizes.arm1, rates[:, 1:], 2)
 
     def _added(self, cuts: Cuts) -> Floats:
         """Stage two's expected patients, as ``[row, the control's count]``."""

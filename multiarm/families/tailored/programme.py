@@ -20,6 +20,7 @@ from multiarm.evaluation.probes import Probe, power_probes
 from multiarm.families.tailored.linear import PENALTY, Linear
 from multiarm.families.tailored.model import Cuts, Line
 from multiarm.families.tailored.objective import Objective
+from multiarm.kernels.carry import fewest_beyond
 from multiarm.support.values import Floats
 from multiarm.trial import Trial
 
@@ -61,9 +62,9 @@ class Programme:
         self.low, self.high = {}, {}
         for kind, (control, arm) in self.shapes.items():
             # No rejection unless the observed difference is beyond the margin.
-            beyond = np.floor((np.arange(control + 1) / control - margin) * arm + 1e-9) + 1
+            beyond = fewest_beyond(np.arange(control + 1), (control, arm), margin)
             never = np.full(control + 1, arm + 1.0)
-            self.low[kind] = 0 * never if kind == "stay" else np.clip(beyond, 0, never)
+            self.low[kind] = 0 * never if kind == "stay" else beyond.astype(float)
             self.high[kind] = never
             if kind not in self.kinds:
                 self.low[kind] = self.high[kind] = never * (kind != "stay")

@@ -92,7 +92,7 @@ class _Tailor:
         self.level = 1.0
 
     def _errors(self, p: float) -> list[Probe]:
-        """The control's limits under the global null, one for each number of arms; or the FWER's."""
+        """The control's limits under the global null, by the number of arms; or the FWER's."""
         trial = self.search.trial
         probes = [x for x in self.search.control.probes(trial, p) if x.rates == trial.null_rates(p)]
         distinct = {(len(x.arms), x.every): x for x in probes if 0 < x.limit < 1}
@@ -119,7 +119,7 @@ class _Tailor:
         return space.build(whole)
 
     def _calibrate(self, space: Space, cuts: Cuts) -> bool:
-        """For a control that sets no limits of its own, find the FWER at which its error is alpha."""
+        """For a control with no limits of its own, find the FWER at which its error is alpha."""
         trial, design = space.trial, self._design(space, cuts)
         if design is None or space.control.probes(trial, trial.null_range[0]):
             return False
@@ -176,7 +176,7 @@ class _Tailor:
             [0.4 * fixed, 0.7 * fixed] if free else [fixed * approximate.stage_shares(trial)[0]]
         )
         if self.start is not None:
-            wanted = [self.start.n, self.start.n2][: len(wanted)]
+            wanted = [float(self.start.n), self.start.n2][: len(wanted)]
         for share in np.linspace(1, 0, 51):
             place = tuple(
                 min(bisect.bisect_left(values, share * size), len(values) - 1)
@@ -191,7 +191,9 @@ class _Tailor:
     def _walk(self, place: Place) -> None:
         """Move to the best neighbouring size while there is one, in ever shorter strides."""
         axes = len(place)
-        ways = [(-1,), (1,)] if axes == 1 else [(-1, 1), (1, -1), (0, -1), (0, 1), (-1, 0), (1, 0)]
+        ways: list[Place] = (
+            [(-1,), (1,)] if axes == 1 else [(-1, 1), (1, -1), (0, -1), (0, 1), (-1, 0), (1, 0)]
+        )
         units = [
             values[i] / (values[1] - values[0] if len(values) > 1 else 1)
             for values, i in zip(self.allowed, place, strict=True)

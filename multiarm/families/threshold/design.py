@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import attrs
@@ -86,11 +87,16 @@ class ThresholdDesign(CutDesign):
 
     # The comparisons above are those cuts, so what was made for cuts still serves.
     make_calculator, boundary_tables = CutDesign.make_calculator, CutDesign.boundary_tables
+    _find_plan = CutDesign._find_plan
 
     def _agrees_with(self, saved: Any) -> bool:
         # Format 1 could hold a single-precision statistic's cuts in a form that never decided.
         value = self.statistic(np.array([0]), self.sizes.control1, np.array([1]), self.sizes.arm1)
         return np.asarray(value).dtype in (np.float16, np.float32) or super()._agrees_with(saved)
+
+    @functools.cached_property
+    def identity(self) -> Hashable:
+        return tuple(self.parameters.items())
 
     def rules(self) -> list[str]:
         lines = [f"T is {self.description}."]

@@ -1,0 +1,146 @@
+"""Read one stage's counts, and the arms that were withdrawn, as users give them."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from multiarm.errors import InvalidInput, LimitExceeded
+from multiarm.support import checks, limits
+from multiarm.support.values import Bools, Ints, fold
+from multiarm.trial import Trial
+
+
+def _labels(value: Any) -> list[Any] | None:
+    """The keys of a mapping, or of a pandas Series that is labelled by more than position."""
+    if isinstance(value, Mapping):
+        return list(value)
+    if not (hasattr(value, "index") and hasattr(value, "to_numpy")):
+        return None
+    labels = list(value.index)
+    return None if labels == list(range(len(labels))) else labels
+
+
+def _blank(entry: Any) -> bool:
+    return entry is None or str(entry) in ("nan", "<NA>")
+
+
+class Arms:
+    """Matches what a user calls the arms to their numbers."""
+
+    def __init__(self, trial: Trial, names: Sequence[str] | None = None) -> None:
+        self.count, self.names = trial.arms + 1, names or trial.names
+        #: The labels of the first Series, if the trial has no names.
+        self.taken: list[Any] | None = None
+
+    def name(self, arm: int) -> str:
+        """How to refer to an arm in a sentence."""
+        names = self.names or self.taken
+        return str(names[arm]) if names else f"arm {arm}" if arm else "the control"
+
+    def number(self, what: str, label: Any) -> int:
+        """The arm that a name stands for, or else a number."""
+        known = [fold(name) for name in self.names or self.taken or ()]
+        label = checks.plain(label)
+        if fold(label) in known:
+            return known.index(fold(label))
+        if type(label) is int and 0 <= label < self.count:
+            return label
+        allowed = f"a number from 0 to {self.count - 1}, as the trial has no names"
+        if known:
+            allowed = "one of " + ", ".join(repr(self.name(arm)) for arm in range(self.count))
+        raise checks.invalid(f"each arm in {what}", label, allowed)
+
+    def in_order(self, what: str, value: Any) -> list[Any]:
+        """One entry an arm, control first, with None for an arm that is left out."""
+        labels = _labels(value)
+        if labels is not None and not (self.names or self.taken or isinstance(value, Mapping)):
+            if len(labels) != self.count:
+                raise checks.invalid(
+                    what, value, f"{self.count} counts: the control's, then each arm's"
+                )
+            self.taken = labels
+            warnings.warn(
+                f"the trial has no names, so {what} is read by position, and {labels[0]!r} is taken "
+                "as the control: set Trial.names to match by label",
+                stacklevel=6,
+            )
+        elif labels and self.taken and not {*map(fold, labels)} <= {*map(fold, self.taken)}:
+            labels = None
+        if labels is None:
+            entries = list(checks.plain(value)) if checks.is_sequence(value) else []
+            if len(entries) != self.count:
+                raise checks.invalid(
+                    what, value, f"{self.count} counts: the control's, then each arm's"
+                )
+            return [None if hasattr(value, "to_numpy") and _blank(x) else x for x in entries]
+        found: dict[int, Any] = {}
+        for label, entry in value.items():
+            if (arm := self.number(what, label)) in found:
+                raise InvalidInput(f"{what} must give each arm once; got {self.name(arm)!r} twice")
+            found[arm] = None if _blank(entry) else entry
+        return [found.get(arm) for arm in range(self.count)]
+
+    def counts(self, what: str, value: Any, least: int = 0) -> list[int | None]:
+        """Whole numbers, or None."""
+        found = [
+            None if entry is None else checks.whole(f"{what}[{arm}]", entry, least)
+            for arm, entry in enumerate(self.in_order(what, value))
+        ]
+        for arm, count in enumerate(found):
+            if (count or 0) > limits.STAGE_SIZE:
+                raise LimitExceeded(
+                    f"{what}[{arm}] must be at most {limits.STAGE_SIZE}; got {count}"
+                )
+        return found
+
+    def required(self, what: str, counts: Sequence[int | None], present: Iterable[bool]) -> Ints:
+        """The counts as an array, with one for each arm that is present and 0 for the others."""
+        for arm, (count, expected) in enumerate(zip(counts, present, strict=True)):
+            if expected and count is None:
+                allowed = f"a count, as {self.name(arm)} was in that stage"
+                raise checks.invalid(f"{what}[{arm}]", count, allowed)
+        return np.array([count or 0 for count in counts])
+
+    def withdrawn(self, value: Any) -> Bools:
+        """Whether each experimental arm is among those given."""
+        given = (
+            []
+            if value is None
+            else checks.plain(value)
+            if checks.is_sequence(value) or isinstance(value, set | frozenset)
+            else [value]
+        )
+        numbers = [self.number("withdrawn", label) for label in given]
+        if 0 in numbers:
+            raise checks.invalid("withdrawn", value, "experimental arms, not the control")
+        return np.isin(np.arange(1, self.count), numbers)
+
+
+def check_within(what: str, counts: Ints, sizes: Ints) -> None:
+    """Check that no arm has more events than patients."""
+    for arm in np.flatnonzero(counts > sizes):
+        allowed = f"at most the {sizes[arm]} patients in that stage"
+        raise checks.invalid(f"{what}[{arm}]", counts[arm], allowed)
+
+
+def is_absent(value: Any) -> bool:
+    """Whether a stage was left out."""
+    return value is None or (checks.is_sequence(value) and all(x is None for x in value))
+
+
+def size_pair(sizes: Any) -> tuple[Any, Any]:
+    """Each stage's sizes. A single list stands for stage one."""
+    if sizes is None or _labels(sizes) is not None:
+        return sizes, None
+    parts = list(checks.plain(sizes)) if checks.is_sequence(sizes) else []
+    if not is_absent(parts) and not any(
+        checks.is_sequence(x) or isinstance(x, Mapping) for x in parts
+    ):
+        return parts, None
+    if len(parts) != 2:
+        raise checks.invalid("sizes", sizes, "a pair: the sizes in stage one, and in stage two")
+    return parts[0], parts[1]

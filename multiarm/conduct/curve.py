@@ -1,0 +1,63 @@
+"""A probability along a line of control rates, known from its values at a few of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from multiarm.kernels import binomial, chebyshev
+from multiarm.support.values import Floats, Ints
+from multiarm.trial import Trial
+
+# The points of the finer grid on which a maximum is bounded, for each node.
+_FINER = 12
+
+
+class Curve:
+    """Nodes over some ranges of control rates that fix any chance among so many patients."""
+
+    def __init__(
+        self, ranges: Sequence[tuple[float, float]], patients: int, extra: int = 1
+    ) -> None:
+        single = all(low == high for low, high in ranges)
+        degree, self.error = chebyshev.degree_for(0 if single else patients, 1e-11)
+        self.ranges, self.degree = ranges, degree * extra
+        self.p = np.concatenate(
+            [np.clip(a + (b - a) * chebyshev.nodes(self.degree), a, b) for a, b in ranges]
+        )
+
+    def _pieces(self, values: Floats) -> Floats:
+        return values.reshape(len(self.ranges), -1).T
+
+    def bracket(self, values: Floats) -> tuple[float, float]:
+        """A value that the curve nearly reaches, and a bound that it never passes."""
+        low, high = chebyshev.bracket_maxima(self._pieces(values), _FINER)
+        return float(low.max()), float(high.max()) + self.error
+
+    def above(self, values: Floats, limit: float) -> list[float]:
+        """A control rate in each range on which the curve cannot be shown to stay within a limit."""
+        found = []
+        for (low, high), piece in zip(self.ranges, self._pieces(values).T, strict=True):
+            top = chebyshev.maximise(chebyshev.fit(piece), limit / 4)
+            if top.bound + 2 * self.error > limit:
+                found.append(low + (high - low) * float(top.at[0]))
+        return found
+
+
+def null_ranges(trial: Trial) -> list[tuple[float, float]]:
+    """The control rates at which errors count, in pieces on which the null's edge is straight."""
+    beyond = trial.margin < 0 and trial.p_null is None
+    return [trial.null_range, *[(trial.null_range[1], 1.0)] * beyond]
+
+
+def dropping(trial: Trial, sizes: Sequence[int], delta: float) -> Callable[[Ints], float]:
+    """The largest chance over ``p_power`` that an effective arm falls below cuts, at these sizes."""
+    curve = Curve([trial.power_range], sum(sizes), extra=2)
+    control, kept = (
+        binomial.pmfs(sizes[0], curve.p),
+        binomial.survivals(sizes[1], np.clip(curve.p + delta, 0, 1)),
+    )
+    return lambda cuts: curve.bracket(1 - (control * kept.take(cuts, 1, mode="clip")).sum(axis=1))[
+        0
+    ]

@@ -1,0 +1,172 @@
+"""How a design decides in a trial whose first stage had given sizes. All counts are successes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from multiarm.errors import LimitExceeded
+from multiarm.evaluation import rules
+from multiarm.evaluation.rules import Comparison
+from multiarm.kernels import binomial
+from multiarm.support import limits
+from multiarm.support.values import Bools, Floats, Ints
+
+_BATCH = 200_000
+# Outcomes that are put one by one to a hook for other sizes.
+_ONE_BY_ONE = 300_000
+
+
+class Conducted(rules.Rule, Protocol):
+    """What an analysis needs of a design."""
+
+    @property
+    def control(self) -> Any: ...
+    def realised_interim(self, stage1: Ints, sizes1: Ints) -> Comparison: ...
+    def realised_final(
+        self, stage1: Ints, stage2: Ints, continuing: Bools, sizes1: Ints, sizes2: Ints
+    ) -> Comparison: ...
+
+
+class Onward(NamedTuple):
+    """A trial as it enters stage two."""
+
+    stage1: Ints
+    #: The arms that the interim sent on, and those of them that were not withdrawn.
+    continuing: Bools
+    going: Bools
+    #: Stage two's patients, control first; 0 for an arm that is not going.
+    sizes2: Ints
+
+
+def _stacked(comparisons: Sequence[Comparison], arms: int) -> Comparison:
+    def part(name: str, off: float) -> Any:
+        values = [getattr(comparison, name) for comparison in comparisons]
+        if all(value is None for value in values):
+            return None
+        return np.vstack([np.broadcast_to(off if x is None else x, (1, arms)) for x in values])
+
+    return Comparison(
+        part("statistic", 0), part("reject", np.inf), part("drop", -np.inf), part("excluded", False)
+    )
+
+
+def _ends(crossed: Bools, upper: bool) -> int | None:
+    """The lowest count from which a boundary is always crossed, or the highest up to which."""
+    run = int(np.argmin(np.append(crossed[::-1] if upper else crossed, False)))
+    return None if not run else len(crossed) - run if upper else run - 1
+
+
+class Procedure:
+    """Any design's: its own rule at the planned sizes, and its hooks at others."""
+
+    def __init__(self, design: Conducted, sizes1: Ints) -> None:
+        self.design, self.trial, self.sizes1 = design, design.trial, sizes1
+        planned = design.sizes
+        self.as_planned = sizes1.tolist() == [planned.control1] + [planned.arm1] * self.trial.arms
+
+    def planned_later(self, going: Bools) -> Ints:
+        """Stage two's planned sizes."""
+        return np.append(self.design.sizes.control2, self.design.sizes.arm2 * going)
+
+    def keeps_to_plan(self, onward: Onward) -> bool:
+        """Whether the design's own final boundaries apply."""
+        return self.as_planned and bool(
+            (onward.sizes2 == self.planned_later(onward.continuing)).all()
+        )
+
+    def _one_by_one(self, rule: Callable[[Ints], Comparison], data: Ints) -> Comparison:
+        if len(data) > _ONE_BY_ONE:
+            raise LimitExceeded(
+                f"sizes must be smaller for a rule that takes one trial at a time: this needs "
+                f"{len(data):,} trials, and the limit is {_ONE_BY_ONE:,}"
+            )
+        return _stacked([rule(row) for row in data], self.trial.arms)
+
+    def adapted_interim(self, stage1: Ints) -> Comparison:
+        """:meth:`interim` off the plan."""
+        return self._one_by_one(lambda row: self.design.realised_interim(row, self.sizes1), stage1)
+
+    def adapted_final(self, onward: Onward, stage2: Ints) -> Comparison:
+        """:meth:`final` off the plan."""
+        stage1, continuing, _, sizes2 = onward
+        return self._one_by_one(
+            lambda row: self.design.realised_final(stage1, row, continuing, self.sizes1, sizes2),
+            stage2,
+        )
+
+    def interim(self, stage1: Ints) -> Comparison:
+        """Compare the arms after stage one, in many trials."""
+        rule = self.design.interim_rule if self.as_planned else self.adapted_interim
+        return rule(stage1).at_interim(self.trial)
+
+    def final(self, onward: Onward, stage2: Ints) -> Comparison:
+        """Compare the arms at the end, for many outcomes of stage two."""
+        if not self.keeps_to_plan(onward):
+            return self.adapted_final(onward, stage2)
+        many = len(stage2), 1
+        return self.design.final_rule(
+            np.tile(onward.stage1, many), stage2, np.tile(onward.continuing, many)
+        )
+
+    def crossings(
+        self, arm: int, stage1: Ints, later: tuple[Onward, Ints] | None
+    ) -> tuple[int | None, int | None]:
+        """The fewest successes with which an arm would be rejected, and the most with which dropped.
+
+        The other arms are as observed. With ``later``, they are counted over both stages.
+        """
+        seen, size = (
+            (stage1, self.sizes1[arm]) if later is None else (later[1], later[0].sizes2[arm])
+        )
+        data = np.tile(seen, (size + 1, 1))
+        data[:, arm] = np.arange(size + 1)
+        found = self.interim(data) if later is None else self.final(later[0], data)
+        shape = (len(data), self.trial.arms)
+        reject, drop = (
+            _ends(found.rejects(shape)[:, arm - 1], True),
+            _ends(found.drops(shape)[:, arm - 1], False),
+        )
+        return (
+            (reject, drop)
+            if later is None
+            else (None if reject is None else reject + int(stage1[arm]), None)
+        )
+
+    def conditional_power(self, onward: Onward, rates: Floats) -> Floats:
+        """Each arm's chance of rejection at the end, by putting every outcome to the rule."""
+        shape = (onward.sizes2 + 1).tolist()
+        if (count := math.prod(shape)) > limits.ENUMERATED // 10:
+            raise LimitExceeded(
+                f"sizes must be smaller for this rule's conditional power: stage two has {count:,} "
+                f"outcomes, and the limit is {limits.ENUMERATED // 10:,}"
+            )
+        masses = [binomial.pmf(size - 1, p) for size, p in zip(shape, rates.tolist(), strict=True)]
+        total = np.zeros(self.trial.arms)
+        for start in range(0, count, _BATCH):
+            columns = np.unravel_index(np.arange(start, min(start + _BATCH, count)), shape)
+            chances = np.prod([mass[x] for mass, x in zip(masses, columns, strict=True)], axis=0)
+            total += chances @ self.final(onward, np.column_stack(columns)).rejects(
+                (len(chances), len(total))
+            )
+        return total * onward.going
+
+    def planned_guarantee(self) -> str:
+        """What holds for a trial that kept to its plan."""
+        control = self.design.control
+        return (
+            "The design's own boundaries were used. It was built for "
+            f"{control.label} control of the {control.error_rate} at a one-sided alpha of "
+            f"{self.trial.alpha:g}, which holds if, and as, the design's summary says."
+        )
+
+    def adapted_guarantee(self, onward: Onward | None) -> str:
+        """What holds for one that did not."""
+        return (
+            "The trial departed from its plan, so the family's own rule for other sizes gave the "
+            "boundaries. multiarm has not established that rule's error rate: see the family's "
+            "documentation."
+        )

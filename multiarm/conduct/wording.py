@@ -1,0 +1,227 @@
+"""An analysis in words and tables."""
+
+from __future__ import annotations
+
+import contextlib
+from typing import Any, Protocol
+
+import numpy as np
+
+from multiarm.conduct.estimates import Estimate
+from multiarm.conduct.record import Record
+from multiarm.errors import LimitExceeded
+from multiarm.support.table import Table
+from multiarm.support.text import Section, show_rates
+from multiarm.support.values import Floats
+
+
+class Analysed(Protocol):
+    """What the wording needs of an analysis."""
+
+    @property
+    def _record(self) -> Record: ...
+    @property
+    def kind(self) -> str: ...
+    @property
+    def stopped(self) -> bool: ...
+    @property
+    def adapted(self) -> bool: ...
+    @property
+    def guarantee(self) -> str: ...
+    @property
+    def decisions(self) -> tuple[str, ...]: ...
+    @property
+    def notes(self) -> tuple[str, ...]: ...
+    @property
+    def names(self) -> tuple[str, ...]: ...
+    @property
+    def stages(self) -> tuple[int, ...]: ...
+    @property
+    def events(self) -> tuple[int, ...]: ...
+    @property
+    def patients(self) -> tuple[int, ...]: ...
+    @property
+    def statistics(self) -> tuple[float, ...]: ...
+    @property
+    def reject_at(self) -> tuple[float | None, ...]: ...
+    @property
+    def drop_at(self) -> tuple[float | None, ...]: ...
+    @property
+    def reject_counts(self) -> tuple[int | None, ...]: ...
+    @property
+    def drop_counts(self) -> tuple[int | None, ...]: ...
+    def conditional_power(self, p: Any) -> Floats: ...
+    def estimates(self, level: float, simultaneous: bool) -> tuple[Estimate, ...]: ...
+
+
+_FIGURES = ("difference", "unbiased", "unbiased_control", "unbiased_arm", "p_value", "low", "high")
+
+
+def _prospects(analysis: Analysed) -> dict[str, Floats]:
+    observed = np.divide(analysis.events, analysis.patients)
+    rates = {"alternative": analysis._record.design.trial.alternative_rates(), "observed": observed}
+    return {name: analysis.conditional_power(p) for name, p in rates.items()}
+
+
+def further_columns(analysis: Analysed, level: float, simultaneous: bool) -> list[dict[str, Any]]:
+    """What each arm's row holds beyond its decision. A figure past the limits is left out."""
+
+    def data(arm: int, prefix: str = "") -> dict[str, Any]:
+        events, patients = analysis.events[arm], analysis.patients[arm]
+        found = {
+            "name": analysis.names[arm],
+            "events": events,
+            "patients": patients,
+            "rate": events / patients,
+        }
+        return {prefix + key: value for key, value in found.items()}
+
+    counts = zip(analysis.reject_counts, analysis.drop_counts, strict=True)
+    rows = [
+        data(arm) | data(0, "control_") | {"reject_count": a, "drop_count": b}
+        for arm, (a, b) in enumerate(counts, 1)
+    ]
+    with contextlib.suppress(LimitExceeded):
+        if analysis.stopped:
+            for row, estimate in zip(rows, analysis.estimates(level, simultaneous), strict=True):
+                row |= {name: getattr(estimate, name) for name in _FIGURES}
+        else:
+            for name, chances in _prospects(analysis).items():
+                for row, chance in zip(rows, chances.tolist(), strict=True):
+                    row[f"conditional_power_{name}"] = chance
+    return rows
+
+
+def _data(analysis: Analysed) -> Table:
+    outcomes = analysis._record.design.trial.outcomes
+    names = [
+        analysis.names[0] + " (control)" * (analysis.names[0] != "Control"),
+        *analysis.names[1:],
+    ]
+    rows = zip(names, analysis.events, analysis.patients, strict=True)
+    return Table(
+        ("arm", outcomes, "patients", "rate"),
+        tuple((name, x, n, f"{x / n:.3f}") for name, x, n in rows),
+    )
+
+
+def _decisions(analysis: Analysed) -> list[str | Table]:
+    record = analysis._record
+    trial, rows = record.design.trial, []
+    better, worse = (">=", "<=")[:: trial.sign]
+    for index, name in enumerate(analysis.names[1:]):
+        arm, late = index + 1, analysis.stages[index] == 2
+        size = int(record.sizes1[arm] + record.sizes2[arm] * late)
+        count = record.own(int(record.stage1[arm] + record.stage2[arm] * late), size)
+        row = {
+            "arm": name,
+            "decision": analysis.decisions[index],
+            "stage": analysis.stages[index],
+            trial.outcomes: f"{count} of {size}",
+        }
+        for head, sign, counts, level in (
+            ("reject if", better, analysis.reject_counts, analysis.reject_at),
+            ("drop if", worse, analysis.drop_counts, analysis.drop_at),
+        ):
+            if any(x is not None for x in level):
+                row[head] = (
+                    None
+                    if level[index] is None
+                    else "never"
+                    if counts[index] is None
+                    else f"{sign} {counts[index]}"
+                )
+        rows.append(
+            row
+            | {
+                "statistic": analysis.statistics[index],
+                "reject_at": analysis.reject_at[index],
+                "drop_at": analysis.drop_at[index],
+            }
+        )
+    lines: list[str | Table] = [Table.from_records(rows)]
+    if analysis.kind == "interim":
+        lines.append("The trial stops." if analysis.stopped else "The trial goes on to stage two.")
+        if record.may_overrule.any():
+            lines.append("Futility is non-binding, so a dropped arm may go on all the same.")
+    return lines
+
+
+def _conditional(analysis: Analysed) -> list[str | Table]:
+    chances = [[f"{x:.3f}" for x in values] for values in _prospects(analysis).values()]
+    table = Table(
+        ("arm", "under the alternative", "under the observed rates"),
+        tuple(zip(analysis.names[1:], *chances, strict=True)),
+    )
+    rates = show_rates(analysis._record.design.trial.alternative_rates())
+    return [
+        table,
+        f"Each is the chance of rejection by the end, with stage two as planned. The alternative is {rates}.",
+    ]
+
+
+def show_p(p: float) -> str:
+    """A p-value as papers give it."""
+    return "<0.0001" if p < 1e-4 else f"{p:.4f}"
+
+
+def estimate_notes(analysis: Analysed, level: float, simultaneous: bool) -> list[str]:
+    """What the estimates assume, and where a p-value and a decision disagree."""
+    trial, estimates = analysis._record.design.trial, analysis.estimates(level, simultaneous)
+    notes = list(dict.fromkeys(note for estimate in estimates for note in estimate.notes))
+    for estimate, decision in zip(estimates, analysis.decisions, strict=True):
+        if (estimate.p_value <= trial.alpha) != (decision == "reject"):
+            side, was = ("above", "was") if decision == "reject" else ("within", "was not")
+            notes.append(
+                f"The p-value of {estimate.name} is {side} alpha = {trial.alpha:g}, but its null hypothesis {was} "
+                "rejected. The design's decision stands: it spends alpha over all its arms and analyses in its own way."
+            )
+    return notes
+
+
+def _estimates(analysis: Analysed, level: float, simultaneous: bool) -> list[str | Table]:
+    trial = analysis._record.design.trial
+
+    def shown(value: float) -> str:
+        return f"{round(value, 3) + 0.0:.3f}"
+
+    table = Table.from_records(
+        {
+            "arm": x.name,
+            "difference": shown(x.difference),
+            "unbiased": shown(x.unbiased),
+            f"{100 * level:g}% interval": f"{shown(x.low)} to {shown(x.high)}",
+            "p-value": show_p(x.p_value),
+            "unbiased rate": shown(x.unbiased_arm),
+            "control's": shown(x.unbiased_control),
+        }
+        for x in analysis.estimates(level, simultaneous)
+    )
+    scope = (
+        "hold for all arms at once (Bonferroni)" if simultaneous else "are for each arm by itself"
+    )
+    meaning = (
+        f"A difference is the arm's {trial.outcome} rate minus the control's. The exact intervals and one-sided "
+        f"p-values, against a difference of {0.0 - trial.sign * trial.margin:g}, {scope}."
+    )
+    return [table, meaning, *estimate_notes(analysis, level, simultaneous)]
+
+
+def sections(analysis: Analysed, level: float, simultaneous: bool) -> list[Section]:
+    """The body of the summary."""
+    heading = "Estimates" if analysis.stopped else "Conditional power"
+    try:
+        figures = (
+            _estimates(analysis, level, simultaneous)
+            if analysis.stopped
+            else _conditional(analysis)
+        )
+    except LimitExceeded as error:
+        figures = [f"Not computed: {error}."]
+    return [
+        ("Data", [_data(analysis)]),
+        ("Decisions", _decisions(analysis)),
+        (heading, figures),
+        ("Error control", [analysis.guarantee]),
+        ("Notes", analysis.notes[analysis.adapted :]),
+    ]
