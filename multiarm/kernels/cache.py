@@ -10,12 +10,15 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from multiarm.support import limits
+from multiarm.support import limits, work
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Roughly what a key and its bookkeeping take.
 _OVERHEAD = 1000
+# Entries up to this size are often the results of large ones, so they outlast them, within a
+# share of the room.
+_SMALL, _SMALL_SHARE = 50_000, 1 / 4
 
 
 def _seal(value: Any) -> int:
@@ -28,19 +31,25 @@ def _seal(value: Any) -> int:
 
 class _Cache:
     def __init__(self) -> None:
-        self.entries: OrderedDict[Any, tuple[Any, int]] = OrderedDict()
-        self.used = 0
+        self.entries: OrderedDict[Any, tuple[Any, int, work.Bill | None]] = OrderedDict()
+        self.used = self.small = 0
         self.lock = threading.Lock()
 
-    def put(self, key: Any, value: Any) -> None:
+    def put(self, key: Any, value: Any, bill: work.Bill | None) -> None:
         size = _seal(value) + _OVERHEAD
         with self.lock:
             if key in self.entries or size > limits.CACHE_BYTES // 2:
                 return
-            self.entries[key] = value, size
+            self.entries[key] = value, size, bill
             self.used += size
+            self.small += size * (size <= _SMALL)
             while self.used > limits.CACHE_BYTES:
-                self.used -= self.entries.popitem(last=False)[1][1]
+                oldest, entry = self.entries.popitem(last=False)
+                if entry[1] <= _SMALL and self.small <= limits.CACHE_BYTES * _SMALL_SHARE:
+                    self.entries[oldest] = entry
+                else:
+                    self.used -= entry[1]
+                    self.small -= entry[1] * (entry[1] <= _SMALL)
 
 
 _CACHE = _Cache()
@@ -55,11 +64,15 @@ def cached(function: F) -> F:
         try:
             # Each of these is atomic, so only writing needs the lock.
             _CACHE.entries.move_to_end(key)
-            return _CACHE.entries[key][0]
+            value, _, bill = _CACHE.entries[key]
         except KeyError:
             pass
-        value = function(*arguments)
-        _CACHE.put(key, value)
+        else:
+            if bill is not None:
+                work.pay(bill)
+            return value
+        value, bill = work.billed(key, lambda: function(*arguments))
+        _CACHE.put(key, value, bill)
         return value
 
     return cast(F, wrapper)
