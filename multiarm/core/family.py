@@ -303,6 +303,13 @@ class Region(Sized):
         """A lower bound on the ESS of every design here, for each point of ``[point, arm]``."""
         return np.full(len(rates), float(self.sizes.first_stage(self.trial.arms)))
 
+    def among(self, cells: Sequence[Mapping[str, Any]]) -> Iterable[Region | Design]:
+        """The designs with these parameters, for :class:`Grid`; or regions that split into them.
+
+        Only those that lack the power may be left out.
+        """
+        return filter(None, map(self.space.build, cells))
+
     def _strictest(self) -> Design | None:
         """A design that is as slow to reject as any here, if one is known."""
         return None

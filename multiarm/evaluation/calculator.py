@@ -81,6 +81,12 @@ class Calculator(abc.ABC):
         log_odds = control_log_odds[:, None] + np.append(0.0, log_odds_ratios)
         return self.any_rejected(logit.rates(log_odds), arms)
 
+    def along_above(
+        self, log_odds_ratios: Floats, control_log_odds: Floats, arms: Arms, floor: float
+    ) -> Floats:
+        """:meth:`along`, except that any value below ``floor`` may be given as 0."""
+        return self.along(log_odds_ratios, control_log_odds, arms)
+
     def chance(self, rates: Floats, arms: Arms, every: bool) -> Floats:
         """:meth:`all_rejected` if ``every``, and otherwise :meth:`any_rejected`."""
         return self.all_rejected(rates, arms) if every else self.any_rejected(rates, arms)
@@ -88,6 +94,10 @@ class Calculator(abc.ABC):
     def screen(self, probe: Probe) -> float:
         """The probe's chance, or a quicker bound that errs in the design's favour."""
         return float(self.chance(np.array([probe.rates]), probe.arms, probe.every)[0])
+
+    def may_meet(self, probe: Probe) -> bool:
+        """False only if the design breaks the probe's limit. By default, by :meth:`screen`."""
+        return bool(probe.allows(self.screen(probe)))
 
     def count_table(self, arms: Arms) -> Floats | None:
         """P(one of the arms is rejected | each arm's successes over both stages), if affordable.

@@ -21,12 +21,17 @@ def spread(ends: tuple[float, float], points: int) -> Floats:
     return np.minimum(low + (high - low) * np.sin(np.linspace(0, np.pi / 2, points)) ** 2, high)
 
 
-def at_odds(calculator: Calculator, ratios: Floats, p: Floats, arms: Arms) -> Floats:
+def at_odds(
+    calculator: Calculator, ratios: Floats, p: Floats, arms: Arms, floor: float = 0
+) -> Floats:
     """P(one of the arms is rejected) at control rates of success ``p``.
 
-    ``ratios`` are the arms' log odds ratios to the edge of the null hypothesis.
+    ``ratios`` are the arms' log odds ratios to the edge of the null hypothesis. A chance below
+    ``floor`` may be given as 0.
     """
     trial = calculator.trial
+    if not trial.margin and floor > 0:
+        return calculator.along_above(ratios, logit.log_odds(p), arms, floor)
     if not trial.margin:
         return calculator.along(ratios, logit.log_odds(p), arms)
     own = logit.rates(logit.log_odds(trial.null_edge(p))[:, None] + ratios)

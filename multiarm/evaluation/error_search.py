@@ -19,12 +19,14 @@ import numpy as np
 from multiarm.evaluation import curves
 from multiarm.evaluation.calculator import Arms, Evaluated
 from multiarm.kernels import logit
+from multiarm.support import work
 from multiarm.support.progress import Progress
 from multiarm.support.values import Floats
 from multiarm.trial import Trial
 
 # Log odds ratios, in standard errors of the stage-one estimate.
 _FINE = (0.4, 0.8, 1.3, 1.9, 2.6, 3.5, 5.0, 7.5, 12.0)
+_GLANCE = (1.3, 2.6, 5.0)
 _COARSE = (-5.0, -2.6, -1.3, 1.3)
 # A peak is climbed if it starts within this share of the best so far.
 _PROMISING = 0.9
@@ -77,9 +79,12 @@ class ErrorSearch:
         counted = self._counted(ratios)
         if not counted:
             return []
+        work.spend(5e-4)
         controls = np.clip(np.sin(self.angles) ** 2, *self.ends)
         edges = self.edge(controls)
-        values = curves.at_odds(self.calculator, np.array(ratios), controls, counted)
+        # Lower peaks are never climbed, so they need not be worked out.
+        floor = _PROMISING * self.value
+        values = curves.at_odds(self.calculator, np.array(ratios), controls, counted, floor)
         padded = np.pad(values, 1, constant_values=-1)
         tops = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
         peaks, offsets = [], np.array(ratios)
@@ -103,10 +108,10 @@ class ErrorSearch:
         places = [*self.arms, *(arm for arm in range(1, self.count + 1) if arm not in self.arms)]
         return [tuple(ratio for _, ratio in sorted(zip(places, ranked, strict=True)))]
 
-    def _scan(self, patterns: Iterable[tuple[float, ...]]) -> None:
+    def _scan(self, patterns: Iterable[tuple[float, ...]], every: bool = False) -> None:
         for pattern in patterns:
             for ratios in self._orders(pattern):
-                if ratios not in self.peaks and self.value <= self.stop_above:
+                if ratios not in self.peaks and (every or self.value <= self.stop_above):
                     self.peaks[ratios] = self._curve(ratios)
 
     def _two_levels(self, levels: Iterable[float]) -> list[tuple[float, ...]]:
@@ -117,6 +122,7 @@ class ErrorSearch:
         ]
 
     def _point(self, rates: Floats, counted: Arms) -> float:
+        work.spend(3e-4)
         value = float(self.calculator.any_rejected(rates[None], counted)[0])
         if value > self.value:
             self.value, self.rates = value, rates
@@ -178,6 +184,10 @@ class ErrorSearch:
     def glance(self) -> bool:
         """Look where errors usually peak; say whether one passes ``stop_above``."""
         with self.progress:
+            # These are the quickest. All are tried, as the highest rules out most other designs.
+            better = self._two_levels([*(x * self.unit for x in _GLANCE), logit.INFINITE])
+            self._scan((pattern for pattern in better if any(pattern)), every=True)
+            self._scan([(0.0,) * self.count])
             self._scan(self._two_levels([-logit.INFINITE, -2.6 * self.unit]))
         return self.value > self.stop_above
 
@@ -187,6 +197,7 @@ class ErrorSearch:
         fine = [sign * x * self.unit for sign in (-1, 1) for x in _FINE]
         coarse = [-logit.INFINITE, *(x * self.unit for x in _COARSE), 0.0, logit.INFINITE]
         with self.progress:
+            self._scan([(0.0,) * self.count])
             self._scan(self._two_levels([-logit.INFINITE, *fine, logit.INFINITE]))
             self._scan((x,) * self.count for x in coarse[1:4])
             mixes = itertools.combinations_with_replacement(coarse, self.count - 1)

@@ -20,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from multiarm.kernels.cache import cached
+from multiarm.support import work
 from multiarm.support.values import Floats, read_only
 
 _MAX_BOXES = 60_000
@@ -84,7 +85,8 @@ def _half_matrices(degree: int) -> tuple[Floats, ...]:
     )
 
 
-def _apply(matrix: Floats, array: Floats, axis: int) -> Floats:
+def along_axis(matrix: Floats, array: Floats, axis: int) -> Floats:
+    """Multiply an array by a matrix along one of its axes."""
     before, after = array.shape[:axis], array.shape[axis + 1 :]
     if not after:
         return array @ matrix.T
@@ -95,7 +97,7 @@ def _apply(matrix: Floats, array: Floats, axis: int) -> Floats:
 def fit(values: Floats) -> Floats:
     """The Chebyshev coefficients of values given at :func:`nodes` along every axis."""
     for axis, length in enumerate(values.shape):
-        values = _apply(_fit_matrix(length - 1), values, axis)
+        values = along_axis(_fit_matrix(length - 1), values, axis)
     return values
 
 
@@ -135,7 +137,7 @@ def _survey(series: Floats, bends: Floats) -> tuple[float, Floats, Floats]:
     counts = [2 * math.ceil(density * length / 2) if length > 2 else 1 for length in series.shape]
     values = series
     for axis, count in enumerate(counts):
-        values = _apply(_grid_matrix(series.shape[axis] - 1, count), values, axis)
+        values = along_axis(_grid_matrix(series.shape[axis] - 1, count), values, axis)
     index = np.unravel_index(values.argmax(), values.shape)
     step = np.pi / np.array(counts)
     return float(values[index]), (1 + np.cos(step * index)) / 2, bends * step**2 / 8
@@ -154,6 +156,7 @@ def maximise(series: Floats, gap: float, threshold: float = math.inf) -> Maximum
 
     def push(box: _Box) -> None:
         nonlocal best, best_at
+        work.spend(2e-4 + 2e-8 * box.series.size)
         kept, dropped, bends = _trim(box.series, gap / 300 / series.ndim)
         box = box._replace(series=kept.copy(), dropped=box.dropped + dropped)
         value, at, rise = _survey(box.series, bends)
@@ -178,5 +181,9 @@ def maximise(series: Floats, gap: float, threshold: float = math.inf) -> Maximum
         for side, matrix in enumerate(halves):
             low = box.low.copy()
             low[axis] += side * width[axis]
-            push(_Box(_apply(matrix[:length, :length], box.series, axis), low, width, box.dropped))
+            push(
+                _Box(
+                    along_axis(matrix[:length, :length], box.series, axis), low, width, box.dropped
+                )
+            )
     return Maximum(best, best_at, max(best, -heap[0][0]) if heap else best)

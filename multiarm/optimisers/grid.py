@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -123,14 +123,15 @@ class _CellsAtSize(Region):
     def expected_sizes(self, rates: Floats) -> Floats:
         return self.whole.expected_sizes(rates)
 
-    def split(self, probes: Sequence[Probe]) -> Iterator[Design]:
-        n = self.sizes.control1
-        for n2, cell in self.cells.cells:
-            is_open = n2 == self.n2 and (
-                self.settled or self.cells.adequate.get((n2, cell), n) == n
-            )
-            if is_open and (design := self.space.build(dict(cell))) is not None:
-                yield design
+    def split(self, probes: Sequence[Probe]) -> Iterable[Region | Design]:
+        n, adequate = self.sizes.control1, self.cells.adequate
+        cells = [
+            dict(cell)
+            for n2, cell in self.cells.cells
+            if n2 == self.n2 and (self.settled or adequate.get((n2, cell), n) == n)
+        ]
+        # A search that may fail keeps even the weak designs, to name the nearest.
+        return (EveryCombination(self.space) if self.settled else self.whole).among(cells)
 
 
 @attrs.frozen(init=False)

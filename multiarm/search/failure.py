@@ -2,27 +2,52 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import attrs
 
-from multiarm.core.design import Design
+from multiarm.core.design import Design, screen
 from multiarm.core.family import EveryCombination, Region
 from multiarm.errors import NoFeasibleDesign
 from multiarm.evaluation.probes import SLACK
 from multiarm.search.optimiser import Optimiser
 from multiarm.search.state import HIGH_ERROR, RULED_OUT, Search
+from multiarm.support import work
 from multiarm.support.text import show_parameters, show_rates
 from multiarm.support.values import thinned
 from multiarm.trial import Trial
 
 # Designs that are compared to find the nearest miss.
 _COMPARED = 200
+# The work allowed for comparing them, and again for finding by how much the nearest one misses.
+_PATIENCE = 1.0
 # How closely the power that a cap allows is found.
 _NEAR = 0.008
 #: Searches a trial at one ``n``.
 Retry = Callable[[Trial, int], Design | None]
+
+
+class _Miss(NamedTuple):
+    """A power or an error rate that misses its limit, or a bound on one."""
+
+    power: bool
+    value: float
+    rates: Sequence[float]
+    exact: bool
+
+
+@contextlib.contextmanager
+def _briefly() -> Iterator[None]:
+    """Leave the block, without an error, once it has done more work than a message is worth."""
+    with work.limited(_PATIENCE) as meter:
+        try:
+            yield
+        except work.TooMuchWork as error:
+            if error.meter is not meter:
+                raise
 
 
 def _nearest_miss(search: Search, optimiser: Optimiser, largest: int) -> Design | None:
@@ -40,7 +65,37 @@ def _nearest_miss(search: Search, optimiser: Optimiser, largest: int) -> Design 
         space = search.space(n, typical.control2 if sizing.free else None)
         if space is not None:
             designs = optimiser.examples(space, _COMPARED)
-    return min(designs, key=search.shortfall, default=None)
+    # The first that were seen, and the last examples, are usually the quickest to judge.
+    order = range(len(designs))[:: 1 if seen else -1]
+    gaps = dict.fromkeys(order[:1], math.inf)
+    with _briefly():
+        for index in order:
+            gaps[index] = search.shortfall(designs[index])
+    return designs[min(sorted(gaps), key=gaps.__getitem__)] if designs else None
+
+
+def _misses(search: Search, design: Design) -> Iterator[_Miss]:
+    """The least power and the worst error, if they miss their limits."""
+    trial, least = search.trial, design.min_power()
+    if least.value < 1 - trial.beta - SLACK:
+        yield _Miss(True, least.value, least.p, True)
+    if not search.control.verdict(design).holds:
+        worst = search.control.worst(design.judged, trial.null_range)
+        yield _Miss(False, worst.value, worst.p, True)
+
+
+def _quick_misses(search: Search, design: Design) -> list[_Miss]:
+    """:func:`_misses`; or if that is slow, bounds from the first probes that the design breaks."""
+    found: dict[bool, _Miss] = {}
+    for probe in search.probes:
+        # Another limit would be on something other than the error rate.
+        comparable = probe.power or probe.limit == search.trial.alpha
+        wanted = comparable and probe.power not in found
+        if wanted and not probe.allows(chance := screen(design, probe)):
+            found[probe.power] = _Miss(probe.power, chance, probe.rates, False)
+    with _briefly() if found else contextlib.nullcontext():
+        return list(_misses(search, design))
+    return sorted(found.values(), reverse=True)
 
 
 def _sizes(search: Search, n: int) -> list[Region]:
@@ -121,21 +176,21 @@ def no_feasible_design(search: Search, optimiser: Optimiser, retry: Retry) -> No
     if design is None:
         lines.append("None of the parameter values tried makes a design.")
     else:
-        faults, least, target = [], design.min_power(), 1 - trial.beta
-        if least.value < target - SLACK:
-            faults.append(
-                f"its power is {least.value:.4f} at rates {shown(least.p)}, "
-                f"{target - least.value:.4f} short of {target:g}"
-            )
-            relax += ["raise beta or delta", "narrow p_power"]
-        if not control.verdict(design).holds:
-            worst = control.worst(design.judged, trial.null_range)
-            faults.append(
-                f"under {control.label} control its {control.error_rate} is {worst.value:.4f} at "
-                f"rates {shown(worst.p)}, {worst.value - trial.alpha:.4f} above alpha = "
-                f"{trial.alpha:g}"
-            )
-            relax += ["raise alpha", "narrow p_null"]
+        faults, target = [], 1 - trial.beta
+        for power, value, rates, exact in _quick_misses(search, design):
+            if power:
+                faults.append(
+                    f"its power is {'at most ' * (not exact)}{value:.4f} at rates {shown(rates)}, "
+                    f"{target - value:.4f} short of {target:g}"
+                )
+                relax += ["raise beta or delta", "narrow p_power"]
+            else:
+                faults.append(
+                    f"under {control.label} control its {control.error_rate} is "
+                    f"{'at least ' * (not exact)}{value:.4f} at rates {shown(rates)}, "
+                    f"{value - trial.alpha:.4f} above alpha = {trial.alpha:g}"
+                )
+                relax += ["raise alpha", "narrow p_null"]
         nearest = show_parameters(design.parameters)
         if search.score(design) == math.inf:
             faults.append("its score is infinite")

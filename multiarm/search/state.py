@@ -170,8 +170,9 @@ class Search:
         self.probes = [probe, *others]
 
     def _passes(self, design: Design, power: bool) -> bool:
+        calculator = design.calculator if power else design.error_calculator
         for probe in self.probes:
-            if probe.power == power and not probe.allows(screen(design, probe)):
+            if probe.power == power and not calculator.may_meet(probe):
                 self._promote(probe)
                 return False
         return True

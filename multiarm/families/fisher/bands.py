@@ -8,7 +8,7 @@ is counted in the design's favour.
 
 from __future__ import annotations
 
-import functools
+import collections
 from typing import NamedTuple
 
 import numpy as np
@@ -19,15 +19,18 @@ from multiarm.families.fisher import chances as fisher_chances
 from multiarm.families.fisher import rule as fisher_rule
 from multiarm.families.fisher.chances import Curve
 from multiarm.families.fisher.kernels.boundaries import TOLERANCE
-from multiarm.families.fisher.kernels.courses import Rows, course_chance
+from multiarm.families.fisher.kernels.courses import Course, Rows, course_chance
 from multiarm.families.fisher.rule import FisherRule
 from multiarm.kernels.cache import cached
-from multiarm.support.values import Floats, Ints
+from multiarm.support import work
+from multiarm.support.values import Bools, Floats, Ints
 
 #: The bands' edges, as shares of alpha. Lower bands have wider windows, which cost more.
 EDGES = (1.0, 1 / 4, 1 / 16, 1 / 128, 1 / 4096, 0.0)
 # The mass left out of each tail of z1 and z2, in a full look and in a rough one.
 _TAIL = {False: 1e-5, True: 1e-3}
+# The same in a fine look, and how near its limit a full look must be to call for one.
+_FINE_TAIL, _NEAR = 1e-10, 5e-5
 # From this n on, a rough look first saves more than it costs.
 _LARGE = 100
 
@@ -44,8 +47,22 @@ class Query(NamedTuple):
     and_lower: bool = False
     #: Take fewer totals and odds ratios. Only for a limit on power.
     rough: bool = False
+    #: Take z2 in a few groups. Only for a rough look.
+    pooled: bool = False
     #: Leave out errors made when several arms continue. Only for a limit on error.
     lone_arm: bool = False
+    #: Take nearly all the totals.
+    fine: bool = False
+
+    @property
+    def tail(self) -> float:
+        """The mass left out of each tail of z1 and z2."""
+        return _FINE_TAIL if self.fine else _TAIL[self.rough]
+
+    @property
+    def quickest(self) -> Query:
+        """The same limit on power, for the quickest look that is still close."""
+        return self._replace(rough=True, pooled=self.rule.sizes.arm2 == self.rule.sizes.control2)
 
 
 def band_of(rule: FisherRule, alpha1: float) -> int:
@@ -68,24 +85,27 @@ def _shares(query: Query, curve: Curve, rows: Rows, used: Floats, and_wider: boo
     so its final boundaries are no lower.
     """
     rule, probe = query.rule, query.probe
+    work.spend(3e-4)
     everyone = tuple(range(1, rule.arms + 1))
     relaxed = and_wider or query.and_lower
     continuing = rule.continuing[-1:] if query.and_lower else rule.continuing
     if query.lone_arm:
         continuing = range(continuing.start, 2)
     terms = inclusion_exclusion(probe.arms, probe.rates) if probe.every else {probe.arms: 1}
-    tail = _TAIL[query.rough] / sum(map(abs, terms.values()))
+    tail = query.tail / sum(map(abs, terms.values()))
 
-    @functools.cache
     def e2(k: int, z2: range) -> Ints:
-        return fisher_rule.final_boundaries(rule, k, rows, used, z2, query.rough)
+        return fisher_rule.final_boundaries(rule, k, rows, used, z2, query.rough, query.pooled)
 
-    shares = np.full(len(rows.z1), 2 * _TAIL[query.rough] * probe.power)
+    shares = np.full(len(rows.z1), 2 * query.tail * probe.power)
+    courses: collections.Counter[Course] = collections.Counter()
     for arms, sign in terms.items():
-        courses = curve.courses(arms, query.separate and not relaxed, continuing)
-        shares += sign * fisher_chances.late_rejection(curve, rows, courses, e2, tail)[0]
+        own = curve.courses(arms, query.separate and not relaxed, continuing)
+        courses.update({course: sign * ways for course, ways in own.items()})
         if not relaxed:
             shares += sign * fisher_chances.early_rejection(curve, rows, arms)
+    late = fisher_chances.pooled_late_rejection if query.pooled else fisher_chances.late_rejection
+    shares += late(curve, rows, courses, e2, tail)[0]
     if query.and_lower:
         shares += 1 - course_chance(next(iter(curve.courses(everyone, False, continuing))), rows)
     elif and_wider:
@@ -96,7 +116,7 @@ def _shares(query: Query, curve: Curve, rows: Rows, used: Floats, and_wider: boo
 def _likely_rows(query: Query, edge: int) -> tuple[Curve, Ints, Floats, float]:
     """The rows worth working out, their mass, and the chance to be assumed for the rest."""
     curve = Curve.through(query.rule.sizes, query.probe.rates)
-    z1, (mass,) = curve.likely_z1(_TAIL[query.rough])
+    z1, (mass,) = curve.likely_z1(query.tail)
     if query.and_lower:
         # A lower f1 would undo the raising of e1 to f1 + 2, and so change the row.
         mass = mass * (edge_boundary(query.rule, query.efficacy, edge)[z1] >= query.f1 + 2)
@@ -139,6 +159,30 @@ def screen(query: Query, band: int, alpha1: Floats) -> Floats:
         if not query.probe.allows(rough.max()):
             return rough
     return chances(query, band, alpha1)
+
+
+def may_meet(query: Query, band: int, alpha1: Floats, quickly: bool = False) -> Bools:
+    """False for each value of ``alpha1`` in a band whose design surely breaks the probe.
+
+    ``quickly`` stops at the quickest look at a limit on power, if there is one.
+    """
+    probe, kept = query.probe, np.ones(len(alpha1), dtype=bool)
+    look = screen
+    if probe.power and query.quickest.pooled:
+        kept = probe.allows(chances(query.quickest, band, alpha1))
+        look = chances if len(query.rule.log_odds) == 1 else screen
+    if kept.any() and not (quickly and probe.power and query.quickest.pooled):
+        kept &= probe.allows(look(query, band, alpha1))
+    return kept
+
+
+def narrowly_fails(query: Query, band: int, alpha1: Floats) -> bool:
+    """Whether a design lacks power by so little that a full look missed it."""
+    probe = query.probe
+    if not probe.power or len(query.rule.log_odds) > 1:
+        return False
+    near = not probe.allows(chances(query, band, alpha1)[0] - _NEAR)
+    return near and not probe.allows(chances(query._replace(fine=True), band, alpha1)[0])
 
 
 def most_power_in(query: Query, band: int) -> float:

@@ -15,6 +15,7 @@ from multiarm.evaluation.probes import Probe
 from multiarm.evaluation.rules import Rule
 from multiarm.families.fisher import bands as fisher_bands
 from multiarm.families.fisher import chances as fisher_chances
+from multiarm.families.fisher.ceilings import course_ceilings
 from multiarm.families.fisher.chances import NEGLIGIBLE, Curve
 from multiarm.families.fisher.kernels import counts, interim
 from multiarm.families.fisher.kernels.courses import Course, Rows, course_chance
@@ -26,6 +27,8 @@ from multiarm.support.values import Floats, Ints
 _ENTRIES_A_POINT = 10_000
 # The largest such table that is kept for reuse.
 _KEPT_ENTRIES = 1_200_000
+# In a bound, a total this unlikely is simply counted as an error.
+_UNLIKELY = 1e-6
 
 
 class Tabulated(Rule, Protocol):
@@ -39,6 +42,11 @@ class Tabulated(Rule, Protocol):
     def window(self) -> tuple[int, Ints]: ...
     @property
     def _e2(self) -> Mapping[int, Ints]: ...
+
+
+def _cost(course: Course) -> float:
+    """Roughly how a course's cost compares with others'. Only speed depends on it."""
+    return 1 + 4.0 ** (len(course.counted) - 3) * len(set(course.counted)) ** 2
 
 
 class FisherCalculator(Calculator):
@@ -67,6 +75,9 @@ class FisherCalculator(Calculator):
     def _on_curve(self, curve: Curve, arms: Arms) -> Floats:
         rows, mass = self._rows(curve)
         courses = curve.courses(arms, self.trial.separate, self.design.rule.continuing)
+        if self.trial.arms > 2 and courses:
+            ceilings = course_ceilings(curve, rows, mass, courses)
+            courses = {x: n for x, n in courses.items() if ceilings[x].max() > NEGLIGIBLE / 1000}
         given = fisher_chances.early_rejection(curve, rows, arms) + self._late(curve, rows, courses)
         return (mass * given).sum(axis=1)
 
@@ -74,6 +85,26 @@ class FisherCalculator(Calculator):
         return self._on_curve(
             Curve.of(self.sizes, log_odds_ratios.tolist(), control_log_odds), arms
         )
+
+    def along_above(
+        self, log_odds_ratios: Floats, control_log_odds: Floats, arms: Arms, floor: float
+    ) -> Floats:
+        curve = Curve.of(self.sizes, log_odds_ratios.tolist(), control_log_odds)
+        rows, mass = self._rows(curve)
+        courses = curve.courses(arms, self.trial.separate, self.design.rule.continuing)
+        known = (mass * fisher_chances.early_rejection(curve, rows, arms)).sum(axis=1)
+        ceilings = course_ceilings(curve, rows, mass, courses, _UNLIKELY) if courses else {}
+        alive = np.ones(len(known), dtype=bool)
+        # Courses replace their bounds one by one, at the rates that could still reach the floor.
+        while True:
+            alive &= known + sum(courses[x] * bound for x, bound in ceilings.items()) >= floor
+            if not (ceilings and alive.any()):
+                return known * alive
+            course = max(ceilings, key=lambda x: courses[x] * ceilings[x][alive].max() / _cost(x))
+            del ceilings[course]
+            part = curve._replace(control_log_odds=control_log_odds[alive])
+            rows, mass = self._rows(part)
+            known[alive] += (mass * self._late(part, rows, {course: courses[course]})).sum(axis=1)
 
     def any_rejected(self, rates: Floats, arms: Arms) -> Floats:
         entries = math.prod(self._table_shape())
@@ -178,19 +209,29 @@ class FisherCalculator(Calculator):
         points = [self._outcomes_at(Curve.through(self.sizes, row)) for row in rates]
         return {key: np.array([point[key] for point in points]) for key in points[0]}
 
-    def screen(self, probe: Probe) -> float:
+    def _in_band(self, probe: Probe) -> tuple[fisher_bands.Query, int, Floats] | None:
+        """The design's place among those that share its rows, if it has one."""
         design, trial = self.design, self.trial
         if trial.stages == 1 or (alpha1 := self.alpha1) is None:
-            return super().screen(probe)
-        band = fisher_bands.band_of(design.rule, alpha1)
+            return None
         query = fisher_bands.Query(
             design.rule, design.window[0], trial.efficacy, trial.separate, probe
         )
-        return float(fisher_bands.screen(query, band, np.array([alpha1]))[0])
+        return query, fisher_bands.band_of(design.rule, alpha1), np.array([alpha1])
+
+    def screen(self, probe: Probe) -> float:
+        place = self._in_band(probe)
+        return float(fisher_bands.screen(*place)[0]) if place else super().screen(probe)
+
+    def may_meet(self, probe: Probe) -> bool:
+        if self.design.by_the_rule and self.design.rule.meets(probe, self.trial.separate):
+            return True
+        place = self._in_band(probe)
+        if place is None:
+            return super().may_meet(probe)
+        return bool(fisher_bands.may_meet(*place)[0]) and not fisher_bands.narrowly_fails(*place)
 
     def spends_at_most(self, arms: int) -> float:
         rule = self.design.rule
-        # If a rejection stops no other arm, the boundaries do not budget for all the ways in
-        # which part of the family can err.
-        covered = rule.counted == rule.arms or (arms <= rule.counted and not self.trial.separate)
+        covered = rule.covers(arms, self.trial.separate)
         return rule.alpha if covered and self.design.by_the_rule else 1.0

@@ -15,6 +15,7 @@ import numpy as np
 from multiarm.evaluation.calculator import Arms
 from multiarm.families.fisher.kernels import differences, final, interim, pools
 from multiarm.families.fisher.kernels.courses import Course, Member, Rows, courses_with
+from multiarm.families.fisher.kernels.pooling import Pooling
 from multiarm.families.fisher.kernels.pools import Pool
 from multiarm.kernels import binomial, logit
 from multiarm.support.values import Floats, Ints
@@ -97,6 +98,25 @@ def late_rejection(
                 course, rows, table[:, z2.start - start : z2.stop - start], z2, single
             )
             result += courses[course] * (mass @ chances.T)
+    return result
+
+
+def pooled_late_rejection(
+    curve: Curve, rows: Rows, courses: dict[Course, int], e2: FinalBoundaries, tail: float
+) -> Floats:
+    """:func:`late_rejection` at one rate, where ``e2`` has a column for each group of z2.
+
+    All the courses meet the same boundaries, so their weights may be negative.
+    """
+    result, odds = np.zeros((1, len(rows.z1))), float(curve.control_log_odds[0])
+    for k in sorted({course.continuing for course in courses}, reverse=True):
+        alike = [course for course in courses if course.continuing == k]
+        likely = [curve.likely(course.second_stage, tail)[0] for course in alike]
+        z2 = range(min(x.start for x in likely), max(x.stop for x in likely))
+        table = e2(k, z2)
+        for course in alike:
+            joint = final.rejection(course, rows, table, z2, odds, Pooling(z2, k, odds))
+            result += courses[course] * joint.sum(axis=1)
     return result
 
 

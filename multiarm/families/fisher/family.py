@@ -21,7 +21,7 @@ from multiarm.families.fisher.design import FisherDesign
 from multiarm.families.fisher.kernels.boundaries import TOLERANCE
 from multiarm.families.fisher.rule import FisherRule
 from multiarm.kernels import logit
-from multiarm.support import checks, limits
+from multiarm.support import checks, limits, work
 from multiarm.support.values import FrozenDict, Ints, read_only
 from multiarm.trial import NEWER, Sizes, Trial
 
@@ -199,6 +199,7 @@ class Fisher(TestFamily):
     def build(self, space: Space, parameters: Mapping[str, Any]) -> Design:
         trial, rule = space.trial, self._rule(space)
         f1, e1 = parameters.get("f1"), None
+        work.spend(1e-4)
         if "beta1" in parameters:
             f1 = fisher_rule.futility_boundary(trial, space.sizes, parameters["beta1"])
         if "e1" in parameters:
@@ -293,14 +294,25 @@ class Fisher(TestFamily):
         return 1.5 if drifts else super().headroom(trial, control)
 
     def advice(self, trial: Trial) -> str:
-        if trial.arms == 1 or trial.balanced:
-            return ""
-        return (
-            "With unequal allocation one arm's rate shifts the boundaries for the others, which "
-            "usually breaks strong control: try StrongControl(conditional=True), or ratio=1."
+        works = (
+            'Use family="tailored" (--family tailored), whose strong control is proven for any '
+            "trial."
         )
+        if trial.arms == 1:
+            return works
+        cause = (
+            "One arm's rate shifts the Fisher boundaries for the others, which often breaks strong "
+            f"control {'with three or more arms' if trial.balanced else 'with unequal allocation'}."
+        )
+        # With three arms in two stages, a search of conditional designs takes far too long.
+        quick = trial.arms == 2 or (trial.arms <= limits.CONDITIONAL_ARMS and trial.stages == 1)
+        if trial.balanced and (trial.stages == 2 or trial.arms == 2):
+            return works
+        also = " StrongControl(conditional=True) (--set control.conditional=true) may serve too."
+        return f"{cause} {works}{also * quick}"
 
     def region(self, space: Space, probes: Sequence[Probe]) -> Region | None:
+        rule = self._rule(space)
         if space.trial.stages == 1:
-            return super().region(space, probes)
-        return regions.every_design(space, self._rule(space), probes)
+            return regions.OneStage(space, rule)
+        return regions.every_design(space, rule, probes)

@@ -7,17 +7,22 @@ highest of each bounds the sample size of the rest.
 
 from __future__ import annotations
 
+import collections
+import functools
+import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from multiarm.core.design import Design
-from multiarm.core.family import Region, Space
+from multiarm.core.family import EveryCombination, Region, Space
 from multiarm.evaluation.pairwise import tail_chance
 from multiarm.evaluation.probes import Probe
 from multiarm.families.fisher import bands as fisher_bands
 from multiarm.families.fisher import chances as fisher_chances
+from multiarm.families.fisher import drift
 from multiarm.families.fisher import rule as fisher_rule
 from multiarm.families.fisher.bands import EDGES, Query
 from multiarm.families.fisher.kernels.boundaries import TOLERANCE
@@ -26,10 +31,14 @@ from multiarm.kernels.cache import cached
 from multiarm.support.bisection import last_true
 from multiarm.support.values import Floats, Ints
 
+Cell = Mapping[str, Any]
+
 # Tail probabilities this close differ by rounding alone.
 _SAME = 1e-13
 # Lower values of f1 are bounded together once effective arms are dropped less often than this.
 _RARELY_DROPPED = 0.12
+# From this band down, designs that pass the bound on all their powers seldom lack power.
+_BOUNDED_CLOSELY = 3
 
 
 @cached
@@ -58,6 +67,14 @@ def _uneven(probes: Sequence[Probe]) -> list[Probe]:
     return sorted(uneven, key=lambda probe: sum(p * (1 - p) for p in probe.rates))
 
 
+def drifts_too_far(rule: FisherRule, f1: int, probes: Sequence[Probe]) -> bool:
+    """Whether rates at which arms differ sink every design, with this ``f1`` or a lower one."""
+    if rule.continuing and rule.sizes.arm1 <= rule.sizes.control1:
+        # Arms with no successes lower the boundaries only if they are larger than the control.
+        return False
+    return not all(x.allows(drift.least_error(rule, f1, x)) for x in _uneven(probes))
+
+
 class _FisherRegion(Region):
     def __init__(self, space: Space, rule: FisherRule, f1: int, e1: Ints) -> None:
         super().__init__(space)
@@ -79,21 +96,19 @@ class _FisherRegion(Region):
         return lows[start:stop], highs[start:stop]
 
     def _passing(
-        self, probes: Sequence[Probe], band: int, lows: Floats, highs: Floats
+        self, probes: Sequence[Probe], band: int, lows: Floats, highs: Floats, quickly: bool = False
     ) -> tuple[Floats, Floats]:
         """The intervals of ``alpha1`` in a band that may meet the probes."""
         for probe in probes:
             if len(lows):
-                kept = probe.allows(
-                    fisher_bands.screen(self._query(probe), band, (lows + highs) / 2)
-                )
+                kept = fisher_bands.may_meet(self._query(probe), band, (lows + highs) / 2, quickly)
                 lows, highs = lows[kept], highs[kept]
         return lows, highs
 
     def _is_weak_below(self, query: Query, band: int) -> bool:
         """Whether every ``alpha1`` from this band down surely lacks power."""
         return band > 0 and not query.probe.allows(
-            fisher_bands.most_power_below(query._replace(rough=True), band)
+            fisher_bands.most_power_below(query.quickest, band)
         )
 
     @property
@@ -112,8 +127,15 @@ class _Steps(_FisherRegion):
         self.band, self.lows, self.highs = band, lows, highs
 
     def split(self, probes: Sequence[Probe]) -> Iterator[Region | Design]:
-        ordered = sorted(probes, key=lambda probe: not probe.power)
-        lows, highs = self._passing(ordered, self.band, self.lows, self.highs)
+        powers = [probe for probe in probes if probe.power]
+        errors = [x for x in probes if not (x.power or self.rule.meets(x, self.trial.separate))]
+        # Errors of conditional designs are costly. Else the last useful probes mostly suffice.
+        quick = errors if len(self.rule.log_odds) == 1 else []
+        first = (powers[:1] + quick[:1])[:: -1 if self.band >= _BOUNDED_CLOSELY else 1]
+        lows, highs = self._passing(
+            first + powers + quick, self.band, self.lows, self.highs, quickly=True
+        )
+        lows, highs = self._passing(powers + errors, self.band, lows, highs)
         if not len(lows):
             return
         if lows[-1] == self.lows[-1]:
@@ -147,14 +169,48 @@ class _Bands(_FisherRegion):
             yield _Bands(self, self.band + 1)
 
 
+class _Listed(_FisherRegion):
+    """Some given designs that share ``f1`` and a band, by their values of ``alpha1``."""
+
+    def __init__(self, parent: _FisherRegion, f1: int, band: int, cells: list[Cell]) -> None:
+        self.band, self.cells = band, cells
+        self.alpha1 = np.array([cell.get("alpha1", parent.trial.alpha) for cell in cells])
+        e1 = parent.e1
+        if parent.trial.efficacy:
+            e1 = np.maximum(fisher_rule.efficacy_boundary(parent.rule, self.alpha1.max()), f1 + 2)
+        super().__init__(parent.space, parent.rule, f1, e1)
+
+    def split(self, probes: Sequence[Probe]) -> Iterator[Design]:
+        first = [probe for probe in probes if probe.power][:1]
+        passing = self._passing(first, self.band, self.alpha1, self.alpha1, quickly=True)[0]
+        kept = itertools.compress(self.cells, np.isin(self.alpha1, passing))
+        return filter(None, map(self.space.build, kept))
+
+
 class _Futility(_FisherRegion):
     """Every design whose ``f1`` is at most a value."""
+
+    def among(self, cells: Sequence[Cell]) -> Iterator[Region | Design]:
+        trial, lowest = self.trial, -self.sizes.control1 - 1
+        boundary = functools.cache(
+            functools.partial(fisher_rule.futility_boundary, trial, self.sizes)
+        )
+        band_of = functools.cache(functools.partial(fisher_bands.band_of, self.rule))
+        groups: dict[tuple[int, int], list[Cell]] = collections.defaultdict(list)
+        for cell in cells:
+            f1 = boundary(cell["beta1"]) if "beta1" in cell else cell.get("f1", lowest)
+            if "e1" in cell or not lowest <= f1 <= self.f1:
+                yield from super().among([cell])
+            else:
+                groups[f1, band_of(cell.get("alpha1", trial.alpha))].append(cell)
+        for (f1, band), listed in groups.items():
+            yield _Listed(self, f1, band, listed)
 
     def _all_lack_power(self, probe: Probe) -> bool:
         trial = self.trial
         if self.f1 > fisher_rule.futility_boundary(trial, self.sizes, _RARELY_DROPPED / trial.arms):
             return False
-        query = self._query(probe, and_lower=True)._replace(rough=True)
+        query = self._query(probe, and_lower=True).quickest
         for band in self._bands:
             if self._is_weak_below(query, band):
                 return True
@@ -164,12 +220,15 @@ class _Futility(_FisherRegion):
 
     def _errs_throughout(self, probes: Sequence[Probe]) -> bool:
         """Whether rates at which arms differ sink every design with this very ``f1``."""
+        # The bound counts an arm that continues alone, which needs the others to do worse.
+        worse = [x for x in _uneven(probes) if min(x.rates) < x.rates[0]]
         return len(self.rule.log_odds) == 1 and not all(
-            probe.allows(fisher_bands.least_error(self._query(probe)))
-            for probe in _uneven(probes)[:3]
+            probe.allows(fisher_bands.least_error(self._query(probe))) for probe in worse[:3]
         )
 
     def split(self, probes: Sequence[Probe]) -> Iterator[Region]:
+        if drifts_too_far(self.rule, self.f1, probes):
+            return
         lower = self.f1 > -self.sizes.control1 - 1
         if not self._errs_throughout(probes):
             if lower and self._all_lack_power(next(probe for probe in probes if probe.power)):
@@ -177,6 +236,18 @@ class _Futility(_FisherRegion):
             yield _Bands(self, 0)
         if lower:
             yield _Futility(self.space, self.rule, self.f1 - 1, self.e1)
+
+
+class OneStage(EveryCombination):
+    """The one design at a size, which is built only if a quick bound leaves it a chance."""
+
+    def __init__(self, space: Space, rule: FisherRule) -> None:
+        super().__init__(space)
+        self.rule = rule
+
+    def split(self, probes: Sequence[Probe]) -> Iterable[Design]:
+        sunk = drifts_too_far(self.rule, -self.sizes.control1 - 1, probes)
+        return () if sunk else super().split(probes)
 
 
 @cached
@@ -190,10 +261,13 @@ def _highest_f1(control: int, arm: int, probe: Probe) -> int:
     return last_true(allows, -control, arm)
 
 
-def every_design(space: Space, rule: FisherRule, probes: Sequence[Probe]) -> Region:
+def every_design(space: Space, rule: FisherRule, probes: Sequence[Probe]) -> Region | None:
     """All the designs at these sizes that do not drop effective arms too often."""
     sizes = space.sizes
     f1 = -sizes.control1 - 1
     if space.trial.futility:
         f1 = min(_highest_f1(*sizes[:2], probe) for probe in probes if probe.power)
+    # None would speak for longer second stages too.
+    if space.trial.stage_ratio != "free" and drifts_too_far(rule, f1, probes):
+        return None
     return _Futility(space, rule, f1, fisher_bands.edge_boundary(rule, space.trial.efficacy, 0))

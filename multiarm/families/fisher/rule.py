@@ -6,11 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from multiarm.evaluation.probes import Probe
 from multiarm.families.fisher.kernels import boundaries, differences, final, odds
 from multiarm.families.fisher.kernels.boundaries import TOLERANCE
 from multiarm.families.fisher.kernels.courses import Course, Member, Rows, courses_with
+from multiarm.families.fisher.kernels.pooling import Pooling
 from multiarm.kernels import binomial, chebyshev
 from multiarm.kernels.cache import cached
+from multiarm.support import work
 from multiarm.support.values import Floats, Ints
 from multiarm.trial import Sizes, Trial
 
@@ -55,6 +58,17 @@ class FisherRule(NamedTuple):
             self.sizes.control1, [self.sizes.arm1] * self.arms, self.alpha
         )
 
+    def covers(self, arms: int, separate: bool) -> bool:
+        """Whether, under the global null, any of so many arms is rejected within alpha."""
+        # If a rejection stops no other arm, the boundaries do not budget for all the ways in
+        # which part of the family can err.
+        return self.counted == self.arms or (arms <= self.counted and not separate)
+
+    def meets(self, probe: Probe, separate: bool) -> bool:
+        """Whether every design meets a limit on error by construction."""
+        null = not probe.power and len(set(probe.rates)) == 1
+        return null and probe.limit >= self.alpha and self.covers(len(probe.arms), separate)
+
     def members(self, case: odds.Case) -> tuple[Member, tuple[Member, ...], tuple[Member, ...]]:
         """The control, the arms whose rejection is an error, and the others."""
         sizes = self.sizes
@@ -87,6 +101,7 @@ def tails(rule: FisherRule) -> Floats:
 @cached
 def efficacy_boundary(rule: FisherRule, level: float) -> Ints:
     """For each z1, the smallest ``e1`` that spends at most ``level``."""
+    work.spend(2e-5 + 1e-9 * len(rule.interim_range) * len(rule.totals))
     return boundaries.smallest_within(tails(rule), rule.interim_range, level)
 
 
@@ -99,13 +114,21 @@ def spent(rule: FisherRule, z1: Ints, e1: Ints) -> Floats:
 
 
 def final_boundaries(
-    rule: FisherRule, k: int, rows: Rows, used: Floats, z2: range, rough: bool = False
+    rule: FisherRule,
+    k: int,
+    rows: Rows,
+    used: Floats,
+    z2: range,
+    rough: bool = False,
+    pooled: bool = False,
 ) -> Ints:
     """``e2[row, z2]`` for k continuing arms, when the interim has ``used`` so much of alpha.
 
     If ``rough``, the maximum over odds ratios is cut short, which can only lower a boundary.
+    If ``pooled`` too, the columns are the groups of a :class:`Pooling`, with the same effect.
     """
     budget = rule.budget(k, used)
+    pooling = Pooling(z2, k) if pooled else None
     allowed = budget[:, None] + TOLERANCE
 
     def courses(case: odds.Case) -> dict[Course, int]:
@@ -114,7 +137,7 @@ def final_boundaries(
 
     e2 = np.maximum.reduce(
         [
-            boundaries.final_boundaries(courses(case), rows, z2, budget, rule.floor)
+            boundaries.final_boundaries(courses(case), rows, z2, budget, rule.floor, pooling)
             for case in odds.landmarks(rule.log_odds, rule.arms - 1)
         ]
     )
@@ -151,10 +174,15 @@ def _dropping(
     low, high = ends
     degree, error = chebyshev.degree_for((control + arm) * (low < high), TOLERANCE / 100)
     p = np.clip(low + (high - low) * chebyshev.nodes(degree), low, high)
-    pairs = zip(
-        binomial.pmfs(control, p), binomial.pmfs(arm, np.minimum(p + delta, 1)), strict=True
-    )
-    chances = np.cumsum([np.convolve(first[::-1], second) for first, second in pairs], axis=1)
+    work.spend(5e-4 + degree * (2e-5 + 7e-8 * (control + arm)))
+    chances = np.zeros((len(p), control + arm + 1))
+    laws = binomial.pmfs(control, p)[:, ::-1], binomial.pmfs(arm, np.minimum(p + delta, 1))
+    for row, first, second in zip(chances, *laws, strict=True):
+        x, y = binomial.bulk(first, 1e-22), binomial.bulk(second, 1e-22)
+        row[x.start + y.start : x.stop + y.stop - 1] = np.convolve(
+            first[x.start : x.stop], second[y.start : y.stop]
+        )
+    np.cumsum(chances, axis=1, out=chances)
     return chances, *chebyshev.bracket_maxima(chances), error
 
 

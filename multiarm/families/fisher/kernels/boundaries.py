@@ -9,6 +9,7 @@ import numpy as np
 
 from multiarm.families.fisher.kernels import final, pools
 from multiarm.families.fisher.kernels.courses import Course, Rows
+from multiarm.families.fisher.kernels.pooling import Pooling
 from multiarm.support.values import Floats, Ints
 
 #: A probability may pass its budget by this much, since exact ties are common.
@@ -56,17 +57,25 @@ def _guess(course: Course, rows: Rows, z2: range, budget: Floats) -> range:
 
 
 def _search(
-    courses: dict[Course, int], rows: Rows, z2: range, budget: Floats, floor: int, trial: range
+    courses: dict[Course, int],
+    rows: Rows,
+    z2: range,
+    budget: Floats,
+    floor: int,
+    trial: range,
+    pooling: Pooling | None,
 ) -> Ints:
     """Try a range of boundaries, and the next range out for rows that it does not settle."""
-    result = np.full((len(rows.z1), len(z2)), floor)
+    result = np.full((len(rows.z1), pooling.groups if pooling else len(z2)), floor)
     trial = range(max(trial.start, floor), max(trial.stop, floor + 1))
     pending = [(np.arange(len(rows.z1)), trial, True, True)]
     while pending:
         index, trial, may_rise, may_fall = pending.pop()
         error, mass = None, np.zeros(len(index))
         for course, ways in courses.items():
-            table, chance = final.reach(course, rows.take(index), np.array(trial), z2)
+            table, chance = final.reach(
+                course, rows.take(index), np.array(trial), z2, None, pooling
+            )
             if len(courses) > 1:
                 table *= ways
             error = table if error is None else error + table
@@ -88,16 +97,24 @@ def _search(
 
 
 def final_boundaries(
-    courses: dict[Course, int], rows: Rows, z2: range, budget: Floats, floor: int
+    courses: dict[Course, int],
+    rows: Rows,
+    z2: range,
+    budget: Floats,
+    floor: int,
+    pooling: Pooling | None = None,
 ) -> Ints:
     """The smallest ``e2[row, z2]``, from ``floor`` up, whose error is within ``budget[row]``.
 
     The error is the chance, given both totals, of one of the courses and a counted rejection.
+    With ``pooling``, each column is a lower bound for one of its groups.
     """
-    result = np.empty((len(rows.z1), len(z2)), dtype=np.int64)
+    result = np.empty((len(rows.z1), pooling.groups if pooling else len(z2)), dtype=np.int64)
     course = next(iter(courses))
-    for down, across in final.tiles(course, rows, z2):
+    for down, across in final.tiles(course, rows, z2, None, bool(pooling)):
         tile = rows.take(down)
         trial = _guess(course, tile, z2[across], budget[down])
-        result[down, across] = _search(courses, tile, z2[across], budget[down], floor, trial)
+        result[down, across] = _search(
+            courses, tile, z2[across], budget[down], floor, trial, pooling
+        )
     return result

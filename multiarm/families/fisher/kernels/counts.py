@@ -8,14 +8,21 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
+from multiarm.kernels import chebyshev
 from multiarm.kernels.binomial import extend_to_both_stages, first_stage_given_total
+from multiarm.support import work
 from multiarm.support.values import Bools, Floats, Ints
 
 Shape = tuple[int, int, int, int]
+
+# Entries handled at a time, so that they stay in the processor's cache.
+_SLAB = 100_000
 
 
 def _late(
@@ -28,8 +35,8 @@ def _late(
         *(np.arange(a + b + 1, dtype=np.int16) for a, b in zip(first, second, strict=True))
     )
     lead = functools.reduce(np.maximum, (both[arm] for arm in staying if arm <= counted)) - both[0]
-    total = functools.reduce(np.add, both)
-    table = np.zeros(total.shape)
+    table = np.zeros([axis.size for axis in both])
+    lead = np.broadcast_to(lead, table.shape)
     outcomes = np.argwhere(course)
     totals = z1_of[course]
     for z1 in np.unique(totals).tolist():
@@ -37,16 +44,25 @@ def _late(
         low, high = chosen.min(axis=0), chosen.max(axis=0) + 1
         part = np.zeros(high - low)
         part[tuple((chosen - low).T)] = 1
-        box = tuple(slice(a, b + added) for a, b, added in zip(low, high, second, strict=True))
-        for axis, added in enumerate(second):
-            # Each product moves an axis to the end, so a full round restores their order.
-            if added:
-                weights = first_stage_given_total(first[axis], added)
-                part = np.tensordot(part, weights[low[axis] : high[axis], box[axis]], (0, 0))
-            else:
-                part = np.moveaxis(part, 0, -1)
-        own = lead[tuple(s if n > 1 else slice(None) for s, n in zip(box, lead.shape, strict=True))]
-        table[box] += part * (own >= e2[z1].take(total[box] - z1, mode="clip"))
+        shape = (high - low + second).tolist()
+        work.spend(2e-4 + 3e-9 * math.prod(shape))
+        box = tuple(slice(a, a + length) for a, length in zip(low, shape, strict=True))
+        weights = [
+            first_stage_given_total(size, added)[a:b, span]
+            for size, added, a, b, span in zip(first, second, low, high, box, strict=True)
+        ]
+        for axis in reversed(range(1, part.ndim)):
+            if second[axis]:
+                part = chebyshev.along_axis(weights[axis].T, part, axis)
+        # The boundary depends on the sum of the indices, so one row can be viewed as the whole box.
+        row = e2[z1].take(np.arange(sum(shape)) + low.sum() - z1, mode="clip")
+        boundary = as_strided(row, shape, row.strides * len(shape), writeable=False)
+        step = max(_SLAB // math.prod(shape[1:]), 1)
+        for start in range(0, shape[0], step):
+            rows = slice(start, start + step)
+            slab = chebyshev.along_axis(weights[0].T[rows], part, 0)
+            slab *= lead[box][rows] >= boundary[rows]
+            table[box][rows] += slab
     return extend_to_both_stages(table, [0] + [sizes[3] - added for added in second[1:]])
 
 
@@ -54,6 +70,7 @@ def rejection_table(
     sizes: Shape, arms: int, counted: int, f1: int, e1: Ints, e2: Mapping[int, Ints], separate: bool
 ) -> Floats:
     """P(one of the first ``counted`` arms is rejected | all counts), the control's axis first."""
+    work.spend(1e-8 * arms * (sizes[0] + sizes[2] + 1) * (sizes[1] + sizes[3] + 1) ** arms)
     counts = np.ix_(*(np.arange(size + 1) for size in [sizes[0]] + [sizes[1]] * arms))
     z1 = functools.reduce(np.add, counts)
     boundary = e1[z1]

@@ -8,9 +8,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from multiarm.families.fisher.kernels import pools
 from multiarm.families.fisher.kernels.pools import Arm, Pool
 from multiarm.kernels.cache import cached
+from multiarm.support import work
 from multiarm.support.values import Floats, Ints
 
 _BLOCK = 2_000_000
+# For a larger control, a table of every total would crowd more useful ones out of the cache.
+_KEPT_SIZE = 100
 
 
 @cached
@@ -25,6 +28,7 @@ def _breaches(pool: Pool, offsets: bytes) -> Floats:
     caps = (np.arange(levels)[:, None, None] + shape).reshape(-1, len(pool))
     # The highest caps go first, as they are the most often shared.
     within = pools.capped(pool[::-1], np.vstack([caps[:, ::-1], np.full(len(pool), levels)]))
+    work.spend(2.5e-8 * within.size)
     breach = np.maximum(within[-1] - within[:-1], 0).reshape(levels, len(shape), total + 1)
     table = np.zeros((levels + total, levels, len(shape)))
     for level in range(levels):
@@ -32,29 +36,51 @@ def _breaches(pool: Pool, offsets: bytes) -> Floats:
     return table
 
 
-@cached
-def _control_given_total(control: Arm, pool: Pool) -> tuple[Floats, Floats]:
+def _control_counts(control: Arm, pool: Pool, totals: range) -> tuple[Floats, Floats]:
     """P(the control has x successes | the total) as ``[total, x]``, and P(it has fewer)."""
-    split = pools.split((control,), pool)
-    table = np.zeros((sum(split.shape) - 1, control.size + 1))
-    x, rest = np.ogrid[: split.shape[0], : split.shape[1]]
-    table[x + rest, x] = split
-    return table, np.hstack([np.zeros((len(table), 1)), np.cumsum(table, axis=1)])
+    work.spend(1e-4 + 16e-9 * len(totals) * control.size)
+    others = np.full(pools.size(pool) + 2 * control.size + 1, -np.inf)
+    others[control.size : len(others) - control.size] = pools.log_weight(
+        pools.relative(pool, control.log_odds)
+    )
+    table = sliding_window_view(others, control.size + 1)[totals.start : totals.stop, ::-1]
+    table = table + pools.log_weight((Arm(control.size),))
+    table -= table.max(axis=1, keepdims=True)
+    # Underflow is slow, so the least entries are raised, and then set to 0.
+    np.exp(np.maximum(table, -300, out=table), out=table)
+    table *= table > 1e-130
+    table /= table.sum(axis=1, keepdims=True)
+    fewer = np.zeros((len(table), control.size + 2))
+    np.cumsum(table, axis=1, out=fewer[:, 1:])
+    return table, fewer
+
+
+@cached
+def _all_control_counts(control: Arm, pool: Pool) -> tuple[Floats, Floats]:
+    return _control_counts(control, pool, range(control.size + pools.size(pool) + 1))
 
 
 def _lead_table(control: Arm, pool: Pool, offsets: Ints, leads: range, totals: range) -> Floats:
-    weights, fewer = _control_given_total(control, pools.merged(pool))
+    if control.size > _KEPT_SIZE:
+        weights, fewer = _control_counts(control, pool, totals)
+    else:
+        whole = _all_control_counts(control, pools.merged(pool))
+        weights, fewer = (table[totals.start : totals.stop] for table in whole)
     lead, total = np.arange(leads.start, leads.stop), np.arange(totals.start, totals.stop)
+    place = total - totals.start
     if len(pool) == 1:
         below = np.clip((total - lead[:, None] + 1) // 2, 0, control.size + 1)
-        return fewer[total, below][None]
+        return fewer[place, below][None]
     breach = _breaches(pools.relative(pool, pool[0].log_odds), offsets.tobytes())
     levels = breach.shape[1]
     first = max(totals.start + leads.start, 0)
     last = max(first, min(totals.stop + leads.stop - 1, len(breach)))
+    work.spend(
+        4e-4 + 2.5e-9 * (last - first) * len(lead) * (levels + len(offsets) * (4 + levels / 20))
+    )
     left, right = max(leads.stop, 0), max(levels - leads.start - control.size, 0)
     padded = np.zeros((len(total) + 1, left + control.size + 1 + right))
-    padded[:-1, left : left + control.size + 1] = weights[totals.start : totals.stop]
+    padded[:-1, left : left + control.size + 1] = weights
     windows = sliding_window_view(padded, levels, axis=1)
     # One spare diagonal of zeros answers for those on which no arm can breach.
     sums = np.zeros((last - first + 1, len(lead), len(offsets)))
@@ -69,7 +95,7 @@ def _lead_table(control: Arm, pool: Pool, offsets: Ints, leads: range, totals: r
     diagonal = total + lead[:, None] - first
     diagonal[(diagonal < 0) | (diagonal >= last - first)] = -1
     table = sums[diagonal, np.arange(len(lead))[:, None]]
-    certain = fewer[total, np.clip(-lead[:, None], 0, control.size + 1)]
+    certain = fewer[place, np.clip(-lead[:, None], 0, control.size + 1)]
     return np.add(table.transpose(2, 0, 1), certain, order="C")
 
 
@@ -77,6 +103,7 @@ def _lead_table(control: Arm, pool: Pool, offsets: Ints, leads: range, totals: r
 def _mixing(inner: Pool, carried: Pool) -> Floats:
     """P(the inner pool's total | the total with the carried arms), as ``[inner, both]``."""
     split = pools.split(inner, carried)
+    work.spend(8e-9 * split.size)
     table = np.zeros((len(split), sum(split.shape) - 1))
     own, rest = np.ogrid[: split.shape[0], : split.shape[1]]
     table[own, own + rest] = split
@@ -98,6 +125,7 @@ def some_arm_leads(
     used = np.flatnonzero(mixing.max(axis=1) > 1e-20)
     inner = range(used[0], used[-1] + 1)
     table = _lead_table(control, counted, offsets, leads, inner)
+    work.spend(5e-5 + 1e-9 * mixing.size + 5e-11 * table.size * len(totals))
     mixed = table.reshape(-1, len(inner)) @ mixing[inner.start : inner.stop]
     return mixed.reshape(len(table), len(leads), len(totals))
 

@@ -9,7 +9,8 @@ import numpy as np
 from multiarm.errors import LimitExceeded
 from multiarm.families.fisher.kernels import spectral, tuples
 from multiarm.families.fisher.kernels.courses import Course, Rows
-from multiarm.support import limits
+from multiarm.families.fisher.kernels.pooling import Pooling
+from multiarm.support import limits, work
 from multiarm.support.values import Floats, Ints
 
 # Rows and columns handled at a time. A small tile meets few values of e2.
@@ -28,27 +29,35 @@ def _seconds(
 
 
 def reach(
-    course: Course, rows: Rows, boundaries: Ints, z2: range, log_odds: float | None = None
+    course: Course,
+    rows: Rows,
+    boundaries: Ints,
+    z2: range,
+    log_odds: float | None = None,
+    pooling: Pooling | None = None,
 ) -> tuple[Floats, Floats]:
     """P(this course, and a counted arm ends at or above e2 | z1, z2), as ``[row, e2, z2]``.
 
     The second result is P(this course | z1). The rows must be in order of ``e1``, and the
     ``boundaries`` must rise. If the control's ``log_odds`` are given, the results need only be
-    accurate once they are weighted by the totals' chances at those odds.
+    accurate once they are weighted by the totals' chances at those odds. With ``pooling``,
+    the columns are its groups.
     """
     direct, fourier = _seconds(course, rows, boundaries, z2, log_odds)
     if direct <= fourier:
-        return tuples.reach(course, rows, boundaries, z2)
-    return spectral.reach(course, rows, boundaries, z2, log_odds)
+        return tuples.reach(course, rows, boundaries, z2, pooling)
+    work.spend(fourier)
+    table, mass = spectral.reach(course, rows, boundaries, z2, log_odds)
+    return pooling.apply(table, course.second_stage) if pooling else table, mass
 
 
-def _pieces(length: int) -> list[slice]:
-    count = -(-length // _TILE)
+def _pieces(length: int, tiles: int = 1) -> list[slice]:
+    count = -(-length // (tiles * _TILE))
     return [slice(length * i // count, length * (i + 1) // count) for i in range(count)]
 
 
 def tiles(
-    course: Course, rows: Rows, z2: range, log_odds: float | None = None
+    course: Course, rows: Rows, z2: range, log_odds: float | None = None, whole_rows: bool = False
 ) -> list[tuple[Ints, slice]]:
     """Cut a table into tiles: indices of rows, in order of ``e1``, and slices of columns.
 
@@ -68,22 +77,31 @@ def tiles(
                 f"take some {seconds / 60:.0f} minutes. Narrow the window between f1 and e1, or "
                 "use the exact binomial family"
             )
-    return cut
+    return [(order[down], slice(None)) for down in _pieces(len(order), 4)] if whole_rows else cut
 
 
 def rejection(
-    course: Course, rows: Rows, e2: Ints, z2: range, log_odds: float | None = None
+    course: Course,
+    rows: Rows,
+    e2: Ints,
+    z2: range,
+    log_odds: float | None = None,
+    pooling: Pooling | None = None,
 ) -> Floats:
-    """P(this course, and a counted arm is rejected | z1, z2) for boundaries ``e2[row, z2]``."""
+    """P(this course, and a counted arm is rejected | z1, z2) for boundaries ``e2[row, z2]``.
+
+    With ``pooling`` the columns are its groups, and the chance is joint with the group.
+    """
+    share = pooling.weights(course.second_stage).sum(axis=0) if pooling else 1.0
     result = np.empty(e2.shape)
     always = max(rows.f1 + 1, -course.control.size1) - course.control.size2
-    for down, across in tiles(course, rows, z2, log_odds):
+    for down, across in tiles(course, rows, z2, log_odds, bool(pooling)):
         tile = e2[down, across]
         met = tile > always
         used = np.bincount(tile[met] - always, minlength=1) > 0
         boundaries = always + (used.nonzero()[0] if met.any() else np.zeros(1, dtype=np.int64))
-        table, mass = reach(course, rows.take(down), boundaries, z2[across], log_odds)
+        table, mass = reach(course, rows.take(down), boundaries, z2[across], log_odds, pooling)
         index = np.maximum(np.cumsum(used) - 1, 0).take(tile - always, mode="clip")[:, None]
         chosen = np.take_along_axis(table, index, axis=1)[:, 0]
-        result[down, across] = np.where(met, chosen, mass[:, None])
+        result[down, across] = np.where(met, chosen, mass[:, None] * share)
     return result

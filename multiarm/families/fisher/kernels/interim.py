@@ -11,6 +11,7 @@ from multiarm.families.fisher.kernels import pools
 from multiarm.families.fisher.kernels.pools import Arm, Pool
 from multiarm.kernels import binomial, logit
 from multiarm.kernels.cache import cached
+from multiarm.support import work
 from multiarm.support.values import Floats, Ints
 
 _NEGLIGIBLE = 1e-17
@@ -38,14 +39,14 @@ def allowed(role: Role, arm: Arm, control_size: int, f1: int, e1: Ints) -> Float
 
 @cached
 def _cast_given_total(cast: Cast, control_size: int, f1: int, e1: tuple[int, ...]) -> Floats:
-    dropped = tuple(arm for role, arm in cast if role is Role.DROPPED)
-    others = [(role, arm) for role, arm in cast if role is not Role.DROPPED]
-    return pools.add_arms(
-        pools.all_capped(dropped, np.arange(control_size + 1) + f1)[None],
-        dropped,
-        tuple(arm for _, arm in others),
-        [allowed(role, arm, control_size, f1, np.array(e1)) for role, arm in others],
-    )
+    pool = tuple(arm for _, arm in cast)
+    if not cast or cast[-1][0] is Role.DROPPED:
+        return pools.all_capped(pool, np.arange(control_size + 1) + f1)[None]
+    # The roles are in order, and casts that start alike share that part of the work.
+    fixed = len(cast) == 1 or cast[-2][0] is Role.DROPPED
+    start = _cast_given_total(cast[:-1], control_size, f1, () if fixed else e1)
+    mask = allowed(*cast[-1], control_size, f1, np.array(e1))
+    return pools.add_arms(start, pool[:-1], pool[-1:], [mask])
 
 
 def cast_given_total(cast: Cast, control_size: int, f1: int, e1: Ints) -> Floats:
@@ -62,6 +63,7 @@ def cast_given_total(cast: Cast, control_size: int, f1: int, e1: Ints) -> Floats
 
 def _sum_over_control(control: Arm, pool: Pool, table: Floats) -> Floats:
     """Turn ``[..., control's successes, arms' total]`` into ``[..., z1]``."""
+    work.spend(2e-6 * control.size + 3e-9 * table.size)
     joint = table * pools.split((control,), pool)
     result = np.zeros((*joint.shape[:-2], control.size + joint.shape[-1]))
     for x in range(control.size + 1):
@@ -129,6 +131,7 @@ def _lead_cumulative(sizes: tuple[int, int], rates: tuple[float, ...], cap: int)
     held[:, 1:-1] = pools.all_capped(others, x + cap) * _total_chances(arm, rates[2:])
     unshifted = np.arange(z1[0] - lead[-1], z1[-1] - lead[0] + 1)
     rest = np.clip(unshifted - 2 * x[:, None] + 1, 0, held.shape[1] - 1)
+    work.spend(7e-4 + 2.5e-8 * (control + arm) * len(z1) + 2.5e-8 * rest.size)
     joint = pair @ np.take_along_axis(held, rest, axis=1)
     table = np.zeros((control + arm + 2, len(z1)))
     table[lead + control + 1] = np.take_along_axis(joint, z1 - lead[:, None] - unshifted[0], axis=1)
@@ -146,6 +149,7 @@ def expected_continuing(
     control, arm = sizes
     others = sorted(rates[1:])
     z1 = _likely_totals(sizes, (rates[0], *others))
+    work.spend(1e-4 + 1e-4 * len(others))
     low = min(max(f1, -control - 1), arm)
     high = np.minimum(np.maximum(e1[z1] - 1, low), arm)
     if len(others) == 1:

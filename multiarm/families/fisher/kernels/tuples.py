@@ -10,77 +10,22 @@ from __future__ import annotations
 import collections
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from multiarm.families.fisher.kernels import differences, interim, pools, shapes
+from multiarm.families.fisher.kernels import differences, pools, shapes
 from multiarm.families.fisher.kernels.courses import Course, Rows
+from multiarm.families.fisher.kernels.pooling import Pooling
+from multiarm.families.fisher.kernels.pools import Arm, Pool
+from multiarm.families.fisher.kernels.stage_one import StageOne
+from multiarm.kernels.cache import cached
+from multiarm.support import work
 from multiarm.support.values import Floats, Ints
 
 # Entries in the largest temporary arrays.
 _BLOCK = 3_000_000
-
-
-class _StageOne:
-    """``W``: the chance of tuples of leads, with every other arm in its role, given z1."""
-
-    def __init__(self, course: Course, rows: Rows) -> None:
-        self.control = control = course.control.first
-        self.inner = (control, *(member.first for member in course.counted))
-        self.x = np.arange(control.size + 1)
-        self.by_sum: dict[int, Floats] = {}
-        self.others = cast = course.uncounted
-        values, which = np.unique(rows.e1, return_inverse=True)
-        if cast:
-            self.held = interim.cast_given_total(cast, control.size, rows.f1, values)
-            self.split = pools.split(self.inner, tuple(arm for _, arm in cast))
-        if not cast or len(self.held) == 1:
-            which = np.zeros_like(which)
-        # Rows that differ in nothing that matters here are worked out once.
-        span = int(rows.z1.max()) + 1
-        codes, self.row_index = np.unique(which * span + rows.z1, return_inverse=True)
-        self.which, self.z1 = np.divmod(codes, span)
-
-    def _given_inner_total(self, leads: Ints) -> Floats:
-        """P(the control's count, and these leads | the total of both), as ``[tuple, count]``."""
-        size = self.control.size
-        total = leads.sum(axis=1)[:, None] + len(self.inner) * self.x
-        logs = pools.log_weight((self.control,)) - pools.log_weight(self.inner).take(
-            total, mode="clip"
-        )
-        for arm, lead in zip(self.inner[1:], leads.T, strict=True):
-            padded = np.full(2 * size + max(arm.size, int(lead.max())) + 1, -np.inf)
-            padded[size : size + arm.size + 1] = pools.log_weight((arm,))
-            logs += sliding_window_view(padded, size + 1)[lead + size]
-        return np.exp(logs)
-
-    def _others_fit(self, sums: Ints) -> Floats:
-        """P(the inner total, and the others in their roles | z1), as ``[sum, count, row]``."""
-        inner = sums[:, None, None] + len(self.inner) * self.x[:, None]
-        rest = self.z1 - inner
-        length = self.split.shape[1]
-        possible = (rest >= 0) & (rest < length)
-        table = self.split.take(inner * length + rest, mode="clip")
-        table *= self.held.take(
-            (self.which * len(self.x) + self.x[:, None]) * length + rest, mode="clip"
-        )
-        return table * possible
-
-    def __call__(self, leads: Ints) -> Floats:
-        """The chances as ``[tuple, distinct row]``."""
-        given = self._given_inner_total(leads)
-        sums, which = np.unique(leads.sum(axis=1), return_inverse=True)
-        if not self.others:
-            count, remainder = np.divmod(self.z1 - sums[:, None], len(self.inner))
-            possible = (remainder == 0) & (count >= 0) & (count <= self.control.size)
-            return np.take_along_axis(given, (count * possible)[which], axis=1) * possible[which]
-        new = [total for total in sums.tolist() if total not in self.by_sum]
-        if new:
-            self.by_sum.update(zip(new, self._others_fit(np.array(new)), strict=True))
-        result = np.empty((len(leads), len(self.z1)))
-        for index, total in enumerate(sums.tolist()):
-            chosen = np.flatnonzero(which == index)
-            result[chosen] = given[chosen] @ self.by_sum[total]
-        return result
+# With up to two counted arms, tables are widened to a multiple of this so that more are shared.
+_ROUND = 8
+# A pass over an array takes about as long as a matrix product with so many terms an entry.
+_ONE_PASS = 40
 
 
 def _window(course: Course, rows: Rows) -> tuple[int, int]:
@@ -103,30 +48,96 @@ def seconds(course: Course, rows: Rows, boundaries: Ints, z2: range) -> float:
     return 1e-9 * (count * each_tuple + patterns * total * (12 * levels + 8 * width))
 
 
-def reach(course: Course, rows: Rows, boundaries: Ints, z2: range) -> tuple[Floats, Floats]:
+def _widened(values: range, step: int) -> range:
+    return range(values.start // step * step, -(-values.stop // step) * step)
+
+
+@cached
+def _pooled(
+    control: Arm, counted: Pool, carried: Pool, offsets: bytes, leads: range, pooling: Pooling
+) -> Floats:
+    shape = np.frombuffer(offsets, dtype=np.int64).reshape(-1, len(counted))
+    table = differences.some_arm_leads(control, counted, carried, shape, leads, pooling.z2)
+    return pooling.apply(table, (control, *counted, *carried))
+
+
+def _add_up(
+    table: Floats,
+    mass: Floats,
+    weights: Floats,
+    chances: Floats,
+    index: Ints,
+    fits: list[int],
+    edges: list[int],
+    empty: bool,
+) -> None:
+    """Add to each run of rows between ``edges`` the first so many tuples, which fit its window.
+
+    ``index`` gives each row's column of ``weights``. An ``empty`` table is simply written to.
+    """
+    runs = [(fit, slice(a, b)) for fit, a, b in zip(fits, edges, edges[1:], strict=False) if fit]
+    distinct, columns = weights.shape[1], chances.shape[1]
+    apart = sum(fit * (run.stop - run.start) for fit, run in runs)
+    together = distinct * (fits[-1] + _ONE_PASS * len(runs))
+    work.spend(
+        1e-4 + 3e-5 * len(runs) + columns * (2e-9 * len(chances) + 4e-11 * min(apart, together))
+    )
+    if together < apart:
+        # Rows that differ only in e1 share the sum over the tuples that fit the narrower window.
+        running, total, done = np.zeros((distinct, columns)), np.zeros(distinct), 0
+        for fit, run in runs:
+            running += weights[done:fit].T @ chances[done:fit]
+            total += weights[done:fit].sum(axis=0)
+            table[run] += running[index[run]]
+            mass[run] += total[index[run]]
+            done = fit
+        return
+    for fit, run in runs:
+        part = weights[:fit, index[run]].T
+        if empty:
+            np.matmul(part, chances[:fit], out=table[run])
+        else:
+            table[run] += part @ chances[:fit]
+        mass[run] += part.sum(axis=1)
+
+
+def reach(
+    course: Course, rows: Rows, boundaries: Ints, z2: range, pooling: Pooling | None = None
+) -> tuple[Floats, Floats]:
     """See ``final.reach``."""
     control, counted = course.control, course.counted
     lowest, highest = _window(course, rows)
-    table = np.zeros((len(rows.z1), len(boundaries) * len(z2)))
+    columns = pooling.groups if pooling else len(z2)
+    table = np.zeros((len(rows.z1), len(boundaries) * columns))
     mass = np.zeros(len(rows.z1))
+    work.spend(2e-4 + 3e-9 * table.size)
     if highest >= lowest:
         groups = tuple(collections.Counter(counted).values())
-        all_offsets, all_ways = shapes.shapes(groups, highest - lowest + 1)
-        stage_one = _StageOne(course, rows)
+        width = _widened(range(highest - lowest + 1), _ROUND if len(counted) <= 2 else 1).stop
+        all_offsets, all_ways = shapes.shapes(groups, width)
+        stage_one = StageOne(course, rows)
         second = tuple(member.second for member in counted)
         carried = tuple(member.second for member in course.carried)
         values, starts = np.unique(rows.e1, return_index=True)
-        ends = [*starts[1:].tolist(), len(rows.z1)]
+        edges = [*starts.tolist(), len(rows.z1)]
         most = max(1, *(arm.size for arm in second))
         step = min(max(_BLOCK // (most * (pools.size(second) + most)), 4), 512)
         for start in range(0, len(all_offsets), step):
             offsets, ways = all_offsets[start : start + step], all_ways[start : start + step]
             spread = offsets.max(axis=1)
             tops = np.arange(lowest + spread[0], highest + 1)
+            if not len(tops):
+                break
             leads = range(boundaries[0] - 1 - highest, boundaries[-1] - tops[0])
-            stage_two = differences.some_arm_leads(
-                control.second, second, carried, offsets, leads, z2
-            )
+            if pooling:
+                leads = _widened(leads, {1: 8 * _ROUND, 2: 2 * _ROUND}.get(len(counted), 2))
+                stage_two = _pooled(
+                    control.second, second, carried, offsets.tobytes(), leads, pooling
+                )
+            else:
+                stage_two = differences.some_arm_leads(
+                    control.second, second, carried, offsets, leads, z2
+                )
             all_top, all_shape = np.nonzero(tops[:, None] - spread >= lowest)
             batch = max(_BLOCK // table.shape[1], 64)
             for first in range(0, len(all_top), batch):
@@ -134,12 +145,15 @@ def reach(course: Course, rows: Rows, boundaries: Ints, z2: range) -> tuple[Floa
                 weights = stage_one(top[:, None] - offsets[shape]) * ways[shape, None]
                 needed = boundaries - 1 - top[:, None] - leads.start
                 chances = stage_two[shape[:, None], needed].reshape(len(top), -1)
-                for fit, a, b in zip(np.searchsorted(top, values), starts, ends, strict=True):
-                    if fit:
-                        part = weights[:fit, stage_one.row_index[a:b]].T
-                        if start or first:
-                            table[a:b] += part @ chances[:fit]
-                        else:
-                            np.matmul(part, chances[:fit], out=table[a:b])
-                        mass[a:b] += part.sum(axis=1)
-    return table.reshape(len(rows.z1), len(boundaries), len(z2)), mass
+                fits = np.searchsorted(top, values).tolist()
+                _add_up(
+                    table,
+                    mass,
+                    weights,
+                    chances,
+                    stage_one.row_index,
+                    fits,
+                    edges,
+                    not (start or first),
+                )
+    return table.reshape(len(rows.z1), len(boundaries), columns), mass
