@@ -291,6 +291,9 @@ class Region(Sized):
     :meth:`TestFamily.region`.
     """
 
+    #: A probe by which :meth:`split` ruled out the last designs. The search then lists it first.
+    _decisive: Probe | None = None
+
     def __init__(self, space: Space) -> None:
         self.space, self.trial, self.sizes = space, space.trial, space.sizes
 

@@ -185,10 +185,10 @@ class ErrorSearch:
         """Look where errors usually peak; say whether one passes ``stop_above``."""
         with self.progress:
             # These are the quickest. All are tried, as the highest rules out most other designs.
-            better = self._two_levels([*(x * self.unit for x in _GLANCE), logit.INFINITE])
-            self._scan((pattern for pattern in better if any(pattern)), every=True)
+            levels = [logit.INFINITE, -logit.INFINITE, *(x * self.unit for x in _GLANCE)]
+            self._scan(filter(any, self._two_levels(levels)), every=True)
             self._scan([(0.0,) * self.count])
-            self._scan(self._two_levels([-logit.INFINITE, -2.6 * self.unit]))
+            self._scan(self._two_levels([-2.6 * self.unit]))
         return self.value > self.stop_above
 
     def explore(self) -> None:

@@ -73,14 +73,13 @@ class Frontier:
             ),
         )
 
-    def _split(self, region: Region) -> Iterable[Node]:
+    def _split(self, region: Region) -> Iterator[Node]:
         search = self.search
         search.hints.opened += 1
-        return (
-            ()
-            if search.hints.errs_throughout(search.control, region)
-            else region.split(search.probes)
-        )
+        if not search.hints.errs_throughout(search.control, region):
+            yield from region.split(search.probes)
+        if region._decisive:
+            search._promote(region._decisive)
 
     def _waiting(self) -> bool:
         """Whether anything is in line that the criterion does not rule out."""

@@ -20,6 +20,7 @@ from multiarm.families.fisher import rule as fisher_rule
 from multiarm.families.fisher.chances import Curve
 from multiarm.families.fisher.kernels.boundaries import TOLERANCE
 from multiarm.families.fisher.kernels.courses import Course, Rows, course_chance
+from multiarm.families.fisher.kernels.pooling import Pooling
 from multiarm.families.fisher.rule import FisherRule
 from multiarm.kernels.cache import cached
 from multiarm.support import work
@@ -45,7 +46,7 @@ class Query(NamedTuple):
     probe: Probe
     #: Cover every lower ``f1`` too. Only for a limit on power.
     and_lower: bool = False
-    #: Take fewer totals and odds ratios. Only for a limit on power.
+    #: Take fewer totals and odds ratios. For a limit on error, only if there is one odds ratio.
     rough: bool = False
     #: Take z2 in a few groups. Only for a rough look.
     pooled: bool = False
@@ -61,7 +62,7 @@ class Query(NamedTuple):
 
     @property
     def quickest(self) -> Query:
-        """The same limit on power, for the quickest look that is still close."""
+        """The same, for the quickest look that is still close."""
         return self._replace(rough=True, pooled=self.rule.sizes.arm2 == self.rule.sizes.control2)
 
 
@@ -95,7 +96,8 @@ def _shares(query: Query, curve: Curve, rows: Rows, used: Floats, and_wider: boo
     tail = query.tail / sum(map(abs, terms.values()))
 
     def e2(k: int, z2: range) -> Ints:
-        return fisher_rule.final_boundaries(rule, k, rows, used, z2, query.rough, query.pooled)
+        pooling = Pooling(z2, k, greatest=not probe.power) if query.pooled else None
+        return fisher_rule.final_boundaries(rule, k, rows, used, z2, query.rough, pooling)
 
     shares = np.full(len(rows.z1), 2 * query.tail * probe.power)
     courses: collections.Counter[Course] = collections.Counter()
@@ -164,15 +166,15 @@ def screen(query: Query, band: int, alpha1: Floats) -> Floats:
 def may_meet(query: Query, band: int, alpha1: Floats, quickly: bool = False) -> Bools:
     """False for each value of ``alpha1`` in a band whose design surely breaks the probe.
 
-    ``quickly`` stops at the quickest look at a limit on power, if there is one.
+    ``quickly`` stops at the quickest look, if there is one.
     """
-    probe, kept = query.probe, np.ones(len(alpha1), dtype=bool)
-    look = screen
-    if probe.power and query.quickest.pooled:
+    probe, plain = query.probe, len(query.rule.log_odds) == 1
+    kept = np.ones(len(alpha1), dtype=bool)
+    pooled = query.quickest.pooled and (probe.power or plain)
+    if pooled:
         kept = probe.allows(chances(query.quickest, band, alpha1))
-        look = chances if len(query.rule.log_odds) == 1 else screen
-    if kept.any() and not (quickly and probe.power and query.quickest.pooled):
-        kept &= probe.allows(look(query, band, alpha1))
+    if kept.any() and not (quickly and pooled):
+        kept &= probe.allows((chances if pooled and plain else screen)(query, band, alpha1))
     return kept
 
 

@@ -21,6 +21,7 @@ from multiarm.families.fisher.kernels import counts, interim
 from multiarm.families.fisher.kernels.courses import Course, Rows, course_chance
 from multiarm.families.fisher.kernels.interim import Role
 from multiarm.families.fisher.rule import FisherRule
+from multiarm.kernels import logit
 from multiarm.support.values import Floats, Ints
 
 # A table of outcome counts pays for itself at about one point for so many entries.
@@ -72,12 +73,19 @@ class FisherCalculator(Calculator):
 
         return fisher_chances.late_rejection(curve, rows, courses, e2, NEGLIGIBLE)
 
+    def _courses(self, curve: Curve, rows: Rows, mass: Floats, arms: Arms) -> dict[Course, int]:
+        """The courses in which one of the arms can be rejected at the end, if not negligible."""
+        courses = curve.courses(arms, self.trial.separate, self.design.rule.continuing)
+        # Only rates of 0 or 1 make a course as rare as that.
+        odds = np.abs([*curve.control_log_odds[:1], *(x.log_odds for x in curve.members)])
+        if len(courses) < 2 or odds.max() < logit.INFINITE / 2:
+            return courses
+        ceilings = course_ceilings(curve, rows, mass, courses)
+        return {x: ways for x, ways in courses.items() if ceilings[x].max() > NEGLIGIBLE / 1000}
+
     def _on_curve(self, curve: Curve, arms: Arms) -> Floats:
         rows, mass = self._rows(curve)
-        courses = curve.courses(arms, self.trial.separate, self.design.rule.continuing)
-        if self.trial.arms > 2 and courses:
-            ceilings = course_ceilings(curve, rows, mass, courses)
-            courses = {x: n for x, n in courses.items() if ceilings[x].max() > NEGLIGIBLE / 1000}
+        courses = self._courses(curve, rows, mass, arms)
         given = fisher_chances.early_rejection(curve, rows, arms) + self._late(curve, rows, courses)
         return (mass * given).sum(axis=1)
 
@@ -91,7 +99,7 @@ class FisherCalculator(Calculator):
     ) -> Floats:
         curve = Curve.of(self.sizes, log_odds_ratios.tolist(), control_log_odds)
         rows, mass = self._rows(curve)
-        courses = curve.courses(arms, self.trial.separate, self.design.rule.continuing)
+        courses = self._courses(curve, rows, mass, arms)
         known = (mass * fisher_chances.early_rejection(curve, rows, arms)).sum(axis=1)
         ceilings = course_ceilings(curve, rows, mass, courses, _UNLIKELY) if courses else {}
         alive = np.ones(len(known), dtype=bool)

@@ -115,7 +115,7 @@ def pooled_late_rejection(
         z2 = range(min(x.start for x in likely), max(x.stop for x in likely))
         table = e2(k, z2)
         for course in alike:
-            joint = final.rejection(course, rows, table, z2, odds, Pooling(z2, k, odds))
+            joint = final.rejection(course, rows, table, z2, odds, Pooling(z2, k, log_odds=odds))
             result += courses[course] * joint.sum(axis=1)
     return result
 

@@ -19,7 +19,7 @@ import numpy as np
 from multiarm.core.design import Design
 from multiarm.core.family import EveryCombination, Region, Space
 from multiarm.evaluation.pairwise import tail_chance
-from multiarm.evaluation.probes import Probe
+from multiarm.evaluation.probes import Probe, hardest_rate
 from multiarm.families.fisher import bands as fisher_bands
 from multiarm.families.fisher import chances as fisher_chances
 from multiarm.families.fisher import drift
@@ -103,7 +103,14 @@ class _FisherRegion(Region):
             if len(lows):
                 kept = fisher_bands.may_meet(self._query(probe), band, (lows + highs) / 2, quickly)
                 lows, highs = lows[kept], highs[kept]
+                self._decisive = None if len(lows) else probe
         return lows, highs
+
+    def _hardest(self, probes: Sequence[Probe]) -> Probe:
+        """The limit on power that is likeliest to rule out designs with wide windows."""
+        powers, rate = [probe for probe in probes if probe.power], hardest_rate(self.trial)
+        # With unequal allocation the least power can lie anywhere.
+        return min(powers, key=lambda x: self.trial.balanced and abs(x.rates[0] - rate) > 0.2)
 
     def _is_weak_below(self, query: Query, band: int) -> bool:
         """Whether every ``alpha1`` from this band down surely lacks power."""
@@ -162,7 +169,7 @@ class _Bands(_FisherRegion):
         first = _uneven(probes) if drifts else []
         lows, highs = self._passing(first, self.band, *self._band_steps(self.band))
         if len(lows):
-            if self._is_weak_below(self._query(next(x for x in probes if x.power)), self.band):
+            if self._is_weak_below(self._query(self._hardest(probes)), self.band):
                 return
             yield _Steps(self, self.band, lows, highs)
         if self.band + 1 in self._bands:
@@ -231,7 +238,7 @@ class _Futility(_FisherRegion):
             return
         lower = self.f1 > -self.sizes.control1 - 1
         if not self._errs_throughout(probes):
-            if lower and self._all_lack_power(next(probe for probe in probes if probe.power)):
+            if lower and self._all_lack_power(self._hardest(probes)):
                 return
             yield _Bands(self, 0)
         if lower:

@@ -120,15 +120,14 @@ def final_boundaries(
     used: Floats,
     z2: range,
     rough: bool = False,
-    pooled: bool = False,
+    pooling: Pooling | None = None,
 ) -> Ints:
     """``e2[row, z2]`` for k continuing arms, when the interim has ``used`` so much of alpha.
 
     If ``rough``, the maximum over odds ratios is cut short, which can only lower a boundary.
-    If ``pooled`` too, the columns are the groups of a :class:`Pooling`, with the same effect.
+    A rough table may have a column for each group of a ``pooling``.
     """
     budget = rule.budget(k, used)
-    pooling = Pooling(z2, k) if pooled else None
     allowed = budget[:, None] + TOLERANCE
 
     def courses(case: odds.Case) -> dict[Course, int]:

@@ -107,7 +107,7 @@ def final_boundaries(
     """The smallest ``e2[row, z2]``, from ``floor`` up, whose error is within ``budget[row]``.
 
     The error is the chance, given both totals, of one of the courses and a counted rejection.
-    With ``pooling``, each column is a lower bound for one of its groups.
+    With ``pooling``, each column bounds the boundaries of one of its groups.
     """
     result = np.empty((len(rows.z1), pooling.groups if pooling else len(z2)), dtype=np.int64)
     course = next(iter(courses))

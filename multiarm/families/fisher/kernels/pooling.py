@@ -2,7 +2,7 @@
 
 With arms of equal size, chances given z2 change slowly with z2. A group's least chance of an
 error gives a boundary no higher than any of its own. The mean chance of reaching that boundary
-is then a bound on the power.
+is then a bound on the power. Its greatest chance bounds the error in the same way.
 """
 
 from __future__ import annotations
@@ -24,8 +24,10 @@ class Pooling(NamedTuple):
     z2: range
     #: The arms that continue. If there is one, z2 fixes the parity of its lead.
     continuing: int
-    #: Sum each group, weighted by z2's chances at these odds of the control. None takes its least.
+    #: Sum each group, weighted by z2's chances at these odds of the control.
     log_odds: float | None = None
+    #: Otherwise take each group's greatest, rather than its least.
+    greatest: bool = False
 
     @property
     def labels(self) -> Ints:
@@ -49,5 +51,7 @@ class Pooling(NamedTuple):
         """Turn ``[..., z2]`` into ``[..., group]``. ``pool`` holds all of stage two's arms."""
         if self.log_odds is not None:
             return table @ self.weights(pool)
-        labels = self.labels
-        return np.stack([table[..., labels == x].min(axis=-1) for x in range(self.groups)], axis=-1)
+        labels, pick = self.labels, np.max if self.greatest else np.min
+        return np.stack(
+            [pick(table[..., labels == x], axis=-1) for x in range(self.groups)], axis=-1
+        )
