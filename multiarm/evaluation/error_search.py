@@ -79,7 +79,7 @@ class ErrorSearch:
         counted = self._counted(ratios)
         if not counted:
             return []
-        work.spend(5e-4)
+        work.spend(1e-4)
         controls = np.clip(np.sin(self.angles) ** 2, *self.ends)
         edges = self.edge(controls)
         # Lower peaks are never climbed, so they need not be worked out.
@@ -122,7 +122,7 @@ class ErrorSearch:
         ]
 
     def _point(self, rates: Floats, counted: Arms) -> float:
-        work.spend(3e-4)
+        work.spend(1e-4)
         value = float(self.calculator.any_rejected(rates[None], counted)[0])
         if value > self.value:
             self.value, self.rates = value, rates

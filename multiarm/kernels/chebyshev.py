@@ -156,7 +156,7 @@ def maximise(series: Floats, gap: float, threshold: float = math.inf) -> Maximum
 
     def push(box: _Box) -> None:
         nonlocal best, best_at
-        work.spend(2e-4 + 2e-8 * box.series.size)
+        work.spend(2e-4 + 7e-9 * box.series.ndim * box.series.size)
         kept, dropped, bends = _trim(box.series, gap / 300 / series.ndim)
         box = box._replace(series=kept.copy(), dropped=box.dropped + dropped)
         value, at, rise = _survey(box.series, bends)

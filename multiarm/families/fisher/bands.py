@@ -86,7 +86,7 @@ def _shares(query: Query, curve: Curve, rows: Rows, used: Floats, and_wider: boo
     so its final boundaries are no lower.
     """
     rule, probe = query.rule, query.probe
-    work.spend(3e-4)
+    work.spend(1e-4)
     everyone = tuple(range(1, rule.arms + 1))
     relaxed = and_wider or query.and_lower
     continuing = rule.continuing[-1:] if query.and_lower else rule.continuing

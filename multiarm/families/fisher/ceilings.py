@@ -28,7 +28,7 @@ def course_ceilings(
     and counts in full.
     """
     odds, control = curve.control_log_odds, curve.control.first
-    work.spend(2e-4 + 1e-8 * mass.size)
+    work.spend(1e-4 + 5e-9 * mass.size)
     likely = mass >= unlikely
     highest = np.where(likely, rows.e1, rows.e1.min()).max(axis=1, keepdims=True)
     lowest = np.where(likely, rows.e1, rows.e1.max()).min(axis=1, keepdims=True)

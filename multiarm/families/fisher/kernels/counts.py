@@ -45,7 +45,7 @@ def _late(
         part = np.zeros(high - low)
         part[tuple((chosen - low).T)] = 1
         shape = (high - low + second).tolist()
-        work.spend(2e-4 + 3e-9 * math.prod(shape))
+        work.spend(2e-4 + 4e-9 * math.prod(shape))
         box = tuple(slice(a, a + length) for a, length in zip(low, shape, strict=True))
         weights = [
             first_stage_given_total(size, added)[a:b, span]

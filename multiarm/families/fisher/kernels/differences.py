@@ -28,7 +28,7 @@ def _breaches(pool: Pool, offsets: bytes) -> Floats:
     caps = (np.arange(levels)[:, None, None] + shape).reshape(-1, len(pool))
     # The highest caps go first, as they are the most often shared.
     within = pools.capped(pool[::-1], np.vstack([caps[:, ::-1], np.full(len(pool), levels)]))
-    work.spend(2.5e-8 * within.size)
+    work.spend(1.3e-8 * within.size)
     breach = np.maximum(within[-1] - within[:-1], 0).reshape(levels, len(shape), total + 1)
     table = np.zeros((levels + total, levels, len(shape)))
     for level in range(levels):
@@ -76,7 +76,7 @@ def _lead_table(control: Arm, pool: Pool, offsets: Ints, leads: range, totals: r
     first = max(totals.start + leads.start, 0)
     last = max(first, min(totals.stop + leads.stop - 1, len(breach)))
     work.spend(
-        4e-4 + 2.5e-9 * (last - first) * len(lead) * (levels + len(offsets) * (4 + levels / 20))
+        2e-4 + 1.7e-9 * (last - first) * len(lead) * (levels + len(offsets) * (4 + levels / 20))
     )
     left, right = max(leads.stop, 0), max(levels - leads.start - control.size, 0)
     padded = np.zeros((len(total) + 1, left + control.size + 1 + right))

@@ -55,7 +55,7 @@ class StageOne:
         length = held.shape[2]
         rest = np.arange(self.z1.min() - last, self.z1.max() - first + 1)[:, None]
         rest = rest - len(self.inner) * self.x
-        work.spend(5e-5 + 4e-9 * rest.size * (len(held) + 2))
+        work.spend(3e-5 + 2e-9 * rest.size * (len(held) + 2))
         table = held.reshape(len(held), -1).take(self.x * length + rest, axis=1, mode="clip")
         table *= (rest >= 0) & (rest < length)
         return table
