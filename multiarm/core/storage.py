@@ -129,7 +129,7 @@ def _sample(stage: int, sizes: list[int]) -> Ints:
     )
 
 
-def _fingerprint(design: Saved) -> str:
+def fingerprint(design: Saved) -> str:
     """A digest of the decisions in a fixed sample of trials. It reveals a changed rule."""
     sizes, arms = design.sizes, design.trial.arms
     stage1 = _sample(1, [sizes.control1] + [sizes.arm1] * arms)
@@ -163,6 +163,7 @@ def save(design: Saved, path: str | os.PathLike[str]) -> None:
     files.check_writable(path)
     parts = _arguments(design.trial), _reference(design.family), _reference(design.control)
     (trial, family, control), versions = [x for x, _ in parts], [x for _, x in parts]
+    versions.append(1 + (design.trial.futility == "non-binding"))
     # The oldest format that serves, so that older releases read what they can and refuse the rest.
     document = {"format": FORMAT, "format_version": max(versions), "written_by": __version__}
     document |= as_json(
@@ -172,7 +173,7 @@ def save(design: Saved, path: str | os.PathLike[str]) -> None:
             "control": control,
             "parameters": dict(design.parameters),
             "boundaries": design.boundaries(),
-            "decisions": _fingerprint(design),
+            "decisions": fingerprint(design),
         }
     )
     document["checksum"] = _checksum(document)
@@ -263,7 +264,7 @@ def _design(document: dict[str, Any]) -> Any:
             "boundaries were changed after it was saved"
         )
     same = design.in_successes._agrees_with(document["boundaries"])
-    if not same or _fingerprint(design) != document["decisions"]:
+    if not same or fingerprint(design) != document["decisions"]:
         raise InvalidInput(
             f"the installed {family.name!r} family decides differently from the one that saved "
             f"it: install {document['family']['source']}"

@@ -14,7 +14,7 @@ from multiarm.evaluation import rules
 from multiarm.evaluation.calculator import Arms, Calculator, Outcome, from_table
 from multiarm.evaluation.probes import Probe
 from multiarm.kernels import binomial
-from multiarm.support import limits
+from multiarm.support import limits, work
 from multiarm.support.values import Bools, Floats, Ints
 from multiarm.trial import Sizes
 
@@ -102,6 +102,7 @@ class EnumeratingCalculator(Calculator):
     @functools.cached_property
     def _tables(self) -> dict[Outcome, Floats]:
         """P(psi, omega | each arm's successes over both stages)."""
+        work.spend(3e-8 * check_enumerable(self.trial.arms, self.sizes))
         sets, which = np.unique(self._stage_one[2].continuing, axis=0, return_inverse=True)
         tables = {}
         for index, staying in enumerate(sets):

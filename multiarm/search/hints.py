@@ -17,6 +17,7 @@ from multiarm.core.criterion import Criterion
 from multiarm.core.family import Region, Space, TestFamily
 from multiarm.evaluation.probes import Probe
 from multiarm.search.boxes import Boxes
+from multiarm.support import work
 from multiarm.support.values import thinned
 
 # Regions opened, designs listed, and full checks failed with no probe to learn from.
@@ -72,7 +73,9 @@ class Hints:
             return family.region(space, probes)
         if family.directions(space):
             return Boxes(space)
-        self.listed += math.prod(map(len, family.ranges(space).values()))
+        count = math.prod(map(len, family.ranges(space).values()))
+        work.spend(1e-4 * count)
+        self.listed += count
         if self.listed > _LISTED and "region" in family._lost:
             owner, inherited = family._lost["region"]
             if family._keeps(owner, ("ranges", "design_type")):

@@ -83,7 +83,7 @@ def fisher_within_reason(
         search = prepared(trial, "fisher", control, optimiser, criterion)
         if reason := effort.too_slow(search.trial, control, optimiser.name):
             return reason
-        with work.limited(effort.DEFAULT_WORK):
+        with work.limited(effort.allowance(search.trial, control, optimiser.name)):
             found = find(search, optimiser, criterion)
     except work.TooMuchWork:
         return "its search had not ended after a fixed amount of work"

@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pytest
 
 from multiarm.core.criterion import Criterion
 from multiarm.core.design import Design
 from multiarm.core.family import Region, Space
+from multiarm.core.storage import fingerprint
+from multiarm.errors import LimitExceeded
 from multiarm.evaluation.calculator import Outcome
 from multiarm.evaluation.probes import SLACK, Probe, hardest_rate, power_probes
-from multiarm.support.values import Bools, Floats, Ints
+from multiarm.support import work
+from multiarm.support.values import Bools, Floats, Ints, thinned
+from multiarm.testing import samples
+
+# Counted work, in about seconds, for finding a size at which some design is feasible.
+_WORK = 20
 
 
 class EveryTrial(NamedTuple):
@@ -56,7 +65,7 @@ class EveryTrial(NamedTuple):
             chances = np.outer(chances, mass).ravel()
         return chances
 
-    def any_rejected(self, rates: Iterable[float], arms: Sequence[int]) -> float:
+    def any_rejected(self, rates: Iterable[float], arms: Iterable[Any]) -> float:
         """P(one of the arms, numbered from 1, is rejected)."""
         return float(self.chances(rates) @ self.rejected[:, [k - 1 for k in arms]].any(axis=1))
 
@@ -89,12 +98,39 @@ def _patients(design: Design) -> list[int]:
 
 def chance(design: Design, probe: Probe) -> float:
     """The exact probability that a probe limits."""
-    return float(design.calculator.chance(np.array([probe.rates]), probe.arms, probe.every)[0])
+    calculator = design.calculator if probe.power else design.error_calculator
+    return float(calculator.chance(np.array([probe.rates]), probe.arms, probe.every)[0])
+
+
+def is_listed_whole(space: Space) -> bool:
+    """Whether :func:`every_design` leaves none out."""
+    return math.prod(map(len, space.family.ranges(space).values())) <= samples.DESIGNS
 
 
 def every_design(space: Space) -> Iterator[Design]:
-    """The design for each combination of the family's ranges."""
-    return space.designs(space.family.ranges(space))
+    """The design for each combination of the family's ranges; or for many, if they are too many."""
+    if is_listed_whole(space):
+        return space.designs(space.family.ranges(space))
+    likely = space.family.likely(space)
+    each = int(samples.DESIGNS ** (1 / len(likely)))
+    return space.designs({name: thinned(values, each) for name, values in likely.items()})
+
+
+def decisions(design: Design) -> bytes | str:
+    """Equal for two designs of one size if their trials end alike: all of them, or a large sample."""
+    small = samples.outcomes(design) <= samples.OUTCOMES
+    return EveryTrial.of(design).decisions() if small else fingerprint(design)
+
+
+def first_feasible(spaces: Iterable[Space], criterion: Criterion) -> tuple[Space, Design]:
+    """The first space that holds a feasible design, and its best. The test is skipped if none does."""
+    with contextlib.suppress(LimitExceeded, work.TooMuchWork), work.limited(_WORK):
+        for space in spaces:
+            if best := best_design(every_design(space), criterion):
+                return space, best
+    pytest.skip(
+        "no feasible design was found to compare with: set a trial and an n that suit the family"
+    )
 
 
 def _is_plausible(design: Design) -> bool:
@@ -111,7 +147,7 @@ def is_feasible(design: Design) -> bool:
     return (
         _is_plausible(design)
         and design.min_power().value >= 1 - trial.beta - SLACK
-        and design.control.worst(design, trial.null_range).value <= trial.alpha + SLACK
+        and design.control.worst(design.judged, trial.null_range).value <= trial.alpha + SLACK
     )
 
 
@@ -119,7 +155,7 @@ def best_design(designs: Iterable[Design], criterion: Criterion) -> Design | Non
     """A feasible design with the lowest score."""
     distinct = {design.identity: design for design in designs}.values()
     ranked = sorted(filter(_is_plausible, distinct), key=criterion.score)
-    return next(filter(is_feasible, ranked), None)
+    return next((x for x in ranked if math.isfinite(criterion.score(x)) and is_feasible(x)), None)
 
 
 def leaves(

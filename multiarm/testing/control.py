@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import pickle
 from collections.abc import Sequence
@@ -15,7 +16,7 @@ from multiarm.core.control import ErrorControl
 from multiarm.core.design import Design, load
 from multiarm.core.family import TestFamily
 from multiarm.criteria.weighted import WeightedSize
-from multiarm.evaluation.probes import SLACK
+from multiarm.evaluation.probes import SLACK, Probe
 from multiarm.families.fisher.family import Fisher
 from multiarm.families.threshold.binomial import ExactBinomial
 from multiarm.optimisers.exhaustive import Exhaustive
@@ -25,7 +26,7 @@ from multiarm.testing.samples import ROUNDING
 from multiarm.trial import Trial
 
 
-class ControlConformance:
+class ControlConformance(samples.Conformance):
     """Checks that an :class:`~multiarm.ErrorControl` finds, and enforces, the error it defines.
 
     Set :attr:`control`, and write :meth:`error`.
@@ -47,11 +48,16 @@ class ControlConformance:
         """
         raise NotImplementedError(f"{type(self).__name__} must define error(design, rates)")
 
-    def _designs(self, count: int, trial: Trial | None = None) -> list[Design]:
-        spaces = (
-            samples.space_of(family, trial or self.trial, self.n, self.control)
-            for family in self.families
-        )
+    def _designs(
+        self, count: int, trial: Trial | None = None, n: int | None = None
+    ) -> list[Design]:
+        spaces = []
+        for family in self.families:
+            # A family may refuse an option that the others take.
+            with contextlib.suppress(pytest.skip.Exception):
+                spaces.append(
+                    samples.space_of(family, trial or self.trial, n or self.n, self.control)
+                )
         return [design for space in spaces for design in samples.spread(space, count)]
 
     @pytest.mark.parametrize("p_null", [(0.0, 1.0), (0.1, 0.3), (0.6, 0.6)], ids=str)
@@ -60,7 +66,10 @@ class ControlConformance:
         grid = [
             (p, *arms)
             for p in np.unique(np.linspace(*p_null, 5)).tolist()
-            for arms in itertools.product((0, p / 2, p, (1 + p) / 2), repeat=self.trial.arms)
+            for edge in [self.trial.in_successes.null_edge(p)]
+            for arms in itertools.product(
+                (0, edge / 2, edge, (1 + edge) / 2), repeat=self.trial.arms
+            )
         ]
         for design in self._designs(3):
             worst = self.control.worst(design, p_null)
@@ -69,8 +78,13 @@ class ControlConformance:
             limit = worst.value if worst.bound is None else worst.bound
             assert worst.value <= limit
             assert max(self.error(design, rates) for rates in grid) <= limit + ROUNDING, design
+            if worst.bound is not None:
+                line = map(design.trial.null_rates, np.unique(np.linspace(*p_null, 38)).tolist())
+                assert max(self.error(design, rates) for rates in line) <= limit + ROUNDING, (
+                    "the bound is none"
+                )
 
-    @pytest.mark.parametrize("option", ["default", "separate", "one-arm"])
+    @pytest.mark.parametrize("option", ["default", "separate", "one-arm", "margin"])
     def test_verdict_follows_the_worst_error(self, option: str) -> None:
         """A design passes just when its worst error is within alpha."""
         for design in self._designs(8, samples.varied(self.trial, option)):
@@ -82,7 +96,22 @@ class ControlConformance:
                 assert verdict.holds, design
             if verdict.broken is not None:
                 assert not verdict.holds
-                assert not verdict.broken.allows(brute_force.chance(design, verdict.broken))
+                if self.control.vouches_for(design.trial, verdict.broken):
+                    assert not verdict.broken.allows(brute_force.chance(design, verdict.broken))
+
+    @pytest.mark.parametrize("option", ["default", "three-arms"])
+    def test_vouches_only_for_necessary_limits(self, option: str) -> None:
+        """A limit that the control vouches for is met by every design that it accepts."""
+        trial = samples.varied(self.trial, option)
+        for design in self._designs(
+            4, trial, max(self.n - (option != "default") * trial.n_step, trial.n_step)
+        ):
+            worst = self.control.worst(design, trial.null_range)
+            if worst.value < 0.99:
+                strictest = attrs.evolve(trial, alpha=worst.value + 1e-6)
+                probe = Probe(worst.p, worst.arms, strictest.alpha)
+                if self.control.vouches_for(strictest, probe):
+                    assert probe.allows(brute_force.chance(design, probe)), (design, probe)
 
     def test_probes_are_necessary(self) -> None:
         """A design meets every probe even at the lowest alpha that it is acceptable for."""
@@ -96,18 +125,25 @@ class ControlConformance:
                         assert not probe.power
                         assert probe.allows(brute_force.chance(design, probe)), (design, probe)
 
+    def _search(self, family: TestFamily, trial: Trial, n: int) -> None:
+        criterion = WeightedSize(1, 1, 0)
+        _, best = brute_force.first_feasible(
+            samples.from_size(family, trial, n, self.control), criterion
+        )
+        optimiser = Exhaustive(n_min=best.n, n_max=best.n)
+        result = optimise(trial, family, self.control, optimiser, criterion)
+        assert result.score <= criterion.score(best) + ROUNDING, f"the search missed {best!r}"
+        worst = self.control.worst(result.design.judged, result.design.judged.trial.null_range)
+        assert self.error(result.design.judged, worst.p) <= trial.alpha + SLACK
+
     def test_search_equals_brute_force(self) -> None:
         """With this control's shortcuts, a search still finds the best acceptable design."""
-        trial, criterion = self.trial, WeightedSize(1, 1, 0)
         for family in self.families:
-            space = samples.space_of(family, trial, self.n, self.control)
-            best = brute_force.best_design(brute_force.every_design(space), criterion)
-            assert best is not None, f"no {family.label} design is feasible: raise n"
-            optimiser = Exhaustive(n_min=self.n, n_max=self.n)
-            result = optimise(trial, family, self.control, optimiser, criterion)
-            assert result.score == pytest.approx(criterion.score(best), rel=0, abs=ROUNDING)
-            worst = self.control.worst(result.design, trial.null_range)
-            assert self.error(result.design, worst.p) <= trial.alpha + SLACK
+            self._search(family, self.trial, self.n)
+
+    def test_searches_three_arms_that_stop_separately(self) -> None:
+        """It does so with three arms and separate stopping too, where several errors can occur."""
+        self._search(self.families[0], samples.varied(self.trial, "three-arms"), self.n)
 
     def test_tells_families_what_to_count(self) -> None:
         """The number of arms counted together, and the odds ratios, make sense."""
@@ -120,6 +156,9 @@ class ControlConformance:
             lines = self.control.describe(design)
             assert self.control.error_rate in lines[0]
             assert set(self.control.caveats(design)) <= set(lines)
+            if " is established" in lines[0]:
+                worst = self.control.worst(design, design.trial.null_range)
+                assert worst.value <= design.trial.alpha + SLACK, "it says established above alpha"
 
     def test_travels_with_a_design(self, tmp_path: Path) -> None:
         """After saving or pickling, a design has a control that judges it alike."""

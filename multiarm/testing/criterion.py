@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import pickle
 from collections.abc import Sequence
@@ -35,7 +36,7 @@ class _SizesOf(Sized):
         return self._design.expected_sizes(rates)
 
 
-class CriterionConformance:
+class CriterionConformance(samples.Conformance):
     """Checks that a :class:`~multiarm.Criterion` scores steadily, and that its bound is one.
 
     Set :attr:`criterion`.
@@ -53,7 +54,12 @@ class CriterionConformance:
     def _spaces(self, option: str = "default", extra: int = 0) -> list[Space]:
         trial = samples.varied(self.trial, option)
         n = self.n + extra * trial.n_step
-        return [samples.space_of(family, trial, n, WeakControl()) for family in self.families]
+        spaces = []
+        for family in self.families:
+            # A family may refuse an option that the others take.
+            with contextlib.suppress(pytest.skip.Exception):
+                spaces.append(samples.space_of(family, trial, n, WeakControl()))
+        return spaces
 
     def test_score_depends_on_the_design_alone(self) -> None:
         """A score is a number, the same in any order of asking and in another process."""

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import pickle
 from pathlib import Path
 from typing import Any
 
+import attrs
 import numpy as np
 import pytest
 from scipy.stats import binom
@@ -14,8 +16,10 @@ from scipy.stats import binom
 from multiarm.controls.strong import StrongControl
 from multiarm.core.design import Design, load
 from multiarm.core.family import TestFamily
+from multiarm.errors import LimitExceeded
 from multiarm.evaluation.calculator import from_table
 from multiarm.evaluation.probes import Probe, every_arm, power_probes
+from multiarm.support import work
 from multiarm.support.values import thinned
 from multiarm.testing import samples
 from multiarm.testing.brute_force import EveryTrial, chance
@@ -29,7 +33,7 @@ def _close(expected: Any) -> Any:
     return pytest.approx(expected, rel=0, abs=ROUNDING)
 
 
-class DesignConformance:
+class DesignConformance(samples.Conformance):
     """Checks that all a :class:`~multiarm.Design` reports follows from its decision rule.
 
     Set :attr:`family`. A trial option that the family refuses in ``check_space`` is skipped.
@@ -39,12 +43,20 @@ class DesignConformance:
     family: TestFamily
     #: The trial, whose options the tests vary.
     trial: Trial = samples.TRIAL
-    #: The control's size in stage one. Every outcome is listed, so keep it small.
+    #: The control's size in stage one. If that has too many outcomes to list, the tests that list
+    #: them take a smaller one.
     n: int = 3
 
     def make_design(self, trial: Trial) -> Design:
         """The design to test: by default, the likely one whose trials end in the most ways."""
-        space = samples.space_of(self.family, trial, self.n, StrongControl())
+        sizes = range(self.n, 0, -trial.n_step)
+        spaces = [samples.space_of(self.family, trial, n, StrongControl()) for n in sizes]
+        n = next(
+            (x for x in spaces if samples.outcomes(x) <= samples.OUTCOMES), spaces[-1]
+        ).sizes.control1
+        space = samples.first_built(self.family, trial, n, StrongControl())
+        if samples.outcomes(space) > 10 * samples.OUTCOMES:
+            pytest.skip("the family builds no design that is small enough to list its outcomes")
 
         def variety(design: Design) -> float:
             run = EveryTrial.of(design)
@@ -62,7 +74,7 @@ class DesignConformance:
         run = self._run(option)
         rates, kinds = samples.some_rates(run.design.trial, 3), run.kinds()
         chances = np.array([run.chances(row) for row in rates])
-        wrong = (rates[:, 1:] <= rates[:, :1]) @ run.rejected.T
+        wrong = run.design.trial.true_nulls(rates) @ EveryTrial.of(run.design.judged).rejected.T
         stopped = ~run.continuing.any(axis=1) & (run.design.trial.stages == 2)
         found = run.design.evaluate(rates)
         assert found.reject == _close(chances @ run.rejected)
@@ -88,33 +100,53 @@ class DesignConformance:
             assert max(omega) <= trial.stages
             assert trial.may_reject_early or not early
             assert trial.separate or not (early and 2 in omega)
-            if trial.stages == 2 and not trial.futility and (trial.separate or not early):
+            most = design.family.most_continuing(trial)
+            assert omega.count(2) <= most, "more arms went on than most_continuing allows"
+            if (
+                trial.stages == 2
+                and not trial.futility
+                and most == trial.arms
+                and (trial.separate or not early)
+            ):
                 assert (0, 1) not in ends
 
     def test_simulation_agrees(self) -> None:
         """Simulated counts lie within limits that chance alone passes once in a billion."""
-        design, replicates = self.make_design(self.trial), 20_000
-        rates = samples.some_rates(self.trial, 1)
+        with contextlib.suppress(pytest.skip.Exception):
+            self._simulate(self.make_design(self.trial))
+        # Boundaries that are meant for realistic sizes are never reached in a tiny trial.
+        with contextlib.suppress(LimitExceeded, work.TooMuchWork), work.limited(10):
+            for space in samples.from_size(self.family, self.trial, self.n, StrongControl()):
+                designs = thinned(range(len(likely := samples.likely_designs(space))), 6)
+                rates = space.trial.alternative_rates()
+                if lively := [
+                    likely[i] for i in designs if 0.3 < likely[i].evaluate(rates).fwp < 0.99
+                ]:
+                    self._simulate(lively[0])
+                    break
+
+    def _simulate(self, design: Design) -> None:
+        rates, replicates = samples.some_rates(design.trial, 1), 20_000
         exact, simulated = design.evaluate(rates), design.simulate(rates, replicates, seed=1)
         for name in ("fwp", "fwer", "reject", "stop_efficacy", "stop_futility"):
             low, high = binom.interval(1 - 1e-9, replicates, getattr(exact, name).round(12))
             counts = np.round(getattr(simulated, name) * replicates)
             assert ((low <= counts) & (counts <= high)).all(), name
 
-    @pytest.mark.parametrize("option", ["default", "separate"])
+    @pytest.mark.parametrize("option", ["default", "separate", "margin", "non-binding"])
     def test_worst_cases_are_reached_and_not_passed(self, option: str) -> None:
         """The largest FWER and the lowest power occur where stated, and no rates are worse."""
         run = self._run(option)
-        design, trial = run.design, run.design.trial
+        design, trial, judged = run.design, run.design.trial, EveryTrial.of(run.design.judged)
 
         def error(rates: Any) -> float:
-            return run.any_rejected(rates, [k for k in every_arm(trial) if rates[k] <= rates[0]])
+            return judged.any_rejected(rates, np.flatnonzero(trial.true_nulls(np.array(rates))) + 1)
 
         controls = np.linspace(*trial.null_range, 7).tolist()
         grid = [
             (p, *arms)
-            for p in controls
-            for arms in itertools.product((0, p / 2, p, (1 + p) / 2, 1), repeat=trial.arms)
+            for p, edge, *_ in map(trial.null_rates, controls)
+            for arms in itertools.product((0, edge / 2, edge, (1 + edge) / 2, 1), repeat=trial.arms)
         ]
         for control, points in (("strong", grid), ("weak", map(trial.null_rates, controls))):
             worst = design.max_fwer(control)
@@ -129,7 +161,7 @@ class DesignConformance:
         assert least.bound is not None
         assert least.bound - ROUNDING <= min(powers) <= least.value + ROUNDING
 
-    @pytest.mark.parametrize("option", ["default", "separate", "one-stage"])
+    @pytest.mark.parametrize("option", ["default", "separate", "one-stage", "margin"])
     def test_calculator_shortcuts_are_sound(self, option: str) -> None:
         """What the calculator claims in order to save work is true."""
         run = self._run(option)
@@ -143,10 +175,17 @@ class DesignConformance:
                 assert calculator.screen(Probe(tuple(row), arms, 0.5)) <= value + ROUNDING
                 assert calculator.screen(Probe(tuple(row), arms, 0.5, True)) >= value - ROUNDING
                 null = run.any_rejected(trial.null_rates(row[0]), arms)
-                assert null <= calculator.spends_at_most(len(arms)) + ROUNDING
+                assert null <= calculator.spends_at_most(len(arms)) + ROUNDING, (
+                    "spends_at_most is too low"
+                )
                 ceiling = calculator.null_ceiling(np.array(row[:1]), arms)
-                lowered = [min(p, row[0]) if k in arms else p for k, p in enumerate(row)]
-                assert ceiling is None or run.any_rejected(lowered, arms) <= ceiling[0] + ROUNDING
+                lowered = [
+                    min(p, trial.null_edge(row[0])) if k in arms else p for k, p in enumerate(row)
+                ]
+                if ceiling is not None and row[0] >= trial.margin:
+                    assert run.any_rejected(lowered, arms) <= ceiling[0] + ROUNDING, (
+                        "null_ceiling is too low"
+                    )
         if calculator.exchangeable:
             for row in rates:
                 moved = [row[0], *np.roll(row[1:], -1)]
@@ -192,3 +231,16 @@ class DesignConformance:
         assert design.rules()
         assert all(" ".join(line.split()) in summary for line in design.rules())
         assert design.boundary_tables()
+        assert "-0.0000" not in summary
+
+    def test_a_bad_outcome_is_the_mirror_image(self) -> None:
+        """With ``better="lower"`` each figure is the mirrored trial's."""
+        design = self.make_design(self.trial.in_successes)
+        trial = design.trial
+        ranges: dict[str, Any] = {
+            name: (x := getattr(trial, name)) and (1 - x[1], 1 - x[0])
+            for name in ("p_null", "p_power")
+        }
+        lower = attrs.evolve(trial, better="lower", p_ess=1 - trial.p_ess, **ranges)
+        mirror, rates = self.family.design(lower, **design.parameters), samples.some_rates(trial, 2)
+        assert mirror.evaluate(1 - rates).reject == _close(design.evaluate(rates).reject)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import pickle
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -63,7 +64,20 @@ class _Needle(Criterion):
         return 0.0 if sizes.max_n <= self.needle.max_n else WeightedSize().lower_bound(sizes)
 
 
-class OptimiserConformance:
+@attrs.frozen
+class _Forbidding(Criterion):
+    """The ESS, but infinite at one size."""
+
+    n: int
+
+    def score(self, design: Design) -> float:
+        return math.inf if design.n == self.n else WeightedSize().score(design)
+
+    def lower_bound(self, sizes: Sized) -> float:
+        return WeightedSize().lower_bound(sizes)
+
+
+class OptimiserConformance(samples.Conformance):
     """Checks that an :class:`~multiarm.Optimiser` returns sound designs, and claims no more.
 
     Set :attr:`optimiser`. Any limits that it has on ``n`` must let it reach 4.
@@ -129,6 +143,15 @@ class OptimiserConformance:
                 continue
             if proven:
                 assert criterion.score(design) <= min(map(criterion.score, feasible)) + ROUNDING
+
+    def test_an_infinite_score_is_infeasible(self) -> None:
+        """It returns no design that the criterion scores as infinite."""
+        family = self.families[0]
+        first = self.optimiser.run(self._search(family)).design
+        assert first is not None
+        criterion = _Forbidding(first.n)
+        design = self.optimiser.run(Search(self.trial, family, StrongControl(), criterion)).design
+        assert design is None or design.n != first.n, f"it returned {design!r}"
 
     def test_reports_failure(self) -> None:
         """Where no design is feasible it returns none, and the user is told why."""

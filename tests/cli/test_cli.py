@@ -4,14 +4,18 @@ import csv
 import json
 import os
 import select
+import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+from rules import Winner
 
 import multiarm as ma
 from multiarm.cli import main
+from multiarm.testing import samples
 
 PAPER = "--arms 2 --alpha 0.15 --beta 0.2 --delta 0.15 --p-ess 0.7"
 EASY = "--arms 2 --alpha 0.2 --beta 0.25 --delta 0.45 --p-ess 0.2"
@@ -191,3 +195,86 @@ def test_a_terminal_gets_a_progress_bar_and_ctrl_c_stops():
             os.close(reader)
             os.close(writer)
     assert b"Searching" in shown
+
+
+def test_the_new_trial_flags_and_a_patient_file(run):
+    flags = "--better lower --margin 0.1 --non-binding --max-patients 200 --names A,B,C"
+    found = json.loads(
+        run(
+            f"design {EASY.replace('0.2 --b', '0.1 --b').replace('ess 0.2', 'ess 0.6')} {flags} --json --save d.json"
+        ).out
+    )
+    assert (found["family"], found["trial"]["names"], found["trial"]["futility"]) == (
+        "tailored",
+        ["A", "B", "C"],
+        "non-binding",
+    )
+    assert "Fisher" in found["note"]
+    assert {
+        row["family"]
+        for row in json.loads(
+            run(f"compare {EASY.replace('arms 2', 'arms 1')} --stages 1 --json").out
+        )
+    } > {"fisher", "tailored"}
+    run("design --arms 2 --alpha 0.1 --beta 0.2 --delta 0.25 --p-ess 0.2 --save d.json")
+    shutil.copy(Path(__file__).parents[2] / "docs" / "examples" / "patients.csv", "p.csv")
+    command = "analyse d.json --data p.csv --control standard"
+    found = json.loads(run(f"{command} --json --level 0.9 --report r.html --no-plots").out)
+    assert (found["decisions"], found["patients"]) == (["drop", "reject"], [38, 19, 39])
+    assert f"{found['estimates'][1]['low']:.3f} to" in Path("r.html").read_text()
+    assert "--withdrawn 2" in run("analyse d.json --stage1 3 7 7 --stage2 4 8 -", 2).err
+    assert (
+        "withdrawn" in run("analyse d.json --stage1 3 7 7 --stage2 4 8 - --withdrawn 2 --csv").out
+    )
+    for overwrite in (
+        f"{command} --report p.csv",
+        f"{command} --report ./d.json",
+        "report d.json -o d.json",
+    ):
+        assert "this command's input" in run(overwrite, 2).err
+
+
+@pytest.mark.parametrize("path", ["~design.json", "newdir/", "absent/d.json", "."])
+def test_paths_are_checked_before_the_search(run, path, monkeypatch):
+    monkeypatch.setattr(ma, "optimise", None)
+    assert run(f"design {EASY} --save {path}", 2).err.count("\n") == 1
+    assert os.listdir() == []
+
+
+@pytest.mark.parametrize(
+    ("ending", "said"), [("| true", ""), (">&-", "standard output"), ("--names Δ b c", "")]
+)
+def test_the_file_is_saved_whatever_becomes_of_the_output(tmp_path, ending, said):
+    command = f"{sys.executable} -m multiarm design {EASY} --save d.json {ending}"
+    env = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    done = subprocess.run(
+        command, shell=True, cwd=tmp_path, env=env, capture_output=True, encoding="cp1252"
+    )
+    assert ma.load(tmp_path / "d.json").n
+    assert said in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def test_ctrl_c_during_start_up(tmp_path):
+    (tmp_path / "pluggy.py").write_text(
+        "import os, signal, time\nos.kill(os.getpid(), signal.SIGINT)\ntime.sleep(5)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-m", "multiarm", "--help"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    assert (done.returncode, done.stderr) == (130, "multiarm: interrupted\n")
+
+
+def test_json_has_no_infinity(run):
+    with samples.registered(Winner()):
+        Winner().design(
+            ma.Trial(arms=2, alpha=0.3, beta=0.3, delta=0.5, p_ess=0.2), n=3, f1=0, e1=3, e2=2
+        ).save("d.json")
+        found = json.loads(
+            run("analyse d.json --stage1 1 2 3 --json").out, parse_constant=pytest.fail
+        )
+    assert found["drop_at"] == [None, 0]

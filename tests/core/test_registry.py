@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import types
+from pathlib import Path
 
 import pytest
 
@@ -39,6 +40,7 @@ multiarm_criteria = ma.hookimpl(lambda: renamed(ma.WeightedSize))
 multiarm_optimisers = ma.hookimpl(lambda: renamed(ma.Exhaustive))
 """
 FAULTY = {
+    "unmarked": "def multiarm_criteria():\n    return []",
     "imports": "import a_module_that_is_not_installed",
     "exits": "raise SystemExit(3)",
     "raises": "import multiarm as ma\nmultiarm_criteria = ma.hookimpl(lambda: 1 / 0)",
@@ -128,7 +130,7 @@ def test_faulty_plugins_leave_the_rest_working(report):
 @pytest.mark.parametrize(
     ("kind", "known"),
     [
-        ("family", ["binomial", "fisher"]),
+        ("family", ["binomial", "fisher", "tailored"]),
         ("control", ["strong", "weak"]),
         ("criterion", ["weighted"]),
         ("optimiser", ["annealing", "exhaustive", "grid"]),
@@ -202,3 +204,49 @@ def test_what_cannot_be_used_is_not_registered(plugin, message):
     with pytest.raises(ma.InvalidInput, match=message):
         ma.register(plugin)
     assert ma.plugins() == before
+
+
+EAGER = """
+import multiarm as ma
+
+DESIGN = ma.ExactBinomial().design(ma.Trial(arms=1, alpha=0.2, beta=0.2, delta=0.4, p_ess=0.3), n=3, f1=0, e1=3, f2=2)
+ma.register(type("Early", (ma.WeightedSize,), {"name": "test-early"}))
+multiarm_criteria = ma.hookimpl(lambda: [LATE])
+LATE = type("Late", (ma.WeightedSize,), {"name": "test-late"})
+multiarm_families = ma.hookimpl(lambda: [type("Heir", (ma.Fisher,), {})])
+"""
+USE = """
+import sys, warnings
+from concurrent.futures import ThreadPoolExecutor
+
+with warnings.catch_warnings(record=True) as caught:
+    warnings.simplefilter("always")
+    {first}
+    import multiarm as ma
+
+    def register(number):
+        ma.register(type("Made", (ma.WeightedSize,), dict(name=f"test-{{number}}")))
+
+    list(ThreadPoolExecutor(4).map(register, range(4)))
+    print(type(ma.load(sys.argv[1]).family).__name__, *(x.name for x in ma.plugins() if "test-" in x.name))
+    print(*sorted(str(x.message)[:30] for x in caught), sep="\\n")
+"""
+
+
+@pytest.mark.parametrize("first", ["", "import eager"])
+def test_no_class_is_lost_and_no_plugin_stops_a_built_in_file(first, tmp_path):
+    install(tmp_path, "eager", EAGER)
+    install(tmp_path, "unrelated", "")
+    (tmp_path / "unrelated-1.2.dist-info" / "entry_points.txt").write_text(
+        "[console_scripts]\nmalformed\n"
+    )
+    saved = Path(__file__).parents[1] / "data" / "saved" / "fisher-v1.json"
+    done = subprocess.run(
+        [sys.executable, "-c", USE.format(first=first), saved],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    found, *warned = done.stdout.splitlines() or [done.stderr]
+    assert found == "Fisher test-0 test-1 test-2 test-3 test-early test-late"
+    assert [x[:16] for x in warned] == ["the entry points", "the plugin eager"]

@@ -3,13 +3,16 @@
 import json
 import os
 import pickle
+from fractions import Fraction
 from pathlib import Path
 
+import attrs
 import pytest
 from hypothesis import given, settings
 from strategies import EASY, designs
 
 import multiarm as ma
+from multiarm.testing import samples
 
 SAVED = Path(__file__).parents[1] / "data" / "saved"
 DESIGN = ma.Fisher().design(ma.Trial(arms=2, **EASY), n=6, alpha1=0.05, beta1=0.1)
@@ -164,3 +167,40 @@ def test_missing_paths(tmp_path):
         ma.load(tmp_path / "absent.json")
     with pytest.raises(ma.InvalidInput, match="cannot be written"):
         DESIGN.save(tmp_path / "absent" / "design.json")
+
+
+def test_a_pickle_is_small_and_read_only():
+    design = ma.Fisher().design(DESIGN.trial, n=20, alpha1=0.05, beta1=0.1)
+    str(design)
+    data = pickle.dumps(design)
+    assert len(data) < 5000
+    assert not pickle.loads(data).e1.flags.writeable
+
+
+@attrs.frozen
+class WithSetting(ma.ExactBinomial):
+    name = "test-setting"
+    setting: object = None
+
+
+@pytest.mark.parametrize(
+    "setting", [(1, (2.5, "a")), Fraction(1, 3), [{"a": (1,)}], {1: 2}], ids=str
+)
+def test_a_setting_loads_equal_or_is_refused(setting, tmp_path):
+    design = WithSetting(setting).design(DESIGN.trial, n=3, f1=0, e1=3, f2=2)
+    with samples.registered(design.family):
+        if setting == {1: 2}:
+            with pytest.raises(ma.InvalidInput, match="not saved.*setting"):
+                design.save(tmp_path / "design.json")
+        else:
+            design.save(tmp_path / "design.json")
+            assert repr(ma.load(tmp_path / "design.json").family.setting) == repr(setting)
+
+
+def test_a_last_digit_or_a_lowered_limit_does_not_stop_a_file(path, monkeypatch):
+    monkeypatch.setattr("multiarm.support.limits.FISHER_CELLS", 10)
+    assert ma.load(path) == DESIGN
+    monkeypatch.setattr(ma.ThresholdDesign, "boundaries", lambda self: {"cut": 0.1 + 0.2})
+    ma.ExactBinomial().design(DESIGN.trial, n=3, f1=0, e1=3, f2=2).save(path)
+    monkeypatch.setattr(ma.ThresholdDesign, "boundaries", lambda self: {"cut": 0.3})
+    assert ma.load(path).n == 3

@@ -86,3 +86,20 @@ def test_a_dask_cluster_gives_the_serial_table(tmp_path):
 def test_bad_input(arguments, named):
     with pytest.raises(ma.InvalidInput, match=f"^{named} must"):
         ma.sweep(**{"trials": [BASE]} | arguments)
+
+
+@pytest.mark.parametrize("workers", [0, 2])
+def test_a_scenario_that_raises_costs_only_its_own_row(workers):
+    class Fragile(ma.Criterion):
+        def score(self, design):
+            return design.max_n / (design.trial.arms - 1)
+
+        lower_bound = score
+
+    trials = [ma.Trial(arms=arms, alpha=0.3, beta=0.3, delta=0.5, p_ess=0.2) for arms in (2, 1, 3)]
+    with concurrent.futures.ThreadPoolExecutor(2) as pool:
+        table = ma.sweep(
+            trials, "binomial", criterion=Fragile(), executor=pool if workers else None
+        )
+    assert table["status"] == ["ok", "error", "ok"]
+    assert "ZeroDivisionError" in table["message"][1]

@@ -6,6 +6,7 @@ import sys
 import attrs
 import numpy as np
 import pytest
+from rules import Steady
 
 import multiarm as ma
 from multiarm import testing
@@ -25,6 +26,25 @@ class TestBinomialFamily(testing.FamilyConformance):
 
 class TestFisherFamily(testing.FamilyConformance):
     family = ma.Fisher()
+
+
+class TestTailoredDesign(testing.DesignConformance):
+    family = ma.Tailored()
+
+
+class Realistic(Steady):
+    def ranges(self, space):
+        return {"f1": (0, 1), "e1": (5, 6), "e2": (4, 5)}
+
+
+class TestRangesForRealisticSizes(testing.FamilyConformance):
+    family = Realistic()
+
+
+class TestADesignAtARealisticSize(testing.DesignConformance):
+    family = Realistic()
+    n = 30
+    trial = ma.Trial(arms=1, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2)
 
 
 class TestStrongControl(testing.ControlConformance):
@@ -129,6 +149,34 @@ class ProbesTooStrictly(ma.StrongControl):
         return [probe._replace(limit=0.9 * probe.limit) for probe in super().probes(trial, p)]
 
 
+class VouchesForTooMuch(ma.ErrorControl):
+    def worst(self, design, p_null):
+        found = design.max_error(p_null=p_null)
+        return attrs.evolve(found, value=found.value / 2, bound=None)
+
+    def vouches_for(self, trial, probe):
+        return True
+
+
+class IgnoresItsRanges(ma.ExactBinomial):
+    def ranges(self, space):
+        return {**super().ranges(space), "f1": [-1]}
+
+    def region(self, space, probes):
+        return super().region(space, probes)
+
+
+class WrongDirection(Steady):
+    def directions(self, space):
+        return {"e2": -1}
+
+
+class TakesAnyScore(ma.Optimiser):
+    def run(self, search):
+        search.start(ma.WeightedSize())
+        return ma.Exhaustive().run(search)
+
+
 class BoundTooHigh(ma.WeightedSize):
     def lower_bound(self, sizes):
         return 1.001 * self.score(sizes)
@@ -174,6 +222,10 @@ BROKEN = [
     (CONTROL, LooksAtOneRate(), "worst_is_reached_and_not_passed", (0.0, 1.0)),
     (CONTROL, AcceptsAnything(), "verdict_follows_the_worst_error", "default"),
     (CONTROL, ProbesTooStrictly(), "probes_are_necessary", None),
+    (CONTROL, VouchesForTooMuch(), "vouches_only_for_necessary_limits", "three-arms"),
+    (FAMILY, IgnoresItsRanges(), "regions_keep_and_bound_every_design", "default"),
+    (FAMILY, WrongDirection(), "regions_keep_and_bound_every_design", "default"),
+    (OPTIMISER, TakesAnyScore(), "an_infinite_score_is_infeasible", None),
     (CRITERION, BoundTooHigh(), "lower_bound_holds_at_a_designs_own_sizes", "default"),
     (CRITERION, NeverTheSameTwice(), "score_depends_on_the_design_alone", None),
     (OPTIMISER, Boastful(), "claims_only_true_optima", None),
@@ -223,6 +275,7 @@ def test_only_subclasses_are_collected_and_failures_show_their_values(tmp_path):
     command = [sys.executable, "-m", "pytest", "-Werror", "-k", "not TestGreedy or larger_trials"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert "assert 12345.0 <= " in done.stdout
+    assert "This should hold, and does not: The bound from stage one" in done.stdout
     totals = done.stdout.splitlines()[-1]
     assert " 1 failed, " in totals
     assert not any(word in totals for word in ("passed", "error", "warning"))
