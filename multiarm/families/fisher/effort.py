@@ -12,27 +12,51 @@ from multiarm.core.control import ErrorControl
 from multiarm.evaluation.probes import hardest_rate
 from multiarm.trial import Trial
 
-#: The units of :mod:`multiarm.support.work` that a default search may spend on Fisher designs.
-DEFAULT_WORK = 36.0
+#: The units of :mod:`multiarm.support.work` that suffice for any search of 30 seconds then.
+DEFAULT_WORK = 40.0
+# What suffices for the usual searches, whose bounds have since become much closer.
+_USUAL_WORK = 26.0
+# With many arms and fewer patients than this, the time goes to a bound that is no quicker now.
+_TINY = 10
 
-# By the number of arms, the size of stage one from which a search is far too slow: always; if
-# another arm's early rejection costs power; and if the arms are much smaller than the control.
-_ANY = {2: 200, 3: 90, 4: 55, 5: 26, 6: 9}
-_EACH_ARM = {2: 90, 3: 55, 4: 35}
-_SMALL_ARMS = {3: 25, 4: 20, 5: 15}
+# By the number of arms, the :func:`_size` from which a search is far too slow: always; if
+# another arm's early rejection costs power; if the arms are much smaller than the control; and
+# if stage two's size is searched too.
+_ANY = {2: 200, 3: 150, 4: 100, 5: 40, 6: 16}
+_EACH_ARM = {2: 90, 3: 60, 4: 40}
+_SMALL_ARMS = {3: 30}
+_FREE = {2: 85, 3: 55}
 
 
 def _size(trial: Trial) -> float:
-    """Roughly ``n``, scaled down where outcomes vary little, as the tables then do too."""
+    """``n`` by a normal approximation, scaled down where outcomes vary little."""
     p = hardest_rate(trial) + min(trial.deltas) / 2
     return approximate.fixed_size(trial) * approximate.stage_shares(trial)[0] * 4 * p * (1 - p)
+
+
+def _is_usual(trial: Trial, control: ErrorControl, optimiser_name: str) -> bool:
+    return optimiser_name == "exhaustive" and type(control) is StrongControl and trial.stages == 2
+
+
+def allowance(trial: Trial, control: ErrorControl, optimiser_name: str) -> float:
+    """The work that a default search may spend on Fisher designs: :data:`DEFAULT_WORK` or less."""
+    trial = trial.in_successes
+    quicker = (
+        _is_usual(trial, control, optimiser_name)
+        and len(control.odds_ratios(trial)) == 1
+        and trial.balanced
+        and trial.efficacy
+        and trial.futility
+        and trial.stage_ratio != "free"
+        and _size(trial) >= _TINY
+    )
+    return _USUAL_WORK if quicker else DEFAULT_WORK
 
 
 def too_slow(trial: Trial, control: ErrorControl, optimiser_name: str) -> str:
     """Why a Fisher search is not worth starting, or "" if it may be. It is decided at once."""
     trial = trial.in_successes
-    usual = optimiser_name == "exhaustive" and type(control) is StrongControl
-    if not usual or trial.stages == 1 or trial.null_range != trial.all_null_rates:
+    if not _is_usual(trial, control, optimiser_name) or trial.null_range != trial.all_null_rates:
         return ""
     arms, size = trial.arms, _size(trial)
     each_arm = trial.power in ("marginal", "all") and trial.efficacy and not trial.separate
@@ -41,6 +65,7 @@ def too_slow(trial: Trial, control: ErrorControl, optimiser_name: str) -> str:
         (True, _ANY, ""),
         (each_arm, _EACH_ARM, f" and {trial.power!r} power"),
         (small_arms, _SMALL_ARMS, " that are smaller than the control"),
+        (trial.stage_ratio == "free", _FREE, " and a free stage two"),
     ):
         if applies and any(arms >= fewest and size >= least for fewest, least in limits.items()):
             return f"a Fisher search of this size with {arms} arms{what} would be too slow"

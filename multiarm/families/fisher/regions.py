@@ -25,6 +25,7 @@ from multiarm.families.fisher import chances as fisher_chances
 from multiarm.families.fisher import drift
 from multiarm.families.fisher import rule as fisher_rule
 from multiarm.families.fisher.bands import EDGES, Query
+from multiarm.families.fisher.kernels import best_test
 from multiarm.families.fisher.kernels.boundaries import TOLERANCE
 from multiarm.families.fisher.rule import FisherRule
 from multiarm.kernels.cache import cached
@@ -61,10 +62,14 @@ def simplest(low: float, high: float) -> float:
     return (low + high) / 2
 
 
+def _variance(probe: Probe) -> float:
+    return sum(p * (1 - p) for p in probe.rates)
+
+
 def _uneven(probes: Sequence[Probe]) -> list[Probe]:
     """The limits on error at which arms differ. Rates near 0 and 1 are quickest, so go first."""
     uneven = [probe for probe in probes if not probe.power and len(set(probe.rates)) > 1]
-    return sorted(uneven, key=lambda probe: sum(p * (1 - p) for p in probe.rates))
+    return sorted(uneven, key=_variance)
 
 
 def drifts_too_far(rule: FisherRule, f1: int, probes: Sequence[Probe]) -> bool:
@@ -206,7 +211,9 @@ class _Futility(_FisherRegion):
         groups: dict[tuple[int, int], list[Cell]] = collections.defaultdict(list)
         for cell in cells:
             f1 = boundary(cell["beta1"]) if "beta1" in cell else cell.get("f1", lowest)
-            if "e1" in cell or not lowest <= f1 <= self.f1:
+            if f1 > self.f1:
+                continue
+            if "e1" in cell or f1 < lowest:
                 yield from super().among([cell])
             else:
                 groups[f1, band_of(cell.get("alpha1", trial.alpha))].append(cell)
@@ -268,13 +275,25 @@ def _highest_f1(control: int, arm: int, probe: Probe) -> int:
     return last_true(allows, -control, arm)
 
 
+@cached
+def _highest_f1_of_one_arm(rule: FisherRule, probe: Probe, most: int) -> int:
+    """The same for one arm, knowing that every design is within alpha. It is at most ``most``."""
+    power = best_test.most_power(rule.sizes, probe.rates, rule.alpha + 1e-9)
+    return last_true(lambda f1: bool(probe.allows(power(f1) + 1e-9)), -rule.sizes.control1, most)
+
+
 def every_design(space: Space, rule: FisherRule, probes: Sequence[Probe]) -> Region | None:
     """All the designs at these sizes that do not drop effective arms too often."""
     sizes = space.sizes
     f1 = -sizes.control1 - 1
     if space.trial.futility:
         f1 = min(_highest_f1(*sizes[:2], probe) for probe in probes if probe.power)
-    # None would speak for longer second stages too.
-    if space.trial.stage_ratio != "free" and drifts_too_far(rule, f1, probes):
-        return None
+    # With a free stage two, the region's bounds and None would speak for longer ones too.
+    if space.trial.stage_ratio != "free":
+        inner = [x for x in probes if x.power and 0 < min(x.rates) <= max(x.rates) < 1]
+        if inner and rule.arms == 1 and space.trial.futility:
+            hardest = max(inner, key=_variance)
+            f1 = _highest_f1_of_one_arm(rule, hardest, f1)
+        if drifts_too_far(rule, f1, probes):
+            return None
     return _Futility(space, rule, f1, fisher_bands.edge_boundary(rule, space.trial.efficacy, 0))

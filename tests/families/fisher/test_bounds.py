@@ -6,6 +6,7 @@ import pytest
 import multiarm as ma
 from multiarm.evaluation.probes import Probe, power_probes
 from multiarm.families.fisher import bands, drift
+from multiarm.families.fisher.kernels import best_test
 from multiarm.kernels import logit
 
 
@@ -70,3 +71,13 @@ def test_a_curve_is_exact_wherever_it_reaches_the_floor(stopping, ratios):
     for floor in values.max() * np.array([0.5, 0.99, 3]):
         found = design.calculator.along_above(*curve, floor)
         np.testing.assert_allclose(found * (found >= floor), values * (values >= floor), atol=1e-14)
+
+
+@pytest.mark.parametrize("options", [{}, {"ratio": 2, "stage_ratio": "1/2"}, {"efficacy": False}])
+def test_the_best_test_bounds_the_power_of_one_arm(options):
+    one = trial(arms=1, **options)
+    probe, early = power_probes(one, 0.2)[0], {"alpha1": 0.01} if one.efficacy else {}
+    power = best_test.most_power(one.sizes(12), probe.rates, one.alpha)
+    for f1 in (-13, 0, 2, 5):
+        found = exact(ma.Fisher().design(one, n=12, f1=f1, **early), probe)
+        assert found - 1e-12 <= power(f1) <= found + 0.15

@@ -29,6 +29,12 @@ def test_only_searches_that_are_surely_slow_are_not_started(slow, case):
     assert not effort.too_slow(case, ma.WeakControl(), "exhaustive")
 
 
+def test_only_the_searches_that_became_quicker_get_less_work():
+    usual, control = trial(2, 0.05, 0.2), ma.StrongControl()
+    assert effort.allowance(usual, control, "exhaustive") < effort.DEFAULT_WORK
+    assert effort.allowance(usual, control, "annealing") == effort.DEFAULT_WORK
+
+
 @pytest.mark.parametrize(
     "case",
     [trial(3, 0.025, 0.3, stages=1, p_power=0.3), trial(2, 0.025, 0.15, ratio=2, p_power=0.3)],
