@@ -1,6 +1,7 @@
 """Sphinx settings."""
 
 import doctest
+from pathlib import Path
 
 import multiarm
 
@@ -25,9 +26,10 @@ plot_formats = ["png"]
 
 doctest_default_flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 # Each page runs in a folder of its own, so its examples may write files.
-doctest_global_setup = """
-import contextlib, tempfile
+doctest_global_setup = f"""
+import contextlib, shutil, tempfile
 _page = contextlib.ExitStack()
 _page.enter_context(contextlib.chdir(_page.enter_context(tempfile.TemporaryDirectory())))
+shutil.copy({str(Path(__file__).parent / "examples" / "patients.csv")!r}, ".")
 """
 doctest_global_cleanup = "_page.close()"

@@ -11,8 +11,8 @@ import multiarm as ma
 TRIAL = ma.Trial(
     arms=2, alpha=0.3, beta=0.3, delta=0.5, p_ess=0.25, names=["Plaćebo", "Low", "High"]
 )
-ROWS = ["Plaćebo,1,0"] * 3 + ["Low,1,1", "Low,1,1", "low ,1,0", "High,1,0", "High,1,0"]
-ROWS += ["Plaćebo,2,0", "Plaćebo,2,1", "Low,2,1", "Low,2,1", "Low,2,1"]
+ROWS = ["Plaćebo,1,0"] * 3 + ["Low,1,1", "Low,1,1", "low ,1,0", "High,1,0", "High,1,0", "High,1,0"]
+ROWS += ["Plaćebo,2,1", "Low,2,1", "Low,2,1", "Low,2,1"]
 TEXT = "id,arm,stage,outcome\n" + "".join(f"{i},{row}\n" for i, row in enumerate(ROWS))
 
 
@@ -20,7 +20,7 @@ def design(**changes):
     return ma.ExactBinomial().design(attrs.evolve(TRIAL, **changes), n=3, f1=0, e1=3, f2=2)
 
 
-EXPECTED = design().final([0, 2, 0], [1, 3, None], ([3, 3, 2], [2, 3, None]))
+EXPECTED = design().final([0, 2, 0], [1, 3, None], ([3, 3, 3], [1, 3, None]))
 
 
 @pytest.fixture
@@ -41,7 +41,7 @@ def saved(tmp_path):
         "sep=;\n" + TEXT.replace(",", ";").replace(";1\n", ";1,0\n"),
         "Trial 7, by arm\n,,,\n"
         + TEXT.replace("\n", "\n\n").replace(",1\n", ",Yes\n").replace(",0\n", ",FALSE\n"),
-        TEXT.replace("\n", ',"a note,\nof two lines"\r').replace(",1,", ",Stage 1,"),
+        TEXT.replace("\n", ',"a note,\nof two lines"\r').replace("Low,1,", "Low,Stage 1,"),
     ],
 )
 def test_files_as_people_save_them(saved, text, encoding):
@@ -73,7 +73,7 @@ def test_missing_outcomes(saved, better, events):
     excluded, failed = (
         made.analyse(path, missing=x, withdrawn=["High"]) for x in ("exclude", "failure")
     )
-    assert (excluded.patients[2], failed.patients[2], failed.events[2]) == (2, 3, events)
+    assert (excluded.patients[2], failed.patients[2], failed.events[2]) == (3, 4, events)
     assert "2 patients with a missing outcome were excluded: 1 on Low, 1 on High." in excluded.notes
 
 

@@ -109,6 +109,7 @@ def test_unequal_allocation_points_to_conditional_control():
     with pytest.raises(ma.NoFeasibleDesign, match=r"FWER is .* above alpha.*conditional=True"):
         ma.optimise(
             ma.Trial(arms=2, alpha=0.15, beta=0.2, delta=0.3, p_ess=0.3, ratio=2),
+            "fisher",
             optimiser=ma.Exhaustive(n_max=12),
         )
 
@@ -229,6 +230,6 @@ def test_conditional_control_searches_and_has_a_limit():
     assert design.max_fwer().bound <= 0.25
     assert float(oracle.power(design, Fraction(design.min_power().p[0]))) >= 0.7
     with pytest.raises(ma.InvalidInput, match=r"arms must be at most 3 .*conditional"):
-        ma.optimise(ma.Trial(arms=4, **EASY), control=control)
+        ma.optimise(ma.Trial(arms=4, **EASY), "fisher", control)
     four = ma.Trial(arms=4, **EASY)
     assert ma.optimise(four, "binomial", control).design == ma.optimise(four, "binomial").design

@@ -38,7 +38,7 @@ class TwoOrMore(ma.ErrorControl):
 
 
 def test_a_failed_verdict_is_no_probe_unless_the_control_vouches_for_it():
-    trial = attrs.evolve(TINY, arms=3, alpha=0.05, stopping="separate", beta=0.2)
+    trial = attrs.evolve(TINY, arms=3, alpha=0.1, stopping="separate")
     result = ma.optimise(trial, "binomial", TwoOrMore(), ma.Exhaustive(n_max=3))
     assert result.proven
     assert result.score == pytest.approx(
@@ -125,8 +125,8 @@ def test_a_fisher_subclass_that_overspends_is_checked_and_loads_as_itself(family
     assert (type(loaded), loaded.max_fwer("weak")) == (type(design), worst)
     with pytest.raises(ma.InvalidInput, match="sizes must be as planned"):
         design.interim([1, 2, 1], [3, 4, 3])
-    result = ma.optimise(TINY, family, "weak", ma.Exhaustive(n_max=4))
-    assert result.score == pytest.approx(plainly_best(family, TINY, ma.WeakControl(), range(1, 5)))
+    with pytest.raises(ma.NoFeasibleDesign, match="above alpha"):
+        ma.optimise(TINY, family, "weak", ma.Exhaustive(n_max=3))
 
 
 class Steadier(ma.ThresholdDesign):

@@ -190,7 +190,7 @@ def test_a_setting_loads_equal_or_is_refused(setting, tmp_path):
     design = WithSetting(setting).design(DESIGN.trial, n=3, f1=0, e1=3, f2=2)
     with samples.registered(design.family):
         if setting == {1: 2}:
-            with pytest.raises(ma.InvalidInput, match="not saved.*setting"):
+            with pytest.raises(ma.InvalidInput, match=r"not saved.*setting"):
                 design.save(tmp_path / "design.json")
         else:
             design.save(tmp_path / "design.json")

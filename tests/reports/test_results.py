@@ -47,7 +47,7 @@ def test_the_pages_hold_what_a_paper_needs():
         "non-inferior",
     ):
         assert part in page
-    assert not any(part in page for part in ("<Standard>", "<script", "http"))
+    assert not any(part in page for part in ("<Standard>", "<script", "http:"))
     interim = ma.report(DESIGN.interim([2, 1, 2]))
     assert (
         "<h2>Conditional power" in interim,

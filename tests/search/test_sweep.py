@@ -27,7 +27,7 @@ def family(request):
 
 
 def test_rows_equal_single_searches_and_failures_are_rows():
-    table = ma.sweep([*TRIALS, attrs.evolve(BASE, arms=12)], optimiser=OPTIMISER)
+    table = ma.sweep([*TRIALS, attrs.evolve(BASE, arms=12)], "fisher", optimiser=OPTIMISER)
     assert table["status"] == ["ok", "ok", "infeasible", "ok", "refused"]
     assert "short of 0.75" in table[2]["message"]
     assert table["efficacy"] == [True, True, True, False, True]

@@ -43,7 +43,7 @@ def test_a_search_is_proven_and_counts_one_arm_in_stage_two():
     result = ma.optimise(TRIAL, "winner")
     assert (result.proven, result.max_n) == (True, 6 * result.n)
     assert max(result.evaluate(TRIAL.null_rates()).sample_size) == result.max_n
-    assert result.score < ma.optimise(TRIAL, "binomial").score
+    assert result.max_n < ma.optimise(TRIAL, "binomial").max_n
 
 
 def test_selection_stands_when_futility_does_not_bind():

@@ -122,7 +122,7 @@ def test_separate_stopping_without_futility_points_to_the_binomial_family():
     with pytest.raises(ma.InvalidInput, match="exact binomial"):
         ma.Fisher().design(trial, n=10, alpha1=0.05)
     with pytest.raises(ma.InvalidInput, match="exact binomial"):
-        ma.optimise(trial)
+        ma.optimise(trial, "fisher")
 
 
 def test_tables_are_read_only_and_absent_boundaries_are_none():
