@@ -39,7 +39,8 @@ _TRIAL = {
     "--names texts NAME": "the control's name, then each arm's",
 }
 _SEARCH = {
-    "--family text NAME": "fisher, tailored or binomial (default: fisher if it serves, else tailored)",
+    "--family text NAME": "fisher, tailored or binomial (default: fisher if it serves, else "
+    "tailored)",
     "--control text NAME": "strong (the default) or weak",
     "--optimiser text NAME": "exhaustive (the default), grid or annealing",
     "--criterion text NAME": "what to minimise (default: weighted)",

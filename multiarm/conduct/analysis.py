@@ -147,7 +147,7 @@ class Analysis(Summarised):
         return known[key]
 
     def table(self, level: float = 0.95, simultaneous: bool = False) -> Table:
-        """One row an arm: its decision, its data and the control's, and its estimates or prospects."""
+        """One row an arm: its decision, its data and the control's, and its estimates or power."""
         columns = (self.decisions, self.stages, self.statistics, self.reject_at, self.drop_at)
         heads = ("arm", "decision", "stage", "statistic", "reject_at", "drop_at")
         rows = [

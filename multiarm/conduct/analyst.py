@@ -78,11 +78,13 @@ class Analyst:
         left = record.withdrawn & record.continuing
         if left.any():
             self.notes.append(
-                f"Withdrawn by choice after the interim, and so not tested again: {self._named(left)}."
+                f"Withdrawn by choice after the interim, and so not tested again: "
+                f"{self._named(left)}."
             )
         if (moot := record.withdrawn & ~left).any():
             self.notes.append(
-                f"The decision after stage one stands for {self._named(moot)}, whatever the withdrawal."
+                f"The decision after stage one stands for {self._named(moot)}, whatever the "
+                f"withdrawal."
             )
         onward = record.onward() if 2 in found.stages else None
         adapted = not (procedure.keeps_to_plan(onward) if onward else procedure.as_planned)
@@ -115,7 +117,8 @@ class Analyst:
         overruled = record.may_overrule & given[1:]
         if overruled.any():
             self.notes.append(
-                f"The non-binding rule would have dropped {self._named(overruled)}, which went on. If "
+                f"The non-binding rule would have dropped {self._named(overruled)}, which went "
+                f"on. If "
                 "those outcomes only came in late, list the arm as withdrawn."
             )
         return attrs.evolve(record, continuing=record.continuing | overruled, overruled=overruled)
@@ -129,7 +132,8 @@ class Analyst:
             else "the trial stopped at the interim"
         )
         binding = (
-            ". Futility is binding: the error rate counts on every drop, so a dropped arm cannot be "
+            ". Futility is binding: the error rate counts on every drop, so a dropped arm cannot "
+            "be "
             'tested again, as it could with futility="non-binding"'
         ) * (
             "drop" in (first.decisions[arm - 1 : arm] if arm else set(first.decisions))
@@ -153,7 +157,8 @@ class Analyst:
             raise checks.invalid("stage2", stage2, "given, as the trial went on after the interim")
         for arm in (np.flatnonzero(present[1:] & ~given[1:]) + 1).tolist():
             raise InvalidInput(
-                f"stage2[{arm}] must be a count, as {arms.name(arm)} went on after the interim; got "
+                f"stage2[{arm}] must be a count, as {arms.name(arm)} went on after the interim; "
+                f"got "
                 f"None. If it was stopped by choice, say so: withdrawn=[{arm}] (--withdrawn {arm})"
             )
         events = arms.required("stage2", counts, present)
@@ -178,7 +183,8 @@ class Analyst:
                 and (late[1:] & (np.array(first.decisions) == "drop")).any()
             )
             self.notes.append(
-                f"Outcomes after an arm had left, or the trial had stopped ({each}), change no decision"
+                f"Outcomes after an arm had left, or the trial had stopped ({each}), change no "
+                f"decision"
                 + ", as futility is binding" * bool(binding)
                 + ". They count in the estimates."
             )

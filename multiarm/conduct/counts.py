@@ -64,7 +64,8 @@ class Arms:
                 )
             self.taken = labels
             warnings.warn(
-                f"the trial has no names, so {what} is read by position, and {labels[0]!r} is taken "
+                f"the trial has no names, so {what} is read by position, and {labels[0]!r} is "
+                f"taken "
                 "as the control: set Trial.names to match by label",
                 stacklevel=6,
             )

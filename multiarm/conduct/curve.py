@@ -36,7 +36,7 @@ class Curve:
         return float(low.max()), float(high.max()) + self.error
 
     def above(self, values: Floats, limit: float) -> list[float]:
-        """A control rate in each range on which the curve cannot be shown to stay within a limit."""
+        """A control rate in each range on which the curve may pass a limit."""
         found = []
         for (low, high), piece in zip(self.ranges, self._pieces(values).T, strict=True):
             top = chebyshev.maximise(chebyshev.fit(piece), limit / 4)
@@ -52,7 +52,7 @@ def null_ranges(trial: Trial) -> list[tuple[float, float]]:
 
 
 def dropping(trial: Trial, sizes: Sequence[int], delta: float) -> Callable[[Ints], float]:
-    """The largest chance over ``p_power`` that an effective arm falls below cuts, at these sizes."""
+    """The largest chance over ``p_power`` that an effective arm falls below given cuts."""
     curve = Curve([trial.power_range], sum(sizes), extra=2)
     control, kept = (
         binomial.pmfs(sizes[0], curve.p),

@@ -74,13 +74,15 @@ def _notes(record: Record, arm: int, name: str) -> tuple[str, ...]:
     procedure, notes = record.procedure, []
     if record.withdrawn[arm - 1] and record.continuing[arm - 1]:
         notes.append(
-            f"The figures for {name} assume that its withdrawal, and the time of it, did not depend on the outcomes."
+            f"The figures for {name} assume that its withdrawal, and the time of it, did not "
+            f"depend on the outcomes."
         )
     if record.overruled[arm - 1]:
         notes.append(f"The figures for {name} assume that it would have gone on past any drop.")
     elif procedure.trial.non_binding:
         notes.append(
-            "The figures for an arm whose drop was not overruled assume that no drop of it would have been."
+            "The figures for an arm whose drop was not overruled assume that no drop of it would "
+            "have been."
         )
     if (record.onward().sizes2 != procedure.planned_later(record.going) * record.present).any():
         notes.append(

@@ -133,7 +133,10 @@ class PairwiseProcedure(Procedure):
 
     def planned_guarantee(self) -> str:
         control = self.design.control
-        return f"The design's own boundaries were used. {control.describe(self.design.judged)[0]}{self._range()}"
+        return (
+            f"The design's own boundaries were used. "
+            f"{control.describe(self.design.judged)[0]}{self._range()}"
+        )
 
     def _range(self) -> str:
         trial = self.trial
@@ -150,7 +153,8 @@ class PairwiseProcedure(Procedure):
             else "The plan's error rates are kept"
         )
         return (
-            "The sizes differ from the plan, so the boundaries were computed for the sizes observed. "
+            "The sizes differ from the plan, so the boundaries were computed for the sizes "
+            "observed. "
             f"{kept}: {' and '.join(limits)}, one-sided, whatever the arms' rates.{self._range()} "
             "Stage one's sizes must not have depended on the outcomes"
             + (". Stage two's sizes, and withdrawals, may." if self.trial.stages == 2 else ".")

@@ -81,7 +81,8 @@ def _places(header: Sequence[Any], columns: Mapping[str, str | None]) -> dict[st
             places[role] = names.index(wanted)
         elif given or role in ("arm", "outcome"):
             raise InvalidInput(
-                f"it has no column {given or role!r}; its columns are {', '.join(map(repr, header[:30]))}. "
+                f"it has no column {given or role!r}; its columns are "
+                f"{', '.join(map(repr, header[:30]))}. "
                 f"Name the one to use with {role}= (--{role}-column)"
             )
     if len(set(places.values())) < len(places):
@@ -102,7 +103,10 @@ def _outcomes(
         rest = collections.Counter(x for x in codes if x not in events and x not in _MISSING)
         others = others or {x for x, _ in rest.most_common(1)}
         meaning = dict.fromkeys(others, False) | dict.fromkeys(events, True)
-        hint = f"one of {sorted(meaning)}; name every value with event= and non_event= (--event, --non-event)"
+        hint = (
+            f"one of {sorted(meaning)}; name every value with event= and non_event= (--event, "
+            f"--non-event)"
+        )
     for (row, cell), value in zip(cells, codes, strict=True):
         if value not in meaning and value not in _MISSING:
             raise InvalidInput(
@@ -139,7 +143,8 @@ def _patients(
             raise InvalidInput(f"row {row} has its arm missing")
         if (key := record.get("id", "").strip()) in seen:
             raise InvalidInput(
-                f"the id {key!r} is repeated, in rows {seen[key]} and {row}: each patient must have one row"
+                f"the id {key!r} is repeated, in rows {seen[key]} and {row}: each patient must "
+                f"have one row"
             )
         seen |= {key: row} if key else {}
         records.append((row, record))

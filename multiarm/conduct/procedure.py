@@ -115,7 +115,7 @@ class Procedure:
     def crossings(
         self, arm: int, stage1: Ints, later: tuple[Onward, Ints] | None
     ) -> tuple[int | None, int | None]:
-        """The fewest successes with which an arm would be rejected, and the most with which dropped.
+        """The fewest successes that would reject an arm, and the most that would drop it.
 
         The other arms are as observed. With ``later``, they are counted over both stages.
         """

@@ -22,7 +22,7 @@ def shifted(boundary: Floats, shift: float, floor: Any, size: int) -> Ints:
 
 
 def least_shift(holds: Callable[[float], bool], lowest: float) -> float:
-    """The smallest shift from ``lowest`` up at which a limit holds; infinite if only that will do."""
+    """The smallest shift from ``lowest`` up at which a limit holds; infinite if none does."""
     steps = range(round(lowest / _STEP), round(2 * limits.STAGE_SIZE / _STEP))
     found = first_true(lambda step: holds(step * _STEP), steps[0], steps[-1], 0)
     return found * _STEP if found in steps else math.inf

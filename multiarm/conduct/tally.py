@@ -77,11 +77,13 @@ def tally_patients(source: Any, trial: Trial, options: Mapping[str, Any]) -> Tal
     for row, label, stage, event in rows:
         if (arm := numbers.get(code(read[label]))) is None:
             raise InvalidInput(
-                f"row {row} has the unknown arm {read[label]!r}: it must be one of {', '.join(map(repr, names))}"
+                f"row {row} has the unknown arm {read[label]!r}: it must be one of "
+                f"{', '.join(map(repr, names))}"
             )
         if stage is None and trial.stages == 2:
             raise InvalidInput(
-                "the data have no column 'stage', which a two-stage design needs: add it, or name it with stage= (--stage-column)"
+                "the data have no column 'stage', which a two-stage design needs: add it, or "
+                "name it with stage= (--stage-column)"
             )
         if (stage or 1) > trial.stages:
             raise InvalidInput(f"row {row} has the stage '2', but the design has one stage")
@@ -104,6 +106,7 @@ def tally_patients(source: Any, trial: Trial, options: Mapping[str, Any]) -> Tal
             else "counted as failures" + ", with the event" * trial.lower
         )
         notes.append(
-            f"{len(lost)} {'patients' if len(lost) > 1 else 'patient'} with a missing outcome {'were' if len(lost) > 1 else 'was'} {fate}: {each}."
+            f"{len(lost)} {'patients' if len(lost) > 1 else 'patient'} with a missing outcome "
+            f"{'were' if len(lost) > 1 else 'was'} {fate}: {each}."
         )
     return Tally(names, events, sizes, notes)

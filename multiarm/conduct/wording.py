@@ -156,7 +156,8 @@ def _conditional(analysis: Analysed) -> list[str | Table]:
     rates = show_rates(analysis._record.design.trial.alternative_rates())
     return [
         table,
-        f"Each is the chance of rejection by the end, with stage two as planned. The alternative is {rates}.",
+        f"Each is the chance of rejection by the end, with stage two as planned. The alternative "
+        f"is {rates}.",
     ]
 
 
@@ -173,8 +174,10 @@ def estimate_notes(analysis: Analysed, level: float, simultaneous: bool) -> list
         if (estimate.p_value <= trial.alpha) != (decision == "reject"):
             side, was = ("above", "was") if decision == "reject" else ("within", "was not")
             notes.append(
-                f"The p-value of {estimate.name} is {side} alpha = {trial.alpha:g}, but its null hypothesis {was} "
-                "rejected. The design's decision stands: it spends alpha over all its arms and analyses in its own way."
+                f"The p-value of {estimate.name} is {side} alpha = {trial.alpha:g}, but its null "
+                f"hypothesis {was} "
+                "rejected. The design's decision stands: it spends alpha over all its arms and "
+                "analyses in its own way."
             )
     return notes
 
@@ -201,7 +204,8 @@ def _estimates(analysis: Analysed, level: float, simultaneous: bool) -> list[str
         "hold for all arms at once (Bonferroni)" if simultaneous else "are for each arm by itself"
     )
     meaning = (
-        f"A difference is the arm's {trial.outcome} rate minus the control's. The exact intervals and one-sided "
+        f"A difference is the arm's {trial.outcome} rate minus the control's. The exact intervals "
+        f"and one-sided "
         f"p-values, against a difference of {0.0 - trial.sign * trial.margin:g}, {scope}."
     )
     return [table, meaning, *estimate_notes(analysis, level, simultaneous)]

@@ -42,6 +42,10 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 _KEPT_SIZES = 256
+_JOINT = (
+    "its rule looks at all arms together, and its error rate is established for the planned "
+    "sizes alone"
+)
 
 
 def _frozen(parameters: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -133,17 +137,13 @@ class Design(Sized, Summarised, Earned):
 
     def realised_interim(self, stage1: Ints, sizes1: Ints) -> Comparison:
         """:meth:`interim_rule` for one trial whose sizes missed the plan. By default, refuse."""
-        raise self._cannot_adapt(
-            "its rule looks at all arms together, and its error rate is established for the planned sizes alone"
-        )
+        raise self._cannot_adapt(_JOINT)
 
     def realised_final(
         self, stage1: Ints, stage2: Ints, continuing: Bools, sizes1: Ints, sizes2: Ints
     ) -> Comparison:
         """:meth:`final_rule` for one trial whose sizes missed the plan. By default, refuse."""
-        raise self._cannot_adapt(
-            "its rule looks at all arms together, and its error rate is established for the planned sizes alone"
-        )
+        raise self._cannot_adapt(_JOINT)
 
     def _cannot_adapt(self, why: str) -> InvalidInput:
         planned = self.sizes

@@ -59,7 +59,8 @@ class PairwiseDesign(Design):
         rising = all((x[:, :-1] <= x[:, 1:]).all() for x in (rejected, kept))
         if not (rising and judged.monotone):
             raise self._cannot_adapt(
-                "one more success can turn a decision against an arm, so its strong control rests on the planned sizes"
+                "one more success can turn a decision against an arm, so its strong control "
+                "rests on the planned sizes"
             )
         return Cuts((~kept).sum(axis=1), (~rejected).sum(axis=1), judged.cumulative_cuts())
 
@@ -69,7 +70,7 @@ class PairwiseDesign(Design):
 
     @functools.cached_property
     def _levels(self) -> Levels:
-        """Alpha for the error rate that the control limits, if it is a usual one; else the plan's."""
+        """Alpha for the control's error rate, if that is a usual one; else the plan's rates."""
         alpha, own = self.trial.alpha, self.max_fwer(self.control).value
         worst = self.max_error(), self.max_error([1])
         limited = [abs(x.value - own) < 1e-6 and own <= alpha + SLACK for x in worst]

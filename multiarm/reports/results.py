@@ -80,17 +80,20 @@ def _methods(analysis: Analysis, design: Design, level: float, simultaneous: boo
     )
     gains = " or ".join(f"{x:g}" for x in dict.fromkeys(trial.deltas))
     parts = [
-        f"The trial compared {arms} with {names[0] if named else 'a control'} on a binary outcome, in a "
+        f"The trial compared {arms} with {names[0] if named else 'a control'} on a binary "
+        f"outcome, in a "
         f"{('one', 'two')[trial.stages - 1]}-stage {design.family.label} design.",
         summary.question(trial)[-1]
         .removesuffix(" Alpha is one-sided.")
         .replace(" is that", " was that")
         .replace("declares", "declared"),
         f"The design was made for {design.control.label} control of the "
-        f"{design.control.error_rate.replace('FWER', 'familywise error rate')} at a one-sided level of {trial.alpha:g}, and for "
+        f"{design.control.error_rate.replace('FWER', 'familywise error rate')} at a one-sided "
+        f"level of {trial.alpha:g}, and for "
         f"{100 * (1 - trial.beta):g}% power when an effective arm's {trial.outcome} rate is "
         + ("the same as the control's" if gains == "0" else f"better than the control's by {gains}")
-        + f", for {show_range(trial.power_range)}; power was {summary.POWER_IN_WORDS[trial.power]}.",
+        + f", for {show_range(trial.power_range)}; power was "
+        f"{summary.POWER_IN_WORDS[trial.power]}.",
         f"It planned {sizes.control1} patients on the control and {sizes.arm1} on each arm"
         + f" in stage one, and {sizes.control2} and {sizes.arm2} more in stage two"
         * (trial.stages == 2)
@@ -105,11 +108,15 @@ def _methods(analysis: Analysis, design: Design, level: float, simultaneous: boo
         parts.append(analysis.guarantee)
     if analysis.stopped:
         parts.append(
-            "Rates and their differences were estimated without bias, by Rao-Blackwellising the stage-one proportions. "
+            "Rates and their differences were estimated without bias, by Rao-Blackwellising the "
+            "stage-one proportions. "
             * (trial.stages == 2)
-            + f"One-sided p-values and two-sided {100 * level:g}% confidence intervals are exact and unconditional"
-            + ", and allow for the interim analysis" * (trial.stages == 2)
-            + ": outcomes were ordered by the score statistic of Farrington and Manning (1990), and the tests were "
+            + f"One-sided p-values and two-sided {100 * level:g}% confidence intervals are "
+            f"exact and unconditional"
+            + ", and allow for the interim analysis"
+            * (trial.stages == 2)
+            + ": outcomes were ordered by the score statistic of Farrington and Manning "
+            "(1990), and the tests were "
             "inverted as by Chan and Zhang (1999). "
             + f"They were {'not ' * (not simultaneous)}adjusted for the number of arms"
             * (trial.arms > 1)
@@ -137,7 +144,8 @@ def sections(
                     ),
                     (1, 1),
                     forest_plot.size(analysis),
-                    "A forest plot of each arm's difference from the control. The table gives the values.",
+                    "A forest plot of each arm's difference from the control. The table gives "
+                    "the values.",
                     "Each arm's difference from the control, with its exact interval.",
                 )
             )

@@ -100,7 +100,7 @@ def _by_default(
 ) -> Result:
     parts = control, optimiser, criterion
     try:
-        # Values of parameters are Fisher's, and a trial past the other family's limits has no choice.
+        # Given values are for Fisher's parameters; and past the other's limits there is no choice.
         tailored = None if optimiser._gives_parameters() else prepared(trial, "tailored", *parts)
     except LimitExceeded:
         tailored = None
@@ -109,5 +109,8 @@ def _by_default(
     found = fisher_within_reason(trial, *parts)
     if not isinstance(found, str):
         return found
-    note = f"No family was named, and this is a tailored design, as Fisher's test does not serve: {found}."
+    note = (
+        f"No family was named, and this is a tailored design, as Fisher's test does not serve: "
+        f"{found}."
+    )
     return attrs.evolve(run(tailored, optimiser, criterion), note=note)

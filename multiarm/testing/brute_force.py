@@ -117,13 +117,13 @@ def every_design(space: Space) -> Iterator[Design]:
 
 
 def decisions(design: Design) -> bytes | str:
-    """Equal for two designs of one size if their trials end alike: all of them, or a large sample."""
+    """Equal for two designs of one size if all their trials, or a large sample, end alike."""
     small = samples.outcomes(design) <= samples.OUTCOMES
     return EveryTrial.of(design).decisions() if small else fingerprint(design)
 
 
 def first_feasible(spaces: Iterable[Space], criterion: Criterion) -> tuple[Space, Design]:
-    """The first space that holds a feasible design, and its best. The test is skipped if none does."""
+    """The first space with a feasible design, and its best. If none has one, skip the test."""
     with contextlib.suppress(LimitExceeded, work.TooMuchWork), work.limited(_WORK):
         for space in spaces:
             if best := best_design(every_design(space), criterion):

@@ -209,7 +209,8 @@ def test_what_cannot_be_used_is_not_registered(plugin, message):
 EAGER = """
 import multiarm as ma
 
-DESIGN = ma.ExactBinomial().design(ma.Trial(arms=1, alpha=0.2, beta=0.2, delta=0.4, p_ess=0.3), n=3, f1=0, e1=3, f2=2)
+TRIAL = ma.Trial(arms=1, alpha=0.2, beta=0.2, delta=0.4, p_ess=0.3)
+DESIGN = ma.ExactBinomial().design(TRIAL, n=3, f1=0, e1=3, f2=2)
 ma.register(type("Early", (ma.WeightedSize,), {"name": "test-early"}))
 multiarm_criteria = ma.hookimpl(lambda: [LATE])
 LATE = type("Late", (ma.WeightedSize,), {"name": "test-late"})
@@ -228,7 +229,8 @@ with warnings.catch_warnings(record=True) as caught:
         ma.register(type("Made", (ma.WeightedSize,), dict(name=f"test-{{number}}")))
 
     list(ThreadPoolExecutor(4).map(register, range(4)))
-    print(type(ma.load(sys.argv[1]).family).__name__, *(x.name for x in ma.plugins() if "test-" in x.name))
+    names = [x.name for x in ma.plugins() if "test-" in x.name]
+    print(type(ma.load(sys.argv[1]).family).__name__, *names)
     print(*sorted(str(x.message)[:30] for x in caught), sep="\\n")
 """
 

@@ -123,7 +123,8 @@ class FisherDesign(Design):
             )
         if self.rule.counted < self.trial.arms:
             raise self._cannot_adapt(
-                f"it has {self.control.label} control, and the adjustment spends a familywise error rate"
+                f"it has {self.control.label} control, and the adjustment spends a familywise "
+                f"error rate"
             )
 
     def _procedure(self, sizes1: Ints) -> Procedure:

@@ -90,7 +90,7 @@ class FisherProcedure(Procedure):
         return np.unique(np.maximum(np.concatenate(list(each)), 0))
 
     def _find_window(self, z1: int) -> tuple[Ints, float]:
-        """The fewest successes that reject an arm at the interim, and the error that this spends."""
+        """The fewest successes that reject an arm at the interim, and the error spent."""
         first = uneven.StageOne(self.sizes1.tolist(), z1)
 
         def spent(cuts: Ints) -> float:
@@ -197,9 +197,15 @@ class FisherProcedure(Procedure):
         return found
 
     def adapted_guarantee(self, onward: Onward | None) -> str:
-        lead = "The trial departed from its plan, so the boundaries were computed on rates, for the sizes observed. "
+        lead = (
+            "The trial departed from its plan, so the boundaries were computed on rates, for "
+            "the sizes observed. "
+        )
         if self.trial.arms == 1:
             held = f"The error rate at equal rates is at most {self.trial.alpha:g}, one-sided,"
         else:
-            held = f"Only weak control of the FWER is then assured, at a one-sided {self.trial.alpha:g}, not strong control; and only"
+            held = (
+                f"Only weak control of the FWER is then assured, at a one-sided "
+                f"{self.trial.alpha:g}, not strong control; and only"
+            )
         return f"{lead}{held} if the sizes and any withdrawal did not depend on the outcomes."

@@ -112,7 +112,7 @@ class StageTwo:
     def _start(
         self, x: int, low: Ints, high: Ints
     ) -> tuple[int, Any, list[tuple[Ints, Any]]] | None:
-        """For one count of the control: weights by frequency, and each tested arm's counts and waves."""
+        """For one count of the control: weights by frequency, and the arms' counts and waves."""
         first, windows, others = self.first, {}, np.ones(1)
         for arm, mass in enumerate(first.masses[1:]):
             likely = binomial.bulk(mass, _NEGLIGIBLE)
