@@ -47,7 +47,7 @@ def html_table(
 ) -> str:
     """Cells of text as HTML. With a caption, even an empty one, it is marked up for a report."""
     marked = caption is not None
-    numeric = [any(re.fullmatch(r"[-\d.e]*|never", x) for x in c) for c in zip(*rows, strict=True)]
+    numeric = [any(re.fullmatch(r"[-\d.e]+|never", x) for x in c) for c in zip(*rows, strict=True)]
 
     def cell(text: str, index: int, top: bool) -> str:
         tag = "th" if top or (marked and not index) else "td"

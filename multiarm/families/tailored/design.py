@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import attrs
 
 from multiarm.core.cuts import CutDesign
@@ -10,7 +12,7 @@ from multiarm.support.text import Section
 from multiarm.support.values import Ints
 
 # Counts across one block of a table in the summary.
-_ACROSS = 16
+_ACROSS = 17
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
@@ -44,8 +46,9 @@ class TailoredDesign(CutDesign):
         sections: list[Section] = []
         for title, table in self.boundary_tables().items():
             blocks = []
-            for start in range(0, len(table), _ACROSS):
-                head, *rows = zip(table.columns, *table.rows[start : start + _ACROSS], strict=True)
+            width = math.ceil(len(table) / math.ceil(len(table) / _ACROSS))
+            for start in range(0, len(table), width):
+                head, *rows = zip(table.columns, *table.rows[start : start + width], strict=True)
                 cells = (tuple("-" if x == "never" else x for x in row) for row in rows)
                 blocks.append(Table(tuple(map(str, head)), tuple(cells)))
             never = any("never" in row for row in table.rows)
