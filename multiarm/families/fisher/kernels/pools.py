@@ -7,6 +7,7 @@ totals whose own probability underflows.
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ def relative(pool: Pool, log_odds: float) -> Pool:
     return tuple(Arm(arm.size, arm.log_odds - log_odds) for arm in pool) if log_odds else pool
 
 
+@functools.lru_cache(maxsize=4096)
 def merged(pool: Pool) -> Pool:
     """The pool with arms of equal odds joined, which leaves the law of its total unchanged."""
     sizes: dict[float, int] = {}
@@ -147,10 +149,21 @@ def add_arms(table: Floats, pool: Pool, added: Pool, allowed: list[Floats]) -> F
     return table
 
 
-def total_chances(pool: Pool, control_log_odds: Floats) -> Floats:
-    """The law of the pool's total at each of the control's odds, as ``[odds, total]``."""
+def _total_chances(pool: Pool, control_log_odds: Floats) -> Floats:
     weight = log_weight(pool)
     work.spend(1e-4 + 1e-8 * len(weight) * len(control_log_odds))
     logs = weight + control_log_odds[:, None] * np.arange(len(weight))
     mass = np.exp(logs - logs.max(axis=1, keepdims=True))
     return mass / mass.sum(axis=1, keepdims=True)
+
+
+@cached
+def _total_chances_at(pool: Pool, control_log_odds: float) -> Floats:
+    return _total_chances(pool, np.array([control_log_odds]))
+
+
+def total_chances(pool: Pool, control_log_odds: Floats) -> Floats:
+    """The law of the pool's total at each of the control's odds, as ``[odds, total]``."""
+    if len(control_log_odds) == 1:
+        return _total_chances_at(merged(pool), float(control_log_odds[0]))
+    return _total_chances(pool, control_log_odds)

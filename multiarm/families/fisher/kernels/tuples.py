@@ -24,8 +24,8 @@ from multiarm.support.values import Floats, Ints
 _BLOCK = 3_000_000
 # With up to two counted arms, tables are widened to a multiple of this so that more are shared.
 _ROUND = 8
-# A pass over an array takes about as long as a matrix product with so many terms an entry.
-_ONE_PASS = 40
+# Updating a running sum takes about as long as a matrix product with so many terms an entry.
+_ONE_PASS = 120
 
 
 def _window(course: Course, rows: Rows) -> tuple[int, int]:
