@@ -24,14 +24,18 @@ _TINY = 10
 # if stage two's size is searched too.
 _ANY = {2: 200, 3: 150, 4: 100, 5: 40, 6: 16}
 _EACH_ARM = {2: 90, 3: 60, 4: 40}
-_SMALL_ARMS = {3: 30}
+_SMALL_ARMS = {3: 23}
 _FREE = {2: 85, 3: 55}
 
 
 def _size(trial: Trial) -> float:
-    """``n`` by a normal approximation, scaled down where outcomes vary little."""
-    p = hardest_rate(trial) + min(trial.deltas) / 2
-    return approximate.fixed_size(trial) * approximate.stage_shares(trial)[0] * 4 * p * (1 - p)
+    """Stage one's smallest arm by a normal approximation, less where outcomes vary little."""
+    least = min(trial.deltas)
+    # Familywise power can come from the best arm alone.
+    easier = least / max(trial.deltas) if trial.power == "familywise" else 1
+    n = approximate.fixed_size(trial) * approximate.stage_shares(trial)[0] * easier**2
+    p = hardest_rate(trial) + least / 2
+    return n * min(1.0, float(min(trial.ratios))) * 4 * p * (1 - p)
 
 
 def _is_usual(trial: Trial, control: ErrorControl, optimiser_name: str) -> bool:
@@ -58,7 +62,10 @@ def too_slow(trial: Trial, control: ErrorControl, optimiser_name: str) -> str:
     trial = trial.in_successes
     if not _is_usual(trial, control, optimiser_name) or trial.null_range != trial.all_null_rates:
         return ""
-    arms, size = trial.arms, _size(trial)
+    # Lax error rates narrow the window in which arms continue, and a short stage two is cheap.
+    if max(trial.alpha, trial.beta) > 0.2 or approximate.stage_shares(trial)[1] < 1 / 3:
+        return ""
+    arms, size = trial.arms, _size(trial) / (1.5 if trial.alpha > 0.1 else 1)
     each_arm = trial.power in ("marginal", "all") and trial.efficacy and not trial.separate
     small_arms = 3 * max(trial.ratios) <= 2 and trial.efficacy and trial.futility
     for applies, limits, what in (

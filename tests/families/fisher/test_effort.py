@@ -22,6 +22,9 @@ def trial(arms, alpha, delta, **options):
         (False, trial(5, 0.1, 0.3, better="lower")),
         (False, trial(2, 0.1, 0.3, ratio="1/2")),
         (False, trial(6, 0.2, 0.7)),
+        (False, trial(6, 0.3, 0.2)),
+        (False, trial(3, 0.2, 0.21, ratio="2/3")),
+        (False, trial(2, 0.05, (0.05, 0.3))),
     ],
 )
 def test_only_searches_that_are_surely_slow_are_not_started(slow, case):
