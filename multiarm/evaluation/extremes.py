@@ -172,6 +172,7 @@ def _by_bound(
             return None
         p, limit = _box_maximum(trial, table, chosen, ends)
         value, bound = float(from_table(table, p[None])[0]), max(bound, limit)
+        del table  # it can take hundreds of megabytes
         if value > best:
             best, worst_rates = value, p
         if best > stop_above:

@@ -96,4 +96,5 @@ def rejection_table(
             for group, pick in zip(groups, picks, strict=True):
                 places += [*pick, *(arm for arm in group if arm not in pick)]
             table += np.moveaxis(part, range(arms + 1), places)
+        del part  # it can take hundreds of megabytes
     return table
