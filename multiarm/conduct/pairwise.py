@@ -27,11 +27,11 @@ class Adaptable(Conducted, PairwiseRule, Protocol):
     """What the procedure needs of a design."""
 
     @property
-    def _plan(self) -> Cuts: ...
+    def _plan_as_cuts(self) -> Cuts: ...
     @property
     def judged(self) -> Any: ...
     @property
-    def _levels(self) -> Levels: ...
+    def _error_levels(self) -> Levels: ...
 
 
 def on_rates(
@@ -55,9 +55,13 @@ class PairwiseProcedure(Procedure):
     def _cuts(self) -> list[Cuts]:
         design = self.design
         if self.as_planned:
-            return [design._plan] * self.trial.arms
+            return [design._plan_as_cuts] * self.trial.arms
         return first_stage.adapt(
-            self.trial, design.sizes, design._plan, design._levels, self.sizes1.tolist()
+            self.trial,
+            design.sizes,
+            design._plan_as_cuts,
+            design._error_levels,
+            self.sizes1.tolist(),
         )
 
     def keeps_to_plan(self, onward: Onward) -> bool:
@@ -144,7 +148,7 @@ class PairwiseProcedure(Procedure):
         return f" This covers only {show_range(trial.stated.null_range)}." * narrow
 
     def adapted_guarantee(self, onward: Onward | None) -> str:
-        familywise, each = self.design._levels
+        familywise, each = self.design._error_levels
         limits = [f"the FWER is at most {familywise:g}"] * (familywise < 1)
         limits += [f"each arm's own error rate is at most {each:g}"] * (each < 1)
         kept = (

@@ -41,7 +41,7 @@ class CutDesign(PairwiseDesign):
         boundary that is off.
         """
 
-    def _checked(self, name: str, given: Any, sizes: tuple[int, ...], off: int) -> Ints:
+    def _read_cuts(self, name: str, given: Any, sizes: tuple[int, ...], off: int) -> Ints:
         control, arm = sizes
         if given is None:
             return read_only(np.full(control + 1, off))
@@ -51,50 +51,52 @@ class CutDesign(PairwiseDesign):
         return read_only(np.clip(cuts + np.zeros(control + 1, dtype=np.int64), 0, arm + 1))
 
     @functools.cached_property
-    def _cuts(self) -> tuple[Ints, Ints, Ints]:
+    def _checked_cuts(self) -> tuple[Ints, Ints, Ints]:
         """:meth:`cuts` as arrays within range, with the trial's options applied."""
         trial, first, both = self.trial, self.sizes[:2], self.sizes.cumulative
         stay, reject, final = self.cuts()
-        early = self._checked(
+        early = self._read_cuts(
             "reject", reject if trial.may_reject_early else None, first, first[1] + 1
         )
-        kept = self._checked("continue", stay if trial.may_drop_early else None, first, 0)
-        last = self._checked(
+        kept = self._read_cuts("continue", stay if trial.may_drop_early else None, first, 0)
+        last = self._read_cuts(
             "reject at the end", final if trial.stages == 2 else None, both, both[1] + 1
         )
         return read_only(np.minimum(kept, early)) if trial.stages == 2 else early, early, last
 
     def compare_interim(self, control: Ints, arm: Ints) -> Comparison:
-        stay, reject, _ = self._cuts
+        stay, reject, _ = self._checked_cuts
         return on_rates(
             arm, self.sizes.arm1, control / self.sizes.control1, reject[control], stay[control]
         )
 
     def compare_final(self, control1: Ints, arm1: Ints, control2: Ints, arm2: Ints) -> Comparison:
         control, (control_size, arm_size) = control1 + control2, self.sizes.cumulative
-        return on_rates(arm1 + arm2, arm_size, control / control_size, self._cuts[2][control])
+        return on_rates(
+            arm1 + arm2, arm_size, control / control_size, self._checked_cuts[2][control]
+        )
 
     @functools.cached_property
     def identity(self) -> Hashable:
         return self.sizes, hashlib.blake2b(
-            np.concatenate(self._cuts).tobytes(), digest_size=16
+            np.concatenate(self._checked_cuts).tobytes(), digest_size=16
         ).digest()
 
     def _find_plan(self) -> Cuts:
-        return Cuts(*self._cuts)
+        return Cuts(*self._checked_cuts)
 
     def make_calculator(self) -> Calculator:
         return _CutCalculator(self)
 
     def boundaries(self) -> dict[str, Any]:
-        stay, reject, _ = self._cuts
+        stay, reject, _ = self._checked_cuts
         return {
             "fewest_successes_to_continue": stay.tolist(),
             "fewest_successes_to_reject_after_stage_1": reject.tolist(),
-            "fewest_successes_to_reject_after_stage_2": self._cuts[2].tolist(),
+            "fewest_successes_to_reject_after_stage_2": self._checked_cuts[2].tolist(),
         }
 
-    def _table(self, size: int, drop: Ints | None, reject: Ints | None) -> Table:
+    def _table_of_cuts(self, size: int, drop: Ints | None, reject: Ints | None) -> Table:
         """The counts that cross each boundary, in the user's own events."""
         trial, lower = self.trial, self.trial.stated.lower
         worse, better = ("above", "below") if lower else ("below", "above")
@@ -112,15 +114,15 @@ class CutDesign(PairwiseDesign):
         return Table((f"{control} {trial.outcomes}", *columns), rows)
 
     def boundary_tables(self) -> dict[str, Table]:
-        trial, (stay, reject, _), tables = self.trial, self._cuts, {}
+        trial, (stay, reject, _), tables = self.trial, self._checked_cuts, {}
         if trial.may_drop_early or trial.may_reject_early:
-            tables[f"Stage 1: an arm's {trial.outcomes}"] = self._table(
+            tables[f"Stage 1: an arm's {trial.outcomes}"] = self._table_of_cuts(
                 self.sizes.arm1,
                 stay - 1 if trial.may_drop_early else None,
                 reject if trial.may_reject_early else None,
             )
         if trial.stages == 2:
-            last = self._table(self.sizes.cumulative[1], None, self._cuts[2])
+            last = self._table_of_cuts(self.sizes.cumulative[1], None, self._checked_cuts[2])
             tables[f"Stage 2: an arm's {trial.outcomes} over both stages"] = last
         return tables
 
@@ -135,12 +137,18 @@ class _CutCalculator(PairwiseCalculator):
         return True
 
     def _interim_chances(self, control: Control, rate: float) -> tuple[Floats, Floats]:
-        survival, (stay, reject, _) = pairwise.at_least(self.sizes.arm1, rate), self.design._cuts
+        survival, (stay, reject, _) = (
+            pairwise.at_least(self.sizes.arm1, rate),
+            self.design._checked_cuts,
+        )
         return survival[stay[control.first]], survival[reject[control.first]]
 
     def _fate(self, control: Control, rate: float) -> Fate:
-        sizes, (stay, reject) = self.sizes, (cuts[control.first] for cuts in self.design._cuts[:2])
+        sizes, (stay, reject) = (
+            self.sizes,
+            (cuts[control.first] for cuts in self.design._checked_cuts[:2]),
+        )
         success = pairwise.final_success(
-            sizes.arm1, sizes.arm2, rate, control, self.design._cuts[2]
+            sizes.arm1, sizes.arm2, rate, control, self.design._checked_cuts[2]
         )
         return pairwise.threshold_fate(pairwise.at_least(sizes.arm1, rate), success, stay, reject)

@@ -68,20 +68,20 @@ class Design(Sized, Summarised, Earned):
     """
 
     #: The attributes that make up the rule. A subclass that overrides one has another rule.
-    _rule: ClassVar[tuple[str, ...]] = (
+    _rule_parts: ClassVar[tuple[str, ...]] = (
         "interim_rule",
         "final_rule",
         "compare_interim",
         "compare_final",
     )
     #: Those that, with them, fix which design the parameters give.
-    _making: ClassVar[tuple[str, ...]] = ("cuts", "__attrs_post_init__")
+    _making_parts: ClassVar[tuple[str, ...]] = ("cuts", "__attrs_post_init__")
     _rests_on: ClassVar[Mapping[str, tuple[str, ...]]] = {
         **dict.fromkeys(
-            ("make_calculator", "identity", "rules", "boundary_tables", "_find_plan"), _rule
+            ("make_calculator", "identity", "rules", "boundary_tables", "_find_plan"), _rule_parts
         ),
-        **dict.fromkeys(("realised_interim", "realised_final"), _rule),
-        "_procedure": (*_rule, "realised_interim", "realised_final"),
+        **dict.fromkeys(("realised_interim", "realised_final"), _rule_parts),
+        "_procedure": (*_rule_parts, "realised_interim", "realised_final"),
     }
 
     #: The family that made the design.
@@ -157,7 +157,7 @@ class Design(Sized, Summarised, Earned):
         """How the design decides after a first stage of these sizes."""
         return Procedure(self, sizes1)
 
-    def _at(self, make: Callable[[Any, Ints], Procedure], sizes1: Ints) -> Procedure:
+    def _procedure_at(self, make: Callable[[Any, Ints], Procedure], sizes1: Ints) -> Procedure:
         """A procedure, kept with its boundaries for further trials of the same sizes."""
         known, key = vars(self).setdefault("_procedures", {}), (make, *sizes1.tolist())
         if len(known) > _KEPT_SIZES:
@@ -166,7 +166,7 @@ class Design(Sized, Summarised, Earned):
 
     def _analyst(self, names: Sequence[str] | None = None) -> Analyst:
         inner = self.in_successes
-        return Analyst(self, functools.partial(inner._at, type(inner)._procedure), names)
+        return Analyst(self, functools.partial(inner._procedure_at, type(inner)._procedure), names)
 
     def _summary_tables(self) -> list[Section]:
         """Boundaries that the rules in words cannot give."""
@@ -272,7 +272,7 @@ class Design(Sized, Summarised, Earned):
             raise checks.invalid("p_null", p_null, allowed)
         return min(max(low, least), most), max(min(high, most), least)
 
-    def _own(self, found: Extreme) -> Extreme:
+    def _in_own_rates(self, found: Extreme) -> Extreme:
         """An extreme with its rates as this design's trial counts them."""
         return attrs.evolve(found, p=self.trial.flip(found.p)) if self.trial.lower else found
 
@@ -283,12 +283,12 @@ class Design(Sized, Summarised, Earned):
         global null. The control rate runs over ``p_null``, which is the trial's by default.
         """
         chosen: ErrorControl = registry.resolve("control", control)
-        return self._own(chosen.worst(self.judged, self._null_range(p_null)))
+        return self._in_own_rates(chosen.worst(self.judged, self._null_range(p_null)))
 
     def max_null_error(self, *, p_null: Any = None) -> Extreme:
         """The largest FWER under the global null, for writers of controls."""
         ends = self._null_range(p_null)
-        return self._own(self.judged._remembered(extremes.global_null_error, ends))
+        return self._in_own_rates(self.judged._remembered(extremes.global_null_error, ends))
 
     def max_error(
         self, arms: Sequence[int] | None = None, *, p_null: Any = None, stop_above: float = math.inf
@@ -313,13 +313,13 @@ class Design(Sized, Summarised, Earned):
                 raise checks.invalid("arms", arms, f"numbers from 1 to {self.trial.arms}")
         ends = self._null_range(p_null)
         found = self.judged._remembered(extremes.largest_error, chosen, ends, stop_above=stop_above)
-        return self._own(found)
+        return self._in_own_rates(found)
 
     def min_power(self, *, p_power: Any = None) -> Extreme:
         """The lowest power, of the trial's kind, over ``p_power``: by default, the trial's."""
         trial = self.trial if p_power is None else attrs.evolve(self.trial, p_power=p_power)
         ends = trial.in_successes.power_range
-        return self._own(self.in_successes._remembered(extremes.least_power, ends))
+        return self._in_own_rates(self.in_successes._remembered(extremes.least_power, ends))
 
     def simulate(
         self, p: ArrayLike, replicates: int = 100_000, seed: int | None = None

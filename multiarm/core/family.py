@@ -74,7 +74,7 @@ class TestFamily(registry.Extension, Earned, abc.ABC):
         if name != "design_type" or found is None:
             return found
         # A design type that only describes itself differently is the same rule.
-        return [found._ground(part) for part in (*found._rule, *found._making)]
+        return [found._ground(part) for part in (*found._rule_parts, *found._making_parts)]
 
     @abc.abstractmethod
     def ranges(self, space: Space) -> Mapping[str, Sequence[Any]]:

@@ -44,12 +44,12 @@ class PairwiseDesign(Design):
         return PairwiseProcedure(self, sizes1)
 
     def realised_interim(self, stage1: Ints, sizes1: Ints) -> Comparison:
-        return self._at(PairwiseDesign._procedure, sizes1).adapted_interim(stage1[None])
+        return self._procedure_at(PairwiseDesign._procedure, sizes1).adapted_interim(stage1[None])
 
     def realised_final(
         self, stage1: Ints, stage2: Ints, continuing: Bools, sizes1: Ints, sizes2: Ints
     ) -> Comparison:
-        procedure = self._at(PairwiseDesign._procedure, sizes1)
+        procedure = self._procedure_at(PairwiseDesign._procedure, sizes1)
         return procedure.adapted_final(Onward(stage1, continuing, continuing, sizes2), stage2[None])
 
     def _find_plan(self) -> Cuts:
@@ -65,11 +65,11 @@ class PairwiseDesign(Design):
         return Cuts((~kept).sum(axis=1), (~rejected).sum(axis=1), judged.cumulative_cuts())
 
     @functools.cached_property
-    def _plan(self) -> Cuts:
+    def _plan_as_cuts(self) -> Cuts:
         return self._find_plan()
 
     @functools.cached_property
-    def _levels(self) -> Levels:
+    def _error_levels(self) -> Levels:
         """Alpha for the control's error rate, if that is a usual one; else the plan's rates."""
         alpha, own = self.trial.alpha, self.max_fwer(self.control).value
         worst = self.max_error(), self.max_error([1])

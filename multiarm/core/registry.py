@@ -44,7 +44,7 @@ class Extension:
     #: The name that selects the class, once it is registered.
     name: ClassVar[str] = ""
     #: The first file format whose readers know this built-in class.
-    _format: ClassVar[int] = 1
+    _first_format: ClassVar[int] = 1
 
     @property
     def label(self) -> str:

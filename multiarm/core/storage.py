@@ -154,7 +154,7 @@ def _reference(extension: registry.Extension) -> tuple[dict[str, Any], int]:
         )
     settings, version = _arguments(extension)
     tagged = _tagged(settings)
-    version = max(version, extension._format, 1 + (tagged != settings))
+    version = max(version, extension._first_format, 1 + (tagged != settings))
     return {"name": cls.name, "settings": tagged, "source": known[0].source}, version
 
 

@@ -164,7 +164,7 @@ class Annealing(Limited):
         from scipy.optimize import dual_annealing
 
         sizing, rng = search.sizing, np.random.default_rng(self.seed)
-        sizes = self._sizes(search)
+        sizes = self._allowed_sizes(search)
         if not sizes[0]:
             return Optimum(None)
         land = _Landscape(search, sizes)

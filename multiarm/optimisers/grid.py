@@ -189,8 +189,8 @@ class Grid(Limited):
     def _gives_parameters(self) -> bool:
         return bool(self.values.keys() - {"n", "n2"})
 
-    def _sizes(self, search: Search) -> list[Sequence[int]]:
-        first, *later = super()._sizes(search)
+    def _allowed_sizes(self, search: Search) -> list[Sequence[int]]:
+        first, *later = super()._allowed_sizes(search)
         first = [n for n in first if n in self.values.get("n", [n])]
         return [first, *(sorted(map(int, self.values.get("n2", x))) for x in later)]
 

@@ -41,8 +41,12 @@ class Hints:
     def lower_bound(self, criterion: Criterion, region: Region) -> float:
         """The criterion's bound; later, the one that it inherited from another score."""
         bound = float(criterion.lower_bound(region))
-        if bound == -math.inf and self.opened > _OPENED and "lower_bound" in criterion._lost:
-            owner, inherited = criterion._lost["lower_bound"]
+        if (
+            bound == -math.inf
+            and self.opened > _OPENED
+            and "lower_bound" in criterion._lost_shortcuts
+        ):
+            owner, inherited = criterion._lost_shortcuts["lower_bound"]
             self.used = True
             try:
                 return float(inherited(criterion, region))
@@ -76,8 +80,8 @@ class Hints:
         count = math.prod(map(len, family.ranges(space).values()))
         work.spend(1e-4 * count)
         self.listed += count
-        if self.listed > _LISTED and "region" in family._lost:
-            owner, inherited = family._lost["region"]
+        if self.listed > _LISTED and "region" in family._lost_shortcuts:
+            owner, inherited = family._lost_shortcuts["region"]
             if family._keeps(owner, ("ranges", "design_type")):
                 self.used = True
                 return inherited(family, space, probes)

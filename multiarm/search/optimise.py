@@ -81,7 +81,9 @@ def fisher_within_reason(
     search = None
     try:
         search = prepared(trial, "fisher", control, optimiser, criterion)
-        if reason := effort.too_slow(search.trial, control, optimiser.name):
+        reason = effort.too_slow(search.trial, control, optimiser.name)
+        # Limits on n can make any search quick.
+        if reason and not any(optimiser.limits()):
             return reason
         with work.limited(effort.allowance(search.trial, control, optimiser.name)):
             found = find(search, optimiser, criterion)

@@ -45,7 +45,7 @@ class Optimiser(Extension, abc.ABC):
         """Whether the user gave it values for one family's own parameters."""
         return False
 
-    def _sizes(self, search: Search) -> list[Sequence[int]]:
+    def _allowed_sizes(self, search: Search) -> list[Sequence[int]]:
         """The values that it may give ``n``, and a free ``n2``."""
         sizing = search.sizing
         later = range(sizing.step2, sizing.cap2 + 1, sizing.step2)

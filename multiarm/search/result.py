@@ -194,7 +194,7 @@ def _fault(search: Search, design: Design) -> str:
 def find(search: Search, optimiser: Optimiser, criterion: Criterion) -> Result | None:
     """Run an optimiser, let the family improve on it, and check for ourselves what comes back."""
     with search.start(criterion):
-        sizes = [] if search.family.listed else optimiser._sizes(search)
+        sizes = [] if search.family.listed else optimiser._allowed_sizes(search)
         design = search.incumbent = search.family.improve(search, None, sizes) if sizes else None
         found, proven = optimiser.run(search)
         if found is not None and (design is None or search.score(found) < search.score(design)):

@@ -18,7 +18,7 @@ class Earned:
     #: For each shortcut, the attributes that it was made for.
     _rests_on: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     #: The shortcuts that this class lost. A search may steer by one, but proves nothing with it.
-    _lost: ClassVar[Mapping[str, Any]] = {}
+    _lost_shortcuts: ClassVar[Mapping[str, Any]] = {}
 
     @classmethod
     def _ground(cls, name: str) -> Any:
@@ -40,4 +40,7 @@ class Earned:
             if others and not cls._keeps(nearest, grounds):
                 sound = next((x for x in others if cls._keeps(x, grounds)), others[-1])
                 setattr(cls, shortcut, vars(sound)[shortcut])
-                cls._lost = {**cls._lost, shortcut: (nearest, vars(nearest)[shortcut])}
+                cls._lost_shortcuts = {
+                    **cls._lost_shortcuts,
+                    shortcut: (nearest, vars(nearest)[shortcut]),
+                }

@@ -42,7 +42,7 @@ class Tabulated(Rule, Protocol):
     @property
     def window(self) -> tuple[int, Ints]: ...
     @property
-    def _e2(self) -> Mapping[int, Ints]: ...
+    def _final_by_number(self) -> Mapping[int, Ints]: ...
 
 
 def _cost(course: Course) -> float:
@@ -69,7 +69,7 @@ class FisherCalculator(Calculator):
 
     def _late(self, curve: Curve, rows: Rows, courses: dict[Course, int]) -> Floats:
         def e2(k: int, z2: range) -> Ints:
-            return self.design._e2[k][rows.z1, z2.start : z2.stop].astype(np.int64)
+            return self.design._final_by_number[k][rows.z1, z2.start : z2.stop].astype(np.int64)
 
         return fisher_chances.late_rejection(curve, rows, courses, e2, NEGLIGIBLE)
 
@@ -135,7 +135,7 @@ class FisherCalculator(Calculator):
                 trial.arms,
                 len(arms),
                 *design.window,
-                design._e2,
+                design._final_by_number,
                 trial.separate,
             )
             if table.size <= _KEPT_ENTRIES:

@@ -47,7 +47,13 @@ class FisherDesign(Design):
     #: Whether nothing but ``rule`` made the boundaries, so that its proofs and screens hold.
     by_the_rule: bool = attrs.field(default=False, kw_only=True)
 
-    _making: ClassVar[tuple[str, ...]] = (*Design._making, "window", "spent", "final_tables", "e2")
+    _making_parts: ClassVar[tuple[str, ...]] = (
+        *Design._making_parts,
+        "window",
+        "spent",
+        "final_tables",
+        "e2",
+    )
 
     @functools.cached_property
     def window(self) -> tuple[int, Ints]:
@@ -94,7 +100,7 @@ class FisherDesign(Design):
         return self.final_tables or None
 
     @functools.cached_property
-    def _e2(self) -> Mapping[int, Ints]:
+    def _final_by_number(self) -> Mapping[int, Ints]:
         return self.e2 or {}
 
     def interim_rule(self, stage1: Ints) -> Comparison:
@@ -104,7 +110,7 @@ class FisherDesign(Design):
     def final_rule(self, stage1: Ints, stage2: Ints, continuing: Bools) -> Comparison:
         z1, z2, number = stage1.sum(axis=1), stage2.sum(axis=1), continuing.sum(axis=1)
         reject = np.zeros(len(z1), dtype=np.int64)
-        for k, table in self._e2.items():
+        for k, table in self._final_by_number.items():
             reject[number == k] = table[z1[number == k], z2[number == k]]
         both = stage1 + stage2
         return Comparison(both[:, 1:] - both[:, :1], reject[:, None])
@@ -131,12 +137,12 @@ class FisherDesign(Design):
         return FisherProcedure(self, sizes1)
 
     def realised_interim(self, stage1: Ints, sizes1: Ints) -> Comparison:
-        return self._at(FisherDesign._procedure, sizes1).adapted_interim(stage1[None])
+        return self._procedure_at(FisherDesign._procedure, sizes1).adapted_interim(stage1[None])
 
     def realised_final(
         self, stage1: Ints, stage2: Ints, continuing: Bools, sizes1: Ints, sizes2: Ints
     ) -> Comparison:
-        procedure = self._at(FisherDesign._procedure, sizes1)
+        procedure = self._procedure_at(FisherDesign._procedure, sizes1)
         return procedure.adapted_final(Onward(stage1, continuing, continuing, sizes2), stage2[None])
 
     def make_calculator(self) -> Calculator:
@@ -159,8 +165,8 @@ class FisherDesign(Design):
         if self.f1 is not None:
             lines.append(f"{first} drop an arm if T <= {self.f1}.")
         if two:
-            low = min(table.min() for table in self._e2.values())
-            high = max(table.max() for table in self._e2.values())
+            low = min(table.min() for table in self._final_by_number.values())
+            high = max(table.max() for table in self._final_by_number.values())
             lines.append(
                 "At the end, if k arms continued, reject an arm's null hypothesis if T, over both "
                 f"stages, is at least e2[k][z1, z2], which runs from {low} to {high}."
@@ -188,7 +194,7 @@ class FisherDesign(Design):
                 | ({} if self.e1 is None else {"reject at or above": value})
                 for low, high, value in _runs(e1[order])
             )
-        for k, table in self._e2.items():
+        for k, table in self._final_by_number.items():
             columns = ("z1", *(f"z2={z2}" for z2 in range(table.shape[1])))
             rows = tuple((z1, *row) for z1, row in enumerate(table[order, order].tolist()))
             title = f"Stage 2 with {k} continuing arm{'s' * (k > 1)}: reject if T is at least"

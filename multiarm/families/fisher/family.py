@@ -221,9 +221,9 @@ class Fisher(TestFamily):
             e1 = fisher_rule.efficacy_boundary(rule, parameters.get("alpha1", trial.alpha))
             e1 = e1 if f1 is None else np.maximum(e1, f1 + 2)
         e1 = None if e1 is None else read_only(e1.astype(np.int32))
-        return self._made(space, parameters, f1, e1, None)
+        return self._make_design(space, parameters, f1, e1, None)
 
-    def _made(self, space: Space, parameters: Mapping[str, Any], *boundaries: Any) -> Design:
+    def _make_design(self, space: Space, parameters: Mapping[str, Any], *boundaries: Any) -> Design:
         if not issubclass(self.design_type, FisherDesign):
             return super().build(space, parameters)
         plain = {name: checks.plain(value) for name, value in parameters.items()}
@@ -256,7 +256,7 @@ class Fisher(TestFamily):
             )
             for k in rule.continuing
         )
-        return self._made(space, checked, f1, e1, e2)
+        return self._make_design(space, checked, f1, e1, e2)
 
     def _values(self, space: Space, f1: range, least: float) -> dict[str, Sequence[Any]]:
         trial = space.trial
