@@ -131,6 +131,13 @@ class Trial:
     names: tuple[str, ...] | None = checks.field(fields.read_names, None, NEWER)
 
     def __attrs_post_init__(self) -> None:
+        if isinstance(self.delta, fields.Labelled):
+            given = (
+                checks.by_name("delta", self.delta.given, self.names[1:])
+                if self.names
+                else self.delta
+            )
+            object.__setattr__(self, "delta", tuple(given))
         if len(self.deltas) != self.arms:
             raise checks.invalid(
                 "delta", self.delta, f"one number, or one for each of the {self.arms} arms"

@@ -180,15 +180,11 @@ def _analysis(arguments: Namespace, loaded: Design) -> multiarm.Analysis:
         for name in ("control", "event", "non_event", "missing", "encoding")
     }
     options = {name: value for name, value in options.items() if value is not None}
-    withdrawn = [
-        part
-        if fold(part) in map(fold, loaded.trial.names or ()) or not part.isdecimal()
-        else int(part)
-        for text in arguments.withdrawn or ()
-        for part in (
-            [text] if fold(text) in map(fold, loaded.trial.names or ()) else text.split(",")
-        )
-    ]
+    names = {fold(name) for name in loaded.trial.names or ()}
+    parts = (
+        [text] if fold(text) in names else text.split(",") for text in arguments.withdrawn or ()
+    )
+    withdrawn = [part for each in parts for part in each]
     stage1, stage2, sizes1, sizes2 = counts = [
         getattr(arguments, x) for x in ("stage1", "stage2", "sizes1", "sizes2")
     ]

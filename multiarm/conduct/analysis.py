@@ -65,7 +65,7 @@ class Analysis(Summarised):
     @property
     def guarantee(self) -> str:
         """Which control of errors holds for these decisions, in words."""
-        return self.notes[0] if self.adapted else self._record.procedure.planned_guarantee()
+        return self.notes[0] if self.adapted else self._record.procedure.planned_guarantee
 
     @functools.cached_property
     def _crossings(self) -> list[tuple[int | None, int | None]]:

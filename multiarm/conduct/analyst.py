@@ -86,6 +86,11 @@ class Analyst:
                 f"The decision after stage one stands for {self._named(moot)}, whatever the "
                 f"withdrawal."
             )
+        if (empty := record.going & (record.sizes2[1:] == 0) & (2 in found.stages)).any():
+            self.notes.append(
+                f"With no patients in stage two, {self._named(empty)} was still tested. If it was "
+                f"stopped by choice, list it as withdrawn."
+            )
         onward = record.onward() if 2 in found.stages else None
         adapted = not (procedure.keeps_to_plan(onward) if onward else procedure.as_planned)
         sizes = record.sizes1 + record.sizes2
@@ -118,8 +123,7 @@ class Analyst:
         if overruled.any():
             self.notes.append(
                 f"The non-binding rule would have dropped {self._named(overruled)}, which went "
-                f"on. If "
-                "those outcomes only came in late, list the arm as withdrawn."
+                "on. If those outcomes only came in late, list the arm as withdrawn."
             )
         return attrs.evolve(record, continuing=record.continuing | overruled, overruled=overruled)
 
@@ -133,8 +137,7 @@ class Analyst:
         )
         binding = (
             ". Futility is binding: the error rate counts on every drop, so a dropped arm cannot "
-            "be "
-            'tested again, as it could with futility="non-binding"'
+            'be tested again, as it could with futility="non-binding"'
         ) * (
             "drop" in (first.decisions[arm - 1 : arm] if arm else set(first.decisions))
             and not self.trial.non_binding
@@ -157,13 +160,13 @@ class Analyst:
             raise checks.invalid("stage2", stage2, "given, as the trial went on after the interim")
         for arm in (np.flatnonzero(present[1:] & ~given[1:]) + 1).tolist():
             raise InvalidInput(
-                f"stage2[{arm}] must be a count, as {arms.name(arm)} went on after the interim; "
-                f"got "
-                f"None. If it was stopped by choice, say so: withdrawn=[{arm}] (--withdrawn {arm})"
+                f"stage2[{arm}] must be a count, as {arms.name(arm)} went on after the interim, "
+                f"but it "
+                f"has no stage-two data. If it was stopped by choice, say so: {arms.hint(arm)}"
             )
         events = arms.required("stage2", counts, present)
         if patients is None:
-            for arm in np.flatnonzero(given & ~present).tolist():
+            for arm in sorted(np.flatnonzero(given & ~present).tolist(), key=lambda arm: not arm):
                 self._refuse_late(record, first, arm, counts[arm])
             sizes2 = record.procedure.planned_later(record.going) * present
         else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -10,18 +11,8 @@ import numpy as np
 
 from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.support import checks, limits
-from multiarm.support.values import Bools, Ints, fold
+from multiarm.support.values import Bools, Ints, fold, labels_of
 from multiarm.trial import Trial
-
-
-def _labels(value: Any) -> list[Any] | None:
-    """The keys of a mapping, or of a pandas Series that is labelled by more than position."""
-    if isinstance(value, Mapping):
-        return list(value)
-    if not (hasattr(value, "index") and hasattr(value, "to_numpy")):
-        return None
-    labels = list(value.index)
-    return None if labels == list(range(len(labels))) else labels
 
 
 def _blank(entry: Any) -> bool:
@@ -41,14 +32,34 @@ class Arms:
         names = self.names or self.taken
         return str(names[arm]) if names else f"arm {arm}" if arm else "the control"
 
+    def hint(self, arm: int) -> str:
+        """How to withdraw an arm: by its number, unless that is some arm's name."""
+        named = str(arm) in map(fold, self.names or self.taken or ())
+        label = self.name(arm) if named else arm
+        return f"withdrawn=[{label!r}] (--withdrawn {shlex.quote(str(label))})"
+
     def number(self, what: str, label: Any) -> int:
         """The arm that a name stands for, or else a number."""
         known = [fold(name) for name in self.names or self.taken or ()]
         label = checks.plain(label)
         if fold(label) in known:
-            return known.index(fold(label))
-        if type(label) is int and 0 <= label < self.count:
-            return label
+            arm = known.index(fold(label))
+            if (
+                what == "withdrawn"
+                and type(label) is int
+                and 0 < label < self.count
+                and label != arm
+            ):
+                raise checks.invalid(
+                    what,
+                    label,
+                    f"a name in quotes, as {label} is one arm's name and another's number",
+                )
+            return arm
+        if (type(label) is int or (what == "withdrawn" and str(label).isdecimal())) and 0 <= int(
+            label
+        ) < self.count:
+            return int(label)
         allowed = f"a number from 0 to {self.count - 1}, as the trial has no names"
         if known:
             allowed = "one of " + ", ".join(repr(self.name(arm)) for arm in range(self.count))
@@ -56,7 +67,7 @@ class Arms:
 
     def in_order(self, what: str, value: Any) -> list[Any]:
         """One entry an arm, control first, with None for an arm that is left out."""
-        labels = _labels(value)
+        labels = labels_of(value)
         if labels is not None and not (self.names or self.taken or isinstance(value, Mapping)):
             if len(labels) != self.count:
                 raise checks.invalid(
@@ -135,7 +146,7 @@ def is_absent(value: Any) -> bool:
 
 def size_pair(sizes: Any) -> tuple[Any, Any]:
     """Each stage's sizes. A single list stands for stage one."""
-    if sizes is None or _labels(sizes) is not None:
+    if sizes is None or labels_of(sizes) is not None:
         return sizes, None
     parts = list(checks.plain(sizes)) if checks.is_sequence(sizes) else []
     if not is_absent(parts) and not any(

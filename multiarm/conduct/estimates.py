@@ -81,8 +81,8 @@ def _notes(record: Record, arm: int, name: str) -> tuple[str, ...]:
         notes.append(f"The figures for {name} assume that it would have gone on past any drop.")
     elif procedure.trial.non_binding:
         notes.append(
-            "The figures for an arm whose drop was not overruled assume that no drop of it would "
-            "have been."
+            "The figures assume that non-binding drops are obeyed, except for an arm that went "
+            "on past one."
         )
     if (record.onward().sizes2 != procedure.planned_later(record.going) * record.present).any():
         notes.append(

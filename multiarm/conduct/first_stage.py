@@ -129,7 +129,10 @@ def _final(
             whole, now[total] = whole + part - now[total], part
         return fits
 
-    lower_singly(final, floors, hardest_rate(trial) * sizes[0], 2, accept)
+    kinds = [
+        (size, stay.tobytes()) for size, (stay, _) in zip(sizes[1:], errors.windows, strict=True)
+    ]
+    lower_singly(final, floors, kinds, hardest_rate(trial) * sizes[0], 2, accept)
     return final
 
 

@@ -16,7 +16,6 @@ from multiarm.evaluation.pairwise import PairwiseRule
 from multiarm.evaluation.rules import Comparison
 from multiarm.kernels import binomial
 from multiarm.kernels.carry import carry, extended, fewest_beyond
-from multiarm.support.text import show_range
 from multiarm.support.values import Floats, Ints
 
 # Outcomes of stage one whose second-stage cuts are kept, for those who simulate.
@@ -28,8 +27,6 @@ class Adaptable(Conducted, PairwiseRule, Protocol):
 
     @property
     def _plan_as_cuts(self) -> Cuts: ...
-    @property
-    def judged(self) -> Any: ...
     @property
     def _error_levels(self) -> Levels: ...
 
@@ -135,18 +132,6 @@ class PairwiseProcedure(Procedure):
             found[arm - 1] = np.outer(*masses).ravel() @ rejected
         return found
 
-    def planned_guarantee(self) -> str:
-        control = self.design.control
-        return (
-            f"The design's own boundaries were used. "
-            f"{control.describe(self.design.judged)[0]}{self._range()}"
-        )
-
-    def _range(self) -> str:
-        trial = self.trial
-        narrow = trial.null_range != trial.all_null_rates
-        return f" This covers only {show_range(trial.stated.null_range)}." * narrow
-
     def adapted_guarantee(self, onward: Onward | None) -> str:
         familywise, each = self.design._error_levels
         limits = [f"the FWER is at most {familywise:g}"] * (familywise < 1)
@@ -156,10 +141,12 @@ class PairwiseProcedure(Procedure):
             if familywise <= self.trial.alpha
             else "The plan's error rates are kept"
         )
+        if not self.design.control.verdict(self.design).holds:
+            kept = f"The design itself FAILS its control at alpha = {self.trial.alpha:g}. {kept}"
         return (
             "The sizes differ from the plan, so the boundaries were computed for the sizes "
             "observed. "
-            f"{kept}: {' and '.join(limits)}, one-sided, whatever the arms' rates.{self._range()} "
+            f"{kept}: {' and '.join(limits)}, one-sided, whatever the arms' rates.{self.covered()} "
             "Stage one's sizes must not have depended on the outcomes"
             + (". Stage two's sizes, and withdrawals, may." if self.trial.stages == 2 else ".")
         )

@@ -101,6 +101,10 @@ def _outcomes(
     if events:
         # One other value is the non-event. A second may be a slip, so it must be named.
         rest = collections.Counter(x for x in codes if x not in events and x not in _MISSING)
+        if len(rest) > 1 and not others and not events & set(codes):
+            raise checks.invalid(
+                "event", sorted(events), f"among the outcomes, which are {sorted(rest)[:20]}"
+            )
         others = others or {x for x, _ in rest.most_common(1)}
         meaning = dict.fromkeys(others, False) | dict.fromkeys(events, True)
         hint = (

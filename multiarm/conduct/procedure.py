@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
@@ -12,10 +13,13 @@ from multiarm.errors import LimitExceeded
 from multiarm.evaluation import rules
 from multiarm.evaluation.rules import Comparison
 from multiarm.kernels import binomial
-from multiarm.support import limits
+from multiarm.support import limits, work
+from multiarm.support.text import show_range
 from multiarm.support.values import Bools, Floats, Ints
 
 _BATCH = 200_000
+# The counted work, in about seconds, that an analysis may spend on checking the design again.
+_CHECK = 1.0
 # Outcomes that are put one by one to a hook for other sizes.
 _ONE_BY_ONE = 300_000
 
@@ -25,6 +29,8 @@ class Conducted(rules.Rule, Protocol):
 
     @property
     def control(self) -> Any: ...
+    @property
+    def judged(self) -> Any: ...
     def realised_interim(self, stage1: Ints, sizes1: Ints) -> Comparison: ...
     def realised_final(
         self, stage1: Ints, stage2: Ints, continuing: Bools, sizes1: Ints, sizes2: Ints
@@ -154,14 +160,27 @@ class Procedure:
             )
         return total * onward.going
 
+    def covered(self) -> str:
+        """The control rates that a guarantee covers, if not all."""
+        trial = self.trial
+        narrow = trial.null_range != trial.all_null_rates
+        return f" This covers only {show_range(trial.stated.null_range)}." * narrow
+
+    @functools.cached_property
     def planned_guarantee(self) -> str:
         """What holds for a trial that kept to its plan."""
         control = self.design.control
-        return (
-            "The design's own boundaries were used. It was built for "
-            f"{control.label} control of the {control.error_rate} at a one-sided alpha of "
-            f"{self.trial.alpha:g}, which holds if, and as, the design's summary says."
-        )
+        try:
+            with work.limited(_CHECK):
+                held = control.describe(self.design.judged)[0]
+        except work.TooMuchWork:
+            held = (
+                f"It was made for {control.label} control of the {control.error_rate} at a "
+                f"one-sided "
+                f"alpha of {self.trial.alpha:g}. That takes long to check again: see the design's "
+                f"summary."
+            )
+        return f"The design's own boundaries were used. {held}{self.covered()}"
 
     def adapted_guarantee(self, onward: Onward | None) -> str:
         """What holds for one that did not."""

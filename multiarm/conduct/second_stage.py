@@ -6,14 +6,14 @@ was under the plan, at any control rate (Müller and Schäfer, 2001).
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
 from multiarm.conduct.curve import Curve, null_ranges
 from multiarm.conduct.shifting import least_shift, lower_singly, shifted
-from multiarm.errors import InvalidInput, LimitExceeded
+from multiarm.errors import LimitExceeded
 from multiarm.kernels import binomial
 from multiarm.support import limits
 from multiarm.support.values import Floats, Ints
@@ -21,7 +21,7 @@ from multiarm.trial import Trial
 
 # The most by which a conditional error may pass the plan's: on the grid, and anywhere.
 _ON_THE_GRID, _ANYWHERE = 1e-11, 1e-9
-_PASSES, _ROUNDS = 8, 25
+_PASSES, _ROUNDS = 8, 6
 
 
 def _none_rejected(spared: Sequence[Floats]) -> Floats:
@@ -56,6 +56,7 @@ def _fit(
     allowed: Floats,
     boundaries: Sequence[Floats],
     floors: Sequence[Ints],
+    kinds: Sequence[Hashable],
     centre: float,
 ) -> list[Ints]:
     def at(shift: float) -> list[Ints]:
@@ -74,7 +75,7 @@ def _fit(
                 old[count] = new[count]
         return fits
 
-    lower_singly(cuts, floors, centre, _PASSES, accept)
+    lower_singly(cuts, floors, kinds, centre, _PASSES, accept)
     return cuts
 
 
@@ -98,16 +99,32 @@ def adapt(
         )
     curve = Curve(null_ranges(trial), max(sum(planned), sum(sizes)), extra=2)
     p, nodes = curve.p, len(curve.p)
+    kinds = [
+        (n, a.tobytes(), b.tobytes()) for n, a, b in zip(sizes[1:], plan, boundaries, strict=True)
+    ]
+    whole, allowed = _Stage(trial, p, sizes), _Stage(trial, p, planned).errors(plan)
+
+    def broken(cuts: list[Ints]) -> list[float]:
+        return [
+            rate for row in whole.errors(cuts) - allowed for rate in curve.above(row, _ANYWHERE)
+        ]
+
     for round_ in range(_ROUNDS):
         stage, most = _Stage(trial, p, sizes), _Stage(trial, p, planned).errors(plan)
         # A curve that passed between the nodes is held a little further off where it did.
-        spare = (np.arange(len(p)) >= nodes) * 1e-4 * round_ * np.minimum(most, 1 - most)
-        cuts = _fit(stage, most - spare + _ON_THE_GRID, boundaries, floors, trial.p_ess * sizes[0])
-        excess = (stage.errors(cuts) - most)[:, :nodes]
-        broken = [rate for row in excess for rate in curve.above(row, _ANYWHERE)]
-        if not broken:
+        spare = (np.arange(len(p)) >= nodes) * 1e-4 * 2**round_ * np.minimum(most, 1 - most)
+        cuts = _fit(
+            stage, most - spare + _ON_THE_GRID, boundaries, floors, kinds, trial.p_ess * sizes[0]
+        )
+        if not (rates := broken(cuts)):
             return cuts
-        p = np.append(p, broken)
-    raise InvalidInput(
-        f"sizes must be others: no boundaries for {list(sizes)} in stage two could be certified"
-    )
+        p = np.append(p, rates)
+    # Raising a cut only lowers errors, so this ends.
+    while rates:
+        stage = _Stage(trial, np.array(rates), sizes)
+        spared = np.prod([x[:, own] for x, own in zip(stage.spared, cuts, strict=True)], axis=0)
+        counts = np.unique((stage.control * (1 - spared)).argmax(axis=1))
+        for own, size in zip(cuts, sizes[1:], strict=True):
+            own[counts] = np.minimum(own[counts] + 1, size + 1)
+        rates = broken(cuts)
+    return cuts

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,24 +30,36 @@ def least_shift(holds: Callable[[float], bool], lowest: float) -> float:
 
 def lower_singly(
     cuts: Sequence[Ints],
-    floors: Sequence[Any],
+    floors: Sequence[Ints],
+    kinds: Sequence[Hashable],
     centre: float,
     passes: int,
     accept: Callable[[int], bool],
 ) -> None:
-    """Lower each arm's cuts one at a time, from a count of the control outwards.
+    """Lower the cuts one at a time, from a count of the control outwards.
 
-    ``accept`` says whether the limit still holds, now that the cuts at a count have changed.
+    Arms of one kind move together, so that the same data get the same decision. ``accept`` says
+    whether the limit still holds, now that the cuts at a count have changed.
     """
+    groups = [
+        [arm for arm, own in enumerate(kinds) if own == kind] for kind in dict.fromkeys(kinds)
+    ]
     order = np.argsort(np.abs(np.arange(len(cuts[0])) - centre), kind="stable").tolist()
-    moves = [(count, arm) for count in order for arm in np.roll(range(len(cuts)), count).tolist()]
+    moves = [
+        (count, groups[(i + count) % len(groups)]) for count in order for i in range(len(groups))
+    ]
+
+    def move(count: int, arms: list[int], step: int) -> None:
+        for arm in arms:
+            cuts[arm][count] += step
+
     for _ in range(passes):
         made = []
-        for count, arm in moves:
-            if cuts[arm][count] > floors[arm][count]:
-                cuts[arm][count] -= 1
+        for count, arms in moves:
+            if cuts[arms[0]][count] > floors[arms[0]][count]:
+                move(count, arms, -1)
                 if accept(count):
-                    made.append((count, arm))
+                    made.append((count, arms))
                 else:
-                    cuts[arm][count] += 1
+                    move(count, arms, 1)
         moves = made

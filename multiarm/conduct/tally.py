@@ -51,9 +51,13 @@ def _names(trial: Trial, labels: Sequence[str], control: str | None) -> tuple[st
 def tally_patients(source: Any, trial: Trial, options: Mapping[str, Any]) -> Tally:
     """See :meth:`Design.analyse`."""
     known = inspect.signature(read_patients).parameters.keys() - {"source"}
-    for name in options.keys() - ({"control"} if isinstance(source, Patients) else known):
+    for name in sorted(options.keys() - known):
         raise InvalidInput(
-            f"{name} is not an option here: read_patients takes {', '.join(sorted(known))}"
+            f"{name} is not an option: read_patients takes {', '.join(sorted(known))}"
+        )
+    for name in sorted(options.keys() - {"control"}) if isinstance(source, Patients) else ():
+        raise InvalidInput(
+            f"{name} must be given to read_patients, as these patients are already read"
         )
     patients = source if isinstance(source, Patients) else read_patients(source, **options)
     rows, control = patients._rows, options.get("control", patients._control)
@@ -103,7 +107,9 @@ def tally_patients(source: Any, trial: Trial, options: Mapping[str, Any]) -> Tal
         fate = (
             "excluded"
             if patients._missing == "exclude"
-            else "counted as failures" + ", with the event" * trial.lower
+            else "counted as "
+            + ("failures" if len(lost) > 1 else "a failure")
+            + ", with the event" * trial.lower
         )
         notes.append(
             f"{len(lost)} {'patients' if len(lost) > 1 else 'patient'} with a missing outcome "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Callable
 from typing import Any, Protocol
 
 import numpy as np
@@ -50,17 +51,17 @@ class Analysed(Protocol):
     def reject_counts(self) -> tuple[int | None, ...]: ...
     @property
     def drop_counts(self) -> tuple[int | None, ...]: ...
-    def conditional_power(self, p: Any) -> Floats: ...
+    def conditional_power(self, p: Any, sizes: Any = None) -> Floats: ...
     def estimates(self, level: float, simultaneous: bool) -> tuple[Estimate, ...]: ...
 
 
 _FIGURES = ("difference", "unbiased", "unbiased_control", "unbiased_arm", "p_value", "low", "high")
 
 
-def _prospects(analysis: Analysed) -> dict[str, Floats]:
+def _prospects(analysis: Analysed, sizes: Any = None) -> dict[str, Floats]:
     observed = np.divide(analysis.events, analysis.patients)
     rates = {"alternative": analysis._record.design.trial.alternative_rates(), "observed": observed}
-    return {name: analysis.conditional_power(p) for name, p in rates.items()}
+    return {name: analysis.conditional_power(p, sizes) for name, p in rates.items()}
 
 
 def further_columns(analysis: Analysed, level: float, simultaneous: bool) -> list[dict[str, Any]]:
@@ -131,24 +132,34 @@ def _decisions(analysis: Analysed) -> list[str | Table]:
                     if counts[index] is None
                     else f"{sign} {counts[index]}"
                 )
-        rows.append(
-            row
-            | {
+        if not analysis.adapted:
+            row |= {
                 "statistic": analysis.statistics[index],
                 "reject_at": analysis.reject_at[index],
                 "drop_at": analysis.drop_at[index],
             }
-        )
+        rows.append(row)
     lines: list[str | Table] = [Table.from_records(rows)]
+    if not analysis.adapted:
+        lines.append(
+            "The last three columns say the same in the design's own statistic, for which larger "
+            "is better."
+        )
     if analysis.kind == "interim":
         lines.append("The trial stops." if analysis.stopped else "The trial goes on to stage two.")
         if record.may_overrule.any():
-            lines.append("Futility is non-binding, so a dropped arm may go on all the same.")
+            free = " and ".join(
+                analysis.names[arm + 1] for arm in np.flatnonzero(record.may_overrule)
+            )
+            lines.append(f"Futility is non-binding, so {free} may go on all the same.")
     return lines
 
 
 def _conditional(analysis: Analysed) -> list[str | Table]:
-    chances = [[f"{x:.3f}" for x in values] for values in _prospects(analysis).values()]
+    record = analysis._record
+    sizes = record.procedure.planned_later(record.going | record.may_overrule)
+    chances = [[f"{x:.3f}" for x in values] for values in _prospects(analysis, sizes).values()]
+    overruled = " and each non-binding drop overruled" * bool(record.may_overrule.any())
     table = Table(
         ("arm", "under the alternative", "under the observed rates"),
         tuple(zip(analysis.names[1:], *chances, strict=True)),
@@ -156,8 +167,8 @@ def _conditional(analysis: Analysed) -> list[str | Table]:
     rates = show_rates(analysis._record.design.trial.alternative_rates())
     return [
         table,
-        f"Each is the chance of rejection by the end, with stage two as planned. The alternative "
-        f"is {rates}.",
+        f"Each is the chance of rejection by the end, with stage two as planned{overruled}. The "
+        f"alternative is {rates}.",
     ]
 
 
@@ -175,9 +186,9 @@ def estimate_notes(analysis: Analysed, level: float, simultaneous: bool) -> list
             side, was = ("above", "was") if decision == "reject" else ("within", "was not")
             notes.append(
                 f"The p-value of {estimate.name} is {side} alpha = {trial.alpha:g}, but its null "
-                f"hypothesis {was} "
-                "rejected. The design's decision stands: it spends alpha over all its arms and "
-                "analyses in its own way."
+                f"hypothesis {was} rejected. The design's decision stands: it spends alpha over "
+                f"all "
+                "its arms and analyses in its own way."
             )
     return notes
 
@@ -205,27 +216,37 @@ def _estimates(analysis: Analysed, level: float, simultaneous: bool) -> list[str
     )
     meaning = (
         f"A difference is the arm's {trial.outcome} rate minus the control's. The exact intervals "
-        f"and one-sided "
-        f"p-values, against a difference of {0.0 - trial.sign * trial.margin:g}, {scope}."
+        f"and one-sided p-values, against a difference of {0.0 - trial.sign * trial.margin:g}, "
+        f"{scope}."
     )
+    if len(set(analysis.stages)) > 1:
+        meaning += (
+            " An arm that left at the interim is compared with the control's patients up to then."
+        )
     return [table, meaning, *estimate_notes(analysis, level, simultaneous)]
 
 
 def sections(analysis: Analysed, level: float, simultaneous: bool) -> list[Section]:
     """The body of the summary."""
-    heading = "Estimates" if analysis.stopped else "Conditional power"
-    try:
-        figures = (
-            _estimates(analysis, level, simultaneous)
-            if analysis.stopped
-            else _conditional(analysis)
-        )
-    except LimitExceeded as error:
-        figures = [f"Not computed: {error}."]
+
+    def within_limits(make: Callable[[], list[str | Table]], wanted: bool) -> list[str | Table]:
+        try:
+            return make() if wanted else []
+        except LimitExceeded as error:
+            return [f"Not computed: {error}."]
+
+    open_ended = analysis.kind == "interim" and bool(analysis._record.may_overrule.any())
     return [
         ("Data", [_data(analysis)]),
         ("Decisions", _decisions(analysis)),
-        (heading, figures),
+        (
+            "Conditional power",
+            within_limits(lambda: _conditional(analysis), open_ended or not analysis.stopped),
+        ),
+        (
+            "Estimates",
+            within_limits(lambda: _estimates(analysis, level, simultaneous), analysis.stopped),
+        ),
         ("Error control", [analysis.guarantee]),
         ("Notes", analysis.notes[analysis.adapted :]),
     ]

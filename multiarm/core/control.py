@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import math
 from collections.abc import Mapping, Sequence
 from typing import ClassVar, Self
 
@@ -12,6 +13,7 @@ from multiarm.core.design import Design
 from multiarm.core.registry import Extension
 from multiarm.evaluation.extremes import Extreme
 from multiarm.evaluation.probes import SLACK, Probe
+from multiarm.support import checks
 from multiarm.support.shortcuts import Earned
 from multiarm.support.text import show_range, show_rates
 from multiarm.trial import Trial
@@ -38,7 +40,9 @@ class Verdict:
     @classmethod
     def of(cls, worst: Extreme, alpha: float) -> Self:
         """Hold the worst error rate, and its bound if it has one, to ``alpha``."""
-        if not worst.value <= alpha + SLACK:
+        if math.isnan(worst.value):
+            raise checks.invalid("a control's worst error", worst.value, "a number")
+        if worst.value > alpha + SLACK:
             return cls(False, worst.method, Probe(worst.p, worst.arms, alpha))
         bound = _bound(worst)
         if bound is None:
@@ -71,7 +75,7 @@ class ErrorControl(Extension, Earned, abc.ABC):
 
     def verdict(self, design: Design) -> Verdict:
         """:meth:`check`, held to :meth:`worst`. Searches and summaries go by this."""
-        design = design.judged
+        design = design._checked_drops
         claimed = self.check(design)
         if not claimed.holds:
             return claimed

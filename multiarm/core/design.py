@@ -24,7 +24,11 @@ from multiarm.errors import InvalidInput
 from multiarm.evaluation import extremes, simulation
 from multiarm.evaluation.calculator import Calculator
 from multiarm.evaluation.characteristics import OperatingCharacteristics
-from multiarm.evaluation.enumeration import EnumeratingCalculator, check_enumerable
+from multiarm.evaluation.enumeration import (
+    EnumeratingCalculator,
+    check_enumerable,
+    drops_can_reject,
+)
 from multiarm.evaluation.extremes import Extreme
 from multiarm.evaluation.probes import SLACK, Probe
 from multiarm.evaluation.rules import Comparison
@@ -150,7 +154,8 @@ class Design(Sized, Summarised, Earned):
         later = f", then {planned.control2} and {planned.arm2}" if planned.control2 else ""
         return InvalidInput(
             f"sizes must be as planned ({planned.control1} on the control and {planned.arm1} an "
-            f"arm{later}, with none withdrawn) for this {self.family.label} design: {why}"
+            f"arm{later}, with none withdrawn while others go on) for this {self.family.label} "
+            f"design: {why}"
         )
 
     def _procedure(self, sizes1: Ints) -> Procedure:
@@ -205,12 +210,31 @@ class Design(Sized, Summarised, Earned):
     @functools.cached_property
     def _undropped(self) -> Self:
         twin = copy.copy(self)
-        vars(twin)["trial"] = self.trial.without_drops
+        vars(twin).update(trial=self.trial.without_drops, _with_drops=self)
         # A calculator that was written for binding rules may drop arms whatever the trial says.
         hopeless = np.array([[1.0] + [0.0] * self.trial.arms])
         own = type(self).make_calculator.__module__.startswith("multiarm.")
         if not own and twin.calculator.interim(hopeless)[0, 0] > SLACK:
             vars(twin)["calculator"] = twin._plain_calculator()
+        return twin
+
+    @classmethod
+    def _judges_arms_apart(cls) -> bool:
+        return False
+
+    @functools.cached_property
+    def _checked_drops(self) -> Self:
+        """:attr:`judged`, once it is known that ignoring every drop is the worst case."""
+        twin = self.judged
+        dropping = vars(twin).get("_with_drops")
+        alone = self.family.most_continuing(self.trial) == 1 or type(twin)._judges_arms_apart()
+        if dropping is not None and not alone and drops_can_reject(dropping, twin):
+            raise InvalidInput(
+                f"futility must be True or False for this {self.family.label} design, in which one "
+                "arm's leaving can cause another's rejection, so that ignoring the drops is not "
+                "the "
+                "worst case; got 'non-binding'"
+            )
         return twin
 
     def _plain_calculator(self) -> Calculator:
@@ -243,7 +267,9 @@ class Design(Sized, Summarised, Earned):
 
     def evaluate(self, p: ArrayLike) -> OperatingCharacteristics:
         """The exact operating characteristics at the rates ``p``: one row, or many."""
-        return OperatingCharacteristics(self, checks.rates("p", p, self.trial.arms))
+        return OperatingCharacteristics(
+            self, checks.rates("p", p, self.trial.arms, self.trial.names)
+        )
 
     def expected_sizes(self, rates: Floats) -> Floats:
         return self.calculator.ess(self.trial.flip(rates))
@@ -283,12 +309,12 @@ class Design(Sized, Summarised, Earned):
         global null. The control rate runs over ``p_null``, which is the trial's by default.
         """
         chosen: ErrorControl = registry.resolve("control", control)
-        return self._in_own_rates(chosen.worst(self.judged, self._null_range(p_null)))
+        return self._in_own_rates(chosen.worst(self._checked_drops, self._null_range(p_null)))
 
     def max_null_error(self, *, p_null: Any = None) -> Extreme:
         """The largest FWER under the global null, for writers of controls."""
         ends = self._null_range(p_null)
-        return self._in_own_rates(self.judged._remembered(extremes.global_null_error, ends))
+        return self._in_own_rates(self._checked_drops._remembered(extremes.global_null_error, ends))
 
     def max_error(
         self, arms: Sequence[int] | None = None, *, p_null: Any = None, stop_above: float = math.inf
@@ -312,7 +338,9 @@ class Design(Sized, Summarised, Earned):
             if not chosen or chosen[0] < 1 or chosen[-1] > self.trial.arms:
                 raise checks.invalid("arms", arms, f"numbers from 1 to {self.trial.arms}")
         ends = self._null_range(p_null)
-        found = self.judged._remembered(extremes.largest_error, chosen, ends, stop_above=stop_above)
+        found = self._checked_drops._remembered(
+            extremes.largest_error, chosen, ends, stop_above=stop_above
+        )
         return self._in_own_rates(found)
 
     def min_power(self, *, p_power: Any = None) -> Extreme:

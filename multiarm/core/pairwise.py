@@ -84,6 +84,10 @@ class PairwiseDesign(Design):
             check_pairs(sizes)
         super()._check_affordable(arms, sizes)
 
+    @classmethod
+    def _judges_arms_apart(cls) -> bool:
+        return cls.final_rule is PairwiseDesign.final_rule
+
     def _plain_calculator(self) -> Calculator:
         return PairwiseCalculator(self)
 

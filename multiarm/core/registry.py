@@ -169,7 +169,7 @@ class _Registry:
             return (
                 "offers nothing: its entry point must name a module with @multiarm.hookimpl hooks"
             )
-        taken = [c for offer in offers if len(c := self.claims(offer.kind, offer.name)) > 1]
+        taken = [c for offer in offers if len(c := self.rivals(offer.kind, offer.name)) > 1]
         return f"clashes: {'; '.join(map(clash, taken))}" if taken else ""
 
     def add(self, plugin: object, source: str) -> None:
@@ -196,6 +196,12 @@ class _Registry:
 
     def claims(self, kind: str, name: str) -> list[Plugin]:
         return [offer for offer in self.every() if (offer.kind, offer.name) == (kind, name)]
+
+    def rivals(self, kind: str, name: str) -> list[Plugin]:
+        """The claims, less a built-in's to a name that an earlier release left free for others."""
+        claims = self.claims(kind, name)
+        later = [x.cls for x in claims if x.source == _BUILT_IN and x.cls._first_format > 1]
+        return [x for x in claims if not issubclass(x.cls, tuple(later))] or claims
 
 
 def _being_imported() -> Iterator[str]:
@@ -253,7 +259,7 @@ def register(plugin: T) -> T:
         except (pluggy.PluginValidationError, ValueError) as error:
             raise InvalidInput(f"plugin cannot be registered: {error}") from None
         offers = registry.offers[source]
-        taken = [c for offer in offers if len(c := registry.claims(offer.kind, offer.name)) > 1]
+        taken = [c for offer in offers if len(c := registry.rivals(offer.kind, offer.name)) > 1]
         if taken or not offers:
             registry.remove(source)
             if taken:
@@ -271,10 +277,10 @@ def unregister(plugin: object) -> None:
         _REGISTRY.remove(_source(plugin))
 
 
-def find(kind: str, name: str, source: str = _BUILT_IN) -> Plugin:
+def find(kind: str, name: str, source: str | None = None) -> Plugin:
     """The one class registered under a name. A clash goes to the package that ``source`` names."""
-    claims = _registry().claims(kind, name)
-    package = source.split()[:1]
+    claims = _registry().claims(kind, name) if source else _registry().rivals(kind, name)
+    package = (source or _BUILT_IN).split()[:1]
     claims = [claim for claim in claims if claim.source.split()[:1] == package] or claims
     if len(claims) > 1:
         raise InvalidInput(f"{clash(claims)}; uninstall one, or pass an instance")

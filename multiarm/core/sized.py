@@ -39,5 +39,5 @@ class Sized(abc.ABC):
             if p not in known:
                 known[p] = float(self.expected_sizes(np.array([p]))[0])
             return known[p]
-        rates = checks.rates("p", p, self.trial.arms)
+        rates = checks.rates("p", p, self.trial.arms, self.trial.names)
         return for_rates(rates, self.expected_sizes(np.atleast_2d(rates)))

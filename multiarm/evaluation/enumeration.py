@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -142,3 +143,28 @@ class EnumeratingCalculator(Calculator):
 
     def count_table(self, arms: Arms) -> Floats | None:
         return self._table(arms, any) if self._table_is_affordable() else None
+
+
+def drops_can_reject(design: rules.Rule, undropped: rules.Rule) -> bool:
+    """Whether obeying some of a rule's drops can cause a rejection that ignoring all does not."""
+    arms, sizes = design.trial.arms, design.sizes
+    work.spend(3e-8 * check_enumerable(arms, sizes))
+    stage1 = _grid([sizes.control1] + [sizes.arm1] * arms)[0]
+    must, may = (rules.run_interim(x, stage1).continuing for x in (design, undropped))
+    for widest in np.unique(may, axis=0):
+        later = _grid([sizes.control2, *(sizes.arm2 * widest).tolist()])[0]
+        rows = np.flatnonzero((may == widest).all(axis=1) & (must != may).any(axis=1))
+        for part in np.array_split(rows, 1 + len(rows) * len(later) // _BATCH):
+            first, needed = (np.repeat(x[part], len(later), axis=0) for x in (stage1, must))
+            second, rejected = np.tile(later, (len(part), 1)), None
+            for going in itertools.product(*([True, False] if on else [False] for on in widest)):
+                chosen = (np.array(going) >= needed.astype(bool)).all(axis=1)
+                if any(going) and chosen.any():
+                    seen = np.where((True, *going), second[chosen], 0)
+                    found = rules.run_final(
+                        design, first[chosen], seen, np.tile(going, (len(seen), 1))
+                    )
+                    rejected = found if rejected is None else rejected
+                    if (found > rejected[chosen]).any():
+                        return True
+    return False

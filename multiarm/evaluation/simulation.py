@@ -80,7 +80,7 @@ def _run(design: Rule, rates: Floats, trials: int, rng: np.random.Generator) -> 
 def simulate(design: Evaluated, p: Any, replicates: Any, seed: Any) -> Simulation:
     """See :meth:`Design.simulate`."""
     trial, arms = design.trial, design.trial.arms
-    given = read_only(checks.rates("p", p, arms))
+    given = read_only(checks.rates("p", p, arms, trial.names))
     replicates = checks.whole("replicates", replicates, 1)
     seed = checks.whole("seed", np.random.SeedSequence().entropy if seed is None else seed, 0)
     rng, rates = np.random.default_rng(seed), np.atleast_2d(given)

@@ -54,7 +54,8 @@ def estimates(
         key.append((ax.axvline(edge, color=canvas.VERMILION, linestyle="--"), f"margin ({edge:g})"))
     ax.set_yticks(rows, [textwrap.fill(x.name, 24) for x in found], parse_math=False)
     figures = [
-        f"{round(x.unbiased, 2) + 0.0:.2f} ({x.low:.2f} to {x.high:.2f})\np "
+        f"{round(x.unbiased, 2) + 0.0:.2f} ({round(x.low, 2) + 0.0:.2f} to "
+        f"{round(x.high, 2) + 0.0:.2f})\np "
         f"{'= ' * (x.p_value >= 1e-4)}{show_p(x.p_value)}; {decision}"
         for x, decision in zip(found, analysis.decisions, strict=True)
     ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ from multiarm.conduct import wording
 from multiarm.conduct.analysis import Analysis
 from multiarm.core import summary
 from multiarm.core.design import Design
+from multiarm.errors import LimitExceeded
 from multiarm.reports import figures, forest_plot, page
 from multiarm.support.table import Table
 from multiarm.support.text import show_range
@@ -81,8 +83,7 @@ def _methods(analysis: Analysis, design: Design, level: float, simultaneous: boo
     gains = " or ".join(f"{x:g}" for x in dict.fromkeys(trial.deltas))
     parts = [
         f"The trial compared {arms} with {names[0] if named else 'a control'} on a binary "
-        f"outcome, in a "
-        f"{('one', 'two')[trial.stages - 1]}-stage {design.family.label} design.",
+        f"outcome, in a {('one', 'two')[trial.stages - 1]}-stage {design.family.label} design.",
         summary.question(trial)[-1]
         .removesuffix(" Alpha is one-sided.")
         .replace(" is that", " was that")
@@ -104,8 +105,7 @@ def _methods(analysis: Analysis, design: Design, level: float, simultaneous: boo
     ] * trial.may_drop_early
     if trial.stages == 2 and stops:
         parts.append(f"The interim analysis could stop an arm for {' or for '.join(stops)}.")
-    if analysis.adapted:
-        parts.append(analysis.guarantee)
+    parts.append(analysis.guarantee)
     if analysis.stopped:
         parts.append(
             "Rates and their differences were estimated without bias, by Rao-Blackwellising the "
@@ -116,12 +116,15 @@ def _methods(analysis: Analysis, design: Design, level: float, simultaneous: boo
             + ", and allow for the interim analysis"
             * (trial.stages == 2)
             + ": outcomes were ordered by the score statistic of Farrington and Manning "
-            "(1990), and the tests were "
-            "inverted as by Chan and Zhang (1999). "
+            "(1990), and the tests were inverted as by Chan and Zhang (1999). "
             + f"They were {'not ' * (not simultaneous)}adjusted for the number of arms"
             * (trial.arms > 1)
             + (", by Bonferroni's method." if simultaneous else ".") * (trial.arms > 1)
         )
+        with contextlib.suppress(LimitExceeded):
+            parts += dict.fromkeys(
+                x for each in analysis.estimates(level, simultaneous) for x in each.notes
+            )
     else:
         parts.append("Conditional power was calculated exactly, with stage two as planned.")
     return " ".join([*map(str.strip, parts), f"Calculations used multiarm {__version__}."])
@@ -133,9 +136,8 @@ def sections(
     """The page's headings, each with its HTML."""
     design: Any = analysis._record.design
     told = dict(wording.sections(analysis, level, simultaneous))
-    heading = "Estimates" if analysis.stopped else "Conditional power"
     drawn = []
-    if plots and analysis.stopped and isinstance(told[heading][0], Table):
+    if plots and analysis.stopped and isinstance(told["Estimates"][0], Table):
         with figures.plain_style():
             drawn.append(
                 figures.figure(
@@ -166,6 +168,7 @@ def sections(
             "Decisions and boundaries",
             html([*told["Decisions"], f"Decisions: {meanings}.", analysis.guarantee]),
         ),
-        (heading, html(told[heading]) + drawn),
+        ("Conditional power", html(told["Conditional power"])),
+        ("Estimates", html(told["Estimates"]) + drawn),
         ("Methods", html([_methods(analysis, design, level, simultaneous)])),
     ]

@@ -130,9 +130,12 @@ def _moved(corner: Corner, axis: int, place: int) -> Corner:
 class Boxes(Region):
     """Every design in the family's ranges: a box for each value of the undirected parameters."""
 
+    def __init__(self, space: Space, directions: Mapping[str, int]) -> None:
+        super().__init__(space)
+        self.directions = directions
+
     def split(self, probes: Sequence[Probe]) -> Iterator[Region]:
-        family = self.space.family
-        ranges, directions = family.ranges(self.space), family.directions(self.space)
+        ranges, directions = self.space.family.ranges(self.space), self.directions
         if not set(directions.values()) <= {1, -1}:
             raise checks.invalid("directions", dict(directions), "1 or -1 for each parameter")
         values = {

@@ -71,12 +71,13 @@ class Hints:
         return barren
 
     def region(self, space: Space, probes: Sequence[Probe]) -> Region | None:
-        """The designs at one size; later, by a parent's bounds if only ``build`` differs."""
+        """The designs at one size; later, by the bounds or directions of a parent."""
         family = space.family
         if type(family).region is not TestFamily.region:
             return family.region(space, probes)
-        if family.directions(space):
-            return Boxes(space)
+        # A family of the first release may have a setting of this name.
+        if callable(family.directions) and (directions := family.directions(space)):
+            return Boxes(space, directions)
         count = math.prod(map(len, family.ranges(space).values()))
         work.spend(1e-4 * count)
         self.listed += count
@@ -85,6 +86,9 @@ class Hints:
             if family._keeps(owner, ("ranges", "design_type")):
                 self.used = True
                 return inherited(family, space, probes)
+        if self.listed > _LISTED and "directions" in family._lost_shortcuts:
+            self.used = True
+            return Boxes(space, family._lost_shortcuts["directions"][1](family, space))
         return family.region(space, probes)
 
     def errs_throughout(self, control: ErrorControl, region: Region) -> bool:

@@ -12,6 +12,7 @@ from multiarm.core.criterion import Criterion
 from multiarm.core.family import TestFamily
 from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.families.fisher import effort
+from multiarm.families.tailored.family import Tailored
 from multiarm.search.optimiser import Optimiser
 from multiarm.search.result import Result, find, run
 from multiarm.search.state import Search
@@ -103,7 +104,7 @@ def _by_default(
     parts = control, optimiser, criterion
     try:
         # Given values are for Fisher's parameters; and past the other's limits there is no choice.
-        tailored = None if optimiser._gives_parameters() else prepared(trial, "tailored", *parts)
+        tailored = None if optimiser._gives_parameters() else prepared(trial, Tailored(), *parts)
     except LimitExceeded:
         tailored = None
     if tailored is None:

@@ -146,10 +146,12 @@ class Search:
     def score(self, design: Design) -> float:
         """The design's score under the criterion: infinite if that rules it out."""
         if design.identity not in self._scores:
-            score = float(self.criterion.score(design))
+            given = self.criterion.score(design)
+            score = math.nan if given is None else float(given)
             if math.isnan(score):
                 raise InvalidInput(
-                    f"criterion {self.criterion.label} must give numbers; got NaN for {design!r}"
+                    f"criterion {self.criterion.label} must give numbers; got "
+                    f"{'None' if given is None else 'NaN'} for {design!r}"
                 )
             self._scores[design.identity] = score if math.isfinite(score) else math.inf
         return self._scores[design.identity]
@@ -221,9 +223,23 @@ class Search:
                 return False
         return True
 
+    def _is_refused(self, design: Design) -> bool:
+        """Whether the family would refuse these parameters from a user, or from a file."""
+        space = Space(self.family, self.trial, design.sizes, self.control)
+        own = {name: x for name, x in design.parameters.items() if name not in ("n", "n2")}
+        try:
+            self.family.check_parameters(space, own)
+        except InvalidInput:
+            return True
+        return False
+
     def is_feasible(self, design: Design) -> bool:
         """Whether it has the power, meets the control and has a finite score. This is costly."""
-        if not self.sizing.fits(design.max_n) or self.score(design) == math.inf:
+        if (
+            not self.sizing.fits(design.max_n)
+            or self.score(design) == math.inf
+            or self._is_refused(design)
+        ):
             self.note(design)
             return False
         if design.identity not in self._verdicts and not self._is_plausible(design):

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multiarm.errors import InvalidInput, MissingExtra
+from multiarm.support.values import fold, labels_of
 from multiarm.support.values import plain as plain
 
 T = TypeVar("T")
@@ -124,9 +125,12 @@ def interval(name: str, value: Any) -> tuple[float, float]:
     return rates[0], rates[-1]
 
 
-def rates(name: str, value: Any, arms: int) -> NDArray[np.float64]:
+def rates(
+    name: str, value: Any, arms: int, names: Sequence[str] | None = None
+) -> NDArray[np.float64]:
     """Read one row of rates, control first, or many rows."""
     allowed = f"{arms + 1} rates from 0 to 1 (the control's, then each arm's), or rows of them"
+    value = by_name(name, value, names)
     try:
         array = np.array(plain(value))
         if array.dtype.kind == "O":
@@ -196,3 +200,19 @@ def text(name: str, value: Any, *, blank: bool = False) -> str:
     except UnicodeEncodeError:
         raise invalid(name, value, "valid Unicode text") from None
     return str(value)
+
+
+def by_name(name: str, value: Any, names: Sequence[str] | None) -> Any:
+    """Put labelled values in the order of the names. Others, or any if there are no names, pass."""
+    frame = hasattr(value, "columns") and any(isinstance(x, str) for x in value.columns)
+    labels = (
+        list(value.columns) if frame else None if hasattr(value, "columns") else labels_of(value)
+    )
+    if labels is None or not names:
+        return value
+    if sorted(map(fold, labels)) != sorted(map(fold, names)):
+        raise invalid(
+            f"the labels of {name}", labels, ", ".join(map(repr, names)) + ", in any order"
+        )
+    ordered = [labels[[*map(fold, labels)].index(fold(each))] for each in names]
+    return value[ordered].to_numpy() if frame else [value[label] for label in ordered]

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any, Literal
 
 from multiarm.errors import LimitExceeded
 from multiarm.support import checks, limits
-from multiarm.support.values import fold
+from multiarm.support.values import fold, labels_of
 
 
 def read_arms(value: Any) -> int:
@@ -24,7 +25,17 @@ def read_difference(name: str, value: Any) -> float:
     return difference + 0.0
 
 
+class Labelled(tuple[float, ...]):
+    """Deltas that came with labels, until the trial can match them to its names."""
+
+    given: dict[Any, float]
+
+
 def read_delta(value: Any) -> float | tuple[float, ...]:
+    if (labels := labels_of(value)) is not None and not isinstance(value, Mapping):
+        found = Labelled(read_difference("delta", value[label]) for label in labels)
+        found.given = dict(zip(labels, found, strict=True))
+        return found
     if not checks.is_sequence(value):
         return read_difference("delta", value)
     return tuple(read_difference("delta", delta) for delta in checks.plain(value))

@@ -51,7 +51,9 @@ class Progress:
         self._done += 1
         if note and (outermost := _OUTERMOST.get()):
             outermost._note = (
-                note if outermost is self else f"{self._options['desc'].lower()}, {note}"
+                note
+                if outermost._options["desc"] == self._options["desc"]
+                else f"{self._options['desc'].lower()}, {note}"
             )
         if self._bar is None and time.monotonic() > self._due:
             with warnings.catch_warnings():

@@ -82,3 +82,13 @@ def seal(value: Any) -> None:
     elif isinstance(value, Mapping | list | tuple):
         for part in value.values() if isinstance(value, Mapping) else value:
             seal(part)
+
+
+def labels_of(value: Any) -> list[Any] | None:
+    """The keys of a mapping, or of a pandas Series that is labelled by more than position."""
+    if isinstance(value, Mapping):
+        return list(value)
+    if not (hasattr(value, "index") and hasattr(value, "to_numpy")):
+        return None
+    labels = list(value.index)
+    return None if labels == list(range(len(labels))) else labels

@@ -185,3 +185,21 @@ def test_conditional_power_equals_enumeration(design, data):
             if present[arm]:
                 assert rejected[arm - 1] == (count is not None and final.events[arm] >= count)
     assert interim.conditional_power(rates, given_(later)) == pytest.approx(expected, abs=1e-9)
+
+
+def test_labelled_rates_are_matched_by_name():
+    design, p = small(NAMED), pd.Series({"Low": 0.45, "High": 0.3, "Placebo": 0.2})
+    for given_ in (p, p.to_dict(), p.to_frame().T):
+        assert np.ravel(design.ess(given_)) == design.evaluate([0.2, 0.45, 0.3]).ess
+    assert attrs.evolve(NAMED, delta=pd.Series({"High": 0.3, "Low": 0.2})).deltas == (0.2, 0.3)
+    with pytest.raises(ma.InvalidInput, match="labels of p"):
+        design.simulate(p.rename({"Low": "Mid"}))
+
+
+def test_a_number_that_could_be_two_arms_is_refused():
+    design = small(attrs.evolve(SMALL, names=["1", "2", "3"]))
+    with pytest.raises(ma.InvalidInput, match=r"withdrawn=\['3'\]"):
+        design.final([3, 7, 7], [4, 10, None])
+    with pytest.raises(ma.InvalidInput, match="one arm's name and another's number"):
+        design.interim([3, 7, 7], withdrawn=2)
+    assert design.interim([3, 7, 7], withdrawn="3").decisions == ("continue", "withdrawn")

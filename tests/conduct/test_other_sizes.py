@@ -1,5 +1,6 @@
 """Monotone pairwise designs keep strong control, and their power, at other sizes."""
 
+import copy
 import itertools
 
 import attrs
@@ -10,6 +11,7 @@ from rules import Steady, TwoSided, Winner
 from scipy import stats
 
 import multiarm as ma
+from multiarm.conduct import second_stage
 
 TINY = ma.Trial(arms=2, alpha=0.3, beta=0.3, delta=0.5, p_ess=0.25)
 SMALL = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2)
@@ -148,3 +150,37 @@ def test_a_control_of_each_comparison_is_kept_and_named():
 def test_a_design_that_cannot_be_adapted_says_why(family, why):
     with pytest.raises(ma.InvalidInput, match=f"sizes must be as planned.*{why}"):
         family.design(TINY, n=3, f1=-4, e1=3, e2=2).interim([1, 2, 1], [3, 4, 3])
+
+
+def test_arms_with_the_same_data_get_the_same_decision():
+    for x0, y0, y in itertools.product((2, 3), range(3, 9), (7, 8)):
+        for sizes in ([19] * 3, [20, 19, 19]), ([21, 18, 18], [19] * 3):
+            assert len(set(BINOMIAL.final([x0, 7, 7], [y0, y, y], sizes).decisions)) == 1
+
+
+def test_a_large_second_stage_gets_cuts():
+    trial = ma.Trial(arms=2, alpha=0.025, beta=0.2, delta=0.08, p_ess=0.3)
+    design = ma.ExactBinomial().design(trial, n=285, f1=13, e1=35, f2=36)
+    final = design.final([97, 112, 90], [88, 120, None], ([285] * 3, [292, 292, None]))
+    assert final.decisions == ("reject", "drop")
+    assert final.reject_counts[0] == pytest.approx(97 + 88 + 37, abs=2)
+
+
+def test_cuts_that_cannot_be_fitted_are_raised_until_they_hold(monkeypatch):
+    fit = second_stage._fit
+    monkeypatch.setattr(
+        second_stage, "_fit", lambda *x: [np.maximum(cuts - 2, 0) for cuts in fit(*x)]
+    )
+    interim = copy.copy(BINOMIAL).interim([4, 8, 3])
+    for p in np.linspace(0, 1, 21):
+        assert (
+            interim.conditional_power([p] * 3, [23, 17, None])[0]
+            <= interim.conditional_power([p] * 3)[0] + 1e-9
+        )
+
+
+def test_a_design_that_fails_its_control_says_so_at_any_sizes():
+    design = ma.ExactBinomial().design(SMALL, n=19, f1=0, e1=4, f2=3)
+    assert all(
+        "FAILS" in design.interim([3, 7, 5], sizes).guarantee for sizes in (None, [20, 19, 18])
+    )

@@ -39,10 +39,10 @@ class TwoOrMore(ma.ErrorControl):
 
 def test_a_failed_verdict_is_no_probe_unless_the_control_vouches_for_it():
     trial = attrs.evolve(TINY, arms=3, alpha=0.1, stopping="separate")
-    result = ma.optimise(trial, "binomial", TwoOrMore(), ma.Exhaustive(n_max=3))
+    result = ma.optimise(trial, "binomial", TwoOrMore(), ma.Exhaustive(n_max=4))
     assert result.proven
     assert result.score == pytest.approx(
-        plainly_best(ma.ExactBinomial(), trial, TwoOrMore(), (1, 2, 3))
+        plainly_best(ma.ExactBinomial(), trial, TwoOrMore(), (1, 2, 3, 4))
     )
     assert result.max_fwer().value > trial.alpha
     assert "none of the rates that the control tried" in words(result)
@@ -255,3 +255,53 @@ def test_fisher_shares_search_save_and_load(shares, tmp_path):
     assert ma.load(tmp_path / "design.json").family == family
     with pytest.raises(ma.InvalidInput, match="shares must be 3 weights"):
         ma.optimise(attrs.evolve(TINY, arms=3), family)
+
+
+class LaxerAlone(ma.Design):
+    def interim_rule(self, stage1):
+        return ma.Comparison(stage1[:, 1:] - stage1[:, :1], self.e1, self.f1)
+
+    def final_rule(self, stage1, stage2, continuing):
+        both = stage1 + stage2
+        return ma.Comparison(
+            both[:, 1:] - both[:, :1], self.e2 - (continuing.sum(1, keepdims=True) == 1)
+        )
+
+
+def test_non_binding_futility_needs_a_rule_for_which_no_drop_is_the_worst_case():
+    trial, family = (
+        attrs.evolve(TINY, futility="non-binding"),
+        type("F", (Winner,), {"design_type": LaxerAlone})(),
+    )
+    with pytest.raises(ma.InvalidInput, match="futility must be True or False"):
+        ma.optimise(trial, family)
+    assert Winner().design(trial, n=3, f1=0, e1=3, e2=2).max_fwer().certified
+
+
+@pytest.mark.parametrize("base", [ma.Fisher, ma.ExactBinomial])
+def test_a_search_returns_nothing_that_the_family_leaves_out(base):
+    class Searches(base):
+        def searches(self, space, parameters):
+            return parameters["f1"] < 0
+
+    class Checks(base):
+        def check_parameters(self, space, parameters):
+            if parameters["f1"] >= 0:
+                raise ma.InvalidInput("f1 must be below 0")
+            return super().check_parameters(space, parameters)
+
+    assert ma.optimise(TINY, base()).f1 >= 0
+    assert ma.optimise(TINY, Searches()).f1 == ma.optimise(TINY, Checks()).f1 == -1
+
+
+def test_names_that_the_first_release_left_free_still_serve(tmp_path):
+    @attrs.frozen
+    class Own(ma.Fisher):
+        name = "tailored"
+        shares: str = "equal"
+        directions: str = "up"
+
+    with samples.registered(Own()):
+        result = ma.optimise(TINY, "tailored")
+        result.save(tmp_path / "design.json")
+        assert ma.load(tmp_path / "design.json").family == Own(True, "equal") == result.family

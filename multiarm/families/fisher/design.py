@@ -45,7 +45,7 @@ class FisherDesign(Design):
     e1: Ints | None
     stored: Mapping[int, Ints] | None = None
     #: Whether nothing but ``rule`` made the boundaries, so that its proofs and screens hold.
-    by_the_rule: bool = attrs.field(default=False, kw_only=True)
+    by_the_rule: bool = attrs.field(default=False, init=False)
 
     _making_parts: ClassVar[tuple[str, ...]] = (
         *Design._making_parts,

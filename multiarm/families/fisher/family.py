@@ -47,7 +47,12 @@ def _rule(
     return FisherRule(sizes, arms, alpha, counted, log_odds, continuing, floor, divisors)
 
 
-def _shares(name: str, value: Any) -> tuple[float, ...] | None:
+class _Shares(tuple[float, ...]):
+    """Tells these from whatever a subclass of the first release called its shares."""
+
+
+def _shares(value: Any) -> tuple[float, ...] | None:
+    name = "shares"
     if value is None:
         return None
     allowed = "weights of at least 0, not all 0: one for each number of continuing arms"
@@ -55,7 +60,7 @@ def _shares(name: str, value: Any) -> tuple[float, ...] | None:
     weights = tuple(checks.number(name, weight, allowed) for weight in listed)
     if not any(weights) or min(weights) < 0:
         raise checks.invalid(name, value, allowed)
-    return weights
+    return _Shares(weights)
 
 
 def _saved_table(name: str, value: Any, shape: tuple[int, ...]) -> Ints:
@@ -96,9 +101,16 @@ class Fisher(TestFamily):
     design_type: ClassVar[type[Design]] = FisherDesign
     bounds_longer_stage_two = True
     scope = "with any alpha1 and f1"
+    # One alpha1 stands for all that give its design, which a filter on the values would undo.
+    _rests_on: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        **TestFamily._rests_on,
+        "region": (*TestFamily._rests_on["region"], "searches"),
+    }
 
     require_lead: bool = checks.field(checks.flag, True)
-    shares: tuple[float, ...] | None = checks.field(_shares, None, NEWER)
+    shares: tuple[float, ...] | None = attrs.field(
+        default=None, converter=_shares, metadata=NEWER, kw_only=True
+    )
 
     @property
     def label(self) -> str:
@@ -116,14 +128,17 @@ class Fisher(TestFamily):
             odds,
             fewest,
             self.require_lead,
-            self.shares,
+            self.shares if isinstance(self.shares, _Shares) else None,
         )
 
     def check_space(self, space: Space) -> None:
         trial, rule = space.trial, self._rule(space)
         others = 'use family "tailored" or "binomial", or another family that is not Fisher\'s'
-        if self.shares and len(self.shares) != trial.arms:
-            allowed = f"{trial.arms} weights, one for each number of continuing arms"
+        if isinstance(self.shares, _Shares) and len(self.shares) != trial.arms:
+            allowed = (
+                f"{trial.arms} weight{'s' * (trial.arms > 1)}, one for each number of "
+                f"continuing arms"
+            )
             raise checks.invalid("shares", self.shares, allowed)
         if trial.margin:
             raise InvalidInput(
@@ -228,12 +243,15 @@ class Fisher(TestFamily):
             return super().build(space, parameters)
         plain = {name: checks.plain(value) for name, value in parameters.items()}
         start = (self, space.trial, space.sizes, plain, space.control, self._rule(space))
-        return self.design_type(*start, *boundaries, by_the_rule=self._by_the_rule())
+        design = self.design_type(*start, *boundaries)
+        # Not an argument, so that a copy with other boundaries does not inherit it.
+        vars(design)["by_the_rule"] = self._by_the_rule()
+        return design
 
     @classmethod
     @functools.cache
     def _by_the_rule(cls) -> bool:
-        return cls._keeps(Fisher, ("build", "design_type", "_rule"))
+        return cls._keeps(Fisher, ("design_type", "_rule"))
 
     def restore(
         self,

@@ -208,4 +208,9 @@ class FisherProcedure(Procedure):
                 f"Only weak control of the FWER is then assured, at a one-sided "
                 f"{self.trial.alpha:g}, not strong control; and only"
             )
+        if onward and (onward.going != onward.continuing).any():
+            lead += (
+                "The arms that went on share the error meant for a withdrawn arm, which can "
+                "lower their boundary. "
+            )
         return f"{lead}{held} if the sizes and any withdrawal did not depend on the outcomes."

@@ -154,7 +154,7 @@ class _Steps(_FisherRegion):
             parameters: dict[str, float] = {"f1": self.f1} if self.trial.futility else {}
             if self.trial.efficacy:
                 parameters["alpha1"] = simplest(float(lows[-1]), float(highs[-1]))
-            yield self.space.family.build(self.space, self.space.named_sizes | parameters)
+            yield from filter(None, [self.space.build(parameters)])
             lows, highs = lows[:-1], highs[:-1]
         if len(lows):
             yield _Steps(self, self.band, lows, highs)

@@ -63,7 +63,7 @@ class Litwin(ma.TestFamily):
 
     def ranges(self, space: ma.Space) -> Mapping[str, Sequence[int]]:
         trial, (control, arm, *_), (total, own) = space.trial, space.sizes, space.sizes.cumulative
-        found = {}
+        found: dict[str, range] = {}
         if trial.may_drop_early:
             found |= {"fS1": range(-1, arm), "fT1": range(-control - 1, arm)}
         if trial.may_reject_early:

@@ -98,7 +98,7 @@ class NoBound(ma.Criterion):
         {"criterion": "prior-ess"},
         {"criterion": NoBound()},
     ],
-    ids=str,
+    ids=lambda options: next(iter(options)),
 )
 def test_other_optimisers_controls_and_criteria(options):
     result = ma.optimise(EASY, "tailored", **options)
