@@ -78,18 +78,18 @@ class Analyst:
         left = record.withdrawn & record.continuing
         if left.any():
             self.notes.append(
-                f"Withdrawn by choice after the interim, and so not tested again: "
+                "Withdrawn by choice after the interim, and so not tested again: "
                 f"{self._named(left)}."
             )
         if (moot := record.withdrawn & ~left).any():
             self.notes.append(
                 f"The decision after stage one stands for {self._named(moot)}, whatever the "
-                f"withdrawal."
+                "withdrawal."
             )
         if (empty := record.going & (record.sizes2[1:] == 0) & (2 in found.stages)).any():
             self.notes.append(
                 f"With no patients in stage two, {self._named(empty)} was still tested. If it was "
-                f"stopped by choice, list it as withdrawn."
+                "stopped by choice, list it as withdrawn."
             )
         onward = record.onward() if 2 in found.stages else None
         adapted = not (procedure.keeps_to_plan(onward) if onward else procedure.as_planned)
@@ -161,8 +161,8 @@ class Analyst:
         for arm in (np.flatnonzero(present[1:] & ~given[1:]) + 1).tolist():
             raise InvalidInput(
                 f"stage2[{arm}] must be a count, as {arms.name(arm)} went on after the interim, "
-                f"but it "
-                f"has no stage-two data. If it was stopped by choice, say so: {arms.hint(arm)}"
+                "but it has no stage-two data. If it was stopped by choice, say so: "
+                f"{arms.hint(arm)}"
             )
         events = arms.required("stage2", counts, present)
         if patients is None:
@@ -187,7 +187,7 @@ class Analyst:
             )
             self.notes.append(
                 f"Outcomes after an arm had left, or the trial had stopped ({each}), change no "
-                f"decision"
+                "decision"
                 + ", as futility is binding" * bool(binding)
                 + ". They count in the estimates."
             )

@@ -76,8 +76,7 @@ class Arms:
             self.taken = labels
             warnings.warn(
                 f"the trial has no names, so {what} is read by position, and {labels[0]!r} is "
-                f"taken "
-                "as the control: set Trial.names to match by label",
+                "taken as the control: set Trial.names to match by label",
                 stacklevel=6,
             )
         elif labels and self.taken and not {*map(fold, labels)} <= {*map(fold, self.taken)}:

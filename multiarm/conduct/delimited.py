@@ -58,7 +58,7 @@ def readings(data: bytes, encoding: str | None) -> Iterator[str]:
         if encoding or b"\0" in data or data.startswith(codecs.BOM_UTF8):
             raise InvalidInput(
                 f"it is truncated, or is not {error.encoding} text (byte {error.start}): save it "
-                f"as UTF-8 CSV"
+                "as UTF-8 CSV"
             ) from None
     for page in CODE_PAGES:
         with contextlib.suppress(UnicodeDecodeError):

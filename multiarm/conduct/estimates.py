@@ -75,7 +75,7 @@ def _notes(record: Record, arm: int, name: str) -> tuple[str, ...]:
     if record.withdrawn[arm - 1] and record.continuing[arm - 1]:
         notes.append(
             f"The figures for {name} assume that its withdrawal, and the time of it, did not "
-            f"depend on the outcomes."
+            "depend on the outcomes."
         )
     if record.overruled[arm - 1]:
         notes.append(f"The figures for {name} assume that it would have gone on past any drop.")

@@ -145,8 +145,7 @@ class PairwiseProcedure(Procedure):
             kept = f"The design itself FAILS its control at alpha = {self.trial.alpha:g}. {kept}"
         return (
             "The sizes differ from the plan, so the boundaries were computed for the sizes "
-            "observed. "
-            f"{kept}: {' and '.join(limits)}, one-sided, whatever the arms' rates.{self.covered()} "
-            "Stage one's sizes must not have depended on the outcomes"
+            f"observed. {kept}: {' and '.join(limits)}, one-sided, whatever the arms' "
+            f"rates.{self.covered()} Stage one's sizes must not have depended on the outcomes"
             + (". Stage two's sizes, and withdrawals, may." if self.trial.stages == 2 else ".")
         )

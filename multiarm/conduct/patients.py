@@ -82,8 +82,8 @@ def _places(header: Sequence[Any], columns: Mapping[str, str | None]) -> dict[st
         elif given or role in ("arm", "outcome"):
             raise InvalidInput(
                 f"it has no column {given or role!r}; its columns are "
-                f"{', '.join(map(repr, header[:30]))}. "
-                f"Name the one to use with {role}= (--{role}-column)"
+                f"{', '.join(map(repr, header[:30]))}. Name the one to use with {role}= "
+                f"(--{role}-column)"
             )
     if len(set(places.values())) < len(places):
         raise checks.invalid("the columns", dict(columns), "different from each other")
@@ -109,7 +109,7 @@ def _outcomes(
         meaning = dict.fromkeys(others, False) | dict.fromkeys(events, True)
         hint = (
             f"one of {sorted(meaning)}; name every value with event= and non_event= (--event, "
-            f"--non-event)"
+            "--non-event)"
         )
     for (row, cell), value in zip(cells, codes, strict=True):
         if value not in meaning and value not in _MISSING:
@@ -148,7 +148,7 @@ def _patients(
         if (key := record.get("id", "").strip()) in seen:
             raise InvalidInput(
                 f"the id {key!r} is repeated, in rows {seen[key]} and {row}: each patient must "
-                f"have one row"
+                "have one row"
             )
         seen |= {key: row} if key else {}
         records.append((row, record))

@@ -87,7 +87,7 @@ class Procedure:
     def _one_by_one(self, rule: Callable[[Ints], Comparison], data: Ints) -> Comparison:
         if len(data) > _ONE_BY_ONE:
             raise LimitExceeded(
-                f"sizes must be smaller for a rule that takes one trial at a time: this needs "
+                "sizes must be smaller for a rule that takes one trial at a time: this needs "
                 f"{len(data):,} trials, and the limit is {_ONE_BY_ONE:,}"
             )
         return _stacked([rule(row) for row in data], self.trial.arms)
@@ -176,9 +176,8 @@ class Procedure:
         except work.TooMuchWork:
             held = (
                 f"It was made for {control.label} control of the {control.error_rate} at a "
-                f"one-sided "
-                f"alpha of {self.trial.alpha:g}. That takes long to check again: see the design's "
-                f"summary."
+                f"one-sided alpha of {self.trial.alpha:g}. That takes long to check again: see the "
+                "design's summary."
             )
         return f"The design's own boundaries were used. {held}{self.covered()}"
 

@@ -187,8 +187,7 @@ def estimate_notes(analysis: Analysed, level: float, simultaneous: bool) -> list
             notes.append(
                 f"The p-value of {estimate.name} is {side} alpha = {trial.alpha:g}, but its null "
                 f"hypothesis {was} rejected. The design's decision stands: it spends alpha over "
-                f"all "
-                "its arms and analyses in its own way."
+                "all its arms and analyses in its own way."
             )
     return notes
 

@@ -232,8 +232,7 @@ class Design(Sized, Summarised, Earned):
             raise InvalidInput(
                 f"futility must be True or False for this {self.family.label} design, in which one "
                 "arm's leaving can cause another's rejection, so that ignoring the drops is not "
-                "the "
-                "worst case; got 'non-binding'"
+                "the worst case; got 'non-binding'"
             )
         return twin
 

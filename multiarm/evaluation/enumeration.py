@@ -155,10 +155,11 @@ def drops_can_reject(design: rules.Rule, undropped: rules.Rule) -> bool:
         later = _grid([sizes.control2, *(sizes.arm2 * widest).tolist()])[0]
         rows = np.flatnonzero((may == widest).all(axis=1) & (must != may).any(axis=1))
         for part in np.array_split(rows, 1 + len(rows) * len(later) // _BATCH):
-            first, needed = (np.repeat(x[part], len(later), axis=0) for x in (stage1, must))
+            first = np.repeat(stage1[part], len(later), axis=0)
+            needed = np.repeat(must[part], len(later), axis=0)
             second, rejected = np.tile(later, (len(part), 1)), None
             for going in itertools.product(*([True, False] if on else [False] for on in widest)):
-                chosen = (np.array(going) >= needed.astype(bool)).all(axis=1)
+                chosen = (np.array(going) >= needed).all(axis=1)
                 if any(going) and chosen.any():
                     seen = np.where((True, *going), second[chosen], 0)
                     found = rules.run_final(

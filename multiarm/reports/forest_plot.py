@@ -66,7 +66,7 @@ def estimates(
     ax.margins(x=0.08)
     canvas.label(
         ax,
-        f"Each arm against "
+        "Each arm against "
         f"{analysis.names[0] if analysis.names[0] != 'Control' else 'the control'}",
         f"Difference in {trial.outcome} rate ({trial.better} is better)",
         "",

@@ -90,8 +90,8 @@ def _methods(analysis: Analysis, design: Design, level: float, simultaneous: boo
         .replace("declares", "declared"),
         f"The design was made for {design.control.label} control of the "
         f"{design.control.error_rate.replace('FWER', 'familywise error rate')} at a one-sided "
-        f"level of {trial.alpha:g}, and for "
-        f"{100 * (1 - trial.beta):g}% power when an effective arm's {trial.outcome} rate is "
+        f"level of {trial.alpha:g}, and for {100 * (1 - trial.beta):g}% power when an effective "
+        f"arm's {trial.outcome} rate is "
         + ("the same as the control's" if gains == "0" else f"better than the control's by {gains}")
         + f", for {show_range(trial.power_range)}; power was "
         f"{summary.POWER_IN_WORDS[trial.power]}.",

@@ -113,7 +113,7 @@ def _by_default(
     if not isinstance(found, str):
         return found
     note = (
-        f"No family was named, and this is a tailored design, as Fisher's test does not serve: "
+        "No family was named, and this is a tailored design, as Fisher's test does not serve: "
         f"{found}."
     )
     return attrs.evolve(run(tailored, optimiser, criterion), note=note)

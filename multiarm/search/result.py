@@ -143,8 +143,7 @@ class Result(Summarised):
             f"The {self.optimiser.label} search minimised {self.criterion.label}: the score is "
             f"{self.score:.2f}.",
             f"The optimum is proven: no design {self.design.family.scope}{within} scores better "
-            "and meets the "
-            "requirements."
+            "and meets the requirements."
             if self.proven
             else "The optimum is not proven: a better design may exist.",
         ]

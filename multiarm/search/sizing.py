@@ -34,9 +34,9 @@ class Sizing:
         self._enough: dict[tuple[int, int], bool] = {}
         if trial.n_step > self.largest_n or (self.free and self.step2 > self.largest_n2):
             raise LimitExceeded(
-                f"ratio and stage_ratio must be simpler fractions: they need n to be a multiple "
-                f"of {max(trial.n_step, self.step2)}, which is past the limit on sizes. Write a "
-                "third as '1/3'"
+                "ratio and stage_ratio must be simpler fractions: they need n to be a multiple of "
+                f"{max(trial.n_step, self.step2)}, which is past the limit on sizes. Write a third "
+                "as '1/3'"
             )
 
     def space(self, n: int, n2: int | None = None) -> Space:

@@ -202,7 +202,7 @@ def test_the_new_trial_flags_and_a_patient_file(run):
     found = json.loads(
         run(
             f"design {EASY.replace('0.2 --b', '0.1 --b').replace('ess 0.2', 'ess 0.6')} {flags} "
-            f"--json --save d.json"
+            "--json --save d.json"
         ).out
     )
     assert (found["family"], found["trial"]["names"], found["trial"]["futility"]) == (

@@ -130,7 +130,7 @@ class FisherDesign(Design):
         if self.rule.counted < self.trial.arms:
             raise self._cannot_adapt(
                 f"it has {self.control.label} control, and the adjustment spends a familywise "
-                f"error rate"
+                "error rate"
             )
 
     def _procedure(self, sizes1: Ints) -> Procedure:

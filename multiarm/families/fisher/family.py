@@ -136,13 +136,13 @@ class Fisher(TestFamily):
         others = 'use family "tailored" or "binomial", or another family that is not Fisher\'s'
         if isinstance(self.shares, _Shares) and len(self.shares) != trial.arms:
             allowed = (
-                f"{trial.arms} weight{'s' * (trial.arms > 1)}, one for each number of "
-                f"continuing arms"
+                f"{trial.arms} weight{'s' * (trial.arms > 1)}, one for each number of continuing "
+                "arms"
             )
             raise checks.invalid("shares", self.shares, allowed)
         if trial.margin:
             raise InvalidInput(
-                f"margin must be 0 in the Fisher family, whose conditioning on the totals does not "
+                "margin must be 0 in the Fisher family, whose conditioning on the totals does not "
                 f"then remove the control rate; got {trial.margin:g}: {others}"
             )
         if trial.non_binding:
@@ -164,8 +164,7 @@ class Fisher(TestFamily):
         if trial.arms > limits.FISHER_ARMS:
             raise LimitExceeded(
                 f"arms must be at most {limits.FISHER_ARMS} in the Fisher family; got "
-                f"{trial.arms}. "
-                f"The exact binomial family takes up to {limits.ARMS}"
+                f"{trial.arms}. The exact binomial family takes up to {limits.ARMS}"
             )
         cells = len(rule.totals) * sum(len(rule.second_totals(k)) for k in rule.continuing)
         if cells > limits.FISHER_CELLS:
@@ -182,11 +181,10 @@ class Fisher(TestFamily):
         width = sizes.arm1 * (not trial.efficacy) + sizes.control1 * (not trial.futility)
         if (patterns := math.comb(width + trial.arms - 1, trial.arms)) > limits.FISHER_PATTERNS:
             raise LimitExceeded(
-                f"arms must be fewer for a Fisher search with efficacy or futility off: with "
+                "arms must be fewer for a Fisher search with efficacy or futility off: with "
                 f"arms={trial.arms} and n near {sizes.control1}, the continuing arms' statistics "
-                "form "
-                f"{patterns:,} patterns, and the limit is {limits.FISHER_PATTERNS:,}. Allow both "
-                "kinds of stopping, or use the exact binomial family"
+                f"form {patterns:,} patterns, and the limit is {limits.FISHER_PATTERNS:,}. Allow "
+                "both kinds of stopping, or use the exact binomial family"
             )
 
     def check_parameters(self, space: Space, parameters: Mapping[str, Any]) -> dict[str, Any]:

@@ -205,7 +205,7 @@ class FisherProcedure(Procedure):
             held = f"The error rate at equal rates is at most {self.trial.alpha:g}, one-sided,"
         else:
             held = (
-                f"Only weak control of the FWER is then assured, at a one-sided "
+                "Only weak control of the FWER is then assured, at a one-sided "
                 f"{self.trial.alpha:g}, not strong control; and only"
             )
         if onward and (onward.going != onward.continuing).any():

@@ -72,10 +72,10 @@ def tiles(
         )
         if seconds > limits.FISHER_SECONDS:
             raise LimitExceeded(
-                f"arms must be fewer, or n smaller, for a Fisher design this wide: with n="
-                f"{course.control.size1} and {course.continuing} arms continuing, one table would "
-                f"take some {seconds / 60:.0f} minutes. Narrow the window between f1 and e1, or "
-                "use the exact binomial family"
+                "arms must be fewer, or n smaller, for a Fisher design this wide: with "
+                f"n={course.control.size1} and {course.continuing} arms continuing, one table "
+                f"would take some {seconds / 60:.0f} minutes. Narrow the window between f1 and e1, "
+                "or use the exact binomial family"
             )
     return [(order[down], slice(None)) for down in _pieces(len(order), 4)] if whole_rows else cut
 
