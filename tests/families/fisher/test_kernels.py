@@ -9,7 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import designs, rates
 
-from multiarm.families.fisher.kernels import final, spectral, tuples
+import multiarm as ma
+from multiarm.evaluation.calculator import from_table
+from multiarm.families.fisher.kernels import counts, final, spectral, tuples
 from multiarm.families.fisher.kernels.courses import Member, Rows, courses_with
 
 
@@ -38,3 +40,20 @@ def test_generating_functions_are_accurate_in_the_tails(odds):
             spectral.reach(*arguments, None), tuples.reach(*arguments), strict=True
         ):
             np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("stopping", ["simultaneous", "separate"])
+@pytest.mark.parametrize(("arms", "n", "ratio"), [(1, 9, 1), (2, 10, 1), (2, 6, 2), (3, 6, 1)])
+def test_a_table_built_in_small_pieces_gives_each_chance(monkeypatch, arms, n, ratio, stopping):
+    monkeypatch.setattr(counts, "_GROUP", 1)
+    monkeypatch.setattr(counts, "_SLAB", 200)
+    trial = ma.Trial(
+        arms=arms, alpha=0.2, beta=0.2, delta=0.4, p_ess=0.3, ratio=ratio, stopping=stopping
+    )
+    design = ma.Fisher().design(trial, n=n, f1=0, alpha1=0.05)
+    rates = np.random.default_rng(arms).random((2, arms + 1))
+    outcomes = design.evaluate(rates).outcomes
+    for counted in range(1, arms + 1):
+        expected = sum(x for (rejected, _), x in outcomes.items() if any(rejected[:counted]))
+        table = design.calculator.count_table(tuple(range(1, counted + 1)))
+        assert from_table(table, rates) == pytest.approx(expected, abs=1e-12)

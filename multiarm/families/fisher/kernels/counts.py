@@ -23,24 +23,33 @@ Shape = tuple[int, int, int, int]
 
 # Entries handled at a time, so that they stay in the processor's cache.
 _SLAB = 100_000
+# Entries that a group of stage-one outcomes should reach, to be worth a step of its own.
+_GROUP = 150_000
 
 
 def _late(
     sizes: Shape, z1_of: Ints, course: Bools, staying: list[int], counted: int, e2: Ints
 ) -> Floats:
     """The part in which just the ``staying`` arms continue and a counted one is rejected."""
-    first = [sizes[0]] + [sizes[1]] * (course.ndim - 1)
-    second = [sizes[2]] + [sizes[3] * (arm in staying) for arm in range(1, course.ndim)]
+    # The arms that stop go first: a few of their counts leave a small box for the other axes.
+    stopped = [arm for arm in range(1, course.ndim) if arm not in staying]
+    order, control = [*stopped, 0, *staying], len(stopped)
+    course, z1_of = course.transpose(order), z1_of.transpose(order)
+    first = [length - 1 for length in course.shape]
+    second = [0] * control + [sizes[2]] + [sizes[3]] * len(staying)
     both = np.ix_(
         *(np.arange(a + b + 1, dtype=np.int16) for a, b in zip(first, second, strict=True))
     )
-    lead = functools.reduce(np.maximum, (both[arm] for arm in staying if arm <= counted)) - both[0]
+    leaders = (both[order.index(arm)] for arm in staying if arm <= counted)
     table = np.zeros([axis.size for axis in both])
-    lead = np.broadcast_to(lead, table.shape)
-    outcomes = np.argwhere(course)
-    totals = z1_of[course]
-    for z1 in np.unique(totals).tolist():
-        chosen = outcomes[totals == z1]
+    lead = np.broadcast_to(functools.reduce(np.maximum, leaders) - both[control], table.shape)
+    outcomes, totals = np.argwhere(course), z1_of[course]
+    together = max(_GROUP // math.prod(added + 1 for added in second), 4)
+    groups = outcomes[:, :control].sum(axis=1) // together * len(e2) + totals
+    ranked = np.argsort(groups, kind="stable")
+    keys, starts = np.unique(groups[ranked], return_index=True)
+    for key, members in zip(keys.tolist(), np.split(ranked, starts[1:]), strict=False):
+        z1, chosen = key % len(e2), outcomes[members]
         low, high = chosen.min(axis=0), chosen.max(axis=0) + 1
         part = np.zeros(high - low)
         part[tuple((chosen - low).T)] = 1
@@ -51,19 +60,19 @@ def _late(
             first_stage_given_total(size, added)[a:b, span]
             for size, added, a, b, span in zip(first, second, low, high, box, strict=True)
         ]
-        for axis in reversed(range(1, part.ndim)):
-            if second[axis]:
-                part = chebyshev.along_axis(weights[axis].T, part, axis)
+        for axis in reversed(range(control + 1, part.ndim)):
+            part = chebyshev.along_axis(weights[axis].T, part, axis)
         # The boundary depends on the sum of the indices, so one row can be viewed as the whole box.
         row = e2[z1].take(np.arange(sum(shape)) + low.sum() - z1, mode="clip")
         boundary = as_strided(row, shape, row.strides * len(shape), writeable=False)
-        step = max(_SLAB // math.prod(shape[1:]), 1)
-        for start in range(0, shape[0], step):
-            rows = slice(start, start + step)
-            slab = chebyshev.along_axis(weights[0].T[rows], part, 0)
+        step = max(_SLAB * shape[control + 1] // math.prod(shape), 1)
+        for start in range(0, shape[control + 1], step):
+            rows = (*[slice(None)] * (control + 1), slice(start, start + step))
+            slab = chebyshev.along_axis(weights[control].T, part[rows], control)
             slab *= lead[box][rows] >= boundary[rows]
             table[box][rows] += slab
-    return extend_to_both_stages(table, [0] + [sizes[3] - added for added in second[1:]])
+    unseen = [sizes[3]] * control + [0] * (1 + len(staying))
+    return extend_to_both_stages(table, unseen).transpose(np.argsort(order))
 
 
 def rejection_table(
