@@ -13,10 +13,11 @@ from typing import Any
 from multiarm.cli.parser import make_parser
 from multiarm.errors import InvalidInput, MultiarmError
 from multiarm.support import startup
+from multiarm.support.progress import tell
 
 
 def _say(kind: str, message: object) -> None:
-    print(f"multiarm: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    tell(f"multiarm: {kind}: {' '.join(str(message).split())}")
 
 
 def _warn(message: object, *details: Any, **more: Any) -> None:
@@ -41,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say("error", error)
         return 2 if isinstance(error, InvalidInput) else 1
     except KeyboardInterrupt:
-        print("multiarm: interrupted", file=sys.stderr)
+        tell("multiarm: interrupted")
         return 130
     except OSError as error:
         if error.filename is not None:

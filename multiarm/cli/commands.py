@@ -17,6 +17,7 @@ from multiarm.core.design import Design
 from multiarm.errors import InvalidInput
 from multiarm.evaluation.extremes import Extreme
 from multiarm.support import checks, files
+from multiarm.support.progress import tell
 from multiarm.support.table import Table
 from multiarm.support.text import Summary
 from multiarm.support.values import fold
@@ -132,7 +133,7 @@ def design(arguments: Namespace) -> None:
         searched |= {"note": result.note} if result.note else {}
     if arguments.save is not None:
         chosen.save(arguments.save)
-        print(f"Saved the design to {arguments.save}", file=sys.stderr)
+        tell(f"Saved the design to {arguments.save}")
     if arguments.admissible:
         tables["admissible"] = result.admissible().table()
     if arguments.savings:
@@ -164,10 +165,7 @@ def evaluate(arguments: Namespace) -> None:
         _print_table(arguments, loaded.evaluate(rates).table())
         return
     simulation = loaded.simulate(rates, arguments.simulate, arguments.seed)
-    print(
-        f"Simulated {simulation.replicates} trials a row with seed {simulation.seed}",
-        file=sys.stderr,
-    )
+    tell(f"Simulated {simulation.replicates} trials a row with seed {simulation.seed}")
     _print_table(arguments, simulation.table())
 
 
@@ -212,7 +210,7 @@ def analyse(arguments: Namespace) -> None:
     analysis = _analysis(arguments, multiarm.load(arguments.file))
     if arguments.report is not None:
         multiarm.report(analysis, arguments.report, plots=not arguments.no_plots, **asked)
-        print(f"Wrote the report to {arguments.report}", file=sys.stderr)
+        tell(f"Wrote the report to {arguments.report}")
     if not (arguments.json or arguments.csv):
         print(analysis.summary(**asked))
         return
@@ -230,7 +228,7 @@ def analyse(arguments: Namespace) -> None:
         return
     _print_table(arguments, table)
     for note in notes:
-        print(note, file=sys.stderr)
+        tell(note)
 
 
 def report(arguments: Namespace) -> None:
@@ -241,7 +239,7 @@ def report(arguments: Namespace) -> None:
     options["plots"] = not arguments.no_plots
     page = multiarm.report(multiarm.load(arguments.file), arguments.output, **options)
     if arguments.output is not None:
-        print(f"Wrote the report to {arguments.output}", file=sys.stderr)
+        tell(f"Wrote the report to {arguments.output}")
     elif sys.stdout is not None:
         sys.stdout.buffer.write(page.encode())
 

@@ -143,8 +143,8 @@ class Analyst:
             and not self.trial.non_binding
         )
         raise InvalidInput(
-            f"stage2[{arm}] must be None, as {why}; got {count}{binding}. To record outcomes that "
-            "came in late, give their sizes too: they change no decision"
+            f"stage2[{arm}] must be None (- on the command line), as {why}; got {count}{binding}. "
+            "To record outcomes that came in late, give their sizes too: they change no decision"
         )
 
     def _second(self, record: Record, first: Analysis, stage2: Any, sizes: Any) -> Record:

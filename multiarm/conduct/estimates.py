@@ -86,7 +86,8 @@ def _notes(record: Record, arm: int, name: str) -> tuple[str, ...]:
         )
     if (record.onward().sizes2 != procedure.planned_later(record.going) * record.present).any():
         notes.append(
-            "The figures assume that stage two's sizes were not chosen from the interim data."
+            "The figures assume that stage two's sizes were not chosen from the interim data. As "
+            "those differ from the plan, the p-values and intervals are not quite exact."
         )
     if (record.sizes2 * ~record.present).any():
         notes.append(

@@ -147,5 +147,10 @@ class PairwiseProcedure(Procedure):
             "The sizes differ from the plan, so the boundaries were computed for the sizes "
             f"observed. {kept}: {' and '.join(limits)}, one-sided, whatever the arms' "
             f"rates.{self.covered()} Stage one's sizes must not have depended on the outcomes"
-            + (". Stage two's sizes, and withdrawals, may." if self.trial.stages == 2 else ".")
+            + (
+                ". Stage two's sizes, and withdrawals, may have depended on stage one's outcomes, "
+                "but not on stage two's"
+            )
+            * (self.trial.stages == 2)
+            + "."
         )

@@ -169,6 +169,9 @@ class _Registry:
             return (
                 "offers nothing: its entry point must name a module with @multiarm.hookimpl hooks"
             )
+        for hook in _HOOKS.values():
+            if hasattr(plugin, hook) and self.manager.parse_hookimpl_opts(plugin, hook) is None:
+                return f"has a function {hook} that is not called, as it lacks @multiarm.hookimpl"
         taken = [c for offer in offers if len(c := self.rivals(offer.kind, offer.name)) > 1]
         return f"clashes: {'; '.join(map(clash, taken))}" if taken else ""
 

@@ -7,6 +7,7 @@ classes that are already registered.
 from __future__ import annotations
 
 import hashlib
+import inspect
 import json
 import math
 import os
@@ -42,6 +43,7 @@ class Saved(rules.Rule, Protocol):
     @property
     def parameters(self) -> Mapping[str, Any]: ...
     def boundaries(self) -> dict[str, Any]: ...
+    def max_fwer(self, control: Any) -> Any: ...
 
 
 def _json_value(value: Any) -> Any:
@@ -158,6 +160,32 @@ def _reference(extension: registry.Extension) -> tuple[dict[str, Any], int]:
     return {"name": cls.name, "settings": tagged, "source": known[0].source}, version
 
 
+def _unsaved(extension: registry.Extension) -> list[str]:
+    """The constructor's arguments that the object does not show, so that a file lacks them."""
+    if attrs.has(type(extension)):
+        return []
+    takes = inspect.signature(type(extension)).parameters
+    return [name for name in takes if name not in vars(extension)]
+
+
+def _check_comes_back(design: Saved, text: str) -> None:
+    loaded = _design(_document(text))
+    for ours, theirs in ((design.family, loaded.family), (design.control, loaded.control)):
+        if type(theirs) is not type(ours):
+            raise InvalidInput(f"the name {ours.name!r} stands for {type(theirs).__name__}")
+        for name, value in _arguments(ours)[0].items():
+            back = getattr(theirs, name, value)
+            if not (
+                np.array_equal(value, back) if isinstance(value, np.ndarray) else value == back
+            ):
+                raise checks.invalid(f"the setting {name}", value, "a value that JSON keeps")
+    # The decisions vouch for the family's hidden settings, but not for the control's.
+    if _unsaved(design.control):
+        before, after = (design.max_fwer(x.control).value for x in (design, loaded))
+        if not alike(before, after):
+            raise InvalidInput(f"its control's worst error would be {after:g}, not {before:g}")
+
+
 def save(design: Saved, path: str | os.PathLike[str]) -> None:
     """See :meth:`Design.save`."""
     files.check_writable(path)
@@ -177,26 +205,28 @@ def save(design: Saved, path: str | os.PathLike[str]) -> None:
         }
     )
     document["checksum"] = _checksum(document)
-    try:
-        text = json.dumps(document, indent=1, allow_nan=False)
-    except ValueError:
-        raise checks.invalid("parameters", dict(design.parameters), "finite to be saved") from None
+    for name, values in (
+        ("the family's settings", family["settings"]),
+        ("the control's settings", control["settings"]),
+        ("parameters", document["parameters"]),
+        ("boundaries", document["boundaries"]),
+    ):
+        try:
+            json.dumps(values, allow_nan=False, default=_json_value)
+        except ValueError:
+            raise checks.invalid(name, values, "finite to be saved") from None
     # One line for each row of numbers.
+    text = json.dumps(document, indent=1)
     text = re.sub(r"\[\n[-+\d.e,\s]*\]", lambda row: re.sub(r"\s+", "", row[0]), text)
     try:
-        loaded = _design(_document(text))
-        for ours, theirs in ((design.family, loaded.family), (design.control, loaded.control)):
-            if type(theirs) is not type(ours):
-                raise InvalidInput(f"the name {ours.name!r} stands for {type(theirs).__name__}")
-            for name, value in _arguments(ours)[0].items():
-                back = getattr(theirs, name, value)
-                if not (
-                    np.array_equal(value, back) if isinstance(value, np.ndarray) else value == back
-                ):
-                    raise checks.invalid(f"the setting {name}", value, "a value that JSON keeps")
+        _check_comes_back(design, text)
     except InvalidInput as error:
+        cause, _, installed = str(error).partition(": install ")
+        if (hidden := _unsaved(design.family) + _unsaved(design.control)) or installed:
+            named = f"the argument {', '.join(hidden)}" if hidden else "each argument"
+            cause += f". Keep {named}, unchanged, in a public attribute of its name"
         raise InvalidInput(
-            f"the design is not saved, as it would not load again: {error}"
+            f"the design is not saved, as it would not load again: {cause}"
         ) from None
     files.write_text(path, text + "\n")
 

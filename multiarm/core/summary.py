@@ -12,14 +12,11 @@ from multiarm.evaluation.calculator import Evaluated
 from multiarm.evaluation.characteristics import OperatingCharacteristics
 from multiarm.evaluation.extremes import Extreme
 from multiarm.evaluation.probes import SLACK
+from multiarm.evaluation.rules import selects
 from multiarm.support.table import Table
 from multiarm.support.text import Section, show_parameters, show_range, show_rates
 from multiarm.trial import Trial
 
-_NON_BINDING = (
-    "Futility is non-binding: the error rate holds even if an arm that the rule drops goes on. "
-    "Power and expected sizes suppose that every drop is obeyed."
-)
 POWER_IN_WORDS = {
     "familywise": "the chance of rejecting some arm when all are effective",
     "marginal": "the chance of rejecting the weakest arm when all are effective",
@@ -106,11 +103,23 @@ def _stopping(design: Described) -> list[str]:
     if not (trial.efficacy or trial.futility):
         return ["The trial never stops at the interim."]
     if trial.efficacy and trial.separate:
-        return ["Each undecided arm goes on, even if another is rejected at the interim."]
+        which = " that is selected" * selects(design)
+        return [f"Each undecided arm{which} goes on, even if another is rejected at the interim."]
     reasons = ["any arm is rejected"] * trial.efficacy + [
         "every arm is dropped"
     ] * trial.may_drop_early
     return [f"The trial stops at the interim if {' or if '.join(reasons)}."]
+
+
+def _non_binding(design: Described) -> list[str]:
+    if not design.trial.non_binding:
+        return []
+    return [
+        "Futility is non-binding: the error rate holds even if an arm that the rule drops goes on. "
+        + "That does not extend to an arm that is not selected, which must stop. " * selects(design)
+        + "Each FWER supposes that such drops are ignored, and every other figure that they are "
+        "obeyed."
+    ]
 
 
 def _power(design: Described) -> list[str]:
@@ -146,7 +155,7 @@ def sections(design: Described, error_control: list[str]) -> list[Section]:
     return [
         ("Question", question(trial) if trial.lower or trial.margin else []),
         ("Sample sizes", _sizes(design)),
-        ("Rules", design.rules() + _stopping(design) + [_NON_BINDING] * trial.non_binding),
+        ("Rules", design.rules() + _stopping(design) + _non_binding(design)),
         ("Error control", error_control),
         ("Power", _power(design)),
         (

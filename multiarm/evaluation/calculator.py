@@ -14,7 +14,7 @@ import numpy as np
 from multiarm.evaluation.probes import Probe
 from multiarm.evaluation.rules import Rule
 from multiarm.kernels import binomial, logit
-from multiarm.support import limits
+from multiarm.support import checks, limits
 from multiarm.support.values import Floats
 
 Arms = tuple[int, ...]
@@ -63,7 +63,10 @@ class Calculator(abc.ABC):
 
     @abc.abstractmethod
     def outcomes(self, rates: Floats) -> dict[Outcome, Floats]:
-        """P(psi, omega) for each point. Impossible outcomes may be left out."""
+        """``{(psi, omega): chance at each point}``. Impossible outcomes may be left out.
+
+        ``psi[k]`` is 1 if arm k + 1 is rejected and else 0, and ``omega[k]`` is its last stage.
+        """
 
     def all_rejected(self, rates: Floats, arms: Arms) -> Floats:
         """P(every one of the arms is rejected), for each point."""
@@ -139,6 +142,13 @@ class Evaluated(Rule, Protocol):
     def error_calculator(self) -> Calculator: ...
     @property
     def max_n(self) -> int: ...
+
+
+def finite(chances: Floats) -> Floats:
+    """Refuse what a faulty calculator gave, before a worst case is made of it."""
+    if not np.isfinite(chances).all():
+        raise checks.invalid("each chance from a calculator", float(np.sum(chances)), "from 0 to 1")
+    return chances
 
 
 def from_table(table: Floats, rates: Floats) -> Floats:

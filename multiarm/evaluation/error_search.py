@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from multiarm.evaluation import curves
-from multiarm.evaluation.calculator import Arms, Evaluated
+from multiarm.evaluation.calculator import Arms, Evaluated, finite
 from multiarm.kernels import logit
 from multiarm.support import work
 from multiarm.support.progress import Progress
@@ -85,7 +85,7 @@ class ErrorSearch:
         # Lower peaks are never climbed, so they need not be worked out.
         floor = _PROMISING * self.value
         values = curves.at_odds(self.calculator, np.array(ratios), controls, counted, floor)
-        padded = np.pad(values, 1, constant_values=-1)
+        padded = np.pad(finite(values), 1, constant_values=-1)
         tops = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
         peaks, offsets = [], np.array(ratios)
         for top in tops[np.argsort(-values[tops], kind="stable")][:_STARTS].tolist():

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from multiarm.evaluation import curves, error_search
-from multiarm.evaluation.calculator import Arms, Evaluated, from_table
+from multiarm.evaluation.calculator import Arms, Calculator, Evaluated, finite, from_table
 from multiarm.evaluation.probes import SLACK, every_arm, power_probes
 from multiarm.kernels import binomial, chebyshev
 from multiarm.support.values import Floats
@@ -26,10 +26,6 @@ _BOX_ERROR = 5e-9
 _BOX_GAP = 4e-7
 # Allows for rounding error in the probabilities and in their interpolation.
 _ROUNDING = 1e-13
-_GLOBAL_SEARCH = (
-    "a global search found no rates that break it. That is not a proof, as no bound is "
-    "affordable at this size."
-)
 
 
 def _as_rates(rates: Iterable[float]) -> tuple[float, ...]:
@@ -65,12 +61,12 @@ def _line_maximum(
     """The control rate at which a probability peaks, and a bound on it over the range."""
     low, high = ends
     if low == high:
-        return low, float(curve(np.array([low]))[0]) + _ROUNDING
+        return low, float(finite(curve(np.array([low])))[0]) + _ROUNDING
     for wanted in (_LINE_ERROR, SLACK / 10):
         degree, error = chebyshev.degree_for(patients, wanted)
         error += _ROUNDING
         rates = np.clip(low + (high - low) * chebyshev.nodes(degree), low, high)
-        found = chebyshev.maximise(chebyshev.fit(curve(rates)), wanted, threshold - error)
+        found = chebyshev.maximise(chebyshev.fit(finite(curve(rates))), wanted, threshold - error)
         if not found.value - error <= threshold < found.bound + error:
             break
     return min(low + (high - low) * float(found.at[0]), high), found.bound + error
@@ -98,7 +94,7 @@ def least_power(design: Evaluated, ends: Range) -> Extreme:
 def _error_at(
     design: Evaluated, p: Floats, arms: Arms, bound: float | None, method: str
 ) -> Extreme:
-    value = min(max(float(design.calculator.any_rejected(p[None], arms)[0]), 0.0), 1.0)
+    value = min(max(float(finite(design.calculator.any_rejected(p[None], arms))[0]), 0.0), 1.0)
     return Extreme(value, p, None if bound is None else min(max(bound, value), 1.0), method, arms)
 
 
@@ -183,6 +179,15 @@ def _by_bound(
     return _error_at(design, worst_rates, counted, bound, "certified bound")
 
 
+def _global_search(design: Evaluated) -> str:
+    why = (
+        "the design's calculator has no count_table, from which to find a bound"
+        if type(design.calculator).count_table is Calculator.count_table
+        else "no bound is affordable at this size"
+    )
+    return f"a global search found no rates that break it. That is not a proof, as {why}."
+
+
 def _largest_within(
     design: Evaluated, arms: Arms | None, ends: Range, stop_above: float
 ) -> Extreme:
@@ -198,7 +203,7 @@ def _largest_within(
         search.explore()
     counted = arms or error_search.true_nulls(design.trial, search.rates)
     found = _error_at(design, search.rates, counted, None, "search")
-    return attrs.evolve(found, how=_GLOBAL_SEARCH)
+    return attrs.evolve(found, how=_global_search(design))
 
 
 def largest_error(
@@ -221,5 +226,5 @@ def largest_error(
     beyond = _largest_within(design, arms, (ends[1], 1.0), stop_above)
     worst = beyond if beyond.value > found.value + SLACK else found
     if found.bound is None or beyond.bound is None:
-        return attrs.evolve(worst, bound=None, method="search", how=_GLOBAL_SEARCH)
+        return attrs.evolve(worst, bound=None, method="search", how=_global_search(design))
     return attrs.evolve(worst, bound=max(found.bound, beyond.bound))

@@ -119,6 +119,12 @@ def run_interim(design: Rule, stage1: Ints) -> Interim:
     return settle_interim(design.trial, design.interim_rule(stage1), len(stage1))
 
 
+def selects(design: Rule) -> bool:
+    """Whether the interim rule excludes arms, whatever the trial says of futility."""
+    nothing = np.zeros((1, design.trial.arms + 1), dtype=np.int64)
+    return design.interim_rule(nothing).at_interim(design.trial).excluded is not None
+
+
 def run_final(design: Rule, stage1: Ints, stage2: Ints, continuing: Bools) -> Bools:
     """Take many trials through the final analysis; return the rejections."""
     return design.final_rule(stage1, stage2, continuing).rejects(continuing.shape) & continuing

@@ -37,7 +37,8 @@ def _interim(trial: Trial) -> dict[str, str]:
         else f"On the control, stage two is {_times(trial.stage_ratio)} stage one.",
         "efficacy": f"The interim analysis may {'' if trial.efficacy else 'not '}reject a null "
         "hypothesis.",
-        "futility": "The interim analysis may drop an arm. The error rates hold even if it goes on."
+        "futility": "The interim analysis may drop an arm for futility. The error rates hold even "
+        "if it goes on."
         if trial.non_binding
         else "The interim analysis may drop an arm. The error rates assume that an arm is "
         "dropped whenever the rule says so."

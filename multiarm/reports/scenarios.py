@@ -47,10 +47,11 @@ def scenarios(design: Design, arm_names: Sequence[str] | None) -> dict[str, Tabl
         f"arm {arm}" + ("" if arm_names is None else f" ({arm_names[arm]})")
         for arm in range(1, trial.arms + 1)
     ]
+    fwer = "FWER" + " if drops are ignored" * trial.non_binding
     rates = _control_rates(design, trial.p_null, trial.all_null_rates)
     oc = design.evaluate([trial.null_rates(p) for p in rates])
     first = {"Control rate": [show_value(p) for p in rates]}
-    tables = {"No arm effective": _table(first, {"FWER": oc.fwer}, oc)}
+    tables = {"No arm effective": _table(first, {fwer: oc.fwer}, oc)}
 
     rates = _control_rates(design, trial.p_power, trial.all_power_rates)
     oc = design.evaluate([trial.alternative_rates(p) for p in rates])
@@ -72,6 +73,6 @@ def scenarios(design: Design, arm_names: Sequence[str] | None) -> dict[str, Tabl
         others = "at the margin from" if trial.margin else "at"
         others += f" the control rate of {trial.p_ess:g}"
         caption = f"One arm effective, and the others {others}"
-        chances = {"Reject that arm": np.clip(own, 0, 1), "FWER": oc.fwer}
+        chances = {"Reject that arm": np.clip(own, 0, 1), fwer: oc.fwer}
         tables[caption] = _table({"Effective arm": names}, chances, oc)
     return tables

@@ -31,7 +31,8 @@ def check_writable(path: str | os.PathLike[str], inputs: Iterable[str | None] = 
     """Refuse, before any long work, a path that cannot be written or is one of the inputs."""
     target = Path(os.path.realpath(_path(path)))
     try:
-        if target.exists() and not target.is_file():
+        # What is still a link once resolved is a loop of links.
+        if os.path.lexists(target) and not target.is_file():
             raise InvalidInput(f"path {str(path)!r} cannot be written: it is not a plain file")
         for source in map(_path, filter(None, inputs)):
             if target.exists() and source.exists() and target.samefile(source):

@@ -31,6 +31,13 @@ def hidden() -> Iterator[None]:
         _HIDDEN.reset(token)
 
 
+def tell(line: str) -> None:
+    """Write a line on stderr, if that can be done. The work goes on either way."""
+    with contextlib.suppress(OSError, ValueError, AttributeError):
+        sys.stderr.write(f"{line}\n")
+        sys.stderr.flush()
+
+
 def _watched() -> bool:
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     return hasattr(shell, "kernel") or bool(sys.stderr and sys.stderr.isatty())
@@ -71,9 +78,7 @@ class Progress:
             doing = (
                 f"{self._options['desc']}: {self._note or f'{self._done}' + self._options['unit']}"
             )
-            with contextlib.suppress(OSError, ValueError, AttributeError):
-                sys.stderr.write(f"multiarm: {doing} ({time.monotonic() - start:.0f} s)\n")
-                sys.stderr.flush()
+            tell(f"multiarm: {doing} ({time.monotonic() - start:.0f} s)")
             pause = _NEXT_LINE
 
     def __enter__(self) -> Self:

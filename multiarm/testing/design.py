@@ -19,6 +19,7 @@ from multiarm.core.family import TestFamily
 from multiarm.errors import LimitExceeded
 from multiarm.evaluation.calculator import from_table
 from multiarm.evaluation.probes import Probe, every_arm, power_probes
+from multiarm.evaluation.rules import selects
 from multiarm.support import work
 from multiarm.support.values import thinned
 from multiarm.testing import samples
@@ -106,6 +107,7 @@ class DesignConformance(samples.Conformance):
                 trial.stages == 2
                 and not trial.futility
                 and most == trial.arms
+                and not selects(design)
                 and (trial.separate or not early)
             ):
                 assert (0, 1) not in ends
@@ -207,6 +209,8 @@ class DesignConformance(samples.Conformance):
     @_each_option
     def test_saves_and_loads(self, option: str, tmp_path: Path) -> None:
         """A saved design comes back equal, and decides alike."""
+        if not self.family.name:
+            pytest.skip("the family has no name, so its designs cannot be saved")
         run, path = self._run(option), tmp_path / "design.json"
         with samples.registered(run.design.family):
             run.design.save(path)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 import pickle
@@ -74,6 +75,15 @@ class FamilyConformance(samples.Conformance):
             if not any(isinstance(value, str | bool) for value in values):
                 assert list(values) == sorted(values), name
         assert Grid().examples(space, 200)
+
+    def test_directions_name_parameters(self) -> None:
+        """Each name in ``directions`` is a parameter under some option. Any other has no effect."""
+        space, names = self._space(), set[str]()
+        for option in CONDUCT:
+            with contextlib.suppress(pytest.skip.Exception):
+                names |= set(self.family.ranges(self._space(option)))
+        if callable(self.family.directions):
+            assert set(self.family.directions(space)) <= names
 
     def test_refuses_bad_parameters(self) -> None:
         """An unknown, missing or meaningless parameter raises an error that names it."""

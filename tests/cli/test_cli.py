@@ -279,3 +279,18 @@ def test_json_has_no_infinity(run):
             run("analyse d.json --stage1 1 2 3 --json").out, parse_constant=pytest.fail
         )
     assert found["drop_at"] == [None, 0]
+
+
+@pytest.mark.parametrize("ending", ["2>&-", "2>/dev/full"])
+def test_the_result_is_printed_whatever_becomes_of_stderr(tmp_path, ending):
+    if "full" in ending and not os.path.exists("/dev/full"):
+        pytest.skip("this system has no /dev/full")
+    command = f"{sys.executable} -m multiarm design {EASY} --json --save d.json {ending}"
+    done = subprocess.run(command, shell=True, cwd=tmp_path, capture_output=True)
+    assert json.loads(done.stdout)["parameters"]["n"] == ma.load(tmp_path / "d.json").n
+    assert done.returncode == 0
+
+
+def test_a_loop_of_links_is_refused(run):
+    os.symlink("loop", "loop")
+    assert "not a plain file" in run(f"design {EASY} --save loop", 2).err

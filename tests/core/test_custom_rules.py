@@ -152,3 +152,75 @@ class TestWinnerDesign(testing.DesignConformance):
 class TestSteadyDesign(testing.DesignConformance):
     family = Steady()
     trial = attrs.evolve(TRIAL, power="least_favourable")
+
+
+class Weighted(ma.ThresholdFamily):
+    def __init__(self, weight, extra=None):
+        self.weight, self.extra = [weight], extra
+
+    def statistic(self, control, control_size, arm, arm_size):
+        return arm / arm_size - self.weight[0] * control / control_size
+
+
+@pytest.mark.parametrize("extra", [None, lambda: "does not pickle"], ids=["plain", "lambda"])
+def test_a_changed_setting_gives_new_designs_and_spares_old_ones(extra):
+    def make(family):
+        return family.design(TRIAL, n=4, f1=0.0, e1=0.75, e2=0.375)
+
+    family = Weighted(1.0, extra)
+    old = make(family)
+    before = old.max_fwer().value, old.interim([4, 3, 3]).decisions
+    family.weight = [0.5]
+    assert make(family).max_fwer().value == make(Weighted(0.5)).max_fwer().value == pytest.approx(1)
+    assert make(family).interim([4, 3, 3]).decisions == ("continue", "continue")
+    assert before[0] < 0.2
+    assert (old.max_fwer().value, old.interim([4, 3, 3]).decisions) == before
+
+
+class Selecting(Winner):
+    name = ""
+
+    class design_type(Winner.design_type):
+        def interim_rule(self, stage1):
+            lead = stage1[:, 1:] - stage1[:, :1]
+            loses = lead.argmax(axis=1)[:, None] != np.arange(self.trial.arms)
+            return ma.Comparison(lead, self.e1, self.f1, excluded=loses)
+
+
+def test_the_kit_suits_an_unnamed_family_that_selects(tmp_path):
+    suite = testing.DesignConformance()
+    suite.family = Selecting()
+    suite.test_trial_options_are_honoured("no-futility")
+    with pytest.raises(pytest.skip.Exception, match="no name"):
+        suite.test_saves_and_loads("default", tmp_path)
+
+
+def test_the_kit_finds_a_misspelt_direction():
+    suite = testing.FamilyConformance()
+    suite.family = type("Misspelt", (Steady,), {"directions": lambda *_: {"F1": 1}})()
+    with pytest.raises(AssertionError, match="Each name in"):
+        suite.test_directions_name_parameters()
+
+
+def with_calculator(any_rejected):
+    class Own(ma.Calculator):
+        interim = outcomes = None
+
+        def any_rejected(self, rates, arms):
+            return any_rejected(self.design, rates, arms)
+
+    rule = type("Rule", (Winner.design_type,), {"make_calculator": lambda self: Own(self)})
+    return type("Family", (Winner,), {"design_type": rule})().design(TRIAL, n=2, f1=0, e1=2, e2=2)
+
+
+def test_a_calculator_with_no_table_is_given_as_the_reason_for_a_search():
+    plain = Winner().design(TRIAL, n=2, f1=0, e1=2, e2=2)
+    worst = with_calculator(lambda _, *at: plain.calculator.any_rejected(*at)).max_fwer()
+    assert worst.value == pytest.approx(plain.max_fwer().value, abs=1e-6)
+    assert "no count_table" in worst.how
+
+
+@pytest.mark.parametrize("control", ["strong", "weak"])
+def test_a_chance_that_is_not_a_number_is_refused(control):
+    with pytest.raises(ma.InvalidInput, match="calculator must be from 0 to 1; got nan"):
+        with_calculator(lambda _, rates, arms: np.full(len(rates), np.nan)).max_fwer(control)

@@ -90,6 +90,8 @@ def report(tmp_path_factory):
     install(folder, "sound_plugin", EVERY_KIND)
     for name in ("first_rival", "second_rival"):
         install(folder, name, CRITERION.format(name="test-twice"))
+    half = CRITERION.format(name="test-half") + "def multiarm_controls():\n    return []"
+    install(folder, "half_marked", half)
     for name, code in FAULTY.items():
         install(folder, f"faulty_{name}", code)
     path = os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))
@@ -121,8 +123,14 @@ def test_a_faulty_plugin_gives_one_warning(report, name):
     assert not any(f"faulty_{name}" in source for *_, source in report["plugins"])
 
 
+def test_an_unmarked_hook_beside_a_marked_one_is_named(report):
+    (about,) = [message for _, message in report["warnings"] if "half_marked" in message]
+    assert "multiarm_controls that is not called" in about
+    assert "test-half" in [name for _, name, _ in report["plugins"]]
+
+
 def test_faulty_plugins_leave_the_rest_working(report):
-    assert len(report["warnings"]) == len(FAULTY) + 1  # and one for the clash
+    assert len(report["warnings"]) == len(FAULTY) + 2  # with the clash and the unmarked hook
     assert any("a_module_that_is_not_installed" in message for _, message in report["warnings"])
     assert report["built in"] == ma.optimise(TRIAL, "binomial").score
 

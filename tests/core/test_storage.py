@@ -204,3 +204,29 @@ def test_a_last_digit_or_a_lowered_limit_does_not_stop_a_file(path, monkeypatch)
     ma.ExactBinomial().design(DESIGN.trial, n=3, f1=0, e1=3, f2=2).save(path)
     monkeypatch.setattr(ma.ThresholdDesign, "boundaries", lambda self: {"cut": 0.3})
     assert ma.load(path).n == 3
+
+
+class Hidden(ma.ErrorControl):
+    name = "test-hidden"
+
+    def __init__(self, arms=(1,)):
+        self._arms = arms
+
+    def worst(self, design, p_null):
+        return design.max_error(self._arms, p_null=p_null)
+
+
+def test_a_control_whose_hidden_setting_matters_is_not_saved(path):
+    def save(control):
+        ma.ExactBinomial().design(DESIGN.trial, n=3, f1=-1, e1=3, f2=1, control=control).save(path)
+
+    with samples.registered(Hidden()):
+        save(Hidden())
+        with pytest.raises(ma.InvalidInput, match=r"worst error would be.*the argument arms"):
+            save(Hidden((1, 2)))
+
+
+def test_an_infinite_setting_is_named(path):
+    design = WithSetting(float("inf")).design(DESIGN.trial, n=3, f1=0, e1=3, f2=2)
+    with samples.registered(design.family), pytest.raises(ma.InvalidInput, match="'s settings"):
+        design.save(path)

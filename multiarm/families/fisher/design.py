@@ -174,6 +174,12 @@ class FisherDesign(Design):
             if low < 1 or not trial.balanced:
                 worse = "event rate is above" if trial.stated.lower else "success rate is below"
                 lines.append(f"An arm can be rejected although its {worse} the control's.")
+        if trial.stated.lower:
+            lines.append(
+                "Look the boundaries up in the report or boundary_tables(), which go by events. "
+                "The arrays design.e1 and design.e2, and those in a saved file, go by the totals "
+                "of patients without an event."
+            )
         return lines
 
     def boundaries(self) -> dict[str, Any]:

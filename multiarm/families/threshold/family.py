@@ -17,6 +17,7 @@ from multiarm.evaluation.rules import CLOSE
 from multiarm.families.threshold import regions
 from multiarm.families.threshold.design import Statistic, ThresholdDesign, scale
 from multiarm.support import checks
+from multiarm.support.snapshot import as_it_stands
 from multiarm.support.values import Ints
 from multiarm.trial import Trial
 
@@ -53,7 +54,8 @@ class ThresholdFamily(TestFamily):
     def statistic(control: Ints, control_size: int, arm: Ints, arm_size: int) -> ArrayLike:
         """The statistic for arrays of successes that broadcast together.
 
-        It must be finite, and must not fall as ``arm`` rises. Both are checked.
+        It must be finite, and must not fall as ``arm`` rises. Both are checked. Its values are
+        kept, so they may depend on nothing but the arguments and the instance's own attributes.
         """
 
     def statistic_for(self, trial: Trial) -> Statistic:
@@ -62,6 +64,9 @@ class ThresholdFamily(TestFamily):
         What it returns must pickle, and be equal for equal trials.
         """
         return self.statistic
+
+    def _statistic_in(self, space: Space) -> Statistic:
+        return as_it_stands(self.statistic_for(space.trial))
 
     def describe_statistic(self, trial: Trial) -> str:
         """That statistic in words: by default, :attr:`description`."""
@@ -89,7 +94,7 @@ class ThresholdFamily(TestFamily):
         names = self._names(space)
         added = self._added(ThresholdFamily, space, names)
         checks.parameter_names(parameters, [[name] for name in (*names, *added)])
-        integral = scale(self.statistic_for(space.trial), *space.sizes[:2]).values.dtype.kind == "i"
+        integral = scale(self._statistic_in(space), *space.sizes[:2]).values.dtype.kind == "i"
         check = checks.whole if integral else checks.number
         own = {name: check(name, parameters[name]) for name in names}
         return own | self._like_ranges(added, {name: parameters[name] for name in added})
@@ -97,7 +102,7 @@ class ThresholdFamily(TestFamily):
     def build(self, space: Space, parameters: Mapping[str, Any]) -> Design:
         f1, e1, e2 = self._to_boundaries(parameters)
         if f1 is not None and e1 is not None:
-            values = scale(self.statistic_for(space.trial), *space.sizes[:2]).values
+            values = scale(self._statistic_in(space), *space.sizes[:2]).values
             if values.searchsorted(f1 + CLOSE, "right") >= values.searchsorted(e1 - CLOSE):
                 close = isinstance(f1, int) and e1 < f1 + 2
                 least = (
@@ -114,7 +119,7 @@ class ThresholdFamily(TestFamily):
             space.sizes,
             {name: checks.plain(value) for name, value in parameters.items()},
             space.control,
-            self.statistic_for(space.trial),
+            self._statistic_in(space),
             self.describe_statistic(space.trial),
             f1,
             e1,
@@ -126,8 +131,8 @@ class ThresholdFamily(TestFamily):
 
     def _boundary_values(self, space: Space) -> dict[str, Any]:
         sizes = space.sizes
-        first = scale(self.statistic_for(space.trial), sizes.control1, sizes.arm1).values
-        last = scale(self.statistic_for(space.trial), *sizes.cumulative).values
+        first = scale(self._statistic_in(space), sizes.control1, sizes.arm1).values
+        last = scale(self._statistic_in(space), *sizes.cumulative).values
         two = space.trial.stages == 2
         return {
             "f1": first[: -1 - space.trial.efficacy],
@@ -157,7 +162,7 @@ class ThresholdFamily(TestFamily):
             points = np.array(
                 [
                     regions.upper_points(
-                        self.statistic_for(space.trial), *at, trial.null_rates(p)[:2], tails[name]
+                        self._statistic_in(space), *at, trial.null_rates(p)[:2], tails[name]
                     )
                     for p in rates
                 ]
@@ -174,6 +179,6 @@ class ThresholdFamily(TestFamily):
     def region(self, space: Space, probes: Sequence[Probe]) -> Region | None:
         return regions.whole_box(
             space,
-            regions.Layout(self.statistic_for(space.trial), self.final_name, self.final_offset),
+            regions.Layout(self._statistic_in(space), self.final_name, self.final_offset),
             probes,
         )

@@ -26,22 +26,25 @@ class LitwinDesign(ma.CutDesign):
         stay = self._both("fS1", "fT1", first, 1)
         return stay, self._both("eS1", "eT1", first), self._both("eS2", "eT2", both)
 
+    def _test(self, name: str) -> str:
+        """A pair of boundaries in words, without one on S that every count passes."""
+        own, lead = (int(self.parameters[x]) for x in (name, name.replace("S", "T")))
+        if name[0] == "f":
+            return f"S <= {own} or " * (own >= 0) + f"T <= {lead}"
+        return f"S >= {own} and " * (own > 0) + f"T >= {lead}"
+
     def rules(self) -> list[str]:
         counted = (
             "patients without an event" if self.trial.stated.better == "lower" else "successes"
         )
         first = "At the interim," if self.trial.stages == 2 else "At the end,"
         words = {
-            "eS1": first + " reject an arm's null hypothesis if S >= {eS1} and T >= {eT1}.",
-            "fS1": "At the interim, drop any other arm if S <= {fS1} or T <= {fT1}.",
+            "eS1": first + " reject an arm's null hypothesis if {}.",
+            "fS1": "At the interim, drop any other arm if {}.",
             "eS2": "At the end, reject a continuing arm's null hypothesis if, over both stages, "
-            "S >= {eS2} and T >= {eT2}.",
+            "{}.",
         }
-        used = (
-            text.format(**self.parameters)
-            for name, text in words.items()
-            if name in self.parameters
-        )
+        used = (text.format(self._test(x)) for x, text in words.items() if x in self.parameters)
         return [f"S is an arm's {counted}, and T is S minus the control's.", *used]
 
 

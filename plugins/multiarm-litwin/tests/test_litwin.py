@@ -42,3 +42,10 @@ def test_decisions_follow_the_definition():
         for u, v in itertools.product(range(6), repeat=2) if word == "continue" else ():
             rejected = y + v >= 6 and y + v - x - u >= 2
             assert (design.final([x, y], [u, v]).decisions == ("reject",)) == rejected
+
+
+def test_the_rules_leave_out_a_condition_that_always_holds():
+    trial = ma.Trial(arms=1, alpha=0.1, beta=0.2, delta=0.3, p_ess=0.1)
+    design = Litwin().design(trial, n=5, fS1=-1, fT1=0, eS1=0, eT1=4, eS2=3, eT2=2)
+    ends = [line.split(" if")[1] for line in design.rules()[1:]]
+    assert ends == [" T >= 4.", " T <= 0.", ", over both stages, S >= 3 and T >= 2."]

@@ -46,6 +46,9 @@ class WinnerDesign(ma.Design):
             f"T is {lead}.",
             *chosen * (trial.stages == 2),
             *(text.format(given[name]) for name, text in words.items() if name in given),
+            *["Any rejection at the interim includes the best arm, so it ends the trial."]
+            * (trial.stages == 2 and trial.efficacy and trial.separate),
+            "The analysis needs the planned sizes exactly, so enrol until each arm has them.",
         ]
 
 

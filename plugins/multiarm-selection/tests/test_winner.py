@@ -51,3 +51,11 @@ def test_selection_stands_when_futility_does_not_bind():
     assert design.final([2, 2, 3, 3], [1, None, 8, None]).decisions == ("drop", "reject", "drop")
     with pytest.raises(ma.InvalidInput, match=r"stage2\[3\] must be None"):
         design.final([2, 2, 3, 3], [1, None, 8, 8])
+
+
+def test_the_summary_promises_nothing_for_an_arm_that_lost():
+    trial = attrs.evolve(TRIAL, futility="non-binding", stopping="separate")
+    text = " ".join(str(Winner().design(trial, n=6, f1=0, e1=5, e2=4)).split())
+    assert "does not extend to an arm that is not selected" in text
+    assert "Each undecided arm goes on" not in text
+    assert "needs the planned sizes" in text
