@@ -20,12 +20,13 @@ _USUAL_WORK = 26.0
 _TINY = 10
 
 # By the number of arms, the :func:`_size` from which a search is far too slow: always; if
-# another arm's early rejection costs power; if the arms are much smaller than the control; and
-# if stage two's size is searched too.
+# another arm's early rejection costs power; if the arms are much smaller than the control; if
+# stage two's size is searched too; and if a kind of stopping is off, which widens the window.
 _ANY = {2: 200, 3: 150, 4: 100, 5: 40, 6: 16}
 _EACH_ARM = {2: 90, 3: 60, 4: 40}
 _SMALL_ARMS = {3: 23}
 _FREE = {2: 85, 3: 55}
+_WIDE = {4: 24, 5: 20}
 
 
 def _size(trial: Trial) -> float:
@@ -73,6 +74,7 @@ def too_slow(trial: Trial, control: ErrorControl, optimiser_name: str) -> str:
         (each_arm, _EACH_ARM, f" and {trial.power!r} power"),
         (small_arms, _SMALL_ARMS, " that are smaller than the control"),
         (trial.stage_ratio == "free", _FREE, " and a free stage two"),
+        (not (trial.efficacy and trial.futility), _WIDE, " and a kind of stopping off"),
     ):
         if applies and any(arms >= fewest and size >= least for fewest, least in limits.items()):
             return f"a Fisher search of this size with {arms} arms{what} would be too slow"
