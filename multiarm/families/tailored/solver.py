@@ -14,8 +14,9 @@ import numpy as np
 
 from multiarm.support.values import Bools, Floats
 
-# The solver is limited by nodes and never by time, so that results repeat.
-_NODES = 60
+# The solver is limited by nodes and never by time, so that results repeat. Branching past
+# the first node takes longer and finds designs that are no better.
+_NODES = 1
 _LOCK = threading.Lock()
 
 
