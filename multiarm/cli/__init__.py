@@ -24,6 +24,16 @@ def _warn(message: object, *details: Any, **more: Any) -> None:
     _say("warning", message)
 
 
+def _let_go() -> None:
+    """Drop what cannot be written, or the interpreter would try again and exit with 120."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            if stream is not None and not getattr(stream, "closed", False):
+                stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The exit status is 2 for bad input, and 1 for any other refusal."""
     try:
@@ -47,11 +57,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         if error.filename is not None:
             raise
-        if sys.stdout is not None:
-            # Keep the interpreter from complaining again as it exits.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if isinstance(error, BrokenPipeError):
             return 141
         _say("error", f"standard output cannot be written: {error.strerror}")
         return 1
+    finally:
+        _let_go()
     return 0

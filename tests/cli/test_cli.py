@@ -281,8 +281,12 @@ def test_json_has_no_infinity(run):
     assert found["drop_at"] == [None, 0]
 
 
+@pytest.mark.parametrize("unbuffered", ["", "1"])
 @pytest.mark.parametrize("ending", ["2>&-", "2>/dev/full"])
-def test_the_result_is_printed_whatever_becomes_of_stderr(tmp_path, ending):
+def test_the_result_is_printed_whatever_becomes_of_stderr(
+    tmp_path, monkeypatch, ending, unbuffered
+):
+    monkeypatch.setenv("PYTHONUNBUFFERED", unbuffered)
     if "full" in ending and not os.path.exists("/dev/full"):
         pytest.skip("this system has no /dev/full")
     command = f"{sys.executable} -m multiarm design {EASY} --json --save d.json {ending}"
