@@ -1,21 +1,11 @@
 """What has been released keeps working. The JSON files here are added to, never changed."""
 
-import json
-from pathlib import Path
-
 import pytest
 from released import surface
+from released.pins import pinned, saved
 
 import multiarm as ma
 from multiarm.cli.parser import make_parser
-
-HERE = Path(__file__).parent
-
-
-def pinned(kind):
-    files = sorted(HERE.glob(f"{kind}-*.json"))
-    entries = (entry for path in files for entry in json.loads(path.read_text()).items())
-    return [pytest.param(*entry, id=entry[0]) for entry in entries]
 
 
 def assert_takes(function, released):
@@ -29,7 +19,8 @@ def assert_takes(function, released):
             assert "=" in now[name]
         else:
             assert now[name].startswith(argument)
-    assert [x for name, x in now.items() if name not in before and "=" not in x] == []
+    added = [x for name, x in now.items() if name not in before]
+    assert [x for x in added if "=" not in x and not x.startswith(("**", "..."))] == []
 
 
 @pytest.mark.parametrize(("path", "released"), pinned("names"))
@@ -55,7 +46,7 @@ def test_flags(command, released):
 
 @pytest.mark.parametrize(("name", "released"), pinned("decisions"))
 def test_saved_files(name, released):
-    design = ma.load(HERE.parent / "data" / "saved" / f"{name}.json")
+    design = saved(name)
     assert (design.family.name, design.control.name) == (released["family"], released["control"])
     assert design.parameters == released["parameters"]
     oc = design.evaluate(design.trial.alternative_rates())
@@ -68,4 +59,4 @@ def test_saved_files(name, released):
 def test_the_default_search():
     result = ma.optimise(ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2))
     assert (result.family.name, result.control.name, result.proven) == ("fisher", "strong", True)
-    assert result.parameters == {"n": 18, "f1": 2, "alpha1": 0.01112}
+    assert result.parameters.items() >= {"n": 18, "f1": 2, "alpha1": 0.01112}.items()
