@@ -15,7 +15,7 @@ from multiarm.evaluation import rules
 from multiarm.evaluation.calculator import Arms, Calculator, Outcome, from_table
 from multiarm.evaluation.probes import Probe
 from multiarm.kernels import binomial
-from multiarm.support import limits, work
+from multiarm.support import limits
 from multiarm.support.values import Bools, Floats, Ints
 from multiarm.trial import Sizes
 
@@ -103,7 +103,7 @@ class EnumeratingCalculator(Calculator):
     @functools.cached_property
     def _tables(self) -> dict[Outcome, Floats]:
         """P(psi, omega | each arm's successes over both stages)."""
-        work.spend(3e-8 * check_enumerable(self.trial.arms, self.sizes))
+        check_enumerable(self.trial.arms, self.sizes)
         sets, which = np.unique(self._stage_one[2].continuing, axis=0, return_inverse=True)
         tables = {}
         for index, staying in enumerate(sets):
@@ -148,7 +148,7 @@ class EnumeratingCalculator(Calculator):
 def drops_can_reject(design: rules.Rule, undropped: rules.Rule) -> bool:
     """Whether obeying some of a rule's drops can cause a rejection that ignoring all does not."""
     arms, sizes = design.trial.arms, design.sizes
-    work.spend(3e-8 * check_enumerable(arms, sizes))
+    check_enumerable(arms, sizes)
     stage1 = _grid([sizes.control1] + [sizes.arm1] * arms)[0]
     must, may = (rules.run_interim(x, stage1).continuing for x in (design, undropped))
     for widest in np.unique(may, axis=0):

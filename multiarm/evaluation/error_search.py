@@ -19,7 +19,6 @@ import numpy as np
 from multiarm.evaluation import curves
 from multiarm.evaluation.calculator import Arms, Evaluated, finite
 from multiarm.kernels import logit
-from multiarm.support import work
 from multiarm.support.progress import Progress
 from multiarm.support.values import Floats
 from multiarm.trial import Trial
@@ -79,7 +78,6 @@ class ErrorSearch:
         counted = self._counted(ratios)
         if not counted:
             return []
-        work.spend(1e-4)
         controls = np.clip(np.sin(self.angles) ** 2, *self.ends)
         edges = self.edge(controls)
         # Lower peaks are never climbed, so they need not be worked out.
@@ -122,7 +120,6 @@ class ErrorSearch:
         ]
 
     def _point(self, rates: Floats, counted: Arms) -> float:
-        work.spend(1e-4)
         value = float(self.calculator.any_rejected(rates[None], counted)[0])
         if value > self.value:
             self.value, self.rates = value, rates

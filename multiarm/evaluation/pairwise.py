@@ -18,7 +18,7 @@ from multiarm.evaluation.probes import Probe
 from multiarm.evaluation.rules import Comparison, Rule
 from multiarm.kernels import binomial, pairwise
 from multiarm.kernels.pairwise import Control, Fate
-from multiarm.support import limits, work
+from multiarm.support import limits
 from multiarm.support.values import Bools, Floats, Ints
 from multiarm.trial import Sizes, Trial
 
@@ -82,7 +82,7 @@ class PairwiseCalculator(Calculator):
     def _second(self) -> tuple[Floats, bool]:
         """P(late rejection | the control's counts, the arm's total), and whether it is monotone."""
         sizes, design = self.sizes, self.design
-        work.spend(5e-9 * check_pairs(sizes) + 5e-5 * sizes.arm1)
+        check_pairs(sizes)
         table = np.zeros((sizes.control1 + 1, sizes.control2 + 1, sizes.cumulative[1] + 1))
         weights = binomial.first_stage_given_total(sizes.arm1, sizes.arm2)
         control2, arm2 = np.ogrid[: sizes.control2 + 1, : sizes.arm2 + 1]
@@ -133,7 +133,6 @@ class PairwiseCalculator(Calculator):
         return Fate(self._interim_chances(control, rate)[1], late)
 
     def _points(self, rates: Floats) -> Iterator[tuple[Control, list[float]]]:
-        work.spend(len(rates) * (1e-4 + 1e-6 * self.sizes.control1))
         for row in rates.tolist():
             yield pairwise.likely_control(self.sizes.control1, self.sizes.control2, row[0]), row
 

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from multiarm.support import limits, work
+from multiarm.support import limits
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -31,25 +31,27 @@ def _seal(value: Any) -> int:
 
 class _Cache:
     def __init__(self) -> None:
-        self.entries: OrderedDict[Any, tuple[Any, int, work.Bill | None]] = OrderedDict()
+        self.entries: OrderedDict[Any, tuple[Any, int]] = OrderedDict()
         self.used = self.small = 0
         self.lock = threading.Lock()
 
-    def put(self, key: Any, value: Any, bill: work.Bill | None) -> None:
+    def put(self, key: Any, value: Any) -> None:
         size = _seal(value) + _OVERHEAD
         with self.lock:
             if key in self.entries or size > limits.CACHE_BYTES // 2:
                 return
-            self.entries[key] = value, size, bill
+            self.entries[key] = value, size
             self.used += size
-            self.small += size * (size <= _SMALL)
+            if size <= _SMALL:
+                self.small += size
             while self.used > limits.CACHE_BYTES:
                 oldest, entry = self.entries.popitem(last=False)
                 if entry[1] <= _SMALL and self.small <= limits.CACHE_BYTES * _SMALL_SHARE:
                     self.entries[oldest] = entry
                 else:
                     self.used -= entry[1]
-                    self.small -= entry[1] * (entry[1] <= _SMALL)
+                    if entry[1] <= _SMALL:
+                        self.small -= entry[1]
 
 
 _CACHE = _Cache()
@@ -64,15 +66,11 @@ def cached(function: F) -> F:
         try:
             # Each of these is atomic, so only writing needs the lock.
             _CACHE.entries.move_to_end(key)
-            value, _, bill = _CACHE.entries[key]
+            return _CACHE.entries[key][0]
         except KeyError:
             pass
-        else:
-            if bill is not None:
-                work.pay(bill)
-            return value
-        value, bill = work.billed(key, lambda: function(*arguments))
-        _CACHE.put(key, value, bill)
+        value = function(*arguments)
+        _CACHE.put(key, value)
         return value
 
     return cast(F, wrapper)

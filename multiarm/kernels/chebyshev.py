@@ -20,7 +20,6 @@ from typing import NamedTuple
 import numpy as np
 
 from multiarm.kernels.cache import cached
-from multiarm.support import work
 from multiarm.support.values import Floats, read_only
 
 _MAX_BOXES = 60_000
@@ -160,7 +159,6 @@ def maximise(series: Floats, gap: float, threshold: float = math.inf) -> Maximum
 
     def push(box: _Box) -> None:
         nonlocal best, best_at
-        work.spend(2e-4 + 7e-9 * box.series.ndim * box.series.size)
         kept, dropped, bends = _trim(box.series, gap / 300 / series.ndim)
         box = box._replace(series=kept.copy(), dropped=box.dropped + dropped)
         value, at, rise = _survey(box.series, bends)

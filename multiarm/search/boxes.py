@@ -18,7 +18,7 @@ from multiarm.core.design import Design, screen
 from multiarm.core.family import Region, Space
 from multiarm.errors import InvalidInput
 from multiarm.evaluation.probes import Probe
-from multiarm.support import checks, work
+from multiarm.support import checks
 from multiarm.support.values import Floats
 
 Corner = tuple[int, ...]  # a place in each parameter's values, which run from lax to strict
@@ -45,7 +45,6 @@ class _Lattice:
         return {name: (chosen | self.fixed)[name] for name in self.order}
 
     def _design(self, corner: Corner, separate: bool) -> Design | None:
-        work.spend(3e-4)
         space = self.space
         if separate != space.trial.separate:
             stopping = "separate" if separate else "simultaneous"

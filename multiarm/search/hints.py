@@ -17,7 +17,6 @@ from multiarm.core.criterion import Criterion
 from multiarm.core.family import Region, Space, TestFamily
 from multiarm.evaluation.probes import Probe
 from multiarm.search.boxes import Boxes
-from multiarm.support import work
 from multiarm.support.values import thinned
 
 # Regions opened, designs listed, and full checks failed with no probe to learn from.
@@ -79,7 +78,6 @@ class Hints:
         if callable(family.directions) and (directions := family.directions(space)):
             return Boxes(space, directions)
         count = math.prod(map(len, family.ranges(space).values()))
-        work.spend(1e-4 * count)
         self.listed += count
         if self.listed > _LISTED and "region" in family._lost_shortcuts:
             owner, inherited = family._lost_shortcuts["region"]

@@ -23,7 +23,6 @@ from multiarm.families.fisher.kernels.courses import Course, Rows, course_chance
 from multiarm.families.fisher.kernels.pooling import Pooling
 from multiarm.families.fisher.rule import FisherRule
 from multiarm.kernels.cache import cached
-from multiarm.support import work
 from multiarm.support.values import Bools, Floats, Ints
 
 #: The bands' edges, as shares of alpha. Lower bands have wider windows, which cost more.
@@ -86,7 +85,6 @@ def _shares(query: Query, curve: Curve, rows: Rows, used: Floats, and_wider: boo
     so its final boundaries are no lower.
     """
     rule, probe = query.rule, query.probe
-    work.spend(1e-4)
     everyone = tuple(range(1, rule.arms + 1))
     relaxed = and_wider or query.and_lower
     continuing = rule.continuing[-1:] if query.and_lower else rule.continuing

@@ -15,7 +15,6 @@ from multiarm.families.fisher.kernels import pools
 from multiarm.families.fisher.kernels.courses import Course, Rows
 from multiarm.families.fisher.kernels.interim import Role
 from multiarm.families.fisher.kernels.pools import Arm
-from multiarm.support import work
 from multiarm.support.values import Floats
 
 
@@ -28,7 +27,6 @@ def course_ceilings(
     and counts in full.
     """
     odds, control = curve.control_log_odds, curve.control.first
-    work.spend(1e-4 + 5e-9 * mass.size)
     likely = mass >= unlikely
     highest = np.where(likely, rows.e1, rows.e1.min()).max(axis=1, keepdims=True)
     lowest = np.where(likely, rows.e1, rows.e1.max()).min(axis=1, keepdims=True)

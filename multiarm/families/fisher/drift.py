@@ -16,7 +16,6 @@ from multiarm.evaluation.probes import Probe
 from multiarm.families.fisher.rule import FisherRule
 from multiarm.kernels import binomial
 from multiarm.kernels.cache import cached
-from multiarm.support import work
 from multiarm.support.values import Floats, Ints
 
 # The mass left out of each tail of one count, and of a total at a probe's rates.
@@ -38,7 +37,6 @@ def _joint(control: int, arm: int, rates: Sequence[float], rest: Floats, totals:
     first, second = binomial.pmf(control, rates[0]), binomial.pmf(arm, rates[1])
     x, y = (np.array(binomial.bulk(mass, _NEGLIGIBLE)) for mass in (first, second))
     leads, sums = np.arange(y[0] - x[-1], y[-1] - x[0] + 1), np.arange(len(x) + len(y) - 1)
-    work.spend(6e-4 + len(leads) ** 2 * (6e-9 + 1e-10 * len(totals)))
     pair = np.zeros((len(sums), len(leads)))
     pair[y + x[:, None] - x[0] - y[0], y - x[:, None] - leads[0]] = first[x, None] * second[y]
     others = np.array(totals)[:, None] - sums - x[0] - y[0]

@@ -21,7 +21,7 @@ from multiarm.families.fisher.design import FisherDesign
 from multiarm.families.fisher.kernels.boundaries import TOLERANCE
 from multiarm.families.fisher.rule import FisherRule
 from multiarm.kernels import logit
-from multiarm.support import checks, limits, work
+from multiarm.support import checks, limits
 from multiarm.support.values import FrozenDict, Ints, read_only
 from multiarm.trial import NEWER, Sizes, Trial
 
@@ -212,7 +212,6 @@ class Fisher(TestFamily):
     def build(self, space: Space, parameters: Mapping[str, Any]) -> Design:
         trial, rule = space.trial, self._rule(space)
         f1, e1 = parameters.get("f1"), None
-        work.spend(1e-4)
         if "beta1" in parameters:
             f1 = fisher_rule.futility_boundary(trial, space.sizes, parameters["beta1"])
         if "e1" in parameters:

@@ -13,7 +13,6 @@ from multiarm.families.fisher.kernels.courses import Course, Member, Rows, cours
 from multiarm.families.fisher.kernels.pooling import Pooling
 from multiarm.kernels import binomial, chebyshev
 from multiarm.kernels.cache import cached
-from multiarm.support import work
 from multiarm.support.values import Floats, Ints
 from multiarm.trial import Sizes, Trial
 
@@ -101,7 +100,6 @@ def tails(rule: FisherRule) -> Floats:
 @cached
 def efficacy_boundary(rule: FisherRule, level: float) -> Ints:
     """For each z1, the smallest ``e1`` that spends at most ``level``."""
-    work.spend(2e-5 + 1e-9 * len(rule.interim_range) * len(rule.totals))
     return boundaries.smallest_within(tails(rule), rule.interim_range, level)
 
 
@@ -173,7 +171,6 @@ def _dropping(
     low, high = ends
     degree, error = chebyshev.degree_for((control + arm) * (low < high), TOLERANCE / 100)
     p = np.clip(low + (high - low) * chebyshev.nodes(degree), low, high)
-    work.spend(5e-4 + degree * (2e-5 + 7e-8 * (control + arm)))
     chances = np.zeros((len(p), control + arm + 1))
     laws = binomial.pmfs(control, p)[:, ::-1], binomial.pmfs(arm, np.minimum(p + delta, 1))
     for row, first, second in zip(chances, *laws, strict=True):

@@ -21,7 +21,6 @@ from multiarm.families.tailored.linear import PENALTY, Linear
 from multiarm.families.tailored.model import Cuts, Line
 from multiarm.families.tailored.objective import Objective
 from multiarm.kernels.carry import fewest_beyond
-from multiarm.support import work
 from multiarm.support.values import Floats
 from multiarm.trial import Trial
 
@@ -167,7 +166,6 @@ class Programme:
             for sign in (1, -1)
             for kind, part in zip(self.kinds, np.split(radius, ends), strict=True)
         ]
-        work.spend(1e-3 * self.space.sizes.control1)
         lengths = np.concatenate([to - cuts[kind] for kind, to in moves])
         effects = np.vstack([x.effects(cuts, moves) * self._scale(x) for x in self.lines])
         effects[np.abs(effects) < 2e-6] = 0

@@ -20,7 +20,6 @@ from multiarm.families.threshold.design import Statistic, scale
 from multiarm.kernels import binomial, pairwise
 from multiarm.kernels.cache import cached
 from multiarm.kernels.pairwise import Control, Fate
-from multiarm.support import work
 from multiarm.support.bisection import first_true, last_true
 from multiarm.support.values import Floats, Ints
 from multiarm.trial import Sizes
@@ -151,7 +150,6 @@ class _Box(Region):
         late_until = stop if probe.every and not separate else reject
 
         def allows(e2: int) -> bool:
-            work.spend(1e-4 + 1e-6 * sizes.control2)
             fates = []
             for rate, number in counted:
                 survival = pairwise.at_least(sizes.arm1, rate)

@@ -7,7 +7,6 @@ from collections.abc import Callable
 import numpy as np
 
 from multiarm.kernels import binomial
-from multiarm.support import work
 from multiarm.support.values import Floats, Ints
 
 # The mass left out of each tail of a count. Outcomes that are left out count as rejections.
@@ -39,14 +38,12 @@ def most_power(
     x0, joint0, odds0 = _stages(sizes[0], sizes[2], rates[0], null)
     x1, joint1, odds1 = _stages(sizes[1], sizes[3], rates[1], null)
     odds = np.add.outer(odds0, odds1).ravel()
-    work.spend(3e-4 + 5e-8 * len(odds))
     order = np.argsort(odds)
     ratio = np.exp(np.minimum(odds[order], 50))
     above = np.pad(joint1, ((0, 1), (0, 0)))[::-1].cumsum(axis=0)[::-1]
     left_out = 1 - joint0.sum() * joint1.sum()
 
     def power(f1: int) -> float:
-        work.spend(5e-5 + len(odds) * (1e-8 + 5e-11 * len(x0)))
         kept = (joint0.T @ above.take(x0 + f1 + 1 - x1[0], axis=0, mode="clip")).ravel()[order]
         # The total at which the level is passed counts in full.
         last = np.cumsum(kept * ratio).searchsorted(level, side="right")

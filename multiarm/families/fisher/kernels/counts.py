@@ -16,7 +16,6 @@ from numpy.lib.stride_tricks import as_strided
 
 from multiarm.kernels import chebyshev
 from multiarm.kernels.binomial import extend_to_both_stages, first_stage_given_total
-from multiarm.support import work
 from multiarm.support.values import Bools, Floats, Ints
 
 Shape = tuple[int, int, int, int]
@@ -54,7 +53,6 @@ def _late(
         part = np.zeros(high - low)
         part[tuple((chosen - low).T)] = 1
         shape = (high - low + second).tolist()
-        work.spend(2e-4 + 4e-9 * math.prod(shape))
         box = tuple(slice(a, a + length) for a, length in zip(low, shape, strict=True))
         weights = [
             first_stage_given_total(size, added)[a:b, span]
@@ -79,7 +77,6 @@ def rejection_table(
     sizes: Shape, arms: int, counted: int, f1: int, e1: Ints, e2: Mapping[int, Ints], separate: bool
 ) -> Floats:
     """P(one of the first ``counted`` arms is rejected | all counts), the control's axis first."""
-    work.spend(1e-8 * arms * (sizes[0] + sizes[2] + 1) * (sizes[1] + sizes[3] + 1) ** arms)
     counts = np.ix_(*(np.arange(size + 1) for size in [sizes[0]] + [sizes[1]] * arms))
     z1 = functools.reduce(np.add, counts)
     boundary = e1[z1]

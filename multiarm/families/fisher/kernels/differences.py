@@ -8,7 +8,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from multiarm.families.fisher.kernels import pools
 from multiarm.families.fisher.kernels.pools import Arm, Pool
 from multiarm.kernels.cache import cached
-from multiarm.support import work
 from multiarm.support.values import Floats, Ints
 
 _BLOCK = 2_000_000
@@ -28,7 +27,6 @@ def _breaches(pool: Pool, offsets: bytes) -> Floats:
     caps = (np.arange(levels)[:, None, None] + shape).reshape(-1, len(pool))
     # The highest caps go first, as they are the most often shared.
     within = pools.capped(pool[::-1], np.vstack([caps[:, ::-1], np.full(len(pool), levels)]))
-    work.spend(1.3e-8 * within.size)
     breach = np.maximum(within[-1] - within[:-1], 0).reshape(levels, len(shape), total + 1)
     table = np.zeros((levels + total, levels, len(shape)))
     for level in range(levels):
@@ -38,7 +36,6 @@ def _breaches(pool: Pool, offsets: bytes) -> Floats:
 
 def _control_counts(control: Arm, pool: Pool, totals: range) -> tuple[Floats, Floats]:
     """P(the control has x successes | the total) as ``[total, x]``, and P(it has fewer)."""
-    work.spend(1e-4 + 16e-9 * len(totals) * control.size)
     others = np.full(pools.size(pool) + 2 * control.size + 1, -np.inf)
     others[control.size : len(others) - control.size] = pools.log_weight(
         pools.relative(pool, control.log_odds)
@@ -75,9 +72,6 @@ def _lead_table(control: Arm, pool: Pool, offsets: Ints, leads: range, totals: r
     levels = breach.shape[1]
     first = max(totals.start + leads.start, 0)
     last = max(first, min(totals.stop + leads.stop - 1, len(breach)))
-    work.spend(
-        2e-4 + 1.7e-9 * (last - first) * len(lead) * (levels + len(offsets) * (4 + levels / 20))
-    )
     left, right = max(leads.stop, 0), max(levels - leads.start - control.size, 0)
     padded = np.zeros((len(total) + 1, left + control.size + 1 + right))
     padded[:-1, left : left + control.size + 1] = weights
@@ -103,7 +97,6 @@ def _lead_table(control: Arm, pool: Pool, offsets: Ints, leads: range, totals: r
 def _mixing(inner: Pool, carried: Pool) -> Floats:
     """P(the inner pool's total | the total with the carried arms), as ``[inner, both]``."""
     split = pools.split(inner, carried)
-    work.spend(8e-9 * split.size)
     table = np.zeros((len(split), sum(split.shape) - 1))
     own, rest = np.ogrid[: split.shape[0], : split.shape[1]]
     table[own, own + rest] = split
@@ -125,7 +118,6 @@ def some_arm_leads(
     used = np.flatnonzero(mixing.max(axis=1) > 1e-20)
     inner = range(used[0], used[-1] + 1)
     table = _lead_table(control, counted, offsets, leads, inner)
-    work.spend(5e-5 + 1e-9 * mixing.size + 5e-11 * table.size * len(totals))
     mixed = table.reshape(-1, len(inner)) @ mixing[inner.start : inner.stop]
     return mixed.reshape(len(table), len(leads), len(totals))
 

@@ -10,7 +10,7 @@ from multiarm.errors import LimitExceeded
 from multiarm.families.fisher.kernels import spectral, tuples
 from multiarm.families.fisher.kernels.courses import Course, Rows
 from multiarm.families.fisher.kernels.pooling import Pooling
-from multiarm.support import limits, work
+from multiarm.support import limits
 from multiarm.support.values import Floats, Ints
 
 # Rows and columns handled at a time. A small tile meets few values of e2.
@@ -46,7 +46,6 @@ def reach(
     direct, fourier = _seconds(course, rows, boundaries, z2, log_odds)
     if direct <= fourier:
         return tuples.reach(course, rows, boundaries, z2, pooling)
-    work.spend(fourier)
     table, mass = spectral.reach(course, rows, boundaries, z2, log_odds)
     return pooling.apply(table, course.second_stage) if pooling else table, mass
 

@@ -11,7 +11,6 @@ from multiarm.families.fisher.kernels import pools
 from multiarm.families.fisher.kernels.pools import Arm, Pool
 from multiarm.kernels import binomial, logit
 from multiarm.kernels.cache import cached
-from multiarm.support import work
 from multiarm.support.values import Floats, Ints
 
 _NEGLIGIBLE = 1e-17
@@ -63,7 +62,6 @@ def cast_given_total(cast: Cast, control_size: int, f1: int, e1: Ints) -> Floats
 
 def _sum_over_control(control: Arm, pool: Pool, table: Floats) -> Floats:
     """Turn ``[..., control's successes, arms' total]`` into ``[..., z1]``."""
-    work.spend(2e-6 * control.size + 3e-9 * table.size)
     joint = table * pools.split((control,), pool)
     result = np.zeros((*joint.shape[:-2], control.size + joint.shape[-1]))
     for x in range(control.size + 1):
@@ -131,7 +129,6 @@ def _lead_cumulative(sizes: tuple[int, int], rates: tuple[float, ...], cap: int)
     held[:, 1:-1] = pools.all_capped(others, x + cap) * _total_chances(arm, rates[2:])
     unshifted = np.arange(z1[0] - lead[-1], z1[-1] - lead[0] + 1)
     rest = np.clip(unshifted - 2 * x[:, None] + 1, 0, held.shape[1] - 1)
-    work.spend(4e-4 + 1.3e-8 * (control + arm) * len(z1) + 1.3e-8 * rest.size)
     joint = pair @ np.take_along_axis(held, rest, axis=1)
     table = np.zeros((control + arm + 2, len(z1)))
     table[lead + control + 1] = np.take_along_axis(joint, z1 - lead[:, None] - unshifted[0], axis=1)
@@ -149,7 +146,6 @@ def expected_continuing(
     control, arm = sizes
     others = sorted(rates[1:])
     z1 = _likely_totals(sizes, (rates[0], *others))
-    work.spend(1e-4 + 1e-4 * len(others))
     low = min(max(f1, -control - 1), arm)
     high = np.minimum(np.maximum(e1[z1] - 1, low), arm)
     if len(others) == 1:

@@ -14,7 +14,6 @@ import numpy as np
 
 from multiarm.kernels.binomial import log_choose
 from multiarm.kernels.cache import cached
-from multiarm.support import work
 from multiarm.support.values import Floats, Ints
 
 
@@ -56,7 +55,6 @@ def _log_weight(pool: Pool) -> Floats:
     if len(pool) == 1:
         return own
     others = _log_weight(pool[:-1])
-    work.spend(5e-5 + 16e-9 * last.size * (len(others) + last.size))
     terms = np.full((last.size + 1, len(others) + last.size), -np.inf)
     y, rest = np.ogrid[: last.size + 1, : len(others)]
     terms[y, y + rest] = own[:, None] + others
@@ -72,7 +70,6 @@ def log_weight(pool: Pool) -> Floats:
 @cached
 def _split(left: Pool, right: Pool) -> Floats:
     one, two = _log_weight(left), _log_weight(right)
-    work.spend(5e-5 + 30e-9 * len(one) * len(two))
     total = np.arange(len(one))[:, None] + np.arange(len(two))
     table = np.exp(one[:, None] + two - log_weight(left + right)[total])
     return table / np.bincount(total.ravel(), table.ravel())[total]
@@ -87,7 +84,6 @@ def split(left: Pool, right: Pool) -> Floats:
 def _add_arm(table: Floats, weights: Floats, parents: Ints, caps: Ints) -> Floats:
     """Extend ``table[parent, total]`` by an arm that has at most ``cap`` successes."""
     length = table.shape[1]
-    work.spend(len(weights) * (8e-6 + 1.5e-9 * table.size) + 3e-9 * len(caps) * length)
     running = np.zeros((len(table), length + len(weights) - 1))
     result = np.zeros((len(caps), running.shape[1]))
     order = np.argsort(caps, kind="stable")
@@ -139,7 +135,6 @@ def add_arms(table: Floats, pool: Pool, added: Pool, allowed: list[Floats]) -> F
             lead = np.broadcast_shapes(table.shape[:-1], mask.shape[:-1])
             table = np.broadcast_to(table, (*lead, length)).reshape(-1, length)
             flat = np.broadcast_to(mask, (*lead, arm.size + 1)).reshape(-1, arm.size + 1)
-            work.spend(1e-5 * arm.size + 3e-9 * length * np.count_nonzero(flat))
             result = np.zeros((len(table), length + arm.size))
             for y in range(arm.size + 1):
                 rows = flat[:, y].nonzero()[0]
@@ -151,7 +146,6 @@ def add_arms(table: Floats, pool: Pool, added: Pool, allowed: list[Floats]) -> F
 
 def _total_chances(pool: Pool, control_log_odds: Floats) -> Floats:
     weight = log_weight(pool)
-    work.spend(1e-4 + 1e-8 * len(weight) * len(control_log_odds))
     logs = weight + control_log_odds[:, None] * np.arange(len(weight))
     mass = np.exp(logs - logs.max(axis=1, keepdims=True))
     return mass / mass.sum(axis=1, keepdims=True)

@@ -9,7 +9,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from multiarm.families.fisher.kernels import interim, pools
 from multiarm.families.fisher.kernels.courses import Course, Rows
-from multiarm.support import work
 from multiarm.support.values import Floats, Ints
 
 # Beside a chance of at least this, terms that underflow are negligible.
@@ -39,7 +38,6 @@ class StageOne:
     def _given_inner_total(self, leads: Ints) -> Floats:
         """P(the control's count, and these leads | the total of both), as ``[tuple, count]``."""
         size = self.control.size
-        work.spend(3e-4 + 15e-9 * len(leads) * size)
         total = leads.sum(axis=1)[:, None] + len(self.inner) * self.x
         logs = pools.log_weight((self.control,)) - pools.log_weight(self.inner).take(
             total, mode="clip"
@@ -55,7 +53,6 @@ class StageOne:
         length = held.shape[2]
         rest = np.arange(self.z1.min() - last, self.z1.max() - first + 1)[:, None]
         rest = rest - len(self.inner) * self.x
-        work.spend(3e-5 + 2e-9 * rest.size * (len(held) + 2))
         table = held.reshape(len(held), -1).take(self.x * length + rest, axis=1, mode="clip")
         table *= (rest >= 0) & (rest < length)
         return table
@@ -67,7 +64,6 @@ class StageOne:
         inner = np.arange(sums[0], sums[-1] + step * self.control.size + 1)
         split = split.take(inner * (split.shape[1] - 1) + totals[:, None], mode="clip")[row]
         held, place = self._skewed(self.held, sums[0], sums[-1]), self.z1 - totals[0] + sums[-1]
-        work.spend(len(sums) * (2e-5 + 3e-9 * len(row) * len(self.x)))
         for total in sums:
             table = held[self.which, place - total]
             table *= split[:, total - sums[0] :: step][:, : len(self.x)]
@@ -92,7 +88,6 @@ class StageOne:
             leads[:, None] + self.x + 1, mode="clip"
         )
         held = self._skewed(self.held * others, leads.min(), leads.max())
-        work.spend(1e-4 + held.size * (1e-9 + 5e-11 * len(leads)))
         joint = held @ pair.T
         place = self.z1 - self.z1.min() + leads.max() - leads[:, None]
         return joint[self.which, place, np.arange(len(leads))[:, None]] / mass

@@ -17,7 +17,6 @@ from multiarm.families.fisher.kernels.pooling import Pooling
 from multiarm.families.fisher.kernels.pools import Arm, Pool
 from multiarm.families.fisher.kernels.stage_one import StageOne
 from multiarm.kernels.cache import cached
-from multiarm.support import work
 from multiarm.support.values import Floats, Ints
 
 # Entries in the largest temporary arrays.
@@ -79,9 +78,6 @@ def _add_up(
     distinct, columns = weights.shape[1], chances.shape[1]
     apart = sum(fit * (run.stop - run.start) for fit, run in runs)
     together = distinct * (fits[-1] + _ONE_PASS * len(runs))
-    work.spend(
-        1e-4 + 3e-5 * len(runs) + columns * (3e-9 * len(chances) + 5e-11 * min(apart, together))
-    )
     if together < apart:
         # Rows that differ only in e1 share the sum over the tuples that fit the narrower window.
         running, total, done = np.zeros((distinct, columns)), np.zeros(distinct), 0
@@ -110,7 +106,6 @@ def reach(
     columns = pooling.groups if pooling else len(z2)
     table = np.zeros((len(rows.z1), len(boundaries) * columns))
     mass = np.zeros(len(rows.z1))
-    work.spend(1.5e-4 + 1.5e-9 * table.size)
     if highest >= lowest:
         groups = tuple(collections.Counter(counted).values())
         width = _widened(range(highest - lowest + 1), _ROUND if len(counted) <= 2 else 1).stop
