@@ -1,4 +1,4 @@
-"""Exact design of two-stage multi-arm trials with a binary outcome.
+"""Exact design of multi-arm multi-stage trials with a binary outcome.
 
 The names here, in :mod:`multiarm.plot` and in :mod:`multiarm.testing` are the public API.
 """
@@ -45,6 +45,7 @@ from multiarm.families.threshold.binomial import ExactBinomial
 from multiarm.families.threshold.design import ThresholdDesign
 from multiarm.families.threshold.family import ThresholdFamily
 from multiarm.hooks import hookimpl
+from multiarm.kernels.plan import Schedule, Sizes
 from multiarm.kernels.score import score_statistic
 from multiarm.optimisers.annealing import Annealing
 from multiarm.optimisers.exhaustive import Exhaustive
@@ -57,7 +58,7 @@ from multiarm.search.result import Result
 from multiarm.search.state import Candidate, Search
 from multiarm.search.sweep import sweep
 from multiarm.support.table import Table
-from multiarm.trial import Sizes, Trial
+from multiarm.trial import Trial
 from multiarm.version import __version__
 
 registry.provide(hooks, builtin)
@@ -95,6 +96,7 @@ __all__ = [
     "Probe",
     "Region",
     "Result",
+    "Schedule",
     "Search",
     "Simulation",
     "Sized",

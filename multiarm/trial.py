@@ -6,47 +6,23 @@ import functools
 import math
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import attrs
 import numpy as np
 
-from multiarm.errors import InvalidInput, LimitExceeded
-from multiarm.support import checks, fields, limits
+from multiarm.allocation import Allocation
+from multiarm.kernels.plan import Schedule, as_sizes
+from multiarm.kernels.plan import Sizes as Sizes
+from multiarm.support import checks, fields
 from multiarm.support.values import Bools, Floats
 
 POWER_KINDS = ("familywise", "marginal", "least_favourable", "all")
 STOPPING_RULES = ("simultaneous", "separate")
 # Lets 0.85 + 0.15 count as 1.
 _ROUNDING = 1e-12
-#: Marks a field that the first file format lacks.
-NEWER = {"format": 2}
-
-
-class Sizes(NamedTuple):
-    """Patients added in each stage, on the control and on each experimental arm.
-
-    Both sizes of stage two are 0 in a one-stage design.
-    """
-
-    control1: int
-    arm1: int
-    control2: int
-    arm2: int
-
-    @property
-    def cumulative(self) -> tuple[int, int]:
-        """The patients over both stages, on the control and on an arm."""
-        return self.control1 + self.control2, self.arm1 + self.arm2
-
-    def first_stage(self, arms: int) -> int:
-        """The patients in stage one."""
-        return self.control1 + arms * self.arm1
-
-    def total(self, arms: int, continuing: int | None = None) -> int:
-        """The patients in a trial that keeps so many arms to the end: by default, all."""
-        later = arms if continuing is None else continuing
-        return self.first_stage(arms) + self.control2 + later * self.arm2
+#: Mark the fields that older file formats lack.
+NEWER, NEWEST = {"format": 2}, {"format": 3}
 
 
 def _room(shifts: Iterable[float]) -> tuple[float, float]:
@@ -74,16 +50,17 @@ class Trial:
     p_ess
         The control rate at which expected sample sizes are scored.
     ratio
-        An experimental arm's size over the control's: one number, or one for each stage.
+        An experimental arm's size over the control's: one number, or one for each stage (not
+        for each arm).
     stage_ratio
-        Stage two's size over stage one's, on the control. ``"free"`` searches it.
+        With two stages, the second's size over the first's. ``"free"`` searches it.
     stages
-        2, or 1 for a fixed-sample design.
+        The number of looks at the data, the last included: from 1, a fixed-sample design, to 5.
     p_null, p_power
         The control rate, or interval ``(low, high)`` of rates, at which the FWER and the power
         must hold. By default, all rates.
     efficacy, futility
-        Whether the interim analysis may reject, and may drop, an arm. With
+        Whether an interim analysis may reject, and may drop, an arm. With
         ``futility="non-binding"`` the FWER holds even if no drop is obeyed.
     power
         ``"familywise"``: some arm is rejected when all are effective. ``"marginal"``: the
@@ -91,7 +68,7 @@ class Trial:
         effective arm is rejected when the others are just ineffective. ``"all"``: every arm is
         rejected when all are effective.
     stopping
-        ``"simultaneous"``: a rejection at the interim stops the trial. ``"separate"``: the
+        ``"simultaneous"``: a rejection at an interim stops the trial. ``"separate"``: the
         undecided arms go on.
     better
         ``"higher"`` if the outcome counted is good, and ``"lower"`` if it is bad. Every rate
@@ -103,6 +80,21 @@ class Trial:
         A cap on the design's largest sample size.
     names
         The control's name, then each arm's.
+    timing
+        Each look's share of the control's patients so far (its information fraction), in any
+        unit: ``[0.25, 0.5, 1]`` or ``[402, 854, 1887]``. Sizes are then rounded half up. By
+        default the stages are equal.
+    dropout
+        The share of patients expected to give no outcome. It changes no design: summaries add
+        the numbers to enrol.
+
+    Examples
+    --------
+    Two treatments and a control, three looks, and a rise in response from 20% to 45%:
+
+    >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
+    >>> trial.alternative_rates()
+    (0.2, 0.45, 0.45)
     """
 
     arms: int = attrs.field(converter=fields.read_arms)
@@ -110,7 +102,7 @@ class Trial:
     beta: float = checks.field(checks.probability)
     delta: float | tuple[float, ...] = attrs.field(converter=fields.read_delta)
     p_ess: float = checks.field(checks.probability, closed=True)
-    ratio: Fraction | tuple[Fraction, Fraction] = attrs.field(
+    ratio: Fraction | tuple[Fraction, ...] = attrs.field(
         default=Fraction(1), converter=fields.read_ratio
     )
     stage_ratio: Fraction | Literal["free"] = attrs.field(
@@ -129,6 +121,8 @@ class Trial:
     margin: float = checks.field(fields.read_difference, 0.0, NEWER)
     max_patients: int | None = checks.field(fields.read_cap, None, NEWER)
     names: tuple[str, ...] | None = checks.field(fields.read_names, None, NEWER)
+    timing: tuple[Fraction, ...] | None = checks.field(fields.read_timing, None, NEWEST)
+    dropout: float = checks.field(fields.read_dropout, 0.0, NEWEST)
 
     def __attrs_post_init__(self) -> None:
         if isinstance(self.delta, fields.Labelled):
@@ -147,15 +141,11 @@ class Trial:
             raise checks.invalid("names", self.names, allowed)
         self._check_delta()
         self._check_rates()
-        if self.stages == 1 and self.stage_ratio != 1:
-            raise checks.invalid("stage_ratio", str(self.stage_ratio), "left out when stages=1")
-        if self.stages == 1 and len(set(self.ratios)) > 1:
-            shown = [str(ratio) for ratio in self.ratios]
-            raise checks.invalid("ratio", shown, "one number when stages=1")
+        _ = self.allocation  # making it checks the options on sizes against each other
 
     def _check_delta(self) -> None:
         least = min(self.deltas)
-        if least + self.margin > _ROUNDING * bool(self.margin):
+        if least + self.margin > (_ROUNDING if self.margin else 0):
             return
         if self.margin:
             allowed = f"above -margin = {-self.margin:g}, where the null hypothesis ends"
@@ -187,7 +177,7 @@ class Trial:
                 "p_power",
                 self.p_power or (),
                 self.all_power_rates,
-                "delta" + " and margin" * bool(self.margin),
+                "delta and margin" if self.margin else "delta",
             ),
         ):
             if outside(rates, ends):
@@ -218,13 +208,13 @@ class Trial:
         p_null, p_power = (ends and self.flip_range(ends) for ends in (self.p_null, self.p_power))
         p_ess = self.flip(self.p_ess)
         mirror = attrs.evolve(self, better="higher", p_ess=p_ess, p_null=p_null, p_power=p_power)
-        vars(mirror)["_stated"] = self
+        object.__setattr__(mirror, "stated", self)
         return mirror
 
-    @property
+    @functools.cached_property
     def stated(self) -> Trial:
-        """The trial as the user stated it: the reverse of :attr:`in_successes`."""
-        return vars(self).get("_stated", self)
+        """The trial as the user stated it: the reverse of :attr:`in_successes`, which sets it."""
+        return self
 
     def flip(self, rates: Any) -> Any:
         """Turn this trial's rates into rates of success, or back."""
@@ -238,8 +228,8 @@ class Trial:
 
     @property
     def non_binding(self) -> bool:
-        """Whether the FWER must hold even if the interim's drops are ignored."""
-        return self.futility == "non-binding" and self.stages == 2
+        """Whether the FWER must hold even if the drops are ignored."""
+        return self.futility == "non-binding" and self.stages > 1
 
     @functools.cached_property
     def without_drops(self) -> Trial:
@@ -258,17 +248,24 @@ class Trial:
 
     def name_of(self, arm: int) -> str:
         """How to refer to an arm in a sentence. The control is 0."""
-        return self.names[arm] if self.names else f"arm {arm}" if arm else "the control"
+        if self.names:
+            return self.names[arm]
+        return f"arm {arm}" if arm else "the control"
 
     @functools.cached_property
     def deltas(self) -> tuple[float, ...]:
         """``delta`` for each experimental arm."""
         return self.delta if isinstance(self.delta, tuple) else (self.delta,) * self.arms
 
+    @functools.cached_property
+    def allocation(self) -> Allocation:
+        """The options that fix the sizes."""
+        return Allocation(self.arms, self.stages, self.ratio, self.stage_ratio, self.timing)
+
     @property
-    def ratios(self) -> tuple[Fraction, Fraction]:
+    def ratios(self) -> tuple[Fraction, ...]:
         """``ratio`` for each stage."""
-        return self.ratio if isinstance(self.ratio, tuple) else (self.ratio, self.ratio)
+        return self.allocation.ratios
 
     @property
     def balanced(self) -> bool:
@@ -283,8 +280,9 @@ class Trial:
     @functools.cached_property
     def all_power_rates(self) -> tuple[float, float]:
         """The control rates that leave room for every arm under the alternative."""
-        some_null = self.power == "least_favourable" and self.arms > 1
-        return _room([*self._gains, -self.sign * self.margin * some_null])
+        if self.power == "least_favourable" and self.arms > 1:
+            return _room([*self._gains, -self.sign * self.margin])
+        return _room(self._gains)
 
     @property
     def null_range(self) -> tuple[float, float]:
@@ -304,7 +302,7 @@ class Trial:
     @property
     def may_drop_early(self) -> bool:
         """Whether there is an interim analysis that can drop an arm."""
-        return bool(self.futility) and self.stages == 2
+        return bool(self.futility) and self.stages > 1
 
     @property
     def separate(self) -> bool:
@@ -338,47 +336,29 @@ class Trial:
             raise checks.invalid("p", p, f"from {low:g} to {high:g}, which leaves room for delta")
         return (p, *(min(max(p + gain, 0.0), 1.0) for gain in self._gains))
 
-    @functools.cached_property
+    @property
     def n_step(self) -> int:
-        """The sizes are all whole just when ``n`` is a multiple of this."""
-        shares = [self.ratios[0]]
-        if self.stages == 2 and isinstance(self.stage_ratio, Fraction):
-            shares += [self.stage_ratio, self.stage_ratio * self.ratios[1]]
-        return math.lcm(*(share.denominator for share in shares))
+        """``n`` must be a multiple of this, so that every size is whole."""
+        return self.allocation.n_step
+
+    def schedule(self, n: int, n2: int | None = None) -> Schedule:
+        """The patients added in each stage, if the control has ``n`` in the first.
+
+        ``n2``, the control's size in stage two, is needed only if ``stage_ratio`` is ``"free"``.
+
+        Examples
+        --------
+        >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3,
+        ...                  timing=[0.25, 0.5, 1], ratio=0.5)
+        >>> trial.schedule(20)
+        Schedule(control=(20, 20, 40), arm=(10, 10, 20))
+        """
+        return self.allocation.schedule(n, n2)
 
     def sizes(self, n: int, n2: int | None = None) -> Sizes:
-        """The four sizes that follow from the control's: ``n`` in stage one, ``n2`` in two.
+        """:meth:`schedule` as four numbers, for a trial of one or two stages."""
+        return as_sizes(self.schedule(n, n2))
 
-        ``n2`` is needed if ``stage_ratio`` is ``"free"``, and must otherwise agree with it.
-        """
-        n = checks.whole("n", n, 1)
-        if n % self.n_step:
-            raise checks.invalid(
-                "n",
-                n,
-                f"a multiple of {self.n_step}, so that ratio and stage_ratio give whole sizes",
-            )
-        first, second = self.ratios
-        if isinstance(self.stage_ratio, Fraction):
-            implied = int(n * self.stage_ratio) if self.stages == 2 else 0
-            if n2 is not None and checks.whole("n2", n2) != implied:
-                why = "stages=1" if self.stages == 1 else "stage_ratio is not 'free'"
-                raise checks.invalid("n2", n2, f"{implied} or left out, as {why}")
-            n2 = implied
-        elif n2 is None:
-            raise InvalidInput("n2 is required, as stage_ratio is 'free'")
-        else:
-            n2 = checks.whole("n2", n2, 1)
-            if n2 % second.denominator:
-                raise checks.invalid(
-                    "n2", n2, f"a multiple of {second.denominator}, so that ratio gives whole sizes"
-                )
-        arm1, arm2 = (size * x.numerator // x.denominator for size, x in ((n, first), (n2, second)))
-        sizes = Sizes(n, arm1, n2, arm2)
-        if max(sizes) > limits.STAGE_SIZE:
-            name, value = ("n", n) if max(sizes[:2]) > limits.STAGE_SIZE else ("n2", n2)
-            raise LimitExceeded(
-                f"{name} must give at most {limits.STAGE_SIZE} patients an arm in each stage; "
-                f"got {value}, which gives {max(sizes)}"
-            )
-        return sizes
+    def to_enrol(self, patients: int) -> int:
+        """How many to enrol for so many outcomes, allowing for ``dropout``."""
+        return math.ceil(patients / (1 - Fraction(str(self.dropout))))

@@ -16,6 +16,7 @@ LAYERS = [
     "version",
     "support",
     "kernels",
+    "allocation",
     "trial",
     "evaluation",
     "conduct",

@@ -26,9 +26,9 @@ class Adaptable(Conducted, PairwiseRule, Protocol):
     """What the procedure needs of a design."""
 
     @property
-    def _plan_as_cuts(self) -> Cuts: ...
+    def planned_cuts(self) -> Any: ...
     @property
-    def _error_levels(self) -> Levels: ...
+    def error_levels(self) -> Levels: ...
 
 
 def on_rates(
@@ -51,13 +51,16 @@ class PairwiseProcedure(Procedure):
     @functools.cached_property
     def _cuts(self) -> list[Cuts]:
         design = self.design
+        stay, reject = design.planned_cuts.stay, design.planned_cuts.reject
+        never = np.full(len(stay[0]), design.sizes.arm1 + 1)
+        plan = Cuts(stay[0], reject[0], reject[1] if len(reject) > 1 else never)
         if self.as_planned:
-            return [design._plan_as_cuts] * self.trial.arms
+            return [plan] * self.trial.arms
         return first_stage.adapt(
             self.trial,
             design.sizes,
-            design._plan_as_cuts,
-            design._error_levels,
+            plan,
+            design.error_levels,
             self.sizes1.tolist(),
         )
 
@@ -133,7 +136,7 @@ class PairwiseProcedure(Procedure):
         return found
 
     def adapted_guarantee(self, onward: Onward | None) -> str:
-        familywise, each = self.design._error_levels
+        familywise, each = self.design.error_levels
         limits = [f"the FWER is at most {familywise:g}"] * (familywise < 1)
         limits += [f"each arm's own error rate is at most {each:g}"] * (each < 1)
         kept = (

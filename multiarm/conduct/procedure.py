@@ -94,13 +94,15 @@ class Procedure:
 
     def adapted_interim(self, stage1: Ints) -> Comparison:
         """:meth:`interim` off the plan."""
-        return self._one_by_one(lambda row: self.design.realised_interim(row, self.sizes1), stage1)
+        rule = rules.for_own_rule(self.design, "realised_interim")
+        return self._one_by_one(lambda row: rule(row, self.sizes1), stage1)
 
     def adapted_final(self, onward: Onward, stage2: Ints) -> Comparison:
         """:meth:`final` off the plan."""
         stage1, continuing, _, sizes2 = onward
+        rule = rules.for_own_rule(self.design, "realised_final")
         return self._one_by_one(
-            lambda row: self.design.realised_final(stage1, row, continuing, self.sizes1, sizes2),
+            lambda row: rule(stage1, row, continuing, self.sizes1, sizes2),
             stage2,
         )
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from fractions import Fraction
 from statistics import NormalDist
 
 from multiarm.support import limits
@@ -19,23 +18,16 @@ def quantiles(trial: Trial) -> tuple[float, float]:
     return -quantile(trial.alpha / arms), -quantile(miss.get(trial.power, trial.beta))
 
 
-def stage_shares(trial: Trial) -> tuple[float, float]:
+def stage_shares(trial: Trial) -> tuple[float, ...]:
     """The share of the control's patients in each stage; halves, if that is free."""
-    later = (
-        0.0
-        if trial.stages == 1
-        else 1.0
-        if trial.stage_ratio == "free"
-        else float(trial.stage_ratio)
-    )
-    return 1 / (1 + later), later / (1 + later)
+    lengths = trial.allocation.lengths
+    return tuple(float(length / sum(lengths)) for length in lengths)
 
 
 def overall_ratio(trial: Trial) -> float:
-    """An arm's size over the control's, across both stages."""
-    return sum(
-        float(ratio) * share for ratio, share in zip(trial.ratios, stage_shares(trial), strict=True)
-    )
+    """An arm's size over the control's, across all stages."""
+    pairs = zip(trial.ratios, stage_shares(trial), strict=False)
+    return sum(float(ratio) * share for ratio, share in pairs)
 
 
 def fixed_size(trial: Trial) -> float:
@@ -52,12 +44,9 @@ def fixed_size(trial: Trial) -> float:
 
 def nearest_n(trial: Trial, size: float) -> int:
     """The allowed ``n`` nearest to a size."""
-    return max(round(size / trial.n_step), 1) * trial.n_step
+    return max(round(size / trial.n_step) * trial.n_step, trial.allocation.least_n)
 
 
 def largest_n(trial: Trial) -> tuple[int, int]:
-    """The largest ``n``, and free ``n2``, within the limit on a stage's size."""
-    first, second = (max(ratio, Fraction(1)) for ratio in trial.ratios)
-    if trial.stages == 2 and trial.stage_ratio != "free":
-        first = max(first, second * trial.stage_ratio)
-    return math.floor(limits.STAGE_SIZE / first), math.floor(limits.STAGE_SIZE / second)
+    """The largest ``n``, and free ``n2``, within the limits on sizes."""
+    return trial.allocation.largest_n, math.floor(limits.STAGE_SIZE / max(trial.ratios[1], 1))

@@ -75,7 +75,7 @@ class ErrorControl(Extension, Earned, abc.ABC):
 
     def verdict(self, design: Design) -> Verdict:
         """:meth:`check`, held to :meth:`worst`. Searches and summaries go by this."""
-        design = design._checked_drops
+        design = design.worst_case
         claimed = self.check(design)
         if not claimed.holds:
             return claimed

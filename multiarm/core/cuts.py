@@ -9,146 +9,172 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from multiarm.conduct.first_stage import Cuts
 from multiarm.conduct.pairwise import on_rates
+from multiarm.core import cut_tables
 from multiarm.core.pairwise import PairwiseDesign
+from multiarm.errors import InvalidInput
 from multiarm.evaluation.calculator import Calculator
-from multiarm.evaluation.pairwise import PairwiseCalculator
-from multiarm.evaluation.rules import Comparison
-from multiarm.kernels import pairwise
-from multiarm.kernels.pairwise import Control, Fate
+from multiarm.evaluation.cuts import SequentialCalculator, TwoStageCalculator
+from multiarm.evaluation.rules import RULE, Comparison
+from multiarm.kernels.plan import Cuts
 from multiarm.support import checks
+from multiarm.support.shortcuts import author, overrides
 from multiarm.support.table import Table
-from multiarm.support.values import Floats, Ints, read_only
+from multiarm.support.text import Section
+from multiarm.support.values import Ints
+
+
+def _row(name: str, given: Any, look: tuple[int, int], off: int) -> Ints:
+    """One look's cuts, within range. ``look`` holds the control's and an arm's patients so far."""
+    control, arm = look
+    if given is None:
+        return np.full(control + 1, off)
+    cuts = np.asarray(given)
+    if cuts.dtype.kind not in "iu" or cuts.shape not in ((), (control + 1,)):
+        raise checks.invalid(f"the cuts to {name}", given, f"{control + 1} whole numbers")
+    return np.clip(cuts.astype(np.int64) + np.zeros(control + 1, dtype=np.int64), 0, arm + 1)
+
+
+def _by_look(name: str, given: Any, stages: int) -> list[Any]:
+    """What :meth:`CutDesign.cuts` gave for one boundary, with an entry for each interim."""
+    if stages <= 2 or given is None:
+        return [given] * max(stages - 1, 1)
+    if not checks.is_sequence(given) or len(given) != stages - 1:
+        allowed = f"{stages - 1} rows, one for each interim analysis"
+        raise checks.invalid(f"the cuts to {name}", given, allowed)
+    return list(given)
 
 
 class CutDesign(PairwiseDesign):
-    """A pairwise design that is known by the fewest successes that cross each boundary.
+    """A design that is given by the fewest successes with which an arm crosses each boundary.
 
-    A subclass writes :meth:`cuts`. Its probabilities cost about n squared where those of a plain
-    :class:`PairwiseDesign` cost n to the fourth, and its strong control is proven.
-    Analyses give the arm's rate of success minus the control's as its statistic.
+    A subclass writes :meth:`cuts`, and nothing else. Its decisions, exact chances, tables and
+    saved files all read those cuts. It may have up to five stages, its strong control is proven,
+    and it can be analysed at any sizes.
+
+    Examples
+    --------
+    Drop an arm that trails the control, and reject one that leads it by ``lead``:
+
+    >>> class LeadDesign(ma.CutDesign):
+    ...     def cuts(self):
+    ...         *interims, last = (np.arange(control + 1) for control, _ in self.schedule.looks)
+    ...         return interims, [x + self.lead for x in interims], last + self.lead
+    >>> class Lead(ma.TestFamily):
+    ...     design_type, max_stages = LeadDesign, 5
+    ...     def ranges(self, space):
+    ...         return {"lead": range(1, space.schedule.arm[0] + 1)}
+    >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.3, p_ess=0.2, stages=3)
+    >>> round(Lead().design(trial, n=12, lead=8).max_fwer().value, 4)
+    0.0733
     """
 
     @abc.abstractmethod
-    def cuts(self) -> tuple[ArrayLike | None, ArrayLike | None, ArrayLike | None]:
-        """The fewest successes with which an arm continues, is rejected early, and at the end.
+    def cuts(self) -> tuple[Any, Any, Any]:
+        """The fewest successes so far with which an arm goes on, or is rejected.
 
-        The first two have an entry for each count of the control in stage one, and the third for
-        each count over both stages. A cut above the arm's size is never reached, and None is a
-        boundary that is off.
+        A row of cuts has an entry for each count of the control's successes so far, from 0. A cut
+        above the arm's size is never reached, and None is a boundary that is off.
+
+        Returns
+        -------
+        stay, reject
+            The cuts to go on, and to be rejected, at an interim. With one or two stages each is
+            one row. With more, each is a list with a row for each interim.
+        final
+            The row of cuts to be rejected at the last look. A one-stage design uses ``reject``.
         """
 
-    def _read_cuts(self, name: str, given: Any, sizes: tuple[int, ...], off: int) -> Ints:
-        control, arm = sizes
-        if given is None:
-            return read_only(np.full(control + 1, off))
-        cuts = np.asarray(given)
-        if cuts.dtype.kind not in "iu" or cuts.shape not in ((), (control + 1,)):
-            raise checks.invalid(f"the cuts to {name}", given, f"{control + 1} whole numbers")
-        return read_only(np.clip(cuts + np.zeros(control + 1, dtype=np.int64), 0, arm + 1))
-
     @functools.cached_property
-    def _checked_cuts(self) -> tuple[Ints, Ints, Ints]:
-        """:meth:`cuts` as arrays within range, with the trial's options applied."""
-        trial, first, both = self.trial, self.sizes[:2], self.sizes.cumulative
+    def checked_cuts(self) -> Cuts:
+        """:meth:`cuts` with a row for each look, within range, and the trial's options applied."""
+        trial, looks = self.trial, self.schedule.looks
+        if trial.stages > 2 and not self.decides_by_cuts:
+            raise InvalidInput(
+                f"stages must be 1 or 2 for {type(self).__name__}, which overrides a comparison: "
+                f"with more, the rule is cuts() alone; got {trial.stages}"
+            )
         stay, reject, final = self.cuts()
-        early = self._read_cuts(
-            "reject", reject if trial.may_reject_early else None, first, first[1] + 1
-        )
-        kept = self._read_cuts("continue", stay if trial.may_drop_early else None, first, 0)
-        last = self._read_cuts(
-            "reject at the end", final if trial.stages == 2 else None, both, both[1] + 1
-        )
-        return read_only(np.minimum(kept, early)) if trial.stages == 2 else early, early, last
+        stay = _by_look("continue", stay if trial.may_drop_early else None, trial.stages)
+        reject = _by_look("reject", reject if trial.may_reject_early else None, trial.stages)
+        rejects = [_row("reject", x, at, at[1] + 1) for x, at in zip(reject, looks, strict=False)]
+        if trial.stages > 1:
+            rejects.append(_row("reject at the end", final, looks[-1], looks[-1][1] + 1))
+        stays = [
+            np.minimum(_row("continue", given, at, 0), most)
+            for given, at, most in zip(stay, looks[:-1], rejects, strict=False)
+        ]
+        return Cuts([*stays, rejects[-1]], rejects)
+
+    @property
+    def decides_by_cuts(self) -> bool:
+        """False for a subclass that overrides a comparison, and so has a rule of its own."""
+        return not overrides(type(self), CutDesign, RULE)
+
+    def _on_statistic(self, look: int, control: Ints, arm: Ints) -> Comparison | None:
+        """The comparison in terms of the design's own statistic, if it has one."""
+        return None
+
+    def compare_look(self, look: int, control: Ints, arm: Ints) -> Comparison:
+        """Hold the successes so far against the cuts of a look, numbered from 0.
+
+        The result is in terms of the design's own statistic where that decides as the cuts do,
+        and otherwise of the arm's rate of success minus the control's.
+        """
+        cuts, (control_size, arm_size) = self.checked_cuts, self.schedule.looks[look]
+        interim = look < self.trial.stages - 1
+        reject, stay = cuts.reject[look][control], cuts.stay[look][control]
+        own = self._on_statistic(look, control, arm)
+        if own is not None:
+            shape = np.broadcast_shapes(np.shape(control), np.shape(arm))
+            applied = own.at_interim(self.trial) if interim else own
+            if (applied.rejects(shape) == (arm >= reject)).all() and (
+                not interim or (applied.drops(shape) == (arm < stay)).all()
+            ):
+                return own
+        return on_rates(arm, arm_size, control / control_size, reject, stay if interim else None)
 
     def compare_interim(self, control: Ints, arm: Ints) -> Comparison:
-        stay, reject, _ = self._checked_cuts
-        return on_rates(
-            arm, self.sizes.arm1, control / self.sizes.control1, reject[control], stay[control]
-        )
+        return self.compare_look(0, control, arm)
 
     def compare_final(self, control1: Ints, arm1: Ints, control2: Ints, arm2: Ints) -> Comparison:
-        control, (control_size, arm_size) = control1 + control2, self.sizes.cumulative
-        return on_rates(
-            arm1 + arm2, arm_size, control / control_size, self._checked_cuts[2][control]
-        )
+        return self.compare_look(self.trial.stages - 1, control1 + control2, arm1 + arm2)
 
     @functools.cached_property
     def identity(self) -> Hashable:
-        return self.sizes, hashlib.blake2b(
-            np.concatenate(self._checked_cuts).tobytes(), digest_size=16
-        ).digest()
-
-    def _find_plan(self) -> Cuts:
-        return Cuts(*self._checked_cuts)
-
-    def make_calculator(self) -> Calculator:
-        return _CutCalculator(self)
-
-    def boundaries(self) -> dict[str, Any]:
-        stay, reject, _ = self._checked_cuts
-        return {
-            "fewest_successes_to_continue": stay.tolist(),
-            "fewest_successes_to_reject_after_stage_1": reject.tolist(),
-            "fewest_successes_to_reject_after_stage_2": self._checked_cuts[2].tolist(),
-        }
-
-    def _table_of_cuts(self, size: int, drop: Ints | None, reject: Ints | None) -> Table:
-        """The counts that cross each boundary, in the user's own events."""
-        trial, lower = self.trial, self.trial.stated.lower
-        worse, better = ("above", "below") if lower else ("below", "above")
-        given = {f"drop at or {worse}": drop, f"reject at or {better}": reject}
-        columns = {
-            name: [
-                x if 0 <= x <= size else "never"
-                for x in (size - cuts[::-1] if lower else cuts).tolist()
-            ]
-            for name, cuts in given.items()
-            if cuts is not None
-        }
-        rows = tuple((count, *row) for count, row in enumerate(zip(*columns.values(), strict=True)))
-        control = trial.names[0] if trial.names else "control"
-        return Table((f"{control} {trial.outcomes}", *columns), rows)
-
-    def boundary_tables(self) -> dict[str, Table]:
-        trial, (stay, reject, _), tables = self.trial, self._checked_cuts, {}
-        if trial.may_drop_early or trial.may_reject_early:
-            tables[f"Stage 1: an arm's {trial.outcomes}"] = self._table_of_cuts(
-                self.sizes.arm1,
-                stay - 1 if trial.may_drop_early else None,
-                reject if trial.may_reject_early else None,
-            )
-        if trial.stages == 2:
-            last = self._table_of_cuts(self.sizes.cumulative[1], None, self._checked_cuts[2])
-            tables[f"Stage 2: an arm's {trial.outcomes} over both stages"] = last
-        return tables
-
-
-class _CutCalculator(PairwiseCalculator):
-    """Needs only tail probabilities."""
-
-    design: CutDesign
+        if not self.decides_by_cuts:
+            return super().identity
+        return self.schedule, hashlib.blake2b(self.checked_cuts.key(), digest_size=16).digest()
 
     @functools.cached_property
-    def monotone(self) -> bool:
-        return True
+    def planned_cuts(self) -> Cuts:
+        return self.checked_cuts if self.decides_by_cuts else super().planned_cuts
 
-    def _interim_chances(self, control: Control, rate: float) -> tuple[Floats, Floats]:
-        survival, (stay, reject, _) = (
-            pairwise.at_least(self.sizes.arm1, rate),
-            self.design._checked_cuts,
-        )
-        return survival[stay[control.first]], survival[reject[control.first]]
+    def make_calculator(self) -> Calculator:
+        return TwoStageCalculator(self) if self.trial.stages <= 2 else SequentialCalculator(self)
 
-    def _fate(self, control: Control, rate: float) -> Fate:
-        sizes, (stay, reject) = (
-            self.sizes,
-            (cuts[control.first] for cuts in self.design._checked_cuts[:2]),
+    def rules(self) -> list[str]:
+        return cut_tables.in_words(self.trial) if self.decides_by_cuts else super().rules()
+
+    def boundaries(self) -> dict[str, Any]:
+        if not self.decides_by_cuts:
+            return {}
+        return cut_tables.as_saved(self.schedule, self.checked_cuts)
+
+    def agrees_with(self, saved: Any, same_decisions: bool) -> bool:
+        # A file may list a parent's cuts for a rule that does not use them.
+        return (
+            super().agrees_with(saved, same_decisions) if self.decides_by_cuts else same_decisions
         )
-        success = pairwise.final_success(
-            sizes.arm1, sizes.arm2, rate, control, self.design._checked_cuts[2]
-        )
-        return pairwise.threshold_fate(pairwise.at_least(sizes.arm1, rate), success, stay, reject)
+
+    def boundary_tables(self) -> dict[str, Table]:
+        if not self.decides_by_cuts:
+            return super().boundary_tables()
+        return cut_tables.by_look(self.trial, self.schedule, self.checked_cuts)
+
+    def summary_tables(self) -> list[Section]:
+        # Rules that a subclass has put in words give the boundaries themselves.
+        if author(type(self), "rules", (*RULE, "cuts")) is not CutDesign:
+            return []
+        return cut_tables.across_the_page(CutDesign.boundary_tables(self))

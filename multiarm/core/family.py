@@ -3,28 +3,32 @@
 from __future__ import annotations
 
 import abc
+import inspect
 import itertools
 import numbers
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from multiarm.core import approximate, registry
 from multiarm.core.control import ErrorControl
+from multiarm.core.cuts import CutDesign
 from multiarm.core.design import Design
 from multiarm.core.sized import Sized
 from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.evaluation.probes import Probe
+from multiarm.evaluation.rules import RULE
+from multiarm.kernels.plan import Schedule, Sizes, as_schedule, as_sizes
 from multiarm.support import checks
 from multiarm.support.progress import Progress
 from multiarm.support.shortcuts import Earned
 from multiarm.support.values import Floats, thinned
-from multiarm.trial import Sizes, Trial
+from multiarm.trial import Trial
 
-T = TypeVar("T")
 # Values of each parameter in a default grid.
 _GRID_VALUES = 12
+_MAKING = ("cuts", "__attrs_post_init__", "window", "spent", "final_tables", "e2")
 
 
 class Judge(Protocol):
@@ -53,6 +57,8 @@ class TestFamily(registry.Extension, Earned, abc.ABC):
     kind = "family"
     #: The class of the family's designs.
     design_type: ClassVar[type[Design]]
+    #: The most stages that the family serves. Past two, its designs must be of a :class:`CutDesign`.
+    max_stages: ClassVar[int] = 2
     #: What an exhaustive search covers, to follow "no design" in a summary.
     scope: ClassVar[str] = "in this family's ranges"
     #: Whether :meth:`region`'s bounds, and its None, hold for any longer stage two as well.
@@ -74,7 +80,7 @@ class TestFamily(registry.Extension, Earned, abc.ABC):
         if name != "design_type" or found is None:
             return found
         # A design type that only describes itself differently is the same rule.
-        return [found._ground(part) for part in (*found._rule_parts, *found._making_parts)]
+        return [inspect.getattr_static(found, part, None) for part in (*RULE, *_MAKING)]
 
     @abc.abstractmethod
     def ranges(self, space: Space) -> Mapping[str, Sequence[Any]]:
@@ -104,7 +110,7 @@ class TestFamily(registry.Extension, Earned, abc.ABC):
         """
         space, checked = self._checked(trial, control, {"n": n, "n2": n2, **parameters})
         built = self.build(space, checked)
-        return built._as_stated() if trial.lower else built
+        return built.as_stated() if trial.lower else built
 
     def _checked(
         self,
@@ -114,9 +120,8 @@ class TestFamily(registry.Extension, Earned, abc.ABC):
         restoring: bool = False,
     ) -> tuple[Space, dict[str, Any]]:
         given = {name: value for name, value in parameters.items() if value is not None}
-        sizes = checks.instance("trial", trial, Trial).sizes(
-            given.pop("n", None), given.pop("n2", None)
-        )
+        self.check_stages(checks.instance("trial", trial, Trial))
+        sizes = trial.schedule(given.pop("n", None), given.pop("n2", None))
         space = Space(self, trial.in_successes, sizes, registry.resolve("control", control))
         try:
             self.check_space(space)
@@ -125,6 +130,33 @@ class TestFamily(registry.Extension, Earned, abc.ABC):
             if not restoring:
                 raise
         return space, space.named_sizes | self.check_parameters(space, given)
+
+    def check_stages(self, trial: Trial) -> None:
+        """Refuse a trial with more stages than the family serves, and name those that serve it."""
+        if trial.stages > self.max_stages:
+            others = sorted(
+                {
+                    repr(plugin.name)
+                    for plugin in registry.plugins()
+                    if issubclass(plugin.cls, TestFamily) and plugin.cls.max_stages >= trial.stages
+                }
+            )
+            raise InvalidInput(
+                f"stages must be at most {self.max_stages} for the {self.label} family; got "
+                f"{trial.stages}. Use family {' or '.join(others)}"
+            )
+        if trial.stages > 2 and not issubclass(self.design_type, CutDesign):
+            raise InvalidInput(
+                f"stages must be at most 2 for the {self.label} family, as its design_type is not "
+                f"a CutDesign; got {trial.stages}"
+            )
+
+    def finalise(self, search: Judge, design: Design) -> Design:
+        """Adjust the design that a search has chosen. By default, leave it as it is.
+
+        What it returns must still be feasible. It is checked and scored like any other design.
+        """
+        return design
 
     def most_continuing(self, trial: Trial) -> int:
         """The most experimental arms that stage two can have, for ``max_n``: by default, all."""
@@ -175,7 +207,7 @@ class TestFamily(registry.Extension, Earned, abc.ABC):
         Raise :class:`InvalidInput` for a combination that makes no sense; searches skip it.
         """
         plain = {name: checks.plain(value) for name, value in parameters.items()}
-        return self.design_type(self, space.trial, space.sizes, plain, space.control)
+        return self.design_type(self, space.trial, space.schedule, plain, space.control)
 
     def searches(self, space: Space, parameters: Mapping[str, Any]) -> bool:
         """False to keep a combination out of every search, though it can still be built."""
@@ -244,13 +276,27 @@ class TestFamily(registry.Extension, Earned, abc.ABC):
         return ""
 
 
-class Space(NamedTuple):
-    """The designs of one family at one set of sizes."""
-
+class _SpaceFields(NamedTuple):
     family: TestFamily
     trial: Trial
-    sizes: Sizes
+    sizes: Sizes | Schedule
     control: ErrorControl
+
+
+class Space(_SpaceFields):
+    """The designs of one ``family``, for one ``trial`` and ``control``, at one set of sizes."""
+
+    __slots__ = ()
+
+    @property
+    def schedule(self) -> Schedule:
+        """The patients added in each stage."""
+        return as_schedule(super().sizes)
+
+    @property
+    def sizes(self) -> Sizes:  # type: ignore[override]
+        """:attr:`schedule` as four numbers, for a trial of one or two stages."""
+        return as_sizes(self.schedule)
 
     def build(self, parameters: Mapping[str, Any]) -> Design | None:
         """The design with these parameters, or None if the family refuses the combination."""
@@ -268,13 +314,15 @@ class Space(NamedTuple):
     @property
     def max_n(self) -> int:
         """The largest possible total sample size of each design here."""
-        return self.sizes.total(self.trial.arms, self.family.most_continuing(self.trial))
+        return self.schedule.total(self.trial.arms, self.family.most_continuing(self.trial))
 
     @property
     def named_sizes(self) -> dict[str, Any]:
         """The sizes as parameters: ``n``, and ``n2`` if it is free."""
-        free = self.trial.stage_ratio == "free"
-        return {"n": self.sizes.control1} | ({"n2": self.sizes.control2} if free else {})
+        control = self.schedule.control
+        if self.trial.stage_ratio == "free":
+            return {"n": control[0], "n2": control[1]}
+        return {"n": control[0]}
 
     def designs(self, values: Mapping[str, Iterable[Any]]) -> Iterator[Design]:
         """The designs for every combination of the values."""
@@ -295,7 +343,7 @@ class Region(Sized):
     _decisive: Probe | None = None
 
     def __init__(self, space: Space) -> None:
-        self.space, self.trial, self.sizes = space, space.trial, space.sizes
+        self.space, self.trial, self.schedule = space, space.trial, space.schedule
 
     @property
     def max_n(self) -> int:
@@ -304,7 +352,7 @@ class Region(Sized):
 
     def expected_sizes(self, rates: Floats) -> Floats:
         """A lower bound on the ESS of every design here, for each point of ``[point, arm]``."""
-        return np.full(len(rates), float(self.sizes.first_stage(self.trial.arms)))
+        return np.full(len(rates), float(self.schedule.first_stage(self.trial.arms)))
 
     def among(self, cells: Sequence[Mapping[str, Any]]) -> Iterable[Region | Design]:
         """The designs with these parameters, for :class:`Grid`; or regions that split into them.
@@ -316,9 +364,6 @@ class Region(Sized):
     def _strictest(self) -> Design | None:
         """A design that is as slow to reject as any here, if one is known."""
         return None
-
-    def _sort_into(self, design: Callable[[Design], T], region: Callable[[Region], T]) -> T:
-        return region(self)
 
     @abc.abstractmethod
     def split(self, probes: Sequence[Probe]) -> Iterable[Region | Design]:

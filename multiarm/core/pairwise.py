@@ -6,7 +6,7 @@ import abc
 import functools
 import math
 
-from multiarm.conduct.first_stage import Cuts, Levels
+from multiarm.conduct.first_stage import Levels
 from multiarm.conduct.pairwise import PairwiseProcedure
 from multiarm.conduct.procedure import Onward, Procedure
 from multiarm.core.design import Design
@@ -14,8 +14,8 @@ from multiarm.evaluation.calculator import Calculator
 from multiarm.evaluation.pairwise import PairwiseCalculator, check_pairs
 from multiarm.evaluation.probes import SLACK
 from multiarm.evaluation.rules import Comparison
+from multiarm.kernels.plan import Cuts, Schedule, as_sizes
 from multiarm.support.values import Bools, Ints
-from multiarm.trial import Sizes
 
 
 class PairwiseDesign(Design):
@@ -40,36 +40,36 @@ class PairwiseDesign(Design):
     def final_rule(self, stage1: Ints, stage2: Ints, continuing: Bools) -> Comparison:
         return self.compare_final(stage1[:, :1], stage1[:, 1:], stage2[:, :1], stage2[:, 1:])
 
-    def _procedure(self, sizes1: Ints) -> Procedure:
+    def make_procedure(self, sizes1: Ints) -> Procedure:
         return PairwiseProcedure(self, sizes1)
 
     def realised_interim(self, stage1: Ints, sizes1: Ints) -> Comparison:
-        return self._procedure_at(PairwiseDesign._procedure, sizes1).adapted_interim(stage1[None])
+        return self.procedure_at(PairwiseDesign.make_procedure, sizes1).adapted_interim(
+            stage1[None]
+        )
 
     def realised_final(
         self, stage1: Ints, stage2: Ints, continuing: Bools, sizes1: Ints, sizes2: Ints
     ) -> Comparison:
-        procedure = self._procedure_at(PairwiseDesign._procedure, sizes1)
+        procedure = self.procedure_at(PairwiseDesign.make_procedure, sizes1)
         return procedure.adapted_final(Onward(stage1, continuing, continuing, sizes2), stage2[None])
 
-    def _find_plan(self) -> Cuts:
+    @functools.cached_property
+    def planned_cuts(self) -> Cuts:
         """The rule as cuts. The final ones are the nearest on cumulative counts alone."""
         judged = PairwiseCalculator(self.judged)
-        rejected, kept = PairwiseCalculator(self)._first
+        rejected, kept = PairwiseCalculator(self).first_decisions
         rising = all((x[:, :-1] <= x[:, 1:]).all() for x in (rejected, kept))
         if not (rising and judged.monotone):
-            raise self._cannot_adapt(
+            raise self.cannot_adapt(
                 "one more success can turn a decision against an arm, so its strong control "
                 "rests on the planned sizes"
             )
-        return Cuts((~kept).sum(axis=1), (~rejected).sum(axis=1), judged.cumulative_cuts())
+        final = [judged.cumulative_cuts()] if self.trial.stages == 2 else []
+        return Cuts([(~kept).sum(axis=1), *final], [(~rejected).sum(axis=1), *final])
 
     @functools.cached_property
-    def _plan_as_cuts(self) -> Cuts:
-        return self._find_plan()
-
-    @functools.cached_property
-    def _error_levels(self) -> Levels:
+    def error_levels(self) -> Levels:
         """Alpha for the control's error rate, if that is a usual one; else the plan's rates."""
         alpha, own = self.trial.alpha, self.max_fwer(self.control).value
         worst = self.max_error(), self.max_error([1])
@@ -79,10 +79,10 @@ class PairwiseDesign(Design):
         return Levels(*(math.ceil((x.bound or x.value) * 1e4) / 1e4 for x in worst))
 
     @classmethod
-    def _check_affordable(cls, arms: int, sizes: Sizes) -> None:
-        if cls.make_calculator is PairwiseDesign.make_calculator:
-            check_pairs(sizes)
-        super()._check_affordable(arms, sizes)
+    def check_affordable(cls, arms: int, schedule: Schedule) -> None:
+        if cls.calculator_class() is PairwiseDesign:
+            check_pairs(as_sizes(schedule))
+        super().check_affordable(arms, schedule)
 
     @classmethod
     def _judges_arms_apart(cls) -> bool:

@@ -44,7 +44,7 @@ class Extension:
     #: The name that selects the class, once it is registered.
     name: ClassVar[str] = ""
     #: The first file format whose readers know this built-in class.
-    _first_format: ClassVar[int] = 1
+    first_format: ClassVar[int] = 1
 
     @property
     def label(self) -> str:
@@ -203,7 +203,7 @@ class _Registry:
     def rivals(self, kind: str, name: str) -> list[Plugin]:
         """The claims, less a built-in's to a name that an earlier release left free for others."""
         claims = self.claims(kind, name)
-        later = [x.cls for x in claims if x.source == _BUILT_IN and x.cls._first_format > 1]
+        later = [x.cls for x in claims if x.source == _BUILT_IN and x.cls.first_format > 1]
         return [x for x in claims if not issubclass(x.cls, tuple(later))] or claims
 
 

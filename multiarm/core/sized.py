@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import abc
+import functools
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from multiarm.evaluation.characteristics import for_rates
+from multiarm.kernels.plan import Schedule, Sizes, as_schedule, as_sizes
 from multiarm.support import checks
 from multiarm.support.values import Floats
-from multiarm.trial import Sizes, Trial
+from multiarm.trial import Trial
 
 
 class Sized(abc.ABC):
@@ -19,8 +21,22 @@ class Sized(abc.ABC):
 
     #: The trial.
     trial: Trial
-    #: The patients in each stage.
-    sizes: Sizes
+
+    # A subclass sets one of the next two, and gets the other.
+
+    @functools.cached_property
+    def schedule(self) -> Schedule:
+        """The patients added in each stage."""
+        return as_schedule(self.sizes)
+
+    @functools.cached_property
+    def sizes(self) -> Sizes:
+        """:attr:`schedule` as four numbers, for a trial of one or two stages."""
+        return as_sizes(self.schedule)
+
+    @functools.cached_property
+    def _scored_sizes(self) -> dict[Any, float]:
+        return {}
 
     @abc.abstractmethod
     def expected_sizes(self, rates: Floats) -> Floats:
@@ -29,12 +45,12 @@ class Sized(abc.ABC):
     @property
     def max_n(self) -> int:
         """The largest possible total sample size."""
-        return self.sizes.total(self.trial.arms)
+        return self.schedule.total(self.trial.arms)
 
     def ess(self, p: ArrayLike) -> Any:
-        """The expected sample size at the rates ``p``: one row, or many."""
+        """The expected sample size at the rates ``p``, control first: one row, or many."""
         # A search asks again and again for the same two rows.
-        known: dict[Any, float] = vars(self).setdefault("_ess", {})
+        known = self._scored_sizes
         if p is self.trial.scored_rates[0] or p is self.trial.scored_rates[1]:
             if p not in known:
                 known[p] = float(self.expected_sizes(np.array([p]))[0])

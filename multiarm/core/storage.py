@@ -28,9 +28,18 @@ from multiarm.trial import Trial
 from multiarm.version import __version__
 
 FORMAT = "multiarm design"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _FIELDS = ("trial", "family", "control", "parameters", "boundaries", "decisions")
 _SAMPLED_TRIALS = 20_000
+_TOO_DEEP = "it is not a multiarm design: its values are nested too deeply"
+
+
+class _NeedsPlugin(InvalidInput):
+    """The installed classes cannot make a saved design again."""
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(f"{cause}: {remedy}")
+        self.cause = cause
 
 
 class Saved(rules.Rule, Protocol):
@@ -43,6 +52,7 @@ class Saved(rules.Rule, Protocol):
     @property
     def parameters(self) -> Mapping[str, Any]: ...
     def boundaries(self) -> dict[str, Any]: ...
+    def oldest_format(self) -> int: ...
     def max_fwer(self, control: Any) -> Any: ...
 
 
@@ -133,15 +143,19 @@ def _sample(stage: int, sizes: list[int]) -> Ints:
 
 def fingerprint(design: Saved) -> str:
     """A digest of the decisions in a fixed sample of trials. It reveals a changed rule."""
-    sizes, arms = design.sizes, design.trial.arms
-    stage1 = _sample(1, [sizes.control1] + [sizes.arm1] * arms)
-    interim = rules.run_interim(design, stage1)
-    decisions = list(interim)
-    going = interim.continuing.any(axis=1)
-    if going.any():
-        stage2 = _sample(2, [sizes.control2] + [sizes.arm2] * arms)[going]
-        stage2[:, 1:] *= interim.continuing[going]
-        decisions.append(rules.run_final(design, stage1[going], stage2, interim.continuing[going]))
+    arms, decisions = design.trial.arms, []
+    rows, still_in = np.arange(_SAMPLED_TRIALS), np.ones((_SAMPLED_TRIALS, arms), dtype=bool)
+    stages: list[Ints] = []
+    for stage, (control, arm) in enumerate(zip(*design.schedule, strict=True), 1):
+        counts = _sample(stage, [control] + [arm] * arms)[rows]
+        counts[:, 1:] *= still_in
+        stages.append(counts)
+        decided = rules.run_look(design, stages, still_in)
+        decisions += list(decided) if stage == 1 else [decided.rejected]
+        going = decided.continuing.any(axis=1)
+        if not going.any():
+            break
+        rows, still_in, stages = rows[going], decided.continuing[going], [x[going] for x in stages]
     return hashlib.sha256(np.vstack(decisions).astype(np.uint8).tobytes()).hexdigest()
 
 
@@ -156,7 +170,7 @@ def _reference(extension: registry.Extension) -> tuple[dict[str, Any], int]:
         )
     settings, version = _arguments(extension)
     tagged = _tagged(settings)
-    version = max(version, extension._first_format, 1 + (tagged != settings))
+    version = max(version, extension.first_format, 1 if tagged == settings else 2)
     return {"name": cls.name, "settings": tagged, "source": known[0].source}, version
 
 
@@ -191,7 +205,11 @@ def save(design: Saved, path: str | os.PathLike[str]) -> None:
     files.check_writable(path)
     parts = _arguments(design.trial), _reference(design.family), _reference(design.control)
     (trial, family, control), versions = [x for x, _ in parts], [x for _, x in parts]
-    versions.append(1 + (design.trial.futility == "non-binding"))
+    versions.append(design.oldest_format())
+    if design.trial.futility == "non-binding":
+        versions.append(2)
+    if design.trial.stages > 2:
+        versions.append(3)
     # The oldest format that serves, so that older releases read what they can and refuse the rest.
     document = {"format": FORMAT, "format_version": max(versions), "written_by": __version__}
     document |= as_json(
@@ -221,8 +239,9 @@ def save(design: Saved, path: str | os.PathLike[str]) -> None:
     try:
         _check_comes_back(design, text)
     except InvalidInput as error:
-        cause, _, installed = str(error).partition(": install ")
-        if (hidden := _unsaved(design.family) + _unsaved(design.control)) or installed:
+        cause = error.cause if isinstance(error, _NeedsPlugin) else str(error)
+        hidden = _unsaved(design.family) + _unsaved(design.control)
+        if hidden or isinstance(error, _NeedsPlugin):
             named = f"the argument {', '.join(hidden)}" if hidden else "each argument"
             cause += f". Keep {named}, unchanged, in a public attribute of its name"
         raise InvalidInput(
@@ -246,7 +265,7 @@ def _document(text: str) -> dict[str, Any]:
         unclosed = text.lstrip().startswith("{") and text.count("{") > text.count("}")
         cause = "it is truncated" if unclosed else "it is not valid JSON"
         raise InvalidInput(f"{cause} ({error.msg}: line {error.lineno})") from None
-    except (RecursionError, ValueError) as error:
+    except ValueError as error:
         raise InvalidInput(f"it is not a multiarm design: {error}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InvalidInput("it is not a multiarm design")
@@ -265,9 +284,10 @@ def _document(text: str) -> dict[str, Any]:
 def _extension(kind: str, reference: dict[str, Any]) -> Any:
     name = reference["name"]
     if not any((plugin.kind, plugin.name) == (kind, name) for plugin in registry.plugins()):
-        raise InvalidInput(
-            f"it needs the {kind} {name!r}, which is not installed: install the plugin that "
-            f"provides it, or register its class. It came from {reference['source']}"
+        raise _NeedsPlugin(
+            f"it needs the {kind} {name!r}, which is not installed",
+            "install the plugin that provides it, or register its class. It came from "
+            f"{reference['source']}",
         )
     return registry.find(kind, name, str(reference.get("source"))).cls(
         **_untagged(reference["settings"])
@@ -281,7 +301,7 @@ def _design(document: dict[str, Any]) -> Any:
             trial = Trial(**document["trial"])
             design = family.restore(
                 trial.in_successes, document["parameters"], document["boundaries"], control
-            )._as_stated()
+            ).as_stated()
         except InvalidInput as error:
             raise InvalidInput(f"it is inconsistent: {error}") from None
     except (KeyError, TypeError, AttributeError) as error:
@@ -293,11 +313,10 @@ def _design(document: dict[str, Any]) -> Any:
             "it is inconsistent: its checksum does not match, so the trial, parameters or "
             "boundaries were changed after it was saved"
         )
-    same = design.in_successes._agrees_with(document["boundaries"])
-    if not same or fingerprint(design) != document["decisions"]:
-        raise InvalidInput(
-            f"the installed {family.name!r} family decides differently from the one that saved "
-            f"it: install {document['family']['source']}"
+    if not design.agrees_with(document["boundaries"], fingerprint(design) == document["decisions"]):
+        raise _NeedsPlugin(
+            f"the installed {family.name!r} family decides differently from the one that saved it",
+            f"install {document['family']['source']}",
         )
     return design
 
@@ -307,5 +326,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     text = files.read_text(path)
     try:
         return _design(_document(text))
+    except RecursionError:
+        raise InvalidInput(f"path {str(path)!r} cannot be loaded: {_TOO_DEEP}") from None
     except InvalidInput as error:
         raise InvalidInput(f"path {str(path)!r} cannot be loaded: {error}") from error

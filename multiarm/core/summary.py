@@ -12,7 +12,7 @@ from multiarm.evaluation.calculator import Evaluated
 from multiarm.evaluation.characteristics import OperatingCharacteristics
 from multiarm.evaluation.extremes import Extreme
 from multiarm.evaluation.probes import SLACK
-from multiarm.evaluation.rules import selects
+from multiarm.evaluation.rules import RULE, for_own_rule, selects
 from multiarm.support.table import Table
 from multiarm.support.text import Section, show_parameters, show_range, show_rates
 from multiarm.trial import Trial
@@ -62,9 +62,14 @@ def title(design: Described) -> str:
     trial = design.trial
     arms = f"{trial.arms} experimental arm{'s' * (trial.arms > 1)}"
     return (
-        f"{('One', 'Two')[trial.stages - 1]}-stage {design.family.label} design: {arms} and a "
+        f"{('One', 'Two', 'Three', 'Four', 'Five')[trial.stages - 1]}-stage {design.family.label} design: {arms} and a "
         "control"
     )
+
+
+def rules_in_words(design: Any) -> list[str]:
+    """The design's :meth:`~Design.rules`, but not a parent's if it has changed the rule."""
+    return for_own_rule(design, "rules", (*RULE, "cuts"))()
 
 
 def _sizes(design: Described) -> list[str]:
@@ -149,19 +154,20 @@ def characteristics(design: Described) -> Table:
     return Table(("Chance to", "no arm effective", "all effective"), rows)
 
 
-def sections(design: Described, error_control: list[str]) -> list[Section]:
+def sections(design: Any) -> list[Section]:
     """The body of the summary."""
     trial = design.trial
     return [
         ("Question", question(trial) if trial.lower or trial.margin else []),
         ("Sample sizes", _sizes(design)),
-        ("Rules", design.rules() + _stopping(design) + _non_binding(design)),
-        ("Error control", error_control),
+        ("Rules", rules_in_words(design) + _stopping(design) + _non_binding(design)),
+        ("Error control", design.control.describe(design.judged)),
         ("Power", _power(design)),
         (
             f"Operating characteristics at a control rate of {trial.p_ess:g}",
             [characteristics(design)],
         ),
+        *design.summary_tables(),
     ]
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import collections
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -11,9 +12,11 @@ from typing import Protocol
 
 import numpy as np
 
+from multiarm.evaluation.looks import Looks
 from multiarm.evaluation.probes import Probe
 from multiarm.evaluation.rules import Rule
 from multiarm.kernels import binomial, logit
+from multiarm.kernels.plan import Sizes, as_sizes
 from multiarm.support import checks, limits
 from multiarm.support.values import Floats
 
@@ -49,9 +52,18 @@ class Calculator(abc.ABC):
 
     #: Whether the rule treats the experimental arms alike.
     exchangeable = False
+    #: Whether it is known to drop no arm in a trial whose futility is off. If not, that is tried.
+    obeys_futility = False
+    #: The most by which a chance may be wrong, as unlikely outcomes are left out.
+    neglected = 0.0
 
     def __init__(self, design: Rule) -> None:
-        self.design, self.trial, self.sizes = design, design.trial, design.sizes
+        self.design, self.trial, self.schedule = design, design.trial, design.schedule
+
+    @functools.cached_property
+    def sizes(self) -> Sizes:
+        """The design's sizes, if it has one or two stages."""
+        return as_sizes(self.schedule)
 
     @abc.abstractmethod
     def any_rejected(self, rates: Floats, arms: Arms) -> Floats:
@@ -78,6 +90,10 @@ class Calculator(abc.ABC):
         """The expected sample size, for each point."""
         added = self.sizes.control2 + self.sizes.arm2 * np.arange(1, self.trial.arms + 1)
         return self.sizes.first_stage(self.trial.arms) + self.interim(rates)[:, 1:] @ added
+
+    def by_look(self, rates: Floats) -> Looks:
+        """What happens at each look. By default it is read from the methods above."""
+        return Looks(self, rates)
 
     def along(self, log_odds_ratios: Floats, control_log_odds: Floats, arms: Arms) -> Floats:
         """:meth:`any_rejected` at many control rates, with the arms' odds ratios held fixed."""
@@ -124,13 +140,15 @@ class Calculator(abc.ABC):
         """
         return 1.0
 
-    def _table_shape(self) -> list[int]:
+    def table_shape(self) -> list[int]:
+        """The shape of a :meth:`count_table`."""
         control, arm = self.sizes.cumulative
         return [control + 1] + [arm + 1] * self.trial.arms
 
-    def _table_is_affordable(self) -> bool:
+    def table_is_affordable(self) -> bool:
+        """Whether such a table is within the limits."""
         most = limits.CERTIFIED_TWO_ARMS if self.trial.arms <= 2 else limits.CERTIFIED_MORE_ARMS
-        return math.prod(self._table_shape()) <= most
+        return math.prod(self.table_shape()) <= most
 
 
 class Evaluated(Rule, Protocol):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -11,6 +11,7 @@ import numpy as np
 
 from multiarm.errors import LimitExceeded
 from multiarm.evaluation.calculator import Calculator, Evaluated, Outcome
+from multiarm.evaluation.looks import Looks, possible_sizes
 from multiarm.evaluation.probes import every_arm
 from multiarm.support import limits
 from multiarm.support.table import Table, Tabular
@@ -44,15 +45,12 @@ def for_rates(p: Floats, values: Floats) -> Any:
     return read_only(values)
 
 
-def possible_sizes(design: Evaluated) -> list[int]:
-    """The sample size with no stage two, and then with each number of arms that can be in it."""
-    first = design.sizes.first_stage(design.trial.arms)
-    later = range(first + design.sizes.control2, design.max_n + 1, design.sizes.arm2 or 1)
-    return [first, *later[1:]]
-
-
 class Outcomes(FrozenDict[Outcome, Any]):
     """P(psi, omega). An outcome that is not listed has probability 0."""
+
+    def __init__(self, items: Iterable[tuple[Outcome, Any]], stages: int) -> None:
+        super().__init__(items)
+        self._looks = set(range(1, max(stages, 2) + 1))
 
     def __missing__(self, key: Outcome) -> Any:
         (psi, _), chance = next(iter(self.items()))
@@ -60,7 +58,7 @@ class Outcomes(FrozenDict[Outcome, Any]):
             isinstance(key, tuple)
             and [np.shape(part) for part in key] == [(len(psi),)] * 2
             and set(key[0]) <= {0, 1}
-            and set(key[1]) <= {1, 2}
+            and set(key[1]) <= self._looks
         ):
             raise KeyError(key)
         return chance * 0
@@ -133,28 +131,56 @@ class OperatingCharacteristics(Tabular):
         return self._chances(self.design.calculator.all_rejected(self._rates, arms))
 
     @functools.cached_property
-    def _interim(self) -> Floats:
-        return self.design.calculator.interim(self._rates)
+    def _looks(self) -> Looks:
+        return self.design.calculator.by_look(self._rates)
+
+    @functools.cached_property
+    def reject_by_stage(self) -> Any:
+        """The chance that each look rejects each arm, as ``[stage, arm]``."""
+        return self._chances(self._looks.rejected)
+
+    @functools.cached_property
+    def drop_by_stage(self) -> Any:
+        """The chance that each look drops each arm, as ``[stage, arm]``. The last drops none."""
+        return self._chances(np.pad(self._looks.dropped, ((0, 0), (0, 1), (0, 0))))
+
+    @functools.cached_property
+    def _stops(self) -> Floats:
+        return -np.diff(self._looks.goes_on, prepend=1, append=0)
+
+    @functools.cached_property
+    def stop_by_stage(self) -> Any:
+        """The chance that the trial ends at each look."""
+        return self._chances(self._stops)
+
+    @functools.cached_property
+    def futility_by_stage(self) -> Any:
+        """The chance that it stops at each interim because every arm has been dropped."""
+        futile = self._looks.futile
+        return self._chances(futile if self.design.trial.may_drop_early else 0 * futile)
+
+    @functools.cached_property
+    def efficacy_by_stage(self) -> Any:
+        """The chance that it stops at each interim having rejected some arm."""
+        stops = self._stops[:, :-1] - self._looks.futile
+        return self._chances(stops if self.design.trial.efficacy else 0 * stops)
 
     @functools.cached_property
     def stop_futility(self) -> Any:
-        """P(the trial stops at the interim because every arm is dropped)."""
-        return self._chances(self._interim[:, 0] * self.design.trial.may_drop_early)
+        """The chance that the trial stops early because every arm has been dropped."""
+        return self._chances(np.atleast_2d(self.futility_by_stage).sum(axis=1))
 
     @functools.cached_property
     def stop_efficacy(self) -> Any:
-        """P(the trial stops at the interim with a rejection)."""
-        trial = self.design.trial
-        return self._chances(
-            (1 - self._interim.sum(axis=1)) * (trial.efficacy and trial.stages == 2)
-        )
+        """The chance that the trial stops early having rejected some arm."""
+        return self._chances(np.atleast_2d(self.efficacy_by_stage).sum(axis=1))
 
     @functools.cached_property
     def sample_size(self) -> Mapping[int, Any]:
         """The distribution of the total sample size, as ``{size: probability}``."""
-        later = self._interim[:, 1:]
-        chances = [1 - later.sum(axis=1), *later.T]
-        pairs = zip(possible_sizes(self.design), chances, strict=False)
+        design = self.design
+        possible = possible_sizes(design.schedule, design.trial.arms, design.max_n)
+        pairs = zip(possible, self._looks.sample_sizes(possible).T, strict=True)
         return FrozenDict((size, self._chances(chance)) for size, chance in pairs)
 
     @functools.cached_property
@@ -175,7 +201,8 @@ class OperatingCharacteristics(Tabular):
                 f"got {self.design.trial.arms}"
             )
         found = sorted(self.design.calculator.outcomes(self._rates).items())
-        return Outcomes((key, self._chances(x)) for key, x in found if x.max() > _DUST)
+        possible = ((key, self._chances(x)) for key, x in found if x.max() > _DUST)
+        return Outcomes(possible, self.design.trial.stages)
 
     def table(self) -> Table:
         """The main figures, with one row for each row of rates."""

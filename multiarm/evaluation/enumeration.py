@@ -53,6 +53,8 @@ def check_enumerable(arms: int, sizes: Sizes) -> int:
 class EnumeratingCalculator(Calculator):
     """The fallback. Its cost grows as n to the power 2K + 2, so it suits small trials."""
 
+    obeys_futility = True
+
     @property
     def _first(self) -> list[int]:
         return [self.sizes.control1] + [self.sizes.arm1] * self.trial.arms
@@ -89,7 +91,7 @@ class EnumeratingCalculator(Calculator):
                 pattern += rules.run_final(self.design, stage1, stage2, continuing) @ bits
             index = pattern * length + np.add.outer(places[rows], later_places).ravel()
             sums += np.bincount(index, np.outer(ways[rows], later_ways).ravel(), len(sums))
-        missing = [full - size for full, size in zip(self._table_shape(), shape, strict=True)]
+        missing = [full - size for full, size in zip(self.table_shape(), shape, strict=True)]
         omega = tuple((1 + staying).tolist())
         return {
             (
@@ -111,7 +113,7 @@ class EnumeratingCalculator(Calculator):
         return tables
 
     def _table(self, arms: Arms, combine: Callable[..., bool]) -> Floats:
-        total = np.zeros(self._table_shape())
+        total = np.zeros(self.table_shape())
         for (psi, _), table in self._tables.items():
             if combine(psi[arm - 1] for arm in arms):
                 total += table
@@ -142,7 +144,7 @@ class EnumeratingCalculator(Calculator):
         return super().screen(probe) if probe.allows(early) else early
 
     def count_table(self, arms: Arms) -> Floats | None:
-        return self._table(arms, any) if self._table_is_affordable() else None
+        return self._table(arms, any) if self.table_is_affordable() else None
 
 
 def drops_can_reject(design: rules.Rule, undropped: rules.Rule) -> bool:

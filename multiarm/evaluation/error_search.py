@@ -59,7 +59,7 @@ class ErrorSearch:
         self.calculator, self.arms, self.stop_above = design.calculator, arms, stop_above
         self.count, self.ends = design.trial.arms, ends
         self.edge = design.trial.null_edge
-        self.unit = 2 * math.sqrt(1 / design.sizes.control1 + 1 / design.sizes.arm1)
+        self.unit = 2 * math.sqrt(1 / design.schedule.control[0] + 1 / design.schedule.arm[0])
         low, high = (math.asin(math.sqrt(end)) for end in ends)
         spacing = 0.1 / math.sqrt(design.max_n)
         self.angles = np.linspace(low, high, 1 + math.ceil((high - low) / spacing))

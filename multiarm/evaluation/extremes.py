@@ -56,15 +56,16 @@ class Extreme:
 
 
 def _line_maximum(
-    curve: Callable[[Floats], Floats], ends: Range, patients: int, threshold: float
+    design: Evaluated, curve: Callable[[Floats], Floats], ends: Range, threshold: float
 ) -> tuple[float, float]:
     """The control rate at which a probability peaks, and a bound on it over the range."""
-    low, high = ends
+    (low, high), neglected = ends, design.calculator.neglected
     if low == high:
-        return low, float(finite(curve(np.array([low])))[0]) + _ROUNDING
+        return low, float(finite(curve(np.array([low])))[0]) + _ROUNDING + neglected
     for wanted in (_LINE_ERROR, SLACK / 10):
-        degree, error = chebyshev.degree_for(patients, wanted)
-        error += _ROUNDING
+        degree, error = chebyshev.degree_for(design.max_n, wanted)
+        # Interpolation magnifies an error in the values by at most its Lebesgue constant.
+        error += _ROUNDING + neglected * (1 + 2 / math.pi * math.log(degree + 1))
         rates = np.clip(low + (high - low) * chebyshev.nodes(degree), low, high)
         found = chebyshev.maximise(chebyshev.fit(finite(curve(rates))), wanted, threshold - error)
         if not found.value - error <= threshold < found.bound + error:
@@ -81,7 +82,7 @@ def least_power(design: Evaluated, ends: Range) -> Extreme:
         def misses(p: Floats, index: int = index) -> Floats:
             return 1 - curves.power_line(design, index, p)
 
-        p, bound = _line_maximum(misses, ends, design.max_n, trial.beta + SLACK)
+        p, bound = _line_maximum(design, misses, ends, trial.beta + SLACK)
         value = min(max(1 - float(misses(np.array([p]))[0]), 0.0), 1.0)
         rates = power_probes(trial, p, calculator.exchangeable)[index].rates
         found.append(
@@ -102,7 +103,7 @@ def global_null_error(design: Evaluated, ends: Range) -> Extreme:
     """The largest FWER under the global null."""
     trial, arms = design.trial, every_arm(design.trial)
     curve = functools.partial(curves.null_error, design)
-    p, bound = _line_maximum(curve, ends, design.max_n, trial.alpha + SLACK)
+    p, bound = _line_maximum(design, curve, ends, trial.alpha + SLACK)
     return _error_at(design, np.array(trial.null_rates(p)), arms, bound, "certified bound")
 
 
@@ -115,7 +116,7 @@ def _by_proof(design: Evaluated, arms: Arms, ends: Range) -> Extreme | None:
     def curve(p: Floats) -> Floats:
         return np.asarray(calculator.null_ceiling(p, arms))
 
-    p, bound = _line_maximum(curve, ends, design.max_n, trial.alpha + SLACK)
+    p, bound = _line_maximum(design, curve, ends, trial.alpha + SLACK)
     rates = np.zeros(trial.arms + 1)
     rates[0], rates[list(arms)] = p, trial.null_edge(p)
     found = _error_at(design, rates, arms, bound, "proof")

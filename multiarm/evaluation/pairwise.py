@@ -14,6 +14,7 @@ import numpy as np
 from multiarm.errors import LimitExceeded
 from multiarm.evaluation.calculator import Arms, Calculator, Outcome
 from multiarm.evaluation.enumeration import EnumeratingCalculator
+from multiarm.evaluation.looks import Looks
 from multiarm.evaluation.probes import Probe
 from multiarm.evaluation.rules import Comparison, Rule
 from multiarm.kernels import binomial, pairwise
@@ -66,11 +67,11 @@ def check_pairs(sizes: Sizes) -> int:
 class PairwiseCalculator(Calculator):
     """Multiplies the arms' chances, given the control's counts."""
 
-    exchangeable = True
+    exchangeable = obeys_futility = True
     design: PairwiseRule
 
     @functools.cached_property
-    def _first(self) -> tuple[Bools, Bools]:
+    def first_decisions(self) -> tuple[Bools, Bools]:
         """Whether an arm is rejected, and whether it is kept, as ``[control, arm]``."""
         control, arm = np.ogrid[: self.sizes.control1 + 1, : self.sizes.arm1 + 1]
         comparison = self.design.compare_interim(control, arm).at_interim(self.trial)
@@ -86,7 +87,7 @@ class PairwiseCalculator(Calculator):
         table = np.zeros((sizes.control1 + 1, sizes.control2 + 1, sizes.cumulative[1] + 1))
         weights = binomial.first_stage_given_total(sizes.arm1, sizes.arm2)
         control2, arm2 = np.ogrid[: sizes.control2 + 1, : sizes.arm2 + 1]
-        rejected, kept = self._first
+        rejected, kept = self.first_decisions
         # Whether the arm succeeds with one success fewer in stage one.
         before = np.zeros((sizes.control1 + 1, control2.size, arm2.size), dtype=bool)
         monotone = True
@@ -112,7 +113,7 @@ class PairwiseCalculator(Calculator):
 
     def cumulative_cuts(self) -> Ints:
         """By the control's total, the fewest successes with which most continuing arms succeed."""
-        sizes, (rejected, kept) = self.sizes, self._first
+        sizes, (rejected, kept) = self.sizes, self.first_decisions
         going = (kept & ~rejected) @ binomial.first_stage_given_total(sizes.arm1, sizes.arm2)
         split = binomial.first_stage_given_total(sizes.control1, sizes.control2)
         late = np.zeros((split.shape[1], going.shape[1]))
@@ -124,7 +125,7 @@ class PairwiseCalculator(Calculator):
     def _interim_chances(self, control: Control, rate: float) -> tuple[Floats, Floats]:
         """An arm's chances of not being dropped and of rejection, by the control's count."""
         mass = binomial.pmf(self.sizes.arm1, rate)
-        rejected, kept = self._first
+        rejected, kept = self.first_decisions
         return kept[control.first] @ mass, rejected[control.first] @ mass
 
     def _fate(self, control: Control, rate: float) -> Fate:
@@ -179,6 +180,9 @@ class PairwiseCalculator(Calculator):
             number[0] = dropped
             result.append(number @ control.chance1)
         return np.array(result)
+
+    def by_look(self, rates: Floats) -> Looks:
+        return _PairwiseLooks(self, rates)
 
     def _outcomes_at(self, control: Control, row: list[float]) -> dict[Outcome, float]:
         separate = self.trial.separate
@@ -235,6 +239,16 @@ class PairwiseCalculator(Calculator):
         if control * arm**self.trial.arms > _ENUMERATE_FOR_BOUND or self.trial.arms > 4:
             return None
         return self._enumerator.count_table(arms)
+
+
+class _PairwiseLooks(Looks):
+    calculator: PairwiseCalculator
+
+    def interim_drops(self) -> Floats:
+        control, arm = self.calculator.sizes[:2]
+        dropped = ~self.calculator.first_decisions[1]
+        given_arm = binomial.pmfs(control, self.rates[:, 0]) @ dropped
+        return np.vecdot(binomial.pmfs(arm, self.rates[:, 1:]), given_arm[:, None])
 
 
 @functools.lru_cache(maxsize=256)

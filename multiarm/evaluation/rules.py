@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol, cast
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from multiarm.errors import InvalidInput
+from multiarm.kernels.plan import Schedule, Sizes
+from multiarm.support.shortcuts import author
 from multiarm.support.values import Bools, Ints
-from multiarm.trial import Sizes, Trial
+from multiarm.trial import Trial
 
 #: A statistic this close to a boundary has reached it, so that rounding never decides.
 CLOSE = 1e-9
+#: The methods that make a design's decisions. A subclass that overrides one has another rule.
+RULE = ("interim_rule", "final_rule", "compare_interim", "compare_final", "compare_look")
+
+
+def for_own_rule(design: Any, name: str, grounds: tuple[str, ...] = RULE) -> Any:
+    """A design's method, passing over any version that was written for a parent's rule."""
+    design = design.in_successes
+    return getattr(author(type(design), name, grounds), name).__get__(design)
 
 
 def as_compared(values: ArrayLike) -> NDArray[Any]:
@@ -55,7 +66,7 @@ class Comparison:
             self.statistic,
             self.reject if trial.may_reject_early else None,
             self.drop if trial.may_drop_early else None,
-            self.excluded if trial.stages == 2 else None,
+            self.excluded if trial.stages > 1 else None,
         )
 
     def _reached(self, boundary: ArrayLike | None, upper: bool, shape: tuple[int, ...]) -> Bools:
@@ -92,23 +103,27 @@ class Rule(Protocol):
     def trial(self) -> Trial: ...
     @property
     def sizes(self) -> Sizes: ...
+    @property
+    def schedule(self) -> Schedule: ...
     def interim_rule(self, stage1: Ints) -> Comparison: ...
     def final_rule(self, stage1: Ints, stage2: Ints, continuing: Bools) -> Comparison: ...
 
 
 class Interim(NamedTuple):
-    """What stage one decided, each as ``[trial, arm]``."""
+    """What a look decided, each as ``[trial, arm]``."""
 
     rejected: Bools
     dropped: Bools
     continuing: Bools
 
 
-def settle_interim(trial: Trial, comparison: Comparison, trials: int) -> Interim:
-    """Apply the trial's stopping rules to the interim comparisons."""
+def settle_interim(
+    trial: Trial, comparison: Comparison, trials: int, still_in: Bools | bool = True
+) -> Interim:
+    """Apply the trial's stopping rules to the comparisons of the arms that are still in."""
     comparison, shape = comparison.at_interim(trial), (trials, trial.arms)
-    rejected, dropped = comparison.rejects(shape), comparison.drops(shape)
-    continuing = ~rejected & ~dropped & (trial.stages == 2)
+    rejected, dropped = comparison.rejects(shape) & still_in, comparison.drops(shape) & still_in
+    continuing = still_in & ~rejected & ~dropped & (trial.stages > 1)
     if not trial.separate:
         continuing &= ~rejected.any(axis=1, keepdims=True)
     return Interim(rejected, dropped, continuing)
@@ -128,3 +143,23 @@ def selects(design: Rule) -> bool:
 def run_final(design: Rule, stage1: Ints, stage2: Ints, continuing: Bools) -> Bools:
     """Take many trials through the final analysis; return the rejections."""
     return design.final_rule(stage1, stage2, continuing).rejects(continuing.shape) & continuing
+
+
+def compare_so_far(design: Rule, stages: Sequence[Ints], still_in: Bools) -> Comparison:
+    """The design's comparison at the latest look, from each stage's own ``[trial, arm]`` counts."""
+    if len(stages) == 1:
+        return design.interim_rule(stages[0])
+    if design.trial.stages == 2:
+        return design.final_rule(stages[0], stages[1], still_in)
+    totals = np.sum(stages, axis=0)
+    # Only a CutDesign has more than two stages.
+    return cast(Any, design).compare_look(len(stages) - 1, totals[:, :1], totals[:, 1:])
+
+
+def run_look(design: Rule, stages: Sequence[Ints], still_in: Bools) -> Interim:
+    """Take many trials through their latest look."""
+    comparison = compare_so_far(design, stages, still_in)
+    if len(stages) == 1 or len(stages) < design.trial.stages:
+        return settle_interim(design.trial, comparison, len(still_in), still_in)
+    nobody = np.zeros_like(still_in)
+    return Interim(comparison.rejects(still_in.shape) & still_in, nobody, nobody)

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import collections
-from collections.abc import Mapping
-from typing import Any
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from multiarm.evaluation import rules
 from multiarm.evaluation.calculator import Evaluated, Outcome
-from multiarm.evaluation.characteristics import Outcomes, for_rates, possible_sizes, tabulate
+from multiarm.evaluation.characteristics import Outcomes, for_rates, tabulate
+from multiarm.evaluation.looks import possible_sizes
 from multiarm.evaluation.rules import Rule
 from multiarm.support import checks
 from multiarm.support.progress import Progress
 from multiarm.support.table import Table, Tabular
-from multiarm.support.values import Floats, FrozenDict, read_only
+from multiarm.support.values import Bools, Floats, FrozenDict, Ints, read_only
 
 _BATCH = 100_000
 
@@ -34,6 +36,11 @@ class Estimates:
     ess: Any
     sample_size: Mapping[int, Any]
     outcomes: Mapping[Outcome, Any]
+    reject_by_stage: Any = attrs.field(default=None, kw_only=True)
+    drop_by_stage: Any = attrs.field(default=None, kw_only=True)
+    stop_by_stage: Any = attrs.field(default=None, kw_only=True)
+    efficacy_by_stage: Any = attrs.field(default=None, kw_only=True)
+    futility_by_stage: Any = attrs.field(default=None, kw_only=True)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -61,73 +68,123 @@ class Simulation(Estimates, Tabular):
         return Table.from_records(estimates | errors for estimates, errors in pairs)
 
 
-def _run(design: Rule, rates: Floats, trials: int, rng: np.random.Generator) -> dict[int, int]:
-    """Count the outcomes, coded with a bit for each arm's rejection, then for its continuing."""
-    sizes, arms = design.sizes, design.trial.arms
-    stage1 = rng.binomial([sizes.control1] + [sizes.arm1] * arms, rates, (trials, arms + 1))
-    interim = rules.run_interim(design, stage1)
-    rejected = interim.rejected.copy()
-    going = interim.continuing.any(axis=1)
-    if going.any():
-        continuing = interim.continuing[going]
-        control = np.full((len(continuing), 1), sizes.control2)
-        stage2 = rng.binomial(np.hstack([control, sizes.arm2 * continuing]), rates)
-        rejected[going] |= rules.run_final(design, stage1[going], stage2, continuing)
-    codes = np.hstack([rejected, interim.continuing]) @ (1 << np.arange(2 * arms))
-    return dict(zip(*(x.tolist() for x in np.unique(codes, return_counts=True)), strict=True))
+#: Runs so many trials at some rates of success, and says how each arm ended in each.
+Runner = Callable[[Floats, int, np.random.Generator], "Endings"]
 
 
-def simulate(design: Evaluated, p: Any, replicates: Any, seed: Any) -> Simulation:
-    """See :meth:`Design.simulate`."""
+class Endings(NamedTuple):
+    """How each arm ended in many trials, as ``[trial, arm]``."""
+
+    rejected: Bools
+    dropped: Bools
+    #: Its last look, from 0.
+    look: Ints
+
+
+def run_as_planned(design: Rule, rates: Floats, trials: int, rng: np.random.Generator) -> Endings:
+    """Draw trials at the planned sizes, and put each look's data to the decision rule."""
+    shape = (trials, design.trial.arms)
+    ended = Endings(np.zeros(shape, bool), np.zeros(shape, bool), np.zeros(shape, np.int64))
+    rows, still_in = np.arange(trials), np.ones(shape, dtype=bool)
+    stages: list[Ints] = []
+    for look, (control, arm) in enumerate(zip(*design.schedule, strict=True)):
+        stages.append(rng.binomial(np.insert(arm * still_in, 0, control, axis=1), rates))
+        decided = rules.run_look(design, stages, still_in)
+        ended.rejected[rows] |= decided.rejected
+        ended.dropped[rows] |= decided.dropped
+        ended.look[rows] = np.where(still_in, look, ended.look[rows])
+        going = decided.continuing.any(axis=1)
+        if not going.any():
+            break
+        rows, still_in, stages = rows[going], decided.continuing[going], [x[going] for x in stages]
+    return ended
+
+
+def _tally(run: Runner, rates: Floats, replicates: int, seed: int) -> tuple[Endings, Floats]:
+    """The distinct endings, and the share of trials with each, as ``[point, ending]``."""
+    rng = np.random.default_rng(seed)
+    tallies: list[collections.Counter[bytes]] = [collections.Counter() for _ in rates]
+    with Progress("Simulating", "batches", len(rates) * -(-replicates // _BATCH)) as progress:
+        for row, tally in zip(rates, tallies, strict=True):
+            for done in range(0, replicates, _BATCH):
+                ended = run(row, min(_BATCH, replicates - done), rng)
+                # A byte for each arm. The leading bit keeps it from being stripped as a null.
+                codes = (128 + 4 * ended.look + 2 * ended.dropped + ended.rejected).astype(np.uint8)
+                tally.update(codes.view(f"S{codes.shape[1]}").ravel().tolist())
+                progress.step()
+    distinct = sorted(set().union(*tallies))
+    share = np.array([[tally[code] for code in distinct] for tally in tallies]) / replicates
+    found = np.array([list(code) for code in distinct]) - 128
+    return Endings(found & 1 > 0, found & 2 > 0, found // 4), share
+
+
+def _events(ended: Endings, stages: int) -> dict[str, Bools]:
+    """For each field that is the chance of an event, whether each ending has that event."""
+    looks, some = np.arange(stages), ended.rejected.any(axis=1)
+    stops = ended.look.max(axis=1)[:, None] == looks
+    leaves = ended.look[:, None] == looks[:, None]
+    efficacy, futility = stops[:, :-1] & some[:, None], stops[:, :-1] & ~some[:, None]
+    return {
+        "fwp": some,
+        "reject": ended.rejected,
+        "reject_all": ended.rejected.all(axis=1),
+        "stop_efficacy": efficacy.any(axis=1),
+        "stop_futility": futility.any(axis=1),
+        "reject_by_stage": leaves & ended.rejected[:, None],
+        "drop_by_stage": leaves & ended.dropped[:, None],
+        "stop_by_stage": stops,
+        "efficacy_by_stage": efficacy,
+        "futility_by_stage": futility,
+    }
+
+
+def simulate(
+    design: Evaluated,
+    p: Any,
+    replicates: Any,
+    seed: Any,
+    run: Runner | None = None,
+    sizes: Ints | None = None,
+) -> Simulation:
+    """See :meth:`Design.simulate`. Off the plan, ``run`` has the ``sizes``, as ``[stage, arm]``."""
     trial, arms = design.trial, design.trial.arms
     given = read_only(checks.rates("p", p, arms, trial.names))
     replicates = checks.whole("replicates", replicates, 1)
     seed = checks.whole("seed", np.random.SeedSequence().entropy if seed is None else seed, 0)
-    rng, rates = np.random.default_rng(seed), np.atleast_2d(given)
-    tallies: list[collections.Counter[int]] = [collections.Counter() for _ in rates]
-    with Progress("Simulating", "batches", len(rates) * -(-replicates // _BATCH)) as progress:
-        for row, tally in zip(rates, tallies, strict=True):
-            for done in range(0, replicates, _BATCH):
-                tally.update(_run(design, trial.flip(row), min(_BATCH, replicates - done), rng))
-                progress.step()
-    codes = sorted(set().union(*tallies))
-    share = np.array([[tally[code] for code in codes] for tally in tallies]) / replicates
-    psi, late = np.hsplit(np.array(codes)[:, None] >> np.arange(2 * arms) & 1, 2)
-    size = np.array(possible_sizes(design))[late.sum(axis=1)]
-    stopped = ~late.any(axis=1) & (trial.stages == 2)
-    false = trial.true_nulls(rates) @ psi.T > 0
-    keys = zip(map(tuple, psi.tolist()), map(tuple, (late + 1).tolist()), strict=True)
-    outcomes = sorted(zip(keys, share.T, strict=True), key=lambda pair: pair[0])
+    rates = np.atleast_2d(given)
+    run = run or functools.partial(run_as_planned, design)
+    ended, share = _tally(run, trial.flip(rates), replicates, seed)
 
-    def mean(values: Any) -> Floats:
-        return (share * values).sum(axis=1)
+    totals = set()
+    if sizes is None:
+        sizes = np.column_stack([design.schedule.control, *[design.schedule.arm] * arms])
+        totals.update(possible_sizes(design.schedule, arms, design.max_n))
+    last_looks = np.column_stack([ended.look.max(axis=1), ended.look])
+    size = np.take_along_axis(sizes.cumsum(axis=0), last_looks, axis=0).sum(axis=1)
+    ess = share @ size
+    spread = np.sqrt((share * (size - ess[:, None]) ** 2).sum(axis=1) / replicates)
 
-    ess = mean(size)
+    chances = {name: np.tensordot(share, x, 1) for name, x in _events(ended, trial.stages).items()}
+    chances["fwer"] = (share * (trial.true_nulls(rates) @ ended.rejected.T)).sum(axis=1)
+    by_size = {total: share @ (size == total) for total in sorted(totals | set(size.tolist()))}
+    outcomes: dict[Outcome, Any] = collections.defaultdict(float)
+    for psi, look, chance in zip(ended.rejected.astype(int), ended.look, share.T, strict=True):
+        outcomes[tuple(psi.tolist()), tuple((look + 1).tolist())] += chance
 
-    def fields(errors: bool) -> list[Any]:
-        def chance(estimate: Floats) -> Any:
-            estimate = np.minimum(estimate, 1)
-            return for_rates(
-                given, np.sqrt(estimate * (1 - estimate) / replicates) if errors else estimate
-            )
+    def fields(show: Callable[[Floats], Floats], sample: Floats) -> dict[str, Any]:
+        def shown(chance: Floats) -> Any:
+            return for_rates(given, show(np.minimum(chance, 1)))
 
-        spread = np.sqrt(mean((size - ess[:, None]) ** 2) / replicates)
-        return [
-            chance(mean(psi.any(axis=1))),
-            chance(mean(false)),
-            chance(share @ psi),
-            chance(mean(psi.all(axis=1))),
-            chance(mean(stopped & psi.any(axis=1))),
-            chance(mean(stopped & ~psi.any(axis=1))),
-            for_rates(given, spread if errors else ess),
-            FrozenDict((total, chance(mean(size == total))) for total in possible_sizes(design)),
-            Outcomes((key, chance(estimate)) for key, estimate in outcomes),
-        ]
+        return {name: shown(chance) for name, chance in chances.items()} | {
+            "ess": for_rates(given, sample),
+            "sample_size": FrozenDict((total, shown(x)) for total, x in by_size.items()),
+            "outcomes": Outcomes(((x, shown(outcomes[x])) for x in sorted(outcomes)), trial.stages),
+        }
 
-    estimates = attrs.asdict(Estimates(*fields(False)), recurse=False)
+    errors = Estimates(**fields(lambda x: np.sqrt(x * (1 - x) / replicates), spread))
     return Simulation(
-        **estimates,
-        se=Estimates(*fields(True)),
+        **fields(lambda x: x, ess),
+        se=errors,
         p=given,
         replicates=replicates,
         seed=seed,

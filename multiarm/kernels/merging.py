@@ -7,6 +7,7 @@ handed on as one "path" for each state of the first, given which the arms are ag
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -59,7 +60,9 @@ def _through(joint: Floats, had: range, stage: Stage) -> tuple[Floats, range]:
 
 def _state(chances: Floats, arm: ArmStage, totals: slice) -> ArmState:
     counts, left = arm.going_counts(totals), chances[..., len(arm.after) :]
-    return ArmState(chances[..., within(counts, arm.after)], counts, left[..., ::2], left[..., 1::2])
+    return ArmState(
+        chances[..., within(counts, arm.after)], counts, left[..., ::2], left[..., 1::2]
+    )
 
 
 def _as_paths(joint: Floats, had: range, stage: Stage, most: int) -> Iterator[Paths]:
@@ -80,7 +83,7 @@ def walk(stages: Sequence[Stage]) -> Iterator[Block]:
     """As :func:`multiarm.kernels.paths.walk`, for one or two groups of one arm each."""
     yield Block(stages[0], start(stages))
     joint, totals = np.ones((len(stages[0].step), 1, 1, 1)), range(1)
-    for stage, following in zip(stages, stages[1:], strict=False):
+    for stage, following in itertools.pairwise(stages):
         joint, totals = _through(joint, totals, stage)
         for paths in _as_paths(joint, totals, stage, paths_in_a_block(following)):
             yield Block(following, paths)

@@ -250,7 +250,7 @@ class Block:
     def onward(self, most: int) -> Iterator[tuple[Paths, Ints, Ints]]:
         """The paths one look longer, at most so many at a time, each with its parent and place."""
         chance = self.paths.chance[..., None] * self.moves
-        places, parents = np.nonzero(chance.max(axis=0).T > self.stage.floor)
+        places, parents = np.nonzero(self.stage.floor < chance.max(axis=0).T)
         for start in range(0, len(places), most):
             part = parents[start : start + most], places[start : start + most]
             arms = [fate.onward(*part) for fate in self.fates]

@@ -181,13 +181,17 @@ def interims(control: Control, groups: Sequence[Group], separate: bool) -> Inter
             reached = 1.0 if separate else _none_rejected_before(_without(fates, fate))
             going = arm_goes_on(fate, fates, separate)
             chances += [going, fate.rejected * reached, fate.dropped * reached]
-        return np.column_stack([block.mean(x) for x in chances])[:, None] * looks[block.look, :, None]
+        return (
+            np.column_stack([block.mean(x) for x in chances])[:, None] * looks[block.look, :, None]
+        )
 
     if early.sizes:
         found = total(early, groups, part)
     else:
         found = np.zeros((len(control.rates), 0, 2 + 3 * len(groups)))
-    return Interims(found[..., 0], found[..., 1], found[..., 2::3], found[..., 3::3], found[..., 4::3])
+    return Interims(
+        found[..., 0], found[..., 1], found[..., 2::3], found[..., 3::3], found[..., 4::3]
+    )
 
 
 def _sizes_of(arms: Sequence[tuple[dict[int, Floats], int]]) -> dict[int, Floats]:
@@ -247,7 +251,10 @@ End = tuple[bool, int]
 
 
 def endings(
-    control: Control, groups: Sequence[Group], separate: bool, ends: Sequence[Sequence[Sequence[End]]]
+    control: Control,
+    groups: Sequence[Group],
+    separate: bool,
+    ends: Sequence[Sequence[Sequence[End]]],
 ) -> Floats:
     """The chance of each way for the trial to end, as ``[point, way]``.
 

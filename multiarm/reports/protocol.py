@@ -11,6 +11,7 @@ import attrs
 from multiarm.conduct.analysis import Analysis
 from multiarm.core.design import Design
 from multiarm.core.summary import title as title_of
+from multiarm.evaluation.rules import for_own_rule
 from multiarm.reports import canvas, page, results
 from multiarm.reports.assumptions import assumptions
 from multiarm.reports.figures import figures
@@ -54,7 +55,7 @@ def _of_a_design(
         ),
         ("Operating characteristics over several rates", page.titled(scenarios(built, names))),
         ("Plots", drawn),
-        ("Boundary tables", page.titled(built.boundary_tables())),
+        ("Boundary tables", page.titled(for_own_rule(built, "boundary_tables")())),
     ]
 
 

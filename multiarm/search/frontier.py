@@ -63,15 +63,10 @@ class Frontier:
 
     def _entry(self, node: Node) -> _Entry:
         search, place = self.search, (node.max_n, next(self.order), node)
-        return node._sort_into(
-            lambda design: _Entry(search.score(design), *place, design, tuple),
-            lambda region: _Entry(
-                search.hints.lower_bound(search.criterion, region),
-                *place,
-                None,
-                functools.partial(self._split, region),
-            ),
-        )
+        if isinstance(node, Design):
+            return _Entry(search.score(node), *place, node, tuple)
+        bound = search.hints.lower_bound(search.criterion, node)
+        return _Entry(bound, *place, None, functools.partial(self._split, node))
 
     def _split(self, region: Region) -> Iterator[Node]:
         search = self.search

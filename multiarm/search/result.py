@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, overload
@@ -207,12 +206,11 @@ def find(search: Search, optimiser: Optimiser, criterion: Criterion) -> Result |
                 f"Search.best does if identities are true; got {design!r}, but {fault}"
             )
     if design.control is not search.control:
-        design = copy.copy(design)
-        vars(design)["control"] = search.control
+        design = design.replaced(control=search.control)
     considered = tuple(sorted(search.considered.values(), key=lambda entry: entry.score))
     proven = bool(proven) and search.family.listed and not search.hints.used
     score = float(criterion.score(design))
-    return Result(design._as_stated(), score, proven, considered, criterion, optimiser, search)
+    return Result(design.as_stated(), score, proven, considered, criterion, optimiser, search)
 
 
 def run(search: Search, optimiser: Optimiser, criterion: Criterion) -> Result:

@@ -28,7 +28,7 @@ class Sizing:
         self.free = trial.stage_ratio == "free"
         self.fixed = family.fixed_size(trial)
         self.generous = self.fixed * family.headroom(trial, control)
-        self.shares = approximate.stage_shares(trial)
+        self.shares = (*approximate.stage_shares(trial), 0.0)[:2]
         self.largest_n, self.largest_n2 = approximate.largest_n(trial)
         self.step2 = trial.ratios[1].denominator
         self._enough: dict[tuple[int, int], bool] = {}
@@ -90,7 +90,7 @@ class Sizing:
         space = self.typical(n_min, n_max)
         self.family.check_search(space)
         if design_type := getattr(self.family, "design_type", None):
-            design_type._check_affordable(self.trial.arms, space.sizes)
+            design_type.check_affordable(self.trial.arms, space.schedule)
 
     def is_enough(self, sizes: Sizes) -> bool:
         """False if no test at all, with so many patients, has the power within the error."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any, Literal
@@ -64,13 +65,10 @@ def read_names(name: str, value: Any) -> tuple[str, ...] | None:
     return names
 
 
-def read_ratio(value: Any) -> Fraction | tuple[Fraction, Fraction]:
+def read_ratio(value: Any) -> Fraction | tuple[Fraction, ...]:
     if not checks.is_sequence(value):
         return checks.fraction("ratio", value)
-    each = [checks.fraction("ratio", ratio) for ratio in checks.plain(value)]
-    if len(each) != 2:
-        raise checks.invalid("ratio", value, "one number, or one for each of the two stages")
-    return each[0], each[1]
+    return tuple(checks.fraction("ratio", ratio) for ratio in checks.plain(value))
 
 
 def read_stage_ratio(value: Any) -> Fraction | Literal["free"]:
@@ -80,9 +78,29 @@ def read_stage_ratio(value: Any) -> Fraction | Literal["free"]:
 
 
 def read_stages(value: Any) -> int:
-    if checks.whole("stages", value) not in (1, 2):
-        raise checks.invalid("stages", value, "1 or 2")
+    if not 1 <= checks.whole("stages", value) <= limits.STAGES:
+        raise checks.invalid("stages", value, f"from 1 to {limits.STAGES}")
     return int(value)
+
+
+def read_timing(name: str, value: Any) -> tuple[Fraction, ...] | None:
+    """The looks' cumulative shares, scaled so that the last is 1."""
+    if value is None:
+        return None
+    allowed = "a rising list of positive numbers: each look's share of the patients so far"
+    if not checks.is_sequence(value) or not len(value):
+        raise checks.invalid(name, value, allowed)
+    shares = [checks.fraction(name, share, allowed) for share in checks.plain(value)]
+    if any(before >= after for before, after in itertools.pairwise(shares)):
+        raise checks.invalid(name, value, allowed)
+    return tuple(share / shares[-1] for share in shares)
+
+
+def read_dropout(name: str, value: Any) -> float:
+    allowed = "a share of the patients, at least 0 and below 1"
+    if not 0 <= (share := checks.number(name, value, allowed)) < 1:
+        raise checks.invalid(name, value, allowed)
+    return share + 0.0
 
 
 def read_p_null(value: Any) -> tuple[float, float] | None:

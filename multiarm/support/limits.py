@@ -2,8 +2,13 @@
 
 #: Experimental arms in any trial.
 ARMS = 20
+#: Looks at the data, the last included.
+STAGES = 5
 #: Patients in one arm in one stage.
 STAGE_SIZE = 2500
+#: Patients in one arm over all stages, by the stages and the arms (3 stands for three or more).
+#: The control's paths multiply with each look, unless there are so few arms that they can merge.
+ARM_SIZE_BY_STAGES = {(4, 2): 1200, (5, 2): 1000, (4, 3): 1000, (5, 3): 250}
 #: Experimental arms for which every (psi, omega) is listed: there are up to 4^K.
 OUTCOME_ARMS = 10
 #: Outcomes that are enumerated for a rule of the user's own.

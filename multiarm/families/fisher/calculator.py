@@ -53,7 +53,7 @@ def _cost(course: Course) -> float:
 class FisherCalculator(Calculator):
     """Sums conditional probabilities over the totals z1 and z2."""
 
-    exchangeable = True
+    exchangeable = obeys_futility = True
     design: Tabulated
 
     def __init__(self, design: Tabulated, alpha1: float | None) -> None:
@@ -115,7 +115,7 @@ class FisherCalculator(Calculator):
             known[alive] += (mass * self._late(part, rows, {course: courses[course]})).sum(axis=1)
 
     def any_rejected(self, rates: Floats, arms: Arms) -> Floats:
-        entries = math.prod(self._table_shape())
+        entries = math.prod(self.table_shape())
         if len(arms) in self._tables or (
             len(rates) > 2 and entries <= _ENTRIES_A_POINT * len(rates)
         ):
@@ -125,7 +125,7 @@ class FisherCalculator(Calculator):
         return np.array([self._on_curve(Curve.through(self.sizes, row), arms)[0] for row in rates])
 
     def count_table(self, arms: Arms) -> Floats | None:
-        if not self._table_is_affordable():
+        if not self.table_is_affordable():
             return None
         design, trial = self.design, self.trial
         table = self._tables.get(len(arms))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import hashlib
 from collections.abc import Hashable, Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 import attrs
 import numpy as np
@@ -14,12 +14,13 @@ from multiarm.conduct.procedure import Onward, Procedure
 from multiarm.core.design import Design
 from multiarm.core.summary import lead_in_words
 from multiarm.evaluation.calculator import Calculator
-from multiarm.evaluation.rules import Comparison
+from multiarm.evaluation.rules import RULE, Comparison
 from multiarm.families.fisher import rule as fisher_rule
 from multiarm.families.fisher.calculator import FisherCalculator
 from multiarm.families.fisher.kernels.courses import Rows
 from multiarm.families.fisher.procedure import FisherProcedure
 from multiarm.families.fisher.rule import FisherRule
+from multiarm.support.shortcuts import overrides
 from multiarm.support.table import Table
 from multiarm.support.values import Bools, Floats, FrozenDict, Ints, read_only
 
@@ -46,14 +47,6 @@ class FisherDesign(Design):
     stored: Mapping[int, Ints] | None = None
     #: Whether nothing but ``rule`` made the boundaries, so that its proofs and screens hold.
     by_the_rule: bool = attrs.field(default=False, init=False)
-
-    _making_parts: ClassVar[tuple[str, ...]] = (
-        *Design._making_parts,
-        "window",
-        "spent",
-        "final_tables",
-        "e2",
-    )
 
     @functools.cached_property
     def window(self) -> tuple[int, Ints]:
@@ -124,25 +117,25 @@ class FisherDesign(Design):
 
     def _check_adaptable(self) -> None:
         if not self.by_the_rule:
-            raise self._cannot_adapt(
+            raise self.cannot_adapt(
                 "its boundaries are a subclass's own, so they cannot be computed again"
             )
         if self.rule.counted < self.trial.arms:
-            raise self._cannot_adapt(
+            raise self.cannot_adapt(
                 f"it has {self.control.label} control, and the adjustment spends a familywise "
                 "error rate"
             )
 
-    def _procedure(self, sizes1: Ints) -> Procedure:
+    def make_procedure(self, sizes1: Ints) -> Procedure:
         return FisherProcedure(self, sizes1)
 
     def realised_interim(self, stage1: Ints, sizes1: Ints) -> Comparison:
-        return self._procedure_at(FisherDesign._procedure, sizes1).adapted_interim(stage1[None])
+        return self.procedure_at(FisherDesign.make_procedure, sizes1).adapted_interim(stage1[None])
 
     def realised_final(
         self, stage1: Ints, stage2: Ints, continuing: Bools, sizes1: Ints, sizes2: Ints
     ) -> Comparison:
-        procedure = self._procedure_at(FisherDesign._procedure, sizes1)
+        procedure = self.procedure_at(FisherDesign.make_procedure, sizes1)
         return procedure.adapted_final(Onward(stage1, continuing, continuing, sizes2), stage2[None])
 
     def make_calculator(self) -> Calculator:
@@ -151,6 +144,8 @@ class FisherDesign(Design):
         return FisherCalculator(self, alpha1 if derived else None)
 
     def rules(self) -> list[str]:
+        if overrides(type(self), FisherDesign, RULE):
+            return super().rules()
         two = self.trial.stages == 2
         trial = self.trial
         lines = [
@@ -190,6 +185,8 @@ class FisherDesign(Design):
         }
 
     def boundary_tables(self) -> dict[str, Table]:
+        if overrides(type(self), FisherDesign, RULE):
+            return super().boundary_tables()
         # The totals are of the user's own events.
         tables, order = {}, slice(None, None, self.trial.stated.sign)
         if self.e1 is not None or self.f1 is not None:

@@ -64,7 +64,7 @@ def too_slow(trial: Trial, control: ErrorControl, optimiser_name: str) -> str:
     if not _is_usual(trial, control, optimiser_name) or trial.null_range != trial.all_null_rates:
         return ""
     # Lax error rates narrow the window in which arms continue, and a short stage two is cheap.
-    if max(trial.alpha, trial.beta) > 0.2 or approximate.stage_shares(trial)[1] < 1 / 3:
+    if max(trial.alpha, trial.beta) > 0.2 or 1 - approximate.stage_shares(trial)[0] < 1 / 3:
         return ""
     arms, size = trial.arms, _size(trial) / (1.5 if trial.alpha > 0.1 else 1)
     each_arm = trial.power in ("marginal", "all") and trial.efficacy and not trial.separate

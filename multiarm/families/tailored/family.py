@@ -62,7 +62,7 @@ class Tailored(TestFamily):
     design_type: ClassVar[type[Design]] = TailoredDesign
     listed = False
     bounds_longer_stage_two = True
-    _first_format = 2
+    first_format = 2
     _rests_on: ClassVar[Mapping[str, tuple[str, ...]]] = {
         **TestFamily._rests_on,
         "improve": ("ranges", "build", "design_type"),

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from multiarm.core.cuts import CutDesign
 from multiarm.errors import InvalidInput
-from multiarm.evaluation.rules import CLOSE, Comparison, as_compared
+from multiarm.evaluation.rules import CLOSE, RULE, Comparison, as_compared
 from multiarm.kernels.cache import cached
+from multiarm.support.shortcuts import overrides
 from multiarm.support.text import show_value
 from multiarm.support.values import Ints
 
@@ -73,32 +74,36 @@ class ThresholdDesign(CutDesign):
     #: After stage two, an arm is rejected at or above this.
     e2: float | None
 
-    def compare_interim(self, control: Ints, arm: Ints) -> Comparison:
-        statistic = self.statistic(control, self.sizes.control1, arm, self.sizes.arm1)
-        return Comparison(statistic, self.e1, self.f1)
-
-    def compare_final(self, control1: Ints, arm1: Ints, control2: Ints, arm2: Ints) -> Comparison:
-        control, arm = self.sizes.cumulative
-        return Comparison(self.statistic(control1 + control2, control, arm1 + arm2, arm), self.e2)
-
     def cuts(self) -> tuple[Ints, Ints, Ints]:
         first, last = (scale(self.statistic, *at) for at in (self.sizes[:2], self.sizes.cumulative))
         return first.passing(self.f1), first.reaching(self.e1), last.reaching(self.e2)
 
-    # The comparisons above are those cuts, so what was made for cuts still serves.
-    make_calculator, boundary_tables = CutDesign.make_calculator, CutDesign.boundary_tables
-    _find_plan = CutDesign._find_plan
+    def _on_statistic(self, look: int, control: Ints, arm: Ints) -> Comparison:
+        control_size, arm_size = self.schedule.looks[look]
+        statistic = self.statistic(control, control_size, arm, arm_size)
+        return Comparison(statistic, self.e2) if look else Comparison(statistic, self.e1, self.f1)
 
-    def _agrees_with(self, saved: Any) -> bool:
+    @property
+    def _follows_the_constants(self) -> bool:
+        return not overrides(type(self), ThresholdDesign, (*RULE, "cuts"))
+
+    def agrees_with(self, saved: Any, same_decisions: bool) -> bool:
+        if self.decides_by_cuts and not self._follows_the_constants:
+            # The cuts are the rule, though a file may hold the constants' decisions beside them.
+            return all(saved.get(name) == cuts for name, cuts in self.boundaries().items())
         # Format 1 could hold a single-precision statistic's cuts in a form that never decided.
         value = self.statistic(np.array([0]), self.sizes.control1, np.array([1]), self.sizes.arm1)
-        return np.asarray(value).dtype in (np.float16, np.float32) or super()._agrees_with(saved)
+        if np.asarray(value).dtype in (np.float16, np.float32):
+            return same_decisions
+        return super().agrees_with(saved, same_decisions)
 
     @functools.cached_property
     def identity(self) -> Hashable:
         return tuple(self.parameters.items())
 
     def rules(self) -> list[str]:
+        if not self._follows_the_constants:
+            return super().rules()
         lines = [f"T is {self.description}."]
         if self.trial.stated.lower and "success" in self.description:
             lines.append("A success is a patient without an event.")
@@ -115,4 +120,5 @@ class ThresholdDesign(CutDesign):
         return lines
 
     def boundaries(self) -> dict[str, Any]:
-        return {"f1": self.f1, "e1": self.e1, "e2": self.e2} | super().boundaries()
+        constants = {"f1": self.f1, "e1": self.e1, "e2": self.e2}
+        return (constants if self._follows_the_constants else {}) | super().boundaries()

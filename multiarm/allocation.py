@@ -1,0 +1,156 @@
+"""How the patients of every stage and arm follow from one number, ``n``."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Literal
+
+import attrs
+
+from multiarm.errors import InvalidInput, LimitExceeded
+from multiarm.kernels.plan import Schedule
+from multiarm.support import checks, limits
+from multiarm.support.bisection import last_true
+
+
+def _added(totals: Iterable[Fraction]) -> tuple[int, ...]:
+    """The patients added in each stage, when the totals so far are rounded half up."""
+    whole = [0, *(math.floor(total + Fraction(1, 2)) for total in totals)]
+    return tuple(after - before for before, after in itertools.pairwise(whole))
+
+
+@attrs.frozen(slots=False)
+class Allocation:
+    """A trial's options on sizes. ``n`` is the control's patients in stage one."""
+
+    arms: int
+    stages: int
+    ratio: Fraction | tuple[Fraction, ...]
+    stage_ratio: Fraction | Literal["free"]
+    timing: tuple[Fraction, ...] | None
+
+    def __attrs_post_init__(self) -> None:
+        if self.timing and len(self.timing) != self.stages:
+            raise InvalidInput(
+                f"timing must have a value for each of the {self.stages} stages; got "
+                f"{len(self.timing)} values. For that many looks set stages={len(self.timing)}"
+            )
+        if self.stage_ratio != 1 and (self.stages != 2 or self.timing):
+            if self.timing:
+                allowed = "left out when timing is given"
+            elif self.stages == 1:
+                allowed = "left out when stages=1"
+            else:
+                allowed = f"left out when stages={self.stages}: give timing in its place"
+            raise checks.invalid("stage_ratio", str(self.stage_ratio), allowed)
+        if isinstance(self.ratio, tuple):
+            shown = [str(ratio) for ratio in self.ratio]
+            if self.timing:
+                raise checks.invalid("ratio", shown, "one number when timing is given")
+            if self.stages == 1 and len(set(self.ratio)) > 1:
+                raise checks.invalid("ratio", shown, "one number when stages=1")
+            if len(self.ratio) != max(self.stages, 2):
+                allowed = f"one number, or one for each of the {self.stages} stages"
+                raise checks.invalid("ratio", shown, allowed)
+
+    @functools.cached_property
+    def ratios(self) -> tuple[Fraction, ...]:
+        """An arm's size over the control's in each stage. A one-stage trial lists it twice."""
+        return self.ratio if isinstance(self.ratio, tuple) else (self.ratio,) * max(self.stages, 2)
+
+    @functools.cached_property
+    def lengths(self) -> tuple[Fraction, ...]:
+        """Each stage's size over the first's, on the control. A free second stage counts as 1."""
+        if self.timing:
+            steps = itertools.pairwise((0, *self.timing))
+            return tuple((after - before) / self.timing[0] for before, after in steps)
+        if self.stages == 2 and isinstance(self.stage_ratio, Fraction):
+            return Fraction(1), self.stage_ratio
+        return (Fraction(1),) * self.stages
+
+    @functools.cached_property
+    def n_step(self) -> int:
+        """``n`` must be a multiple of this. With ``timing``, sizes are rounded instead."""
+        if self.timing:
+            return 1
+        lengths = self.lengths[:1] if self.stage_ratio == "free" else self.lengths
+        on_arm = (length * ratio for length, ratio in zip(lengths, self.ratios, strict=False))
+        return math.lcm(*(share.denominator for share in (*lengths, *on_arm)))
+
+    def _rounded(self, n: int, n2: int | None = None) -> Schedule:
+        control = [n * length for length in self.lengths] if n2 is None else [n, n2]
+        arm = [size * ratio for size, ratio in zip(control, self.ratios, strict=False)]
+        return Schedule(*(_added(itertools.accumulate(map(Fraction, x))) for x in (control, arm)))
+
+    @functools.cached_property
+    def least_n(self) -> int:
+        """The smallest ``n`` from which every stage has a patient on each arm."""
+        if not self.timing:
+            return self.n_step
+        sure = math.ceil(1 / (min(self.lengths) * min(self.ratios[0], Fraction(1))))
+        if sure > limits.STAGE_SIZE:
+            return sure
+        empty = [n for n in range(1, sure) if min(map(min, self._rounded(n))) < 1]
+        return max(empty, default=0) + 1
+
+    def _limit(self, schedule: Schedule) -> str | None:
+        """The limit that some sizes pass, in words; None if they are within all."""
+        largest = max(*schedule.control, *schedule.arm)
+        if largest > limits.STAGE_SIZE:
+            return f"at most {limits.STAGE_SIZE} patients an arm in each stage"
+        most = limits.ARM_SIZE_BY_STAGES.get((self.stages, min(self.arms, 3)))
+        if most and max(schedule.cumulative) > most:
+            return (
+                f"at most {most} patients an arm in all, with {self.stages} stages and "
+                f"{self.arms} arms (three stages allow more)"
+            )
+        return None
+
+    @functools.cached_property
+    def largest_n(self) -> int:
+        """The largest ``n`` within the limits on sizes."""
+        n2 = 1 if self.stage_ratio == "free" else None
+        return last_true(lambda n: not self._limit(self._rounded(n, n2)), 1, limits.STAGE_SIZE)
+
+    def _second_stage(self, n: int, n2: int | None) -> int | None:
+        """``n2`` if it is free, and otherwise None, once it is known to agree with ``n``."""
+        if self.stage_ratio != "free":
+            implied = self._rounded(n).control[1] if self.stages > 1 else 0
+            if n2 is not None and checks.whole("n2", n2) != implied:
+                why = "stages=1" if self.stages == 1 else "stage_ratio is not 'free'"
+                raise checks.invalid("n2", n2, f"{implied} or left out, as {why}")
+            return None
+        if n2 is None:
+            raise InvalidInput("n2 is required, as stage_ratio is 'free'")
+        n2, step = checks.whole("n2", n2, 1), self.ratios[1].denominator
+        if n2 % step:
+            raise checks.invalid("n2", n2, f"a multiple of {step}, so that ratio gives whole sizes")
+        return n2
+
+    def schedule(self, n: int, n2: int | None = None) -> Schedule:
+        """See :meth:`Trial.schedule`."""
+        n = checks.whole("n", n, 1)
+        if n % self.n_step:
+            allowed = f"a multiple of {self.n_step}, so that ratio and stage_ratio give whole sizes"
+            raise checks.invalid("n", n, allowed)
+        if n < self.least_n:
+            allowed = f"at least {self.least_n}, so that timing leaves a patient in every stage"
+            raise checks.invalid("n", n, allowed)
+        if n2 is not None or self.stage_ratio == "free":
+            n2 = self._second_stage(n, n2)
+        return _within_limits(self, n, n2)
+
+
+@functools.lru_cache(maxsize=4096)
+def _within_limits(allocation: Allocation, n: int, n2: int | None) -> Schedule:
+    schedule = allocation._rounded(n, n2)
+    if limit := allocation._limit(schedule):
+        name, value = ("n", n) if n2 is None or n > allocation.largest_n else ("n2", n2)
+        sizes = (*schedule.control, *schedule.arm)
+        given = max(sizes) if max(sizes) > limits.STAGE_SIZE else max(schedule.cumulative)
+        raise LimitExceeded(f"{name} must give {limit}; got {value}, which gives {given}")
+    return schedule
