@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from multiarm import builtin, hooks, moved
 from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.estimates import Estimate
-from multiarm.conduct.patients import Patients, read_patients
+from multiarm.conduct.patients.read import Patients, read_patients
 from multiarm.controls.strong import StrongControl
 from multiarm.controls.weak import WeakControl
 from multiarm.core import registry

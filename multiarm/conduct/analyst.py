@@ -229,7 +229,8 @@ class Analyst:
     def tallied(self, tally: Tally, withdrawn: Any) -> Analysis:
         """See :meth:`Design.analyse`."""
         self.notes += tally.notes
-        (events1, events2), (sizes1, sizes2) = tally.events.tolist(), tally.sizes.tolist()
+        events1, events2 = tally.events[0].tolist(), tally.events[1:].sum(axis=0).tolist()
+        sizes1, sizes2 = tally.sizes[0].tolist(), tally.sizes[1:].sum(axis=0).tolist()
         if not any(sizes2):
             if self.trial.stages == 2:
                 return self.interim(events1, sizes1, withdrawn)

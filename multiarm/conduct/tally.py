@@ -2,117 +2,207 @@
 
 from __future__ import annotations
 
-import collections
+import contextlib
 import inspect
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
+import attrs
 import numpy as np
 
-from multiarm.conduct.patients import Patients, code, read_patients
+from multiarm.conduct.patients.accounting import Accounting
+from multiarm.conduct.patients.read import Alike, Patients, read_patients
+from multiarm.conduct.patients.table import key, quote, show_values, text
 from multiarm.errors import InvalidInput
+from multiarm.kernels.plan import Schedule
 from multiarm.support import checks
-from multiarm.support.values import Ints
+from multiarm.support.values import Ints, read_only
 from multiarm.trial import Trial
 
+# A stage is far from the plan if it is off by this factor, and by at least so many patients.
+_FAR_FACTOR, _FAR_PATIENTS = 1.5, 10
+# Data are refused if they exceed the largest trial by this factor, and by so many patients.
+_REFUSED_FACTOR, _REFUSED_PATIENTS = 2, 500
 
-class Tally(NamedTuple):
-    """Events and patients as ``[stage, arm]``, control first."""
+
+@attrs.frozen(eq=False)
+class Tally:
+    """Events and patients as ``[stage, arm]``, control first, for every stage of the trial."""
 
     names: tuple[str, ...]
-    events: Ints
-    sizes: Ints
-    notes: list[str]
+    events: Ints = attrs.field(converter=read_only)
+    sizes: Ints = attrs.field(converter=read_only)
+    #: What the analysis must say about the data. Any ``far_sizes`` is the first.
+    notes: tuple[str, ...]
+    accounting: Accounting
+    #: A sentence, if the sizes are far from the design's.
+    far_sizes: str | None = None
+
+    @contextlib.contextmanager
+    def explaining(self) -> Iterator[None]:
+        """Start any refusal of these counts with their far sizes, which are its likely cause."""
+        try:
+            yield
+        except InvalidInput as error:
+            if self.far_sizes is None:
+                raise
+            raise type(error)(f"{self.far_sizes} If they do: {error}") from None
+
+
+def _patients(source: Any, options: Mapping[str, Any]) -> Patients:
+    known = inspect.signature(read_patients).parameters.keys() - {"source"}
+    if unknown := sorted(options.keys() - known):
+        raise InvalidInput(
+            f"{unknown[0]} is not an option: read_patients takes {', '.join(sorted(known))}"
+        )
+    if not isinstance(source, Patients):
+        return read_patients(source, **options)
+    if late := sorted(options.keys() - {"control"}):
+        raise InvalidInput(
+            f"{late[0]} must be given to read_patients, as these patients are already read"
+        )
+    control = options.get("control")
+    return source if control is None else attrs.evolve(source, control=text(control))
+
+
+def _relabelled(patients: Patients, trial: Trial) -> list[Alike]:
+    """The patients, under whichever reading of the arms' labels has most of the trial's names."""
+    labels = tuple(dict.fromkeys(group.arm for group in patients.rows))
+    expected = {key(name) for name in trial.names or [patients.control]}
+    best = max((labels, *patients.relabelled), key=lambda x: len(expected & {*map(key, x)}))
+    renamed = dict(zip(labels, best, strict=True))
+    return [group._replace(arm=renamed[group.arm]) for group in patients.rows]
 
 
 def _natural(label: str) -> list[tuple[int, str]]:
     """Sorts "dose 5" before "dose 10"."""
-    return [(int(x), "") if x.isdecimal() else (-1, x) for x in re.split(r"(\d+)", code(label))]
+    parts = re.split(r"(\d{1,18})", key(label))
+    return [(int(x), "") if x.isdecimal() else (-1, x) for x in parts]
 
 
-def _names(trial: Trial, labels: Sequence[str], control: str | None) -> tuple[str, ...]:
+def _names(trial: Trial, groups: Sequence[Alike], control: str | None) -> tuple[str, ...]:
+    """The control's name, then each arm's."""
     if trial.names:
-        if control is not None and code(control) != code(trial.names[0]):
-            raise checks.invalid(
-                "control", control, f"{trial.names[0]!r}, the first of the trial's names"
-            )
+        if control is not None and key(control) != key(trial.names[0]):
+            allowed = f"{trial.names[0]!r}, the first of the trial's names"
+            raise checks.invalid("control", control, allowed)
         return trial.names
-    distinct = {code(label): label for label in reversed(labels)}
-    listed = ", ".join(map(repr, sorted(distinct.values(), key=_natural)[:25]))
-    if control is None or code(control) not in distinct:
+    firsts = {key(group.arm): group for group in reversed(groups)}
+    labels = sorted((group.arm for group in firsts.values()), key=_natural)
+    if control is None or key(control) not in firsts:
         allowed = (
-            f"the label of the control (--control), one of {listed}, as the trial has no names"
+            f"the label of the control (--control), one of {show_values(labels)}, as the trial "
+            "has no names"
         )
         raise checks.invalid("control", control, allowed)
-    return distinct.pop(code(control)), *sorted(distinct.values(), key=_natural)
-
-
-def tally_patients(source: Any, trial: Trial, options: Mapping[str, Any]) -> Tally:
-    """See :meth:`Design.analyse`."""
-    known = inspect.signature(read_patients).parameters.keys() - {"source"}
-    for name in sorted(options.keys() - known):
-        raise InvalidInput(
-            f"{name} is not an option: read_patients takes {', '.join(sorted(known))}"
-        )
-    for name in sorted(options.keys() - {"control"}) if isinstance(source, Patients) else ():
-        raise InvalidInput(
-            f"{name} must be given to read_patients, as these patients are already read"
-        )
-    patients = source if isinstance(source, Patients) else read_patients(source, **options)
-    rows, control = patients._rows, options.get("control", patients._control)
-    control = None if control is None else str(control)
-    labels = tuple(dict.fromkeys(patient.arm for patient in rows))
-    expected = {code(name) for name in trial.names or [control]}
-    readings = [x for x in (labels, *patients._relabelled) if len(x) == len(labels)]
-    read = dict(
-        zip(labels, max(readings, key=lambda x: len(expected & {*map(code, x)})), strict=True)
-    )
-    names = _names(trial, list(read.values()), control)
-    numbers = {code(name): arm for arm, name in enumerate(names)}
+    names = sorted(labels, key=lambda label: key(label) != key(control))
     if len(names) != trial.arms + 1:
-        first = {code(read[x.arm]): x.row for x in reversed(rows)}
-        each = ", ".join(f"{name!r} (from row {first[code(name)]})" for name in names[:25])
+        each = ", ".join(f"{quote(x)} (from row {firsts[key(x)].row})" for x in names[:25])
         raise InvalidInput(
             f"the data must have {trial.arms + 1} arms, with the control; got {each}"
         )
-    events, sizes = np.zeros((2, 2, len(names)), dtype=np.int64)
-    lost = []
-    for row, label, stage, event in rows:
-        if (arm := numbers.get(code(read[label]))) is None:
-            raise InvalidInput(
-                f"row {row} has the unknown arm {read[label]!r}: it must be one of "
-                f"{', '.join(map(repr, names))}"
-            )
-        if stage is None and trial.stages == 2:
-            raise InvalidInput(
-                "the data have no column 'stage', which a two-stage design needs: add it, or "
-                "name it with stage= (--stage-column)"
-            )
-        if (stage or 1) > trial.stages:
-            raise InvalidInput(f"row {row} has the stage '2', but the design has one stage")
-        lost += [arm] * (event is None)
-        if event is not None or patients._missing == "failure":
-            sizes[(stage or 1) - 1, arm] += 1
-            events[(stage or 1) - 1, arm] += trial.lower if event is None else event
-    for arm in np.flatnonzero(sizes[0] == 0).tolist():
+    return tuple(names)
+
+
+def _stage(group: Alike, trial: Trial, looks: Sequence[int]) -> int:
+    """A group's stage, from 0."""
+    stages = "one stage" if trial.stages == 1 else f"{trial.stages} stages"
+    if group.stage is None and trial.stages > 1:
         raise InvalidInput(
-            f"the data must have a stage-one outcome on each arm; got none on {names[arm]!r}"
+            f"the data have no column 'stage', which a design of {stages} needs: name it with "
+            "stage= (--stage-column), or give the patients at each look with looks= (--looks)"
         )
-    notes = []
-    if lost:
-        each = ", ".join(
-            f"{count} on {names[arm]}" for arm, count in sorted(collections.Counter(lost).items())
+    stage = group.stage or 1
+    if stage > trial.stages and looks:
+        raise InvalidInput(
+            f"looks={list(looks)} leaves patients after look {trial.stages}, such as row "
+            f"{group.row}, but the design has {stages}: give only the interim looks"
         )
-        fate = (
-            "excluded"
-            if patients._missing == "exclude"
-            else "counted as "
-            + ("failures" if len(lost) > 1 else "a failure")
-            + ", with the event" * trial.lower
+    if stage > trial.stages:
+        raise InvalidInput(f"row {group.row} has the stage '{stage}', but the design has {stages}")
+    return stage - 1
+
+
+def _missing_note(lost: Ints, names: Sequence[str], policy: str, trial: Trial) -> str:
+    each = ", ".join(f"{n} on {name}" for n, name in zip(lost, names, strict=True) if n)
+    many = lost.sum() > 1
+    if policy == "exclude":
+        fate = "excluded"
+    else:
+        fate = "counted as failures" if many else "counted as a failure"
+        fate += ", with the event" if trial.lower else ""
+    if many:
+        return f"{lost.sum()} patients with a missing outcome were {fate}: {each}."
+    return f"1 patient with a missing outcome was {fate}: {each}."
+
+
+def _far_sizes(sizes: Ints, schedule: Schedule, any_size: bool) -> str | None:
+    """Say if the sizes are far from the plan, and refuse them if they are far beyond it."""
+    planned = np.empty_like(sizes)
+    for stage, row in enumerate(planned):
+        row[0], row[1:] = schedule.control[stage], schedule.arm[stage]
+    total, most = int(sizes.sum()), int(planned.sum())
+    if not any_size and total > max(_REFUSED_FACTOR * most, most + _REFUSED_PATIENTS):
+        raise InvalidInput(
+            f"the data's sizes are far from this design's: {total:,} patients, where it plans at "
+            f"most {most:,}. Check the file and the design; to analyse them as they are, which "
+            "may be slow, give any_size=True (--any-size)"
         )
-        notes.append(
-            f"{len(lost)} {'patients' if len(lost) > 1 else 'patient'} with a missing outcome "
-            f"{'were' if len(lost) > 1 else 'was'} {fate}: {each}."
-        )
-    return Tally(names, events, sizes, notes)
+    for stage in range(len(sizes)):
+        found, plan = int(sizes[stage].sum()), int(planned[stage].sum())
+        # Later stages are smaller wherever arms have stopped.
+        too_few = stage == 0 and plan > _FAR_FACTOR * found
+        if (too_few or found > _FAR_FACTOR * plan) and abs(found - plan) >= _FAR_PATIENTS:
+            return (
+                f"The data's sizes are far from this design's: stage {stage + 1} has {found:,} "
+                f"patients, where it plans {plan:,}. Check that the data and the design belong "
+                "together."
+            )
+    return None
+
+
+def tally_patients(
+    source: Any, trial: Trial, options: Mapping[str, Any], schedule: Schedule | None = None
+) -> Tally:
+    """Count the patients for :meth:`Design.analyse`, and compare them with its schedule.
+
+    The options are those of :func:`read_patients`, and ``any_size``.
+    """
+    options = dict(options)
+    any_size = checks.flag("any_size", options.pop("any_size", False))
+    patients = _patients(source, options)
+    groups = _relabelled(patients, trial)
+    names = _names(trial, groups, patients.control)
+    numbers = {key(name): arm for arm, name in enumerate(names)}
+    events, sizes, lost = np.zeros((3, trial.stages, len(names)), dtype=np.int64)
+    for group in groups:
+        if key(group.arm) not in numbers:
+            raise InvalidInput(
+                f"row {group.row} has the unknown arm {quote(group.arm)}: it must be one of "
+                f"{show_values(names)}"
+            )
+        cell = _stage(group, trial, patients.accounting.looks), numbers[key(group.arm)]
+        if group.event is None:
+            lost[cell] += group.patients
+        if group.event is not None or patients.missing == "failure":
+            sizes[cell] += group.patients
+            if group.event or (group.event is None and trial.lower):
+                events[cell] += group.patients
+    far = None if schedule is None else _far_sizes(sizes, schedule, any_size)
+    notes = [far] if far else []
+    if lost.any():
+        notes.append(_missing_note(lost.sum(axis=0), names, patients.missing, trial))
+    accounting = attrs.evolve(
+        patients.accounting,
+        missing_by_stage=tuple(map(tuple, lost.tolist())),
+        analysed_by_stage=tuple(map(tuple, sizes.tolist())),
+    )
+    tally = Tally(names, events, sizes, (*notes, *patients.notes), accounting, far)
+    with tally.explaining():
+        if not sizes[0].all():
+            name = names[int(np.argmin(sizes[0]))]
+            raise InvalidInput(
+                f"the data must have a stage-one outcome on each arm; got none on {name!r}"
+            )
+    return tally

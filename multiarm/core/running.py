@@ -122,5 +122,6 @@ class Running(Assessed):
         ``patients`` is what :func:`read_patients` returns; or a path or a DataFrame, with that
         function's options.
         """
-        tally = tally_patients(patients, self.trial, options)
-        return self._analyst(tally.names).tallied(tally, withdrawn)
+        tally = tally_patients(patients, self.trial, options, self.schedule)
+        with tally.explaining():
+            return self._analyst(tally.names).tallied(tally, withdrawn)

@@ -1,0 +1,5 @@
+"""Read data with one row a patient.
+
+``sources`` tells a file's format by its content, and its reader gives a ``Table``. From there
+every format takes the one path in ``read``, so each check applies to each.
+"""
