@@ -15,6 +15,7 @@ from multiarm.evaluation.probes import Probe
 from multiarm.families.tailored import search as tailoring
 from multiarm.families.tailored.design import TailoredDesign
 from multiarm.families.threshold.family import ThresholdFamily
+from multiarm.kernels.plan import Schedule
 from multiarm.kernels.score import ScoreAt
 from multiarm.support import checks, limits
 from multiarm.support.values import read_only
@@ -35,13 +36,42 @@ class _Constant(ThresholdFamily):
 _CONSTANT = _Constant()
 
 
-def _read_cuts(name: str, value: Any, control: int, arm: int) -> tuple[int, ...]:
+def _read_row(name: str, value: Any, look: tuple[int, int]) -> tuple[int, ...]:
+    """One look's cuts. ``look`` holds the control's and an arm's patients so far."""
+    control, arm = look
     allowed = f"{control + 1} whole numbers from 0 to {arm + 1}, one for each count of the control"
     listed = list(checks.plain(value)) if checks.is_sequence(value) else []
     cuts = tuple(checks.whole(f"each of {name}", cut) for cut in listed)
     if len(cuts) != control + 1 or min(cuts) < 0 or max(cuts) > arm + 1:
         raise checks.invalid(name, value, allowed)
     return cuts
+
+
+def _read_cuts(name: str, value: Any, schedule: Schedule) -> tuple[Any, ...]:
+    """One of the parameters: a row, or past two stages a row for each interim."""
+    *interims, last = schedule.looks
+    if name == "final" or schedule.stages == 1:
+        return _read_row(name, value, last)
+    if schedule.stages == 2:
+        return _read_row(name, value, interims[0])
+    if not checks.is_sequence(value) or len(value) != len(interims):
+        allowed = (
+            f"{len(interims)} lists, one for each interim analysis (the last look's cuts are final)"
+        )
+        raise checks.invalid(name, value, allowed)
+    return tuple(
+        _read_row(f"{name} at look {look}", row, sizes)
+        for look, (row, sizes) in enumerate(zip(value, interims, strict=True), 1)
+    )
+
+
+def _check_order(stay: Any, reject: Any, stages: int) -> None:
+    """Refuse cuts that would both drop and reject an arm."""
+    rows = zip(stay, reject, strict=True) if stages > 2 else [(stay, reject)]
+    for look, (lower, upper) in enumerate(rows, 1):
+        if np.greater(lower, upper).any():
+            name = f"stay at look {look}" if stages > 2 else "stay"
+            raise checks.invalid(name, lower, "at most reject, at each count of the control")
 
 
 @attrs.frozen
@@ -60,6 +90,7 @@ class Tailored(TestFamily):
 
     name = "tailored"
     design_type: ClassVar[type[Design]] = TailoredDesign
+    max_stages = 5
     listed = False
     bounds_longer_stage_two = True
     first_format = 2
@@ -85,25 +116,31 @@ class Tailored(TestFamily):
         return _CONSTANT.region(space, probes)
 
     def check_parameters(self, space: Space, parameters: Mapping[str, Any]) -> dict[str, Any]:
-        if parameters.keys() & {"f1", "e1", "e2"}:
+        if space.trial.stages <= 2 and parameters.keys() & {"f1", "e1", "e2"}:
             return _CONSTANT.check_parameters(space, parameters)
-        names, sizes = tailoring.kinds(space.trial), space.sizes
+        names = tailoring.kinds(space.trial)
         checks.parameter_names(parameters, [[name] for name in names])
-        at = {"stay": sizes[:2], "reject": sizes[:2], "final": sizes.cumulative}
-        return {name: _read_cuts(name, parameters[name], *at[name]) for name in names}
+        return {name: _read_cuts(name, parameters[name], space.schedule) for name in names}
 
     def build(self, space: Space, parameters: Mapping[str, Any]) -> Design:
         cuts = dict(parameters)
         if not parameters.keys() & set(_CUTS):
             constant = _CONSTANT.build(space, parameters).boundaries()
             cuts = dict(zip(_CUTS, list(constant.values())[-3:], strict=True))
-        used = tailoring.kinds(space.trial)
-        stay, reject, final = (read_only(np.array(cuts[x])) if x in used else None for x in _CUTS)
-        if stay is not None and reject is not None and (stay > reject).any():
-            raise checks.invalid("stay", stay, "at most reject, at each count of the control")
+        used, stages = tailoring.kinds(space.trial), space.trial.stages
+        if "stay" in used and "reject" in used:
+            _check_order(cuts["stay"], cuts["reject"], stages)
+
+        def given(name: str) -> Any:
+            if name not in used:
+                return None
+            if stages > 2 and name != "final":
+                return tuple(read_only(np.array(row)) for row in cuts[name])
+            return read_only(np.array(cuts[name]))
+
         make: Any = self.design_type
         return make(
-            self, space.trial, space.sizes, parameters, space.control, (stay, reject, final)
+            self, space.trial, space.schedule, parameters, space.control, tuple(map(given, _CUTS))
         )
 
     def improve(

@@ -35,7 +35,7 @@ def kinds(trial: Trial) -> list[str]:
     used = {
         "stay": trial.may_drop_early,
         "reject": trial.may_reject_early,
-        "final": trial.stages == 2,
+        "final": trial.stages > 1,
     }
     return [kind for kind, on in used.items() if on]
 
