@@ -1,8 +1,7 @@
-"""What each command does. A function's docstring is its command's help."""
+"""The commands that plan a trial. A function's docstring is its command's help."""
 
 from __future__ import annotations
 
-import json
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
@@ -11,7 +10,7 @@ from typing import Any
 import attrs
 
 import multiarm
-from multiarm.conduct import wording
+from multiarm.cli.output import print_json, print_table
 from multiarm.core import registry, storage
 from multiarm.core.design import Design
 from multiarm.errors import InvalidInput
@@ -20,25 +19,9 @@ from multiarm.support import checks, files
 from multiarm.support.progress import tell
 from multiarm.support.table import Table
 from multiarm.support.text import Summary
-from multiarm.support.values import fold
 from multiarm.trial import Trial
 
 _KINDS = ("family", "control", "optimiser", "criterion")
-
-
-def _print_json(value: Any) -> None:
-    # JSON has no infinity, so a boundary that is never reached is null.
-    finite = json.loads(json.dumps(storage.as_json(value)), parse_constant=lambda _: None)
-    print(json.dumps(finite, indent=2, allow_nan=False))
-
-
-def _print_table(arguments: Namespace, table: Table, text: object = None) -> None:
-    if arguments.json:
-        _print_json(list(table))
-    elif arguments.csv:
-        print(table.to_csv().replace("\r\n", "\n"), end="")
-    else:
-        print(table if text is None else text)
 
 
 def _trial(arguments: Namespace) -> Trial:
@@ -47,6 +30,8 @@ def _trial(arguments: Namespace) -> Trial:
         if given["futility"] is False:
             raise InvalidInput("--non-binding needs a futility rule, so not --no-futility")
         given["futility"] = "non-binding"
+    if given["timing"] is not None and given["stages"] is None:
+        given["stages"] = len(given["timing"])
     if len(given["names"] or ()) == 1:
         given["names"] = [name.strip() for name in given["names"][0].split(",")]
     required = ("arms", "alpha", "beta", "delta", "p_ess")
@@ -139,7 +124,7 @@ def design(arguments: Namespace) -> None:
     if arguments.savings:
         tables["savings"] = result.savings()
     if arguments.json:
-        _print_json(_describe(chosen) | searched | {name: list(x) for name, x in tables.items()})
+        print_json(_describe(chosen) | searched | {name: list(x) for name, x in tables.items()})
     else:
         summary = found.summary()
         extra = [(name.title(), [table]) for name, table in tables.items()]
@@ -149,7 +134,7 @@ def design(arguments: Namespace) -> None:
 def compare(arguments: Namespace) -> None:
     """Tabulate a trial's best design in each family, and in one stage."""
     trial = _trial(arguments)
-    _print_table(
+    print_table(
         arguments, multiarm.compare(trial, **_extensions(arguments, ("control", "criterion")))
     )
 
@@ -157,78 +142,15 @@ def compare(arguments: Namespace) -> None:
 def evaluate(arguments: Namespace) -> None:
     """Give a saved design's operating characteristics at any rates."""
     loaded = multiarm.load(arguments.file)
-    rows = [[rate for part in row for rate in part] for row in arguments.p or ()]
-    rates = rows or loaded.trial.scored_rates
+    rates = arguments.p or loaded.trial.scored_rates
     if arguments.simulate is None:
         if arguments.seed is not None:
             raise InvalidInput("--seed needs --simulate: exact evaluation is not random")
-        _print_table(arguments, loaded.evaluate(rates).table())
+        print_table(arguments, loaded.evaluate(rates).table())
         return
     simulation = loaded.simulate(rates, arguments.simulate, arguments.seed)
     tell(f"Simulated {simulation.replicates} trials a row with seed {simulation.seed}")
-    _print_table(arguments, simulation.table())
-
-
-def _analysis(arguments: Namespace, loaded: Design) -> multiarm.Analysis:
-    options = {
-        name: getattr(arguments, f"{name}_column") for name in ("arm", "outcome", "stage", "id")
-    }
-    options |= {
-        name: getattr(arguments, name)
-        for name in ("control", "event", "non_event", "missing", "encoding")
-    }
-    options = {name: value for name, value in options.items() if value is not None}
-    names = {fold(name) for name in loaded.trial.names or ()}
-    parts = (
-        [text] if fold(text) in names else text.split(",") for text in arguments.withdrawn or ()
-    )
-    withdrawn = [part for each in parts for part in each]
-    stage1, stage2, sizes1, sizes2 = counts = [
-        getattr(arguments, x) for x in ("stage1", "stage2", "sizes1", "sizes2")
-    ]
-    if arguments.data is not None:
-        if any(x is not None for x in counts):
-            raise InvalidInput(
-                "--data gives the counts and the sizes, so not --stage1 or the like too"
-            )
-        return loaded.analyse(arguments.data, withdrawn=withdrawn, **options)
-    if stage1 is None:
-        raise InvalidInput("--data or --stage1 is required (see multiarm analyse --help)")
-    if options:
-        raise InvalidInput(f"the options for reading a file ({', '.join(options)}) need --data")
-    if stage2 is None and sizes2 is None and loaded.trial.stages == 2:
-        return loaded.interim(stage1, sizes1, withdrawn=withdrawn)
-    return loaded.final(stage1, stage2, (sizes1, sizes2), withdrawn=withdrawn)
-
-
-def analyse(arguments: Namespace) -> None:
-    """Analyse a trial's data: the interim, or the end if there is a stage two."""
-    if arguments.report is not None:
-        files.check_writable(arguments.report, [arguments.file, arguments.data])
-    level = checks.probability("level", 0.95 if arguments.level is None else arguments.level)
-    asked: dict[str, Any] = {"level": level, "simultaneous": arguments.simultaneous}
-    analysis = _analysis(arguments, multiarm.load(arguments.file))
-    if arguments.report is not None:
-        multiarm.report(analysis, arguments.report, plots=not arguments.no_plots, **asked)
-        tell(f"Wrote the report to {arguments.report}")
-    if not (arguments.json or arguments.csv):
-        print(analysis.summary(**asked))
-        return
-    table, notes = analysis.table(**asked), list(analysis.notes)
-    estimates = analysis.estimates(**asked) if "p_value" in table.columns else None
-    notes += wording.estimate_notes(analysis, **asked) if estimates else []
-    if arguments.json:
-        more = {
-            name: getattr(analysis, name)
-            for name in ("stopped", "guarantee", "reject_counts", "drop_counts")
-        }
-        more |= {name: table[name] for name in table.columns if name.startswith("conditional")}
-        more |= asked | {"estimates": [attrs.asdict(x) for x in estimates]} if estimates else {}
-        _print_json(attrs.asdict(analysis) | more | {"notes": notes})
-        return
-    _print_table(arguments, table)
-    for note in notes:
-        tell(note)
+    print_table(arguments, simulation.table())
 
 
 def report(arguments: Namespace) -> None:
@@ -248,4 +170,4 @@ def plugins(arguments: Namespace) -> None:
     """List the installed families, controls, criteria and optimisers, and their sources."""
     found = registry.plugins()
     rows = tuple((plugin.kind, plugin.name, plugin.cls.__name__, plugin.source) for plugin in found)
-    _print_table(arguments, Table(("kind", "name", "class", "source"), rows))
+    print_table(arguments, Table(("kind", "name", "class", "source"), rows))

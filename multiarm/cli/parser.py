@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any, NoReturn
 
-from multiarm.cli import commands
+from multiarm.cli import analysing, commands
 from multiarm.cli.values import KINDS
 from multiarm.errors import InvalidInput
 from multiarm.trial import POWER_KINDS, STOPPING_RULES
@@ -24,17 +24,20 @@ _REQUIRED = {
 }
 _TRIAL = {
     "--ratio some RATIO": "an arm's size over the control's, such as 1/3: one, or one a stage",
-    "--stage-ratio value RATIO": "stage two's size over stage one's, or 'free' (default: 1)",
-    "--stages value STAGES": "2 (the default), or 1 for a fixed-sample design",
+    "--stage-ratio value RATIO": "with two stages, the second's size over the first's, or 'free' (default: 1)",
+    "--stages value STAGES": "looks at the data, the last included: 1 to 5 (default: 2)",
+    "--timing list SHARE": "each look's share of the patients so far, such as 0.25 0.5 1, which "
+    "also sets --stages (default: equal stages)",
+    "--dropout value SHARE": "share expected to give no outcome, for the numbers to enrol",
     "--p-null some P": "control rate, or low and high, for the error (default: all)",
     "--p-power some P": "control rate, or low and high, for the power (default: all)",
-    "--efficacy switch": "whether the interim may reject (default: yes)",
-    "--futility switch": "whether the interim may drop (default: yes)",
+    "--efficacy switch": "whether an interim may reject (default: yes)",
+    "--futility switch": "whether an interim may drop (default: yes)",
     "--power text KIND": f"{', '.join(POWER_KINDS)} (default: the first)",
     "--stopping text RULE": f"{' or '.join(STOPPING_RULES)} (default: the first)",
     "--better text DIRECTION": "higher (the default), or lower if the outcome counted is bad",
     "--margin value MARGIN": "how far an arm may trail the control; negative to demand a gain",
-    "--non-binding on": "hold the error rate even if the interim's drops are overruled",
+    "--non-binding on": "hold the error rate even if the drops are overruled",
     "--max-patients value N": "a cap on the largest sample size",
     "--names texts NAME": "the control's name, then each arm's",
 }
@@ -68,27 +71,42 @@ _EVALUATE = {
     "--seed value SEED": "seed for the simulation",
 }
 _ANALYSE = {
-    "--data text FILE": "a CSV or TSV file with one row a patient, in place of the counts",
-    "--stage1 list X": "the outcome's count on each arm in stage one, control first",
-    "--stage2 list X": "the same in stage two alone, with - for an arm that has none",
-    "--sizes1 list N": "patients in stage one, if not as planned",
-    "--sizes2 list N": "patients in stage two, if not as planned or if outcomes came in late",
-    "--withdrawn texts ARM": "arms stopped by choice, by name or by number from 1",
+    "--data text FILE": "a file with one row a patient, in place of the counts: CSV, Excel, "
+    "Stata, SPSS or SAS",
+    "--stage rows X": "the outcome's count on each arm in one stage alone, control first, with - "
+    "for an arm that has none; repeat for each stage so far",
+    "--sizes rows N": "the patients behind each --stage, if not as planned; repeat likewise",
+    "--withdrawn texts ARM": "arms stopped by choice, by name or by number from 1, as in "
+    "Oral, or Oral=2 for after look 2",
     "--level value LEVEL": "the two-sided confidence level (default: 0.95)",
     "--simultaneous on": "make p-values and intervals hold for all arms at once",
     "--report text HTML": "also write a results report",
     "--no-plots on": "leave out the report's plot, which needs the plot extra",
 }
+_TWO_STAGES = {
+    "--stage1 list X": "the first --stage",
+    "--stage2 list X": "the second --stage",
+    "--sizes1 list N": "the first --sizes",
+    "--sizes2 list N": "the second --sizes",
+}
 _DATA = {
     "--control text LABEL": "the control's label in the file, if the trial has no names",
-    "--arm-column text NAME": "(default: arm)",
-    "--outcome-column text NAME": "(default: outcome)",
+    "--arm-column text NAME": "(default: arm, TRT01P or TRTP)",
+    "--outcome-column text NAME": "(default: outcome or AVALC)",
     "--stage-column text NAME": "(default: stage)",
-    "--id-column text NAME": "(default: id, if there is one)",
-    "--event texts VALUE": "what marks the outcome counted, if not 1, yes or true",
+    "--id-column repeated NAME": "repeat if several make the id, or give none (default: id, "
+    "USUBJID or the like)",
+    "--sheet text NAME": "the workbook's sheet, if more than one could be meant",
+    "--where filters COLUMN=VALUE": "keep only such rows, as in PARAMCD=BOR ITTFL=Y SITE=1,2",
+    "--looks list N": "in place of a stage column, the patients so far at each look",
+    "--order text COLUMN": "numbers or dates that order the patients for --looks (default: the "
+    "rows' order)",
+    "--dates text STYLE": "dmy, mdy or ymd, for dates such as 01/02/24",
+    "--event texts VALUE": "what marks the outcome counted, if not 1, yes, Y or true",
     "--non-event texts VALUE": "what marks its absence, if several values do",
     "--missing text POLICY": "for a missing outcome: error (the default), exclude or failure",
     "--encoding text NAME": "the file's, if it is not Unicode and the labels come out wrong",
+    "--any-size on": "analyse a file even if it has far more patients than the design",
 }
 _REPORT = {
     "-o,--output text HTML": "file to write (default: stdout)",
@@ -118,7 +136,7 @@ def _add(group: argparse._ActionsContainer, flags: Flags, **more: Any) -> None:
 
 def make_parser() -> argparse.ArgumentParser:
     """The parser. Each command's function is the parsed arguments' ``run``."""
-    about = "Exact design of two-stage multi-arm trials with a binary outcome."
+    about = "Exact design of multi-arm, multi-stage trials with a binary outcome."
     parser = _Parser(prog="multiarm", description=about, epilog=_EXAMPLE)
     parser.add_argument("--version", action="version", version=f"multiarm {__version__}")
     subparsers = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
@@ -149,7 +167,9 @@ def make_parser() -> argparse.ArgumentParser:
     design.epilog = _EXAMPLE
     design.set_defaults(optimiser="exhaustive")
     command(commands.evaluate, _EVALUATE)
-    _add(command(commands.analyse, _ANALYSE).add_argument_group("with --data"), _DATA)
+    analyse = command(analysing.analyse, _ANALYSE)
+    _add(analyse.add_argument_group("with --data"), _DATA)
+    _add(analyse.add_argument_group("other spellings, for two stages"), _TWO_STAGES)
     command(commands.report, _REPORT, formats=False)
     command(commands.plugins)
     return parser

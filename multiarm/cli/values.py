@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import argparse
+import json
+import re
 from typing import Any
 
 _WORDS = {"true": True, "false": False, "none": None, "na": None, "-": None}
 
 
 def value(text: str) -> Any:
+    """A number, true, false or none if the word is one, and otherwise the word."""
     for kind in (int, float):
         try:
             return kind(text)
@@ -39,11 +42,37 @@ class _List(argparse.Action):
         setattr(namespace, self.dest, self.const(texts))
 
 
-def _setting(text: str) -> tuple[str, Any]:
+class _Rows(_List):
+    """Such a list each time that the flag is given."""
+
+    def __call__(self, parser: Any, namespace: Any, texts: Any, option: str | None = None) -> None:
+        setattr(namespace, self.dest, [*(getattr(namespace, self.dest) or ()), _values(texts)])
+
+
+def _pair(text: str) -> tuple[str, str]:
     name, equals, given = text.partition("=")
     if not (name and equals):
         raise argparse.ArgumentTypeError(f"must look like NAME=VALUE; got {text!r}")
-    return name, _one_or_many([given])
+    return name, given
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    """A name with a value, a list of values, or rows of them in JSON's brackets."""
+    name, given = _pair(text)
+    if not given.startswith("["):
+        return name, _one_or_many([given])
+    try:
+        return name, json.loads(given)
+    except (ValueError, RecursionError):
+        raise argparse.ArgumentTypeError(
+            f"{name} must look like [[1,2],[3,4]]; got {given!r}"
+        ) from None
+
+
+def _filter(text: str) -> tuple[str, list[str]]:
+    """A column and its values. A comma that a space follows is part of a value."""
+    name, given = _pair(text)
+    return name, re.split(r",(?! )", given)
 
 
 #: For each kind of flag, how argparse reads it.
@@ -53,7 +82,9 @@ KINDS: dict[str, dict[str, Any]] = {
     "value": {"type": value},
     "list": {"action": _List},
     "some": {"action": _List, "const": _one_or_many},
-    "rows": {"action": "append", "nargs": "+", "type": lambda text: _values([text])},
+    "rows": {"action": _Rows},
+    "repeated": {"action": "append"},
+    "filters": {"action": "extend", "nargs": "+", "type": _filter},
     "on": {"action": "store_true"},
     "switch": {"action": argparse.BooleanOptionalAction},
     "setting": {"action": "append", "type": _setting},

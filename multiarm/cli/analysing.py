@@ -1,0 +1,116 @@
+"""The command that analyses a trial, from counts or from a file of patients."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from typing import Any
+
+import attrs
+
+import multiarm
+from multiarm.cli.output import print_json, print_table
+from multiarm.cli.values import value
+from multiarm.conduct import wording
+from multiarm.core.design import Design
+from multiarm.errors import InvalidInput
+from multiarm.support import checks, files
+from multiarm.support.progress import tell
+from multiarm.support.values import fold
+
+_AS_NAMED = (
+    *("control", "event", "non_event", "missing", "encoding"),
+    *("looks", "order", "dates", "sheet"),
+)
+
+
+def _file_options(arguments: Namespace) -> dict[str, Any]:
+    """The options of :meth:`Design.analyse` that were given."""
+    options = {name: getattr(arguments, name) for name in _AS_NAMED}
+    for name in ("arm", "outcome", "stage", "id"):
+        options[name] = getattr(arguments, f"{name}_column")
+    if options["id"] == ["none"]:
+        options["id"] = False
+    if arguments.any_size:
+        options["any_size"] = True
+    for column, values in arguments.where or ():
+        options.setdefault("where", {}).setdefault(column, []).extend(values)
+    return {name: given for name, given in options.items() if given is not None}
+
+
+def _withdrawn(arguments: Namespace, design: Design) -> list[str] | dict[str, Any]:
+    """The arms that were withdrawn; by the look after which, if those are given as ARM=LOOK."""
+    names = {fold(name) for name in design.trial.names or ()}
+    arms, looks = [], {}
+    for text in arguments.withdrawn or ():
+        is_one = fold(text) in names or fold(text.rpartition("=")[0]) in names
+        for part in [text] if is_one else text.split(","):
+            arm, equals, look = part.rpartition("=")
+            if not equals or fold(part) in names:
+                arms.append(part)
+            elif arm in looks:
+                raise InvalidInput(f"--withdrawn names {arm!r} twice")
+            else:
+                looks[arm] = value(look)
+    if arms and looks:
+        raise InvalidInput(
+            f"--withdrawn must give the look for every arm or for none: write {arms[0]}=LOOK"
+        )
+    return looks or arms
+
+
+def _analysis(arguments: Namespace, design: Design) -> multiarm.Analysis:
+    options, withdrawn = _file_options(arguments), _withdrawn(arguments, design)
+    by_look = arguments.stage or arguments.sizes
+    stage1, stage2 = arguments.stage1, arguments.stage2
+    sizes1, sizes2 = arguments.sizes1, arguments.sizes2
+    numbered = stage1 or stage2 or sizes1 or sizes2
+    if arguments.data is not None:
+        if by_look or numbered:
+            raise InvalidInput(
+                "--data gives the counts and the sizes, so not --stage or the like too"
+            )
+        return design.analyse(arguments.data, withdrawn=withdrawn, **options)
+    if by_look and numbered:
+        raise InvalidInput(
+            "--stage and --sizes, given once for each stage, replace --stage1 and the like: do not "
+            "mix them"
+        )
+    if not (arguments.stage or stage1):
+        raise InvalidInput("--data or --stage is required (see multiarm analyse --help)")
+    if options:
+        raise InvalidInput(f"the options for reading a file ({', '.join(options)}) need --data")
+    if by_look:
+        return design.look(arguments.stage, sizes=arguments.sizes, withdrawn=withdrawn)
+    if stage2 is None and sizes2 is None and design.trial.stages > 1:
+        return design.interim(stage1, sizes1, withdrawn=withdrawn)
+    return design.final(stage1, stage2, (sizes1, sizes2), withdrawn=withdrawn)
+
+
+def analyse(arguments: Namespace) -> None:
+    """Analyse a trial's data at the latest look that they reach."""
+    if arguments.report is not None:
+        files.check_writable(arguments.report, [arguments.file, arguments.data])
+    level = checks.probability("level", 0.95 if arguments.level is None else arguments.level)
+    asked: dict[str, Any] = {"level": level, "simultaneous": arguments.simultaneous}
+    analysis = _analysis(arguments, multiarm.load(arguments.file))
+    if arguments.report is not None:
+        multiarm.report(analysis, arguments.report, plots=not arguments.no_plots, **asked)
+        tell(f"Wrote the report to {arguments.report}")
+    if not (arguments.json or arguments.csv):
+        print(analysis.summary(**asked))
+        return
+    table, notes = analysis.table(**asked), list(analysis.notes)
+    estimates = analysis.estimates(**asked) if "p_value" in table.columns else None
+    notes += wording.estimate_notes(analysis, **asked) if estimates else []
+    if arguments.json:
+        more = {
+            name: getattr(analysis, name)
+            for name in ("stopped", "guarantee", "reject_counts", "drop_counts")
+        }
+        more |= {name: table[name] for name in table.columns if name.startswith("conditional")}
+        more |= asked | {"estimates": [attrs.asdict(x) for x in estimates]} if estimates else {}
+        print_json(attrs.asdict(analysis) | more | {"notes": notes})
+        return
+    print_table(arguments, table)
+    for note in notes:
+        tell(note)
