@@ -317,6 +317,11 @@ class Space(_SpaceFields):
         return self.schedule.total(self.trial.arms, self.family.most_continuing(self.trial))
 
     @property
+    def is_bare(self) -> bool:
+        """Whether the family lists no design here, so that only its own search finds any."""
+        return not self.family.listed and not self.family.ranges(self)
+
+    @property
     def named_sizes(self) -> dict[str, Any]:
         """The sizes as parameters: ``n``, and ``n2`` if it is free."""
         control = self.schedule.control

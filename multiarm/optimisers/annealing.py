@@ -79,7 +79,7 @@ class _Landscape:
 
     def neighbours(self, design: Design, rng: np.random.Generator, reach: int) -> Iterator[Design]:
         """Designs within a reach in size, with each parameter moved by a few strides."""
-        held = (design.n, design.n2)[: len(self.sizes)]
+        held = design.schedule.control[: len(self.sizes)]
         near = [
             values[max(values.index(x) - reach, 0) : values.index(x) + reach + 1]
             for values, x in zip(self.sizes, held, strict=True)

@@ -53,8 +53,8 @@ class _Cells:
                     for x in _SECOND_STAGE
                 }
             )
-        for n, n2 in itertools.product(self.only or [trial.n_step], later or [None]):
-            trial.sizes(n, n2)
+        for n, n2 in itertools.product(self.only or [sizing.least_n], later or [None]):
+            trial.schedule(n, n2)
         checked = _cells(typical, given)
         cells = list(dict.fromkeys(tuple(parameters.items()) for parameters in checked))
         self.cells = [
@@ -69,7 +69,7 @@ class _Cells:
         # its cell out, so those sizes are tried too, unless the family cannot err so.
         example = next(filter(None, (typical.build(dict(cell)) for cell in cells)), None)
         safe = example and example.error_calculator.spends_at_most(trial.arms) <= trial.alpha
-        lowest = -(-(self.n_min or 1) // trial.n_step) * trial.n_step
+        lowest = -(-max(self.n_min or 0, sizing.least_n) // trial.n_step) * trial.n_step
         self.untried = dict.fromkeys(self.cells, self.sizes.start if safe else lowest)
         self.adequate: dict[tuple[int | None, Cell], int] = {}
 
@@ -86,7 +86,7 @@ class _Cells:
     def contents(self, n: int, settled: bool = False) -> Iterator[Region]:
         for n2 in dict.fromkeys(n2 for n2, _ in self.cells):
             space = self.space(n, n2)
-            if not (space and self.search.sizing.is_enough(space.sizes)):
+            if not (space and self.search.sizing.is_enough(space.schedule)):
                 continue
             # No region speaks only of the family's ranges, and a user's values may lie beyond.
             region = space.family.region(space, self.search.probes) or EveryCombination(space)
@@ -124,7 +124,7 @@ class _CellsAtSize(Region):
         return self.whole.expected_sizes(rates)
 
     def split(self, probes: Sequence[Probe]) -> Iterable[Region | Design]:
-        n, adequate = self.sizes.control1, self.cells.adequate
+        n, adequate = self.schedule.control[0], self.cells.adequate
         cells = [
             dict(cell)
             for n2, cell in self.cells.cells

@@ -61,7 +61,7 @@ class _Lattice:
             trial = self.space.trial
             # A rejection that stops the trial hurts the other arms, so only "any arm" is monotone.
             some = len(probe.arms) < trial.arms or (probe.every and trial.arms > 1)
-            hurts = some and trial.efficacy and trial.stages == 2 and not trial.separate
+            hurts = some and trial.efficacy and trial.stages > 1 and not trial.separate
             design = (
                 None if hurts and not probe.power else self.design(corner, hurts or trial.separate)
             )
@@ -82,7 +82,7 @@ class _Box(Region):
         # Separate stopping only adds patients.
         separate = trial.separate and not trial.efficacy
         strict = self.lattice.design(self.strict, separate)
-        if strict is None or trial.stages == 1:
+        if strict is None or trial.stages == 1 or (trial.stages > 2 and trial.efficacy):
             return least
         bound = strict.expected_sizes(rates)
         if trial.efficacy:

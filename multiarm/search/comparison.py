@@ -87,10 +87,14 @@ def compare(
     parts = registry.resolve("control", control), registry.resolve("criterion", criterion)
     names = dict.fromkeys(x.name for x in registry.plugins() if x.kind == "family")
     rows = {name: _row(trial, name, *parts) for name in names}
-    if trial.stages == 2:
+    if trial.stages > 1:
         try:
             single = optimise(
-                attrs.evolve(trial, stages=1, stage_ratio=1), None, parts[0], "exhaustive", parts[1]
+                attrs.evolve(trial, stages=1, stage_ratio=1, timing=None),
+                None,
+                parts[0],
+                "exhaustive",
+                parts[1],
             )
             rows[f"one stage ({single.design.family.name})"] = _figures(single)
         except MultiarmError as refusal:

@@ -60,10 +60,10 @@ def _nearest_miss(search: Search, optimiser: Optimiser, largest: int) -> Design 
     if not designs and largest:
         # Bounds ruled everything out unseen, so look at a size that ought to have sufficed.
         sizing = search.sizing
-        typical = sizing.typical(*optimiser.limits()).sizes
-        n = min(largest, max(typical.control1, sizing.smallest_n))
-        space = search.space(n, typical.control2 if sizing.free else None)
-        if space is not None:
+        typical = sizing.typical(*optimiser.limits()).named_sizes
+        n = min(largest, max(typical["n"], sizing.smallest_n))
+        space = search.space(n, typical.get("n2")) if n >= sizing.least_n else None
+        if space is not None and not space.is_bare:
             designs = optimiser.examples(space, _COMPARED)
     # The first that were seen, and the last examples, are usually the quickest to judge.
     order = range(len(designs))[:: 1 if seen else -1]
@@ -100,7 +100,9 @@ def _quick_misses(search: Search, design: Design) -> list[_Miss]:
 
 def _sizes(search: Search, n: int) -> list[Region]:
     """The designs at ``n``, for a criterion to bound."""
-    space = n and search.space(n, search.sizing.step2 if search.sizing.free else None)
+    space = n >= search.sizing.least_n and search.space(
+        n, search.sizing.step2 if search.sizing.free else None
+    )
     return [EveryCombination(space)] if space else []
 
 
@@ -119,7 +121,7 @@ def _within_cap(search: Search, optimiser: Optimiser, retry: Retry) -> str:
     high = min(
         high,
         sizing.most_power(
-            trial.sizes(n, min(sizing.last_n2(n), sizing.largest_n2) if sizing.free else None)
+            trial.schedule(n, min(sizing.last_n2(n), sizing.largest_n2) if sizing.free else None)
         ),
     )
     target = high - _NEAR * 4

@@ -14,10 +14,9 @@ from multiarm.core.design import Design
 from multiarm.core.family import Region
 from multiarm.core.sized import Sized
 from multiarm.errors import LimitExceeded
+from multiarm.kernels.plan import Schedule
 from multiarm.search.onwards import FirstStages, Node, Onwards
 from multiarm.search.state import LOW_POWER, TIE, Search
-from multiarm.support import limits
-from multiarm.trial import Sizes
 
 # Once a feasible design is known, a cap is lifted if this multiple of it is provably too large.
 _LIFT = 8
@@ -94,7 +93,7 @@ class Frontier:
         return bool(node.ess(null) > rival.ess(null) + TIE)
 
     def _open(self, entry: _Entry) -> list[_Entry]:
-        self.search.progress.step(f"n={entry.node.sizes.control1}")
+        self.search.progress.step(f"n={entry.node.schedule.control[0]}")
         try:
             return [self._entry(part) for part in entry.split()]
         except LimitExceeded:
@@ -112,22 +111,22 @@ class Frontier:
         again. The sweep ends at the score of any design that may have the power.
         """
         first, node = self.heap[0].bound, self.heap[0].node
-        reach = min(node.sizes.control1 * _SWEEP_A_PATIENT, _WIDEST_SWEEP)
+        reach = min(node.schedule.control[0] * _SWEEP_A_PATIENT, _WIDEST_SWEEP)
         ceiling = first + abs(first) * reach if math.isfinite(first) else first
-        pending: list[tuple[Sizes, _Entry]] = []
+        pending: list[tuple[Schedule, _Entry]] = []
         while self.heap and self.heap[0].bound <= ceiling:
             if self.heap[0].number in self.screened:
                 ceiling = self.heap[0].bound
                 break
             entry = heapq.heappop(self.heap)
-            heapq.heappush(pending, (entry.node.sizes, entry))
+            heapq.heappush(pending, (entry.node.schedule, entry))
         while pending:
             entry = bound, _, number, _, design, _ = heapq.heappop(pending)[1]
             if bound > ceiling or not self.search.is_worth_a_look(bound):
                 heapq.heappush(self.heap, entry)
             elif design is None:
                 for part in self._open(entry):
-                    heapq.heappush(pending, (part.node.sizes, part))
+                    heapq.heappush(pending, (part.node.schedule, part))
             elif self.search.may_have_power(design):
                 self.screened.add(number)
                 heapq.heappush(self.heap, entry)
@@ -175,8 +174,7 @@ class Frontier:
     def _lift_caps(self, winner: Design) -> bool:
         lifted = False
         for node in self._threats(winner):
-            room = limits.STAGE_SIZE // max(node.sizes)
-            far = node.at(node.size * min(_LIFT, room))
+            far = node.at(node.size * min(_LIFT, node.limit // node.size))
             if self._loses(self._entry(far).bound, far, winner):
                 self.search.capped.remove(node)
                 node.cap = far.size

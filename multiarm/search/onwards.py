@@ -17,16 +17,20 @@ Node = Region | Design
 class Onwards(Region):
     """All that lies at one size and above. Its own sizes are the smallest of them."""
 
+    #: The gap between allowed sizes, and the largest size within the limits.
+    step: int
+    limit: int
+
     def __init__(self, search: Search, n: int, n2: int | None, cap: int, last: int) -> None:
         super().__init__(
-            Space(search.family, search.trial, search.trial.sizes(n, n2), search.control)
+            Space(search.family, search.trial, search.trial.schedule(n, n2), search.control)
         )
         self.search, self.cap, self.last = search, cap, last
 
     @property
     def size(self) -> int:
         """The size that grows."""
-        return self.sizes.control1
+        return self.schedule.control[0]
 
     @abc.abstractmethod
     def at(self, size: int) -> Onwards:
@@ -39,11 +43,11 @@ class Onwards(Region):
         self.search.capped.append(self)
         return []
 
-    def onwards(self, step: int, limit: int) -> list[Onwards]:
+    def onwards(self) -> list[Onwards]:
         """The rest, unless the user's sizes end here, or the limit on sizes does."""
-        if self.size + step <= min(self.last, limit):
-            return self.at(self.size + step).within_cap()
-        self.search.incomplete |= self.size + step <= self.last
+        if self.size + self.step <= min(self.last, self.limit):
+            return self.at(self.size + self.step).within_cap()
+        self.search.incomplete |= self.size + self.step <= self.last
         return []
 
 
@@ -54,13 +58,14 @@ class FirstStages(Onwards):
         self, search: Search, n: int, cap: int, last: int, contents: Callable[[int], Iterator[Node]]
     ) -> None:
         super().__init__(search, n, search.sizing.step2 if search.sizing.free else None, cap, last)
+        self.step, self.limit = search.trial.n_step, search.sizing.largest_n
         self.contents = contents
 
     def at(self, size: int) -> Onwards:
         return FirstStages(self.search, size, self.cap, self.last, self.contents)
 
     def split(self, probes: Sequence[Probe]) -> Iterator[Node]:
-        yield from self.onwards(self.trial.n_step, self.search.sizing.largest_n)
+        yield from self.onwards()
         yield from self.contents(self.size)
 
 
@@ -69,15 +74,16 @@ class SecondStages(Onwards):
 
     def __init__(self, search: Search, n: int, n2: int, cap: int) -> None:
         super().__init__(search, n, n2, cap, search.sizing.last_n2(n))
+        self.step, self.limit = search.sizing.step2, search.sizing.largest_n2
         space = search.space(n, n2)
         self.region = space and search.region(space)
 
     @property
     def size(self) -> int:
-        return self.sizes.control2
+        return self.schedule.control[1]
 
     def at(self, size: int) -> Onwards:
-        return SecondStages(self.search, self.sizes.control1, size, self.cap)
+        return SecondStages(self.search, self.schedule.control[0], size, self.cap)
 
     def expected_sizes(self, rates: Floats) -> Floats:
         if self.region and self.search.family.bounds_longer_stage_two:
@@ -85,6 +91,6 @@ class SecondStages(Onwards):
         return super().expected_sizes(rates)
 
     def split(self, probes: Sequence[Probe]) -> Iterator[Node]:
-        yield from self.onwards(self.search.sizing.step2, self.search.sizing.largest_n2)
+        yield from self.onwards()
         if self.region:
             yield self.region

@@ -15,8 +15,8 @@ from multiarm.errors import InvalidInput
 from multiarm.evaluation.probes import SLACK
 from multiarm.search.admissible import Admissible, admissible
 from multiarm.search.failure import no_feasible_design
-from multiarm.search.optimiser import Optimiser
-from multiarm.search.state import Candidate, Search
+from multiarm.search.optimiser import Optimiser, Optimum
+from multiarm.search.state import TIE, Candidate, Search
 from multiarm.support.table import Table, Tabular
 from multiarm.support.text import Summarised, Summary, show_value
 from multiarm.trial import Trial
@@ -100,10 +100,10 @@ class Result(Summarised):
         search, trial = self._search, self.design.trial
         if len(set(trial.ratios)) > 1:
             raise InvalidInput(
-                "ratio must be the same in both stages to compare with a one-stage design; got "
+                "ratio must be the same in every stage to compare with a one-stage design; got "
                 + " and ".join(map(str, trial.ratios))
             )
-        single = attrs.evolve(trial, stages=1, stage_ratio=1)
+        single = attrs.evolve(trial, stages=1, stage_ratio=1, timing=None, ratio=trial.ratios[0])
         fresh = Search(single, search.family, search.control, self.criterion)
         return run(fresh, registry.resolve("optimiser", "exhaustive"), self.criterion)
 
@@ -189,28 +189,52 @@ def _fault(search: Search, design: Design) -> str:
     return "" if math.isfinite(search.criterion.score(design)) else "its score is not finite"
 
 
+def _winner(search: Search, optimiser: Optimiser) -> Optimum:
+    """The better of the optimiser's design and the one from the family's own search."""
+    family = search.family
+    if family.listed:
+        return optimiser.run(search)
+    sizes = optimiser._allowed_sizes(search)
+    if not all(sizes):
+        return Optimum(None)
+    own = search.incumbent = family.improve(search, None, sizes)
+    if search.sizing.typical(*optimiser.limits()).is_bare and not optimiser._gives_parameters():
+        return Optimum(own)
+    found = optimiser.run(search).design
+    if found is None or (own is not None and search.score(own) <= search.score(found)):
+        return Optimum(own)
+    return Optimum(family.improve(search, found.in_successes, sizes))
+
+
 def find(search: Search, optimiser: Optimiser, criterion: Criterion) -> Result | None:
-    """Run an optimiser, let the family improve on it, and check for ourselves what comes back."""
+    """Search, let the family finalise the winner, and check for ourselves what comes back."""
+    family = search.family
     with search.start(criterion):
-        sizes = [] if search.family.listed else optimiser._allowed_sizes(search)
-        design = search.incumbent = search.family.improve(search, None, sizes) if sizes else None
-        found, proven = optimiser.run(search)
-        if found is not None and (design is None or search.score(found) < search.score(design)):
-            design = found.in_successes
-            design = search.family.improve(search, design, sizes) if sizes else design
-        if design is None:
+        winner, proven = _winner(search, optimiser)
+        if winner is None:
             return None
-        if fault := _fault(search, design):
+        winner = winner.in_successes
+        if fault := _fault(search, winner):
             raise InvalidInput(
                 f"optimiser {optimiser.label} must return a feasible design for this trial, as "
-                f"Search.best does if identities are true; got {design!r}, but {fault}"
+                f"Search.best does if identities are true; got {winner!r}, but {fault}"
             )
+        considered = dict(search.considered)
+        design = family.finalise(search, winner)
+        if design is not winner:
+            if fault := _fault(search, design):
+                raise InvalidInput(
+                    f"finalise of the {family.label} family must return a feasible design for "
+                    f"this trial; got {design!r}, but {fault}"
+                )
+            considered[winner.parameters] = search.considered[design.parameters]
+            proven = proven and search.score(design) <= search.score(winner) + TIE
     if design.control is not search.control:
         design = design.replaced(control=search.control)
-    considered = tuple(sorted(search.considered.values(), key=lambda entry: entry.score))
-    proven = bool(proven) and search.family.listed and not search.hints.used
+    ranked = tuple(sorted(considered.values(), key=lambda entry: entry.score))
+    proven = bool(proven) and not search.hints.used
     score = float(criterion.score(design))
-    return Result(design.as_stated(), score, proven, considered, criterion, optimiser, search)
+    return Result(design.as_stated(), score, proven, ranked, criterion, optimiser, search)
 
 
 def run(search: Search, optimiser: Optimiser, criterion: Criterion) -> Result:

@@ -13,8 +13,9 @@ from multiarm.core.family import Space, TestFamily
 from multiarm.errors import LimitExceeded
 from multiarm.evaluation.probes import hardest_rate, power_probes
 from multiarm.kernels import neyman
+from multiarm.kernels.plan import Schedule
 from multiarm.support.bisection import first_true, last_true
-from multiarm.trial import Sizes, Trial
+from multiarm.trial import Trial
 
 # Normal approximations are no guide below this size.
 _SMALLEST_CAP = 10
@@ -24,7 +25,9 @@ class Sizing:
     """The sizes that are allowed, those that are surely too small, and a cap."""
 
     def __init__(self, trial: Trial, family: TestFamily, control: ErrorControl) -> None:
+        family.check_stages(trial)
         self.trial, self.family, self.control = trial, family, control
+        self.least_n = trial.allocation.least_n
         self.free = trial.stage_ratio == "free"
         self.fixed = family.fixed_size(trial)
         self.generous = self.fixed * family.headroom(trial, control)
@@ -32,6 +35,11 @@ class Sizing:
         self.largest_n, self.largest_n2 = approximate.largest_n(trial)
         self.step2 = trial.ratios[1].denominator
         self._enough: dict[tuple[int, int], bool] = {}
+        if trial.timing and self.least_n > self.largest_n:
+            raise LimitExceeded(
+                f"timing must be more even: to give every stage a patient it needs n of at least "
+                f"{self.least_n}, which is past the limit on sizes"
+            )
         if trial.n_step > self.largest_n or (self.free and self.step2 > self.largest_n2):
             raise LimitExceeded(
                 "ratio and stage_ratio must be simpler fractions: they need n to be a multiple of "
@@ -41,7 +49,7 @@ class Sizing:
 
     def space(self, n: int, n2: int | None = None) -> Space:
         """The family's designs at these sizes."""
-        space = Space(self.family, self.trial, self.trial.sizes(n, n2), self.control)
+        space = Space(self.family, self.trial, self.trial.schedule(n, n2), self.control)
         self.family.check_space(space)
         return space
 
@@ -51,14 +59,17 @@ class Sizing:
 
     def _patients(self, n: int, n2: int | None) -> int:
         trial = self.trial
-        return trial.sizes(n, n2).total(trial.arms, self.family.most_continuing(trial))
+        return trial.schedule(n, n2).total(trial.arms, self.family.most_continuing(trial))
 
     @functools.cached_property
     def last_n(self) -> int:
         """The largest ``n`` within the cap on patients: 0 if none is, and huge if all are."""
         step, n2 = self.trial.n_step, self.step2 if self.free else None
         most = self.largest_n // step
-        found = last_true(lambda i: self.fits(self._patients(i * step, n2)), 1, most)
+        least = self.least_n // step
+        found = last_true(lambda i: self.fits(self._patients(i * step, n2)), least, most)
+        if found < least:
+            return 0
         return found * step if found < most else sys.maxsize
 
     def last_n2(self, n: int) -> int:
@@ -74,7 +85,7 @@ class Sizing:
         chosen = min(max(expected, n_min or 0), n_max or math.inf, self.last_n)
         n2 = max(round(self.fixed * self.shares[1] / self.step2), 1) * self.step2
         # What the smallest trial is refused for has nothing to do with delta.
-        self.space(trial.n_step, self.step2 if self.free else None)
+        self.space(self.least_n, self.step2 if self.free else None)
         try:
             return self.space(approximate.nearest_n(trial, chosen), n2 if self.free else None)
         except LimitExceeded as error:
@@ -92,16 +103,16 @@ class Sizing:
         if design_type := getattr(self.family, "design_type", None):
             design_type.check_affordable(self.trial.arms, space.schedule)
 
-    def is_enough(self, sizes: Sizes) -> bool:
+    def is_enough(self, schedule: Schedule) -> bool:
         """False if no test at all, with so many patients, has the power within the error."""
-        key = sizes.cumulative
+        key = schedule.cumulative
         if key not in self._enough:
-            self._enough[key] = self.most_power(sizes) >= 1 - self.trial.beta - 1e-9
+            self._enough[key] = self.most_power(schedule) >= 1 - self.trial.beta - 1e-9
         return self._enough[key]
 
-    def most_power(self, sizes: Sizes) -> float:
+    def most_power(self, schedule: Schedule) -> float:
         """An upper bound on the least power of any test with so many patients."""
-        trial, (control, arm) = self.trial, sizes.cumulative
+        trial, (control, arm) = self.trial, schedule.cumulative
         patients = [control] + [arm] * trial.arms
         probe = power_probes(trial, hardest_rate(trial))[0]
         pooled = sum(n * p for n, p in zip(patients, probe.rates, strict=True)) / sum(patients)
@@ -129,27 +140,26 @@ class Sizing:
             return neyman.most_power_between(groups, level)
         return neyman.most_power(patients, list(probe.rates), null, level)
 
-    def _first_enough(
-        self, sizes: Callable[[int], Sizes], step: int, most: int, near: float
-    ) -> int:
-        """The first multiple of a step that gives enough patients, or the first past ``most``."""
-        last = most // step
-        start = min(max(round(near / step), 1), last)
-        return step * first_true(lambda i: self.is_enough(sizes(i * step)), 1, last, start)
+    def _first_enough(self, schedule: Callable[[int], Schedule], sizes: range, near: float) -> int:
+        """The first of the sizes that gives enough patients, or the next one past them."""
+        last = len(sizes) - 1
+        start = min(max(round((near - sizes.start) / sizes.step), 0), last)
+        index = first_true(lambda i: self.is_enough(schedule(sizes[i])), 0, last, start)
+        return sizes.start + index * sizes.step
 
     @functools.cached_property
     def smallest_n(self) -> int:
         """No smaller ``n`` can have enough power."""
-        step, near = self.trial.n_step, self.fixed * self.shares[0]
-        return (
-            step if self.free else self._first_enough(self.trial.sizes, step, self.largest_n, near)
-        )
+        if self.free:
+            return self.least_n
+        sizes = range(self.least_n, self.largest_n + 1, self.trial.n_step)
+        return self._first_enough(self.trial.schedule, sizes, self.fixed * self.shares[0])
 
     def cap(self, at_least: int | None = None) -> int:
         """A generous limit on ``n``, for as long as no feasible design bounds it."""
         # However long stage two is, stage one may have to do most of the work.
-        scaled = self.generous * max(self.shares[0], 0.5)
-        floors = (2 * (at_least or 0), 1.5 * self.smallest_n, 4 * self.trial.n_step, _SMALLEST_CAP)
+        scaled = self.generous * max(self.shares[0], 1 / max(self.trial.stages, 2))
+        floors = (2 * (at_least or 0), 1.5 * self.smallest_n, 4 * self.least_n, _SMALLEST_CAP)
         return min(math.ceil(max(scaled, *floors)), self.largest_n)
 
     @property
@@ -167,5 +177,5 @@ class Sizing:
 
     def smallest_n2(self, n: int) -> int:
         """With ``n`` in stage one, no smaller free ``n2`` can have enough power."""
-        sizes = functools.partial(self.trial.sizes, n)
-        return self._first_enough(sizes, self.step2, self.largest_n2, self.fixed - n)
+        sizes = range(self.step2, self.largest_n2 + 1, self.step2)
+        return self._first_enough(functools.partial(self.trial.schedule, n), sizes, self.fixed - n)

@@ -225,7 +225,7 @@ class Search:
 
     def _is_refused(self, design: Design) -> bool:
         """Whether the family would refuse these parameters from a user, or from a file."""
-        space = Space(self.family, self.trial, design.sizes, self.control)
+        space = Space(self.family, self.trial, design.schedule, self.control)
         own = {name: x for name, x in design.parameters.items() if name not in ("n", "n2")}
         try:
             self.family.check_parameters(space, own)
