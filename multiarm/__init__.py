@@ -40,6 +40,7 @@ from multiarm.evaluation.rules import Comparison
 from multiarm.evaluation.simulation import Simulation
 from multiarm.families.fisher.design import FisherDesign
 from multiarm.families.fisher.family import Fisher
+from multiarm.families.spending.family import Spending
 from multiarm.families.tailored.family import Tailored
 from multiarm.families.threshold.binomial import ExactBinomial
 from multiarm.families.threshold.design import ThresholdDesign
@@ -102,6 +103,7 @@ __all__ = [
     "Sized",
     "Sizes",
     "Space",
+    "Spending",
     "StrongControl",
     "Table",
     "Tailored",

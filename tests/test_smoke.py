@@ -33,6 +33,6 @@ def test_the_kit_runs():
 def test_tox_pins_the_lowest_versions_that_are_declared():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = (x for extra in project["optional-dependencies"].values() for x in extra)
-    pinned = re.findall(r"(\w+)==(\S+?)(?:\.0)*\n", (ROOT / "tox.ini").read_text())
+    pinned = re.findall(r"([\w-]+)==(\S+?)(?:\.0)*\n", (ROOT / "tox.ini").read_text())
     declared = {re.sub(r"(\.0)+$", "", x) for x in (*project["dependencies"], *extras)}
     assert {f"{name}>={version}" for name, version in pinned} == declared

@@ -70,6 +70,8 @@ class CutDesign(PairwiseDesign):
     0.0733
     """
 
+    has_more_stages = True
+
     @abc.abstractmethod
     def cuts(self) -> tuple[Any, Any, Any]:
         """The fewest successes so far with which an arm goes on, or is rejected.

@@ -13,7 +13,6 @@ import numpy as np
 
 from multiarm.core import approximate, registry
 from multiarm.core.control import ErrorControl
-from multiarm.core.cuts import CutDesign
 from multiarm.core.design import Design
 from multiarm.core.sized import Sized
 from multiarm.errors import InvalidInput, LimitExceeded
@@ -145,7 +144,7 @@ class TestFamily(registry.Extension, Earned, abc.ABC):
                 f"stages must be at most {self.max_stages} for the {self.label} family; got "
                 f"{trial.stages}. Use family {' or '.join(others)}"
             )
-        if trial.stages > 2 and not issubclass(self.design_type, CutDesign):
+        if trial.stages > 2 and not self.design_type.has_more_stages:
             raise InvalidInput(
                 f"stages must be at most 2 for the {self.label} family, as its design_type is not "
                 f"a CutDesign; got {trial.stages}"

@@ -6,7 +6,7 @@ import abc
 import functools
 import inspect
 from collections.abc import Hashable, Mapping
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
@@ -42,6 +42,8 @@ class DecisionRule(Sized):
     family: Any
     parameters: Mapping[str, Any]
     control: Any
+    #: Whether the class can have more than two stages, as only a :class:`CutDesign` can.
+    has_more_stages: ClassVar[bool] = False
     #: For a twin that ignores non-binding drops, the design that makes them.
     _with_drops = None
 
@@ -89,6 +91,10 @@ class DecisionRule(Sized):
     def boundary_tables(self) -> dict[str, Table]:
         """The boundaries as tables for a protocol, by title."""
         return {"Parameters": Table.from_records([self.parameters])}
+
+    def boundaries_by_look(self) -> dict[str, list[str]]:
+        """Rows of boundaries for the summary's table, by heading, with an entry for each look."""
+        return {}
 
     def summary_tables(self) -> list[Section]:
         """Boundaries that the rules in words cannot give, for the end of the summary."""

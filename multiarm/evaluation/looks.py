@@ -44,7 +44,7 @@ class Looks:
 
     @functools.cached_property
     def _outcomes(self) -> tuple[Floats, Any]:
-        """Each outcome's chance at each point, and whether it rejects, as ``[outcome, look, arm]``."""
+        """Each outcome's chance, and whether it rejects, as ``[outcome, look, arm]``."""
         outcomes = self.calculator.outcomes(self.rates)
         psi, omega = np.array(list(outcomes)).swapaxes(0, 1)
         looks = np.arange(1, self.trial.stages + 1)[:, None]

@@ -1,0 +1,1 @@
+"""Group sequential tests on the score statistic, with exactly calibrated error spending."""
