@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import math
 from typing import Any
 
@@ -79,6 +80,23 @@ def by_look(trial: Trial, schedule: Schedule, cuts: Cuts) -> dict[str, Table]:
         if drop is not None or reject is not None:
             tables[title] = _table(trial, size, drop, reject)
     return tables
+
+
+def at_the_expected_control(trial: Trial, schedule: Schedule, cuts: Cuts) -> dict[str, list[str]]:
+    """Each look's cuts if the control's rate so far is nearest to ``p_ess``, by heading."""
+    lower, rows = trial.stated.lower, collections.defaultdict(list)
+    worse, better = ("at least", "at most") if lower else ("at most", "at least")
+
+    def shown(successes: int, size: int) -> str:
+        return str(size - successes if lower else successes) if 0 <= successes <= size else "never"
+
+    for look, (control, arm) in enumerate(schedule.looks):
+        count = round(control * trial.p_ess)
+        rows[f"If the control's {trial.outcomes} are"].append(shown(count, control))
+        rows[f"... reject an arm with {better}"].append(shown(cuts.reject[look][count], arm))
+        if trial.may_drop_early and look < trial.stages - 1:
+            rows[f"... drop an arm with {worse}"].append(shown(cuts.stay[look][count] - 1, arm))
+    return dict(rows)
 
 
 def across_the_page(tables: dict[str, Table]) -> list[Section]:

@@ -14,6 +14,7 @@ from multiarm.conduct.pairwise import on_rates
 from multiarm.core import cut_tables
 from multiarm.core.pairwise import PairwiseDesign
 from multiarm.errors import InvalidInput
+from multiarm.evaluation import weakest
 from multiarm.evaluation.calculator import Calculator
 from multiarm.evaluation.cuts import SequentialCalculator, TwoStageCalculator
 from multiarm.evaluation.rules import RULE, Comparison
@@ -174,6 +175,12 @@ class CutDesign(PairwiseDesign):
         if not self.decides_by_cuts:
             return super().boundary_tables()
         return cut_tables.by_look(self.trial, self.schedule, self.checked_cuts)
+
+    def boundaries_by_look(self) -> dict[str, list[str]]:
+        return cut_tables.at_the_expected_control(self.trial, self.schedule, self.checked_cuts)
+
+    def weakest_rejection(self) -> weakest.Weakest | None:
+        return weakest.least_of(self, weakest.by_cuts(self.schedule, self.checked_cuts))
 
     def summary_tables(self) -> list[Section]:
         # Rules that a subclass has put in words give the boundaries themselves.

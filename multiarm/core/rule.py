@@ -14,6 +14,7 @@ import numpy as np
 from multiarm.core import storage
 from multiarm.core.sized import Sized
 from multiarm.errors import InvalidInput
+from multiarm.evaluation import weakest
 from multiarm.evaluation.calculator import Calculator
 from multiarm.evaluation.enumeration import (
     EnumeratingCalculator,
@@ -95,6 +96,10 @@ class DecisionRule(Sized):
     def boundaries_by_look(self) -> dict[str, list[str]]:
         """Rows of boundaries for the summary's table, by heading, with an entry for each look."""
         return {}
+
+    def weakest_rejection(self) -> weakest.Weakest | None:
+        """The least lead over the control that can reject an arm, for summaries and reports."""
+        return weakest.by_trying(self)
 
     def summary_tables(self) -> list[Section]:
         """Boundaries that the rules in words cannot give, for the end of the summary."""

@@ -7,12 +7,15 @@ from typing import Any, Protocol
 
 from numpy.typing import ArrayLike
 
+from multiarm.core.cautions import cautions
+from multiarm.core.look_table import look_table
 from multiarm.core.registry import Extension
 from multiarm.evaluation.calculator import Evaluated
 from multiarm.evaluation.characteristics import OperatingCharacteristics
 from multiarm.evaluation.extremes import Extreme
 from multiarm.evaluation.probes import SLACK
 from multiarm.evaluation.rules import RULE, for_own_rule, selects
+from multiarm.evaluation.weakest import Weakest
 from multiarm.support.table import Table
 from multiarm.support.text import Section, show_parameters, show_range, show_rates
 from multiarm.trial import Trial
@@ -41,7 +44,8 @@ class Described(Evaluated, Protocol):
 
 def question(trial: Trial) -> list[str]:
     """The outcome and the hypotheses, in words."""
-    rate, worse, better = f"{trial.outcome} rate", *("below", "above")[:: trial.sign]
+    rate = f"{trial.outcome} rate"
+    worse, better = ("above", "below") if trial.lower else ("below", "above")
     size = f"{abs(trial.margin):g}"
     if trial.margin > 0:
         null, claim = f"at least {size} {worse}", "non-inferior"
@@ -49,9 +53,9 @@ def question(trial: Trial) -> list[str]:
         null, claim = f"at most {size} {better}", "better by more than that"
     else:
         null, claim = f"not {better}", "better"
-    bad = ["The outcome counted is bad: every rate and count is of that event."] * trial.lower
+    bad = "The outcome counted is bad: every rate and count is of that event."
     return [
-        *bad,
+        *([bad] if trial.lower else []),
         f"An arm's null hypothesis is that its {rate} is {null} the control's, and rejecting it "
         f"declares the arm {claim}. Alpha is one-sided.",
     ]
@@ -60,11 +64,9 @@ def question(trial: Trial) -> list[str]:
 def title(design: Described) -> str:
     """One line that says what kind of design this is."""
     trial = design.trial
-    arms = f"{trial.arms} experimental arm{'s' * (trial.arms > 1)}"
-    return (
-        f"{('One', 'Two', 'Three', 'Four', 'Five')[trial.stages - 1]}-stage {design.family.label} design: {arms} and a "
-        "control"
-    )
+    stages = ("One", "Two", "Three", "Four", "Five")[trial.stages - 1]
+    arms = "1 experimental arm" if trial.arms == 1 else f"{trial.arms} experimental arms"
+    return f"{stages}-stage {design.family.label} design: {arms} and a control"
 
 
 def rules_in_words(design: Any) -> list[str]:
@@ -73,58 +75,93 @@ def rules_in_words(design: Any) -> list[str]:
 
 
 def _sizes(design: Described) -> list[str]:
-    sizes, trial = design.sizes, design.trial
+    schedule, trial, lines = design.schedule, design.trial, []
     null, alternative = design.evaluate(trial.scored_rates).ess
-    lines = [
-        *(
-            [f"Arms: {trial.names[0]} (the control), {', '.join(trial.names[1:])}."]
-            if trial.names
-            else []
-        ),
+    if trial.names:
+        lines.append(f"Arms: {trial.names[0]} (the control), {', '.join(trial.names[1:])}.")
+    first, *later = zip(*schedule, strict=True)
+    lines += [
         f"Parameters: {show_parameters(design.parameters)}.",
-        f"Stage 1: {sizes.control1} patients on the control and {sizes.arm1} on each arm, "
-        f"{sizes.first_stage(trial.arms)} in all.",
+        f"Stage 1: {first[0]} patients on the control and {first[1]} on each arm, "
+        f"{schedule.first_stage(trial.arms)} in all.",
     ]
+    for stage, (control, arm) in enumerate(later, 2):
+        lines.append(
+            f"Stage {stage}: {control} more on the control and {arm} on each arm that continues."
+        )
     cap = ""
     if trial.max_patients:
         kept = "within" if design.max_n <= trial.max_patients else "which EXCEEDS"
         cap = f", {kept} the cap of {trial.max_patients}"
-    if trial.stages == 2:
-        lines.append(
-            f"Stage 2: {sizes.control2} more on the control and {sizes.arm2} on each arm that "
-            "continues."
-        )
-    return [
-        *lines,
+    lines += [
         f"Maximum sample size: {design.max_n}{cap}.",
         f"Expected sample size: {null:.2f} if no arm is effective, {alternative:.2f} if all are.",
     ]
+    if trial.dropout:
+        control, arm = map(trial.to_enrol, schedule.cumulative)
+        lines.append(
+            f"These count patients with an outcome. As {trial.dropout * 100:g}% are expected to "
+            f"give none, enrol up to {control} on the control and {arm} on each arm."
+        )
+    return lines
+
+
+def _looks(design: Described) -> list[str | Table]:
+    trial = design.trial
+    if trial.stages == 1:
+        return []
+    return [look_table(design), f"The chances are at a control rate of {trial.p_ess:g}."]
 
 
 def _stopping(design: Described) -> list[str]:
     trial = design.trial
+    interim = "the interim" if trial.stages == 2 else "an interim"
     if trial.stages == 1:
         return []
     if not (trial.efficacy or trial.futility):
-        return ["The trial never stops at the interim."]
+        return [f"The trial never stops at {interim}."]
     if trial.efficacy and trial.separate:
-        which = " that is selected" * selects(design)
-        return [f"Each undecided arm{which} goes on, even if another is rejected at the interim."]
-    reasons = ["any arm is rejected"] * trial.efficacy + [
-        "every arm is dropped"
-    ] * trial.may_drop_early
-    return [f"The trial stops at the interim if {' or if '.join(reasons)}."]
+        which = " that is selected" if selects(design) else ""
+        return [f"Each undecided arm{which} goes on, even if another is rejected at {interim}."]
+    reasons = ["any arm is rejected"] if trial.efficacy else []
+    if trial.may_drop_early:
+        reasons.append("every arm is dropped")
+    return [f"The trial stops at {interim} if {' or if '.join(reasons)}."]
 
 
 def _non_binding(design: Described) -> list[str]:
     if not design.trial.non_binding:
         return []
+    line = (
+        "Futility is non-binding: the error rate holds even if an arm that the rule drops goes on."
+    )
+    if selects(design):
+        line += " That does not extend to an arm that is not selected, which must stop."
     return [
-        "Futility is non-binding: the error rate holds even if an arm that the rule drops goes on. "
-        + "That does not extend to an arm that is not selected, which must stop. " * selects(design)
-        + "Each FWER supposes that such drops are ignored, and every other figure that they are "
-        "obeyed."
+        f"{line} Each FWER supposes that such drops are ignored, and every other figure that they "
+        "are obeyed."
     ]
+
+
+def weakest_result(design: Any) -> str:
+    """The least lead over the control with which an arm can be rejected, in a sentence."""
+    trial = design.trial
+    found: Weakest | None = for_own_rule(design.judged, "weakest_rejection")()
+    if found is None:
+        return "No result was found that rejects an arm's null hypothesis."
+    control_size, arm_size = design.schedule.looks[found.look]
+    control, arm = found.control, found.arm
+    if trial.lower:
+        control, arm = control_size - control, arm_size - arm
+    subject = "The weakest result that can reject"
+    if not found.proven:
+        subject += ", among the outcomes tried,"
+    when = f" at look {found.look + 1}" if trial.stages > 1 else ""
+    return (
+        f"{subject} is {arm} of {arm_size} against {control} of {control_size} on the control "
+        f"({trial.outcomes}{when}): a difference in rates of "
+        f"{arm / arm_size - control / control_size:+.3f}."
+    )
 
 
 def _power(design: Described) -> list[str]:
@@ -145,7 +182,7 @@ def characteristics(design: Described) -> Table:
     oc = design.evaluate(points)
     lines = {"Reject some arm": oc.fwp}
     lines |= {f"Reject {trial.name_of(arm)}": chance for arm, chance in enumerate(oc.reject.T, 1)}
-    if trial.stages == 2:
+    if trial.stages > 1:
         lines |= {
             "Stop early for efficacy": oc.stop_efficacy,
             "Stop early for futility": oc.stop_futility,
@@ -157,12 +194,15 @@ def characteristics(design: Described) -> Table:
 def sections(design: Any) -> list[Section]:
     """The body of the summary."""
     trial = design.trial
+    rules = rules_in_words(design) + _stopping(design) + _non_binding(design)
     return [
         ("Question", question(trial) if trial.lower or trial.margin else []),
         ("Sample sizes", _sizes(design)),
-        ("Rules", rules_in_words(design) + _stopping(design) + _non_binding(design)),
+        ("Looks", _looks(design)),
+        ("Rules", [*rules, weakest_result(design)]),
         ("Error control", design.control.describe(design.judged)),
         ("Power", _power(design)),
+        ("Cautions", cautions(design)),
         (
             f"Operating characteristics at a control rate of {trial.p_ess:g}",
             [characteristics(design)],

@@ -30,6 +30,8 @@ def show_range(ends: tuple[float, float]) -> str:
 
 def show_value(value: Any) -> str:
     """A parameter's value, with enough digits to build the same design again."""
+    if isinstance(value, tuple) and any(isinstance(row, tuple) for row in value):
+        return f"{len(value)} rows"
     if isinstance(value, tuple) and len(value) > _LISTED:
         return f"{value[0]}..{value[-1]} ({len(value)} values)"
     return f"{value:.15g}" if isinstance(value, float) else str(value)

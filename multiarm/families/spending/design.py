@@ -56,7 +56,7 @@ class SpendingDesign(CutDesign):
         rows = {"Reject if z is at least": self._shown(self.reject, True)}
         if self.trial.may_drop_early:
             rows["Drop if z is at most"] = self._shown(self.drop, False)
-        return rows
+        return rows | super().boundaries_by_look()
 
     def rules(self) -> list[str]:
         if not self._follows_the_boundaries:

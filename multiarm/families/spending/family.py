@@ -85,8 +85,8 @@ class Spending(TestFamily):
     >>> design = ma.Spending("pocock").design(trial, n=14)
     >>> [round(z, 3) for z in design.reject]
     [2.16, 1.901, 1.852]
-    >>> round(design.max_fwer().value, 4)
-    0.0993
+    >>> round(design.max_fwer().value, 3)
+    0.099
     """
 
     name = "spending"

@@ -53,11 +53,13 @@ class ZScale(NamedTuple):
 
     def shortest(self, boundary: float, rejects: bool) -> str:
         """A boundary in the fewest decimals, from three, that leave its decisions unchanged."""
+        if round(boundary, 6) == boundary:
+            return f"{boundary:.10g}"
         cuts = self.reaching if rejects else self.passing
         exact = cuts(boundary)
         for places in range(3, 10):
             toward = math.floor if rejects else math.ceil
             for near in (round(boundary, places), toward(boundary * 10**places) / 10**places):
                 if np.array_equal(cuts(near), exact):
-                    return f"{near + 0.0:.{places}f}".rstrip("0").rstrip(".")
+                    return f"{near + 0.0:.{places}f}"
         return repr(boundary)

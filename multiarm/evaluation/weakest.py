@@ -1,0 +1,109 @@
+"""The weakest result with which a design can reject: the least lead in observed rates."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from multiarm.evaluation import rules
+from multiarm.kernels.plan import Cuts, Schedule
+from multiarm.support.values import Bools, Ints
+
+# Trials that are put to a rule which has no structure to exploit.
+_TRIED = 2_000_000
+_BATCH = 200_000
+
+
+class Weakest(NamedTuple):
+    """Successes so far, on the control and on an arm, with which a look rejects that arm."""
+
+    #: The look, from 0.
+    look: int
+    control: int
+    arm: int
+    #: False if only some outcomes were tried, so that a weaker one may exist.
+    proven: bool = True
+
+
+#: A look, and arrays of the control's and an arm's successes with which it rejects.
+Rejections = tuple[int, Ints, Ints]
+
+
+def least_of(design: rules.Rule, found: Iterable[Rejections]) -> Weakest | None:
+    """The least lead. Among equals, the one whose control is nearest to ``p_ess``."""
+    best = []
+    for look, control, arm in found:
+        if len(control):
+            control_size, arm_size = design.schedule.looks[look]
+            lead = np.round(arm / arm_size - control / control_size, 12)
+            distance = np.abs(control / control_size - design.trial.p_ess)
+            first = np.lexsort((control, distance, lead))[0]
+            result = Weakest(look, int(control[first]), int(arm[first]))
+            best.append((lead[first], distance[first], result))
+    return min(best)[2] if best else None
+
+
+def _after_more(reached: Bools, patients: int) -> Bools:
+    """The counts along the first axis that can follow from these, with so many more patients."""
+    wider, covered = np.pad(reached, ((0, patients), (0, 0))), 0
+    while covered < patients:
+        step = min(covered + 1, patients - covered)
+        wider[step:] |= wider[:-step].copy()
+        covered += step
+    return wider
+
+
+def by_cuts(schedule: Schedule, cuts: Cuts) -> Iterator[Rejections]:
+    """For each look and each count of the control, the fewest successes that can reject there."""
+    reached = np.ones((1, 1), dtype=bool)
+    for control, arm, stay, reject, look in zip(
+        *schedule, cuts.stay, cuts.reject, range(schedule.stages), strict=True
+    ):
+        reached = _after_more(_after_more(reached, control).T, arm).T
+        counts = np.arange(reached.shape[1])
+        rejected = reached & (counts >= reject[:, None])
+        possible = np.flatnonzero(rejected.any(axis=1))
+        yield look, possible, rejected[possible].argmax(axis=1)
+        reached &= (counts >= stay[:, None]) & ~rejected
+
+
+def _outcomes(control: int, arm: int, arms: int, whole: bool) -> Ints:
+    """A stage's outcomes: all, or those in which the other arms match the first or have none."""
+    if whole:
+        return np.indices([control + 1] + [arm + 1] * arms).reshape(arms + 1, -1).T
+    pairs = np.indices([control + 1, arm + 1]).reshape(2, -1).T
+    matched = pairs[:, [0] + [1] * arms]
+    return np.vstack([matched, np.pad(pairs, ((0, 0), (0, arms - 1)))])
+
+
+def by_trying(design: rules.Rule) -> Weakest | None:
+    """Put outcomes to a rule of one or two stages: every one if they are few, else a spread."""
+    arms, schedule = design.trial.arms, design.schedule
+    count = math.prod((c + 1) * (a + 1) ** arms for c, a in zip(*schedule, strict=True))
+    whole = count <= _TRIED
+
+    def marked(look: int, totals: Ints, rejected: Bools) -> Rejections:
+        trials, which = np.nonzero(rejected)
+        return look, totals[trials, 0], totals[trials, which + 1]
+
+    def rejections() -> Iterator[Rejections]:
+        stage1 = _outcomes(schedule.control[0], schedule.arm[0], arms, whole)
+        interim = rules.run_interim(design, stage1)
+        yield marked(0, stage1, interim.rejected)
+        going = np.flatnonzero(interim.continuing.any(axis=1))
+        if not len(going):
+            return
+        later = _outcomes(schedule.control[1], schedule.arm[1], arms, whole)
+        going = going[:: math.ceil(len(going) * len(later) / _TRIED)]
+        for part in np.array_split(going, math.ceil(len(going) * len(later) / _BATCH)):
+            first = np.repeat(stage1[part], len(later), axis=0)
+            continuing = np.repeat(interim.continuing[part], len(later), axis=0)
+            second = np.tile(later, (len(part), 1)) * np.insert(continuing, 0, True, axis=1)
+            if len(part):
+                yield marked(1, first + second, rules.run_final(design, first, second, continuing))
+
+    found = least_of(design, rejections())
+    return found and found._replace(proven=whole)
