@@ -21,6 +21,7 @@ LAYERS = [
     "evaluation",
     "conduct",
     "core",
+    "default",
     "controls",
     "criteria",
     "families",

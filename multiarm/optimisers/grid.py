@@ -186,7 +186,7 @@ class Grid(Limited):
             return self.n_min, self.n_max
         return max(min(sizes), self.n_min or 0), min(max(sizes), self.n_max or max(sizes))
 
-    def _gives_parameters(self) -> bool:
+    def gives_parameters(self) -> bool:
         return bool(self.values.keys() - {"n", "n2"})
 
     def _allowed_sizes(self, search: Search) -> list[Sequence[int]]:

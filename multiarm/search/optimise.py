@@ -104,7 +104,7 @@ def _by_default(
     parts = control, optimiser, criterion
     try:
         # Given values are for Fisher's parameters; and past the other's limits there is no choice.
-        tailored = None if optimiser._gives_parameters() else prepared(trial, Tailored(), *parts)
+        tailored = None if optimiser.gives_parameters() else prepared(trial, Tailored(), *parts)
     except LimitExceeded:
         tailored = None
     if tailored is None:

@@ -41,7 +41,7 @@ class Optimiser(Extension, abc.ABC):
         """The smallest and largest ``n`` that the user allowed, if any."""
         return None, None
 
-    def _gives_parameters(self) -> bool:
+    def gives_parameters(self) -> bool:
         """Whether the user gave it values for one family's own parameters."""
         return False
 

@@ -198,7 +198,7 @@ def _winner(search: Search, optimiser: Optimiser) -> Optimum:
     if not all(sizes):
         return Optimum(None)
     own = search.incumbent = family.improve(search, None, sizes)
-    if search.sizing.typical(*optimiser.limits()).is_bare and not optimiser._gives_parameters():
+    if search.sizing.typical(*optimiser.limits()).is_bare and not optimiser.gives_parameters():
         return Optimum(own)
     found = optimiser.run(search).design
     if found is None or (own is not None and search.score(own) <= search.score(found)):

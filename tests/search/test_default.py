@@ -2,15 +2,107 @@
 
 import attrs
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import multiarm as ma
-from multiarm.families.fisher import effort
-from multiarm.search import comparison
+from multiarm import default
 from multiarm.support import progress
 
 EASY = ma.Trial(arms=2, alpha=0.2, beta=0.25, delta=0.45, p_ess=0.2)
+FALL = {"better": "lower", "p_ess": 0.1, "p_power": 0.1}
+SHORT_SECOND = {"better": "lower", "p_ess": 0.2, "p_power": 0.2, "stage_ratio": "1/4"}
+FIVE_ARMS = {
+    "better": "lower",
+    "p_ess": 0.12,
+    "p_power": 0.12,
+    "ratio": "1/2",
+    "futility": "non-binding",
+    "power": "marginal",
+    "stopping": "separate",
+}
 
 
+def make(arms, alpha, beta, delta, p_ess=0.2, **options):
+    return ma.Trial(arms=arms, alpha=alpha, beta=beta, delta=delta, p_ess=p_ess, **options)
+
+
+def choose(trial, control=None, optimiser=None):
+    return default.default_family(
+        trial, control or ma.StrongControl(), optimiser or ma.Exhaustive()
+    )
+
+
+@pytest.mark.parametrize(
+    ("family", "trial"),
+    [
+        ("fisher", make(1, 0.025, 0.1, 0.15, 0.1, ratio="1/2")),
+        ("fisher", make(1, 0.025, 0.1, 0.06)),
+        ("fisher", make(5, 0.15, 0.2, 0.15, 0.7)),
+        ("fisher", make(6, 0.2, 0.2, 0.7)),
+        ("tailored", make(2, 0.025, 0.2, 0.05, **SHORT_SECOND)),
+        ("tailored", make(2, 0.05, 0.2, 0.05, **SHORT_SECOND)),
+        ("tailored", make(2, 0.1, 0.2, 0.25, stages=3)),
+        ("tailored", make(2, 0.15, 0.2, 0.15, 0.7, stages=3)),
+        ("tailored", make(3, 0.05, 0.2, 0.2, stages=3)),
+        ("tailored", make(1, 0.05, 0.2, 0.25, stages=4)),
+        ("tailored", make(2, 0.1, 0.2, 0.25, stages=5)),
+        ("spending", make(2, 0.025, 0.2, 0.05, stages=3, futility="non-binding", **FALL)),
+        ("spending", make(3, 0.025, 0.1, 0.15, stages=5)),
+        ("spending", make(5, 0.025, 0.15, 0.04, **FIVE_ARMS)),
+        ("spending", make(2, 0.025, 0.1, 0.05)),
+        ("spending", make(1, 0.025, 0.1, 0.04)),
+        ("spending", make(1, 0.025, 0.1, 0, margin=0.05)),
+    ],
+)
+def test_the_rule(family, trial):
+    choice = choose(trial)
+    assert choice.family == family
+    assert choice.reason == "" if family == "fisher" else f"a {family} design" in choice.reason
+
+
+def test_values_for_fishers_parameters_ask_for_fisher():
+    slow = make(6, 0.1, 0.2, 0.3)
+    assert choose(slow).family == "tailored"
+    assert choose(slow, optimiser=ma.Grid(alpha1=0.05)).family == "fisher"
+
+
+def test_a_cheaper_search_keeps_fisher_for_longer():
+    slow = make(5, 0.05, 0.2, 0.2)
+    assert choose(slow).family == "tailored"
+    assert choose(slow, ma.WeakControl()).family == "fisher"
+    assert choose(slow, optimiser=ma.Exhaustive(n_min=40, n_max=40)).family == "fisher"
+
+
+def test_conditional_boundaries_serve_three_arms_at_most():
+    conditional = ma.StrongControl(conditional=True)
+    assert choose(attrs.evolve(EASY, arms=3), conditional).family == "fisher"
+    assert choose(attrs.evolve(EASY, arms=4), conditional).family == "tailored"
+
+
+@given(
+    st.builds(
+        make,
+        st.integers(1, 10),
+        st.sampled_from([0.025, 0.05, 0.2]),
+        st.just(0.2),
+        st.floats(0.04, 0.5),
+        stages=st.integers(1, 2),
+        margin=st.sampled_from([0, 0, 0.1]),
+        ratio=st.sampled_from([1, 2, "1/2"]),
+        efficacy=st.booleans(),
+        futility=st.sampled_from([True, False, "non-binding"]),
+        stopping=st.sampled_from(["simultaneous", "separate"]),
+    )
+)
+def test_the_rule_is_the_same_for_a_bad_outcome_and_moves_one_way_with_size(trial):
+    assert choose(attrs.evolve(trial, better="lower", p_ess=0.8)) == choose(trial)
+    order = ["fisher", "tailored", "spending"]
+    larger = attrs.evolve(trial, delta=trial.delta / 2)
+    assert order.index(choose(larger).family) >= order.index(choose(trial).family)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fields", "why"),
     [
@@ -37,14 +129,12 @@ def test_the_tailored_family_steps_in_and_says_why(fields, why):
     assert why in " ".join(str(result).split())[:350]
 
 
-def test_counted_work_decides(monkeypatch):
-    assert (ma.optimise(EASY).family.name, ma.optimise(EASY).note) == ("fisher", "")
-    monkeypatch.setattr(effort, "allowance", lambda *arguments: 1e-6)
-    assert "fixed amount of work" in ma.optimise(EASY).note
-    assert ma.optimise(EASY, optimiser=ma.Grid(alpha1=0.1)).family.name == "fisher"
+def test_fisher_needs_no_excuse():
+    result = ma.optimise(EASY)
+    assert (result.family.name, result.note) == ("fisher", "")
 
 
-def test_compare_has_a_row_for_each_family_and_for_one_stage(monkeypatch):
+def test_compare_has_a_row_for_each_family_and_for_one_stage():
     trial = attrs.evolve(EASY, arms=1, futility="non-binding", better="lower", p_ess=0.8)
     rows = {row["family"]: row for row in ma.compare(trial)}
     assert {x.name for x in ma.plugins() if x.kind == "family"} | {"one stage (fisher)"} == set(
@@ -57,8 +147,6 @@ def test_compare_has_a_row_for_each_family_and_for_one_stage(monkeypatch):
         design.max_n,
         "proof",
     )
-    monkeypatch.setattr(comparison, "_WORK", 1e-6)
-    assert "slow" in ma.compare(trial)[0]["reason"]
 
 
 def test_a_long_search_speaks_without_a_terminal(capsys, monkeypatch):
