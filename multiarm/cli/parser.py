@@ -24,7 +24,8 @@ _REQUIRED = {
 }
 _TRIAL = {
     "--ratio some RATIO": "an arm's size over the control's, such as 1/3: one, or one a stage",
-    "--stage-ratio value RATIO": "with two stages, the second's size over the first's, or 'free' (default: 1)",
+    "--stage-ratio value RATIO": "with two stages, the second's size over the first's, or 'free' "
+    "(default: 1)",
     "--stages value STAGES": "looks at the data, the last included: 1 to 5 (default: 2)",
     "--timing list SHARE": "each look's share of the patients so far, such as 0.25 0.5 1, which "
     "also sets --stages (default: equal stages)",

@@ -103,3 +103,116 @@ def test_missing_outcomes(saved, better, events):
 def test_faults_are_quoted_with_their_rows(saved, text, options, message):
     with pytest.raises(ma.InvalidInput, match=message):
         design().analyse(saved(text), **options)
+
+
+NOTES = "arm,stage,outcome,notes\nA,1,no\nB,1,no\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (NOTES + 'C,1,no,"felt ill\nC,1,yes\nB,1,yes\n', "row 4 has a quotation mark"),
+        (NOTES + 'C,1,no,"felt ill\nC,1,yes\nB,1,yes', "row 4 has a quotation mark"),
+        (NOTES + 'C,1,no,"felt ill\nB,1,yes,height 5ft 6"\nC,1,no\n', "row 4 has a quotation mark"),
+        (NOTES + 'C,1,no,"\nB,1,yes,"\n', "row 4 has a quotation mark"),
+        (NOTES + 'C,1,no,"ill\n' + "C,1,yes\n" * 20_000, "row 4 has a quotation mark"),
+        (NOTES.replace("notes", '"notes').replace("A,1,no", 'A,1,no,"'), "row 1 has a quotation"),
+        ('arm,outcome,notes\nA,PD,"ill\nB,CR,"well\n', "row 2 has a quotation mark"),
+        ('"Title\n' + NOTES, "row 1 has a quotation mark"),
+        (NOTES + 'C,"1,no,x"\n', "row 4 has too few cells"),
+        ("arm,outcome," + "x" * 10**7 + "\nA,1\n", "row 1 has a cell that is too long"),
+        ("arm,outcome" + "," * 200_000 + "\nA,1\n", "row 1 has over 120,000 cells"),
+        ("arm,outcome\nA," + "x" * 100_000, r"unknown outcome 'x{60}\.\.\.'"),
+    ],
+    ids=range(12),
+)
+def test_text_that_would_lose_rows_is_refused(saved, text, message):
+    with pytest.raises(ma.InvalidInput, match=message) as refusal:
+        ma.read_patients(saved(text), missing="exclude")
+    assert len(str(refusal.value)) < 1000
+
+
+@pytest.mark.parametrize("note", ['"one\n,,,,"', '"one\na, b, c, d, e\n"', '"so" he said', "5'6\""])
+def test_closed_quotations_are_read(saved, note):
+    assert len(ma.read_patients(saved(f"{NOTES}C,1,no,{note}\nB,1,yes,\n"))) == 4
+
+
+@pytest.mark.parametrize("name", ["id", "USUBJID", "record_id", "Patient ID", "subject #", "PtNo"])
+@pytest.mark.parametrize("ids", [("P006", "p006 "), ("6", "6.0"), ("006", "6")])
+def test_a_repeated_id_is_refused(saved, name, ids):
+    with pytest.raises(ma.InvalidInput, match="is repeated, in rows 2 and 4"):
+        ma.read_patients(saved(f"{name},arm,outcome\n{ids[0]},A,1\n60,B,0\n{ids[1]},A,1\n"))
+
+
+def test_ids_that_start_again_at_each_site(saved):
+    path = saved("site,subject,arm,outcome\nX,1,A,1\nX,2,B,0\nY,1,A,0\n")
+    with pytest.raises(ma.InvalidInput, match="'site' tells the rows apart"):
+        ma.read_patients(path)
+    assert ma.read_patients(path, id=["site", "subject"]).accounting.repeats_checked
+    assert not ma.read_patients(path, id=False).accounting.repeats_checked
+    assert len(ma.read_patients(saved("USUBJID,SUBJID,arm,outcome\nX1,1,A,1\nY1,1,A,0\n"))) == 2
+
+
+def test_the_analysis_says_where_repeats_were_not_checked(saved):
+    (note,) = set(design().analyse(saved(TEXT.replace("id", "line"))).notes) - set(EXPECTED.notes)
+    assert "no id column, so repeats were not checked" in note
+    blanks = design().analyse(saved(TEXT.replace("\n3,", "\n,").replace("\n4,", "\nNA,")))
+    assert "The id is missing in rows 5, 6, so repeats were not checked there." in blanks.notes
+
+
+@pytest.mark.parametrize(
+    ("outcomes", "options", "expected"),
+    [
+        ("Y,N,y", {}, [True, False, True]),
+        ("Y,,Y", {"event": "Y", "non_event": ""}, [True, False, True]),
+        ("no,no", {"event": "yes"}, [False, False]),
+        ("PD,PD", {"event": "CR", "non_event": "PD"}, [False, False]),
+        ("Y,,Y", {"event": "yes"}, "event must be among the outcomes, which are 'Y'"),
+        ("Responder,", {"event": "response"}, "event must be among the outcomes"),
+        ("yes,Y,", {"event": "yes"}, "row 3 has the unknown outcome 'Y'"),
+    ],
+)
+def test_an_event_that_matches_no_row_makes_no_non_event(saved, outcomes, options, expected):
+    rows = "".join(f"arm {k},{outcome}\n" for k, outcome in enumerate(outcomes.split(",")))
+    path = saved("arm,outcome\n" + rows)
+    if isinstance(expected, str):
+        with pytest.raises(ma.InvalidInput, match=expected):
+            ma.read_patients(path, missing="failure", **options)
+    else:
+        assert [group.event for group in ma.read_patients(path, **options).rows] == expected
+
+
+def test_one_of_several_events_that_matches_no_row_is_noted(saved):
+    patients = ma.read_patients(saved("id,arm,outcome\n1,A,CR\n2,A,PR\n"), event=["CR", "partial"])
+    assert "No row has the outcome 'partial'" in patients.notes[0]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1250"])
+def test_labels_that_are_bytes(encoding):
+    frame = pd.read_csv(io.StringIO(TEXT))
+    frame["arm"] = [label.encode(encoding) for label in frame.arm]
+    frame["outcome"] = frame.outcome.map({1: b"Y", 0: b"N"})
+    assert design().analyse(frame, encoding=None if encoding == "utf-8" else encoding) == EXPECTED
+
+
+def test_the_code_page_is_found_from_the_words_that_are_expected(saved):
+    text = TEXT.replace(",1\n", ",Odpověď\n").replace(",0\n", ",Žádná\n").replace("arm", "Léčba")
+    assert design().analyse(saved(text, "cp1250"), arm="léčba", event="ODPOVĚĎ") == EXPECTED
+
+
+def test_sizes_far_from_the_plan_are_said_first():
+    def frame(first, second):
+        rows = [
+            (arm, 1, int(arm != "Plaćebo" and k < 2)) for arm in TRIAL.names for k in range(first)
+        ]
+        rows += [(arm, 2, 0) for arm in TRIAL.names[:2] for _ in range(second)]
+        return pd.DataFrame(rows, columns=["arm", "stage", "outcome"])
+
+    assert "far from" not in str(design().analyse(frame(4, 0)))
+    assert "far from this design's: stage 1 has 24" in str(design().analyse(frame(8, 0)))
+    larger = ma.ExactBinomial().design(TRIAL, n=12, f1=0, e1=8, f2=2)
+    with pytest.raises(ma.InvalidInput, match=r"^The data's sizes are far from.*has 18.*plans 36"):
+        larger.analyse(frame(6, 6))
+    with pytest.raises(ma.InvalidInput, match=r"far from.*540 patients.*at most 18.*any_size"):
+        design().analyse(frame(180, 0))
+    assert design().analyse(frame(180, 0), any_size=True).patients == (180, 180, 180)

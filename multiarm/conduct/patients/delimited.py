@@ -84,24 +84,44 @@ class _Reader:
         return number, (cells + [""] * len(header))[: len(header)]
 
     def check_quotations(self, table: Table, places: Places, header_number: int) -> None:
-        """Refuse a quotation that runs over several patients, as two stray marks make one."""
+        """Refuse a quotation that runs over several patients, as two stray marks make one.
+
+        A line is a patient's if it has, in two of the columns that are used, values that other
+        rows have there; or if it has an arm and no outcome.
+        """
         if not self.long_rows:
             return
-        arms = {key(value) for value in table.columns[places.arm].values} - MISSING
+        usual = {
+            place: {key(value) for value in table.columns[place].values} - MISSING
+            for place in (places.arm, places.outcome, places.stage, *places.where)
+            if place is not None
+        }
+        usual[places.outcome] |= TRUTH.keys()
 
         def is_patient(cells: Sequence[str]) -> bool:
-            if len(cells) > places.arm and key(cells[places.arm].strip('"')) in arms:
-                return len(cells) > 1
-            return len(cells) == len(table.columns) and key(cells[places.outcome]) in TRUTH
+            keys = {
+                place: key(cells[place].strip('"\r\n')) for place in usual if place < len(cells)
+            }
+            known = [place for place in keys if keys[place] in usual[place]]
+            no_outcome = len(cells) > 1 and keys.get(places.outcome, "") in MISSING
+            return len(known) > 1 or (places.arm in known and no_outcome)
 
         def holds_patient(line: str) -> bool:
             quoted = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
             return is_patient(quoted) or is_patient(line.split(self.delimiter))
 
         for number, lines in self.long_rows.items():
-            patients = sum(map(holds_patient, lines))
-            if patients > (1 if number > header_number else 0):
+            allowed = 1 if number > header_number else 0
+            if sum(map(holds_patient, lines)) > allowed or not self._closes_at_cell_end(lines):
                 raise _not_closed(number)
+
+    def _closes_at_cell_end(self, lines: Sequence[str]) -> bool:
+        trimmed = (re.sub('" +', '"', line) for line in lines)
+        try:
+            list(csv.reader(trimmed, delimiter=self.delimiter, skipinitialspace=True, strict=True))
+        except csv.Error:
+            return False
+        return True
 
 
 def _header(lines: Sequence[str], columns: Columns) -> tuple[_Reader, Row]:
