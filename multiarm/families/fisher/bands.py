@@ -17,7 +17,7 @@ from multiarm.evaluation.calculator import inclusion_exclusion
 from multiarm.evaluation.probes import Probe
 from multiarm.families.fisher import chances as fisher_chances
 from multiarm.families.fisher import rule as fisher_rule
-from multiarm.families.fisher.chances import Curve
+from multiarm.families.fisher.chances import OddsCurve
 from multiarm.families.fisher.kernels.boundaries import TOLERANCE
 from multiarm.families.fisher.kernels.courses import Course, Rows, course_chance
 from multiarm.families.fisher.kernels.pooling import Pooling
@@ -77,7 +77,7 @@ def edge_boundary(rule: FisherRule, efficacy: bool, edge: int) -> Ints:
     return fisher_rule.efficacy_boundary(rule, EDGES[edge] * rule.alpha)
 
 
-def _shares(query: Query, curve: Curve, rows: Rows, used: Floats, and_wider: bool) -> Floats:
+def _shares(query: Query, curve: OddsCurve, rows: Rows, used: Floats, and_wider: bool) -> Floats:
     """Each row's chance given z1.
 
     To cover wider windows than a row's own, any arm outside the window counts as a success.
@@ -113,9 +113,9 @@ def _shares(query: Query, curve: Curve, rows: Rows, used: Floats, and_wider: boo
     return shares
 
 
-def _likely_rows(query: Query, edge: int) -> tuple[Curve, Ints, Floats, float]:
+def _likely_rows(query: Query, edge: int) -> tuple[OddsCurve, Ints, Floats, float]:
     """The rows worth working out, their mass, and the chance to be assumed for the rest."""
-    curve = Curve.through(query.rule.sizes, query.probe.rates)
+    curve = OddsCurve.through(query.rule.sizes, query.probe.rates)
     z1, (mass,) = curve.likely_z1(query.tail)
     if query.and_lower:
         # A lower f1 would undo the raising of e1 to f1 + 2, and so change the row.

@@ -11,23 +11,26 @@ from typing import Protocol
 import numpy as np
 
 from multiarm.evaluation.calculator import Arms, Calculator, Outcome, from_table
-from multiarm.evaluation.probes import Probe
+from multiarm.evaluation.looks import Looks
+from multiarm.evaluation.probes import Probe, every_arm
 from multiarm.evaluation.rules import Rule
 from multiarm.families.fisher import bands as fisher_bands
 from multiarm.families.fisher import chances as fisher_chances
 from multiarm.families.fisher.ceilings import course_ceilings
-from multiarm.families.fisher.chances import NEGLIGIBLE, Curve
+from multiarm.families.fisher.chances import NEGLIGIBLE, OddsCurve
 from multiarm.families.fisher.kernels import counts, interim
 from multiarm.families.fisher.kernels.courses import Course, Rows, course_chance
 from multiarm.families.fisher.kernels.interim import Role
 from multiarm.families.fisher.rule import FisherRule
-from multiarm.kernels import logit
+from multiarm.kernels import binomial, logit
 from multiarm.support.values import Floats, Ints
 
 # A table of outcome counts pays for itself at about one point for so many entries.
 _ENTRIES_A_POINT = 10_000
 # The largest such table that is kept for reuse.
 _KEPT_ENTRIES = 1_200_000
+# Chances at single points that are kept, as a summary asks for each more than once.
+_KEPT_POINTS = 32
 # In a bound, a total this unlikely is simply counted as an error.
 _UNLIKELY = 1e-6
 
@@ -42,12 +45,36 @@ class Tabulated(Rule, Protocol):
     @property
     def window(self) -> tuple[int, Ints]: ...
     @property
-    def _final_by_number(self) -> Mapping[int, Ints]: ...
+    def e2(self) -> Mapping[int, Ints] | None: ...
 
 
 def _cost(course: Course) -> float:
     """Roughly how a course's cost compares with others'. Only speed depends on it."""
     return 1 + 4.0 ** (len(course.counted) - 3) * len(set(course.counted)) ** 2
+
+
+class _FisherLooks(Looks):
+    """Chances by look that need no list of every outcome."""
+
+    @property
+    def rejected(self) -> Floats:
+        each = [self.calculator.rejected_by_look(self.rates, (x,)) for x in every_arm(self.trial)]
+        return np.stack(each, axis=2)
+
+    @property
+    def first_rejection(self) -> Floats:
+        return self.calculator.rejected_by_look(self.rates, every_arm(self.trial))
+
+    def interim_drops(self) -> Floats:
+        # An arm at or below f1 is dropped whatever the totals.
+        sizes, f1 = self.calculator.sizes, self.calculator.design.window[0]
+        controls = binomial.pmfs(sizes.control1, self.rates[:, 0])
+        stay = np.clip(np.arange(sizes.control1 + 1) + f1 + 1, 0, sizes.arm1 + 1)
+        found = []
+        for rates in self.rates[:, 1:].T:
+            fewer = np.pad(binomial.pmfs(sizes.arm1, rates), ((0, 0), (1, 0))).cumsum(axis=1)
+            found.append((controls * fewer[:, stay]).sum(axis=1))
+        return np.column_stack(found)
 
 
 class FisherCalculator(Calculator):
@@ -61,19 +88,24 @@ class FisherCalculator(Calculator):
         super().__init__(design)
         self.alpha1 = alpha1
         self._tables: dict[int, Floats] = {}
+        self._at_point = functools.lru_cache(_KEPT_POINTS)(self._find_at_point)
 
-    def _rows(self, curve: Curve) -> tuple[Rows, Floats]:
+    @functools.cached_property
+    def _e2(self) -> Mapping[int, Ints]:
+        return self.design.e2 or {}
+
+    def _rows(self, curve: OddsCurve) -> tuple[Rows, Floats]:
         z1, mass = curve.likely_z1(NEGLIGIBLE)
         f1, e1 = self.design.window
         return Rows(z1, e1[z1], f1), mass
 
-    def _late(self, curve: Curve, rows: Rows, courses: dict[Course, int]) -> Floats:
+    def _late(self, curve: OddsCurve, rows: Rows, courses: dict[Course, int]) -> Floats:
         def e2(k: int, z2: range) -> Ints:
-            return self.design._final_by_number[k][rows.z1, z2.start : z2.stop].astype(np.int64)
+            return self._e2[k][rows.z1, z2.start : z2.stop].astype(np.int64)
 
         return fisher_chances.late_rejection(curve, rows, courses, e2, NEGLIGIBLE)
 
-    def _courses(self, curve: Curve, rows: Rows, mass: Floats, arms: Arms) -> dict[Course, int]:
+    def _courses(self, curve: OddsCurve, rows: Rows, mass: Floats, arms: Arms) -> dict[Course, int]:
         """The courses in which one of the arms can be rejected at the end, if not negligible."""
         courses = curve.courses(arms, self.trial.separate, self.design.rule.continuing)
         # Only rates of 0 or 1 make a course as rare as that.
@@ -83,21 +115,26 @@ class FisherCalculator(Calculator):
         ceilings = course_ceilings(curve, rows, mass, courses)
         return {x: ways for x, ways in courses.items() if ceilings[x].max() > NEGLIGIBLE / 1000}
 
-    def _on_curve(self, curve: Curve, arms: Arms) -> Floats:
+    def _on_curve(self, curve: OddsCurve, arms: Arms) -> Floats:
         rows, mass = self._rows(curve)
         courses = self._courses(curve, rows, mass, arms)
         given = fisher_chances.early_rejection(curve, rows, arms) + self._late(curve, rows, courses)
         return (mass * given).sum(axis=1)
 
+    def _find_at_point(self, rates: tuple[float, ...], counted: int) -> float:
+        """P(one of the first ``counted`` arms is rejected)."""
+        curve = OddsCurve.through(self.sizes, rates)
+        return float(self._on_curve(curve, tuple(range(1, counted + 1)))[0])
+
     def along(self, log_odds_ratios: Floats, control_log_odds: Floats, arms: Arms) -> Floats:
         return self._on_curve(
-            Curve.of(self.sizes, log_odds_ratios.tolist(), control_log_odds), arms
+            OddsCurve.of(self.sizes, log_odds_ratios.tolist(), control_log_odds), arms
         )
 
     def along_above(
         self, log_odds_ratios: Floats, control_log_odds: Floats, arms: Arms, floor: float
     ) -> Floats:
-        curve = Curve.of(self.sizes, log_odds_ratios.tolist(), control_log_odds)
+        curve = OddsCurve.of(self.sizes, log_odds_ratios.tolist(), control_log_odds)
         rows, mass = self._rows(curve)
         courses = self._courses(curve, rows, mass, arms)
         known = (mass * fisher_chances.early_rejection(curve, rows, arms)).sum(axis=1)
@@ -122,7 +159,24 @@ class FisherCalculator(Calculator):
             table = self.count_table(arms)
             if table is not None:
                 return from_table(table, rates)
-        return np.array([self._on_curve(Curve.through(self.sizes, row), arms)[0] for row in rates])
+        others = [arm for arm in range(1, self.trial.arms + 1) if arm not in arms]
+        points = ((p[0], *sorted(p[list(arms)]), *sorted(p[others])) for p in rates)
+        return np.array([self._at_point(point, len(arms)) for point in points])
+
+    def rejected_by_look(self, rates: Floats, arms: Arms) -> Floats:
+        """P(a look is the first to reject one of the arms), as ``[point, look]``."""
+        ever = self.any_rejected(rates, arms)
+        if self.trial.stages == 1:
+            return ever[:, None]
+        early = np.zeros(len(rates))
+        for index, row in enumerate(rates):
+            curve = OddsCurve.through(self.sizes, row)
+            rows, (mass,) = self._rows(curve)
+            early[index] = mass @ fisher_chances.early_rejection(curve, rows, arms)
+        return np.column_stack([early, np.maximum(ever - early, 0)])
+
+    def by_look(self, rates: Floats) -> Looks:
+        return _FisherLooks(self, rates)
 
     def count_table(self, arms: Arms) -> Floats | None:
         if not self.table_is_affordable():
@@ -135,7 +189,7 @@ class FisherCalculator(Calculator):
                 trial.arms,
                 len(arms),
                 *design.window,
-                design._final_by_number,
+                self._e2,
                 trial.separate,
             )
             if table.size <= _KEPT_ENTRIES:
@@ -149,21 +203,21 @@ class FisherCalculator(Calculator):
     def interim(self, rates: Floats) -> Floats:
         result = np.zeros(rates.shape)
         for index, row in enumerate(rates if self.trial.stages == 2 else ()):
-            curve = Curve.through(self.sizes, row)
+            curve = OddsCurve.through(self.sizes, row)
             result[index, 0] = self._roles(curve, (Role.DROPPED,) * self.trial.arms)
             result[index, 1:] = fisher_chances.number_continuing(
                 curve, *self.design.window, self.trial.separate
             )
         return result
 
-    def _roles(self, curve: Curve, roles: tuple[Role, ...]) -> float:
+    def _roles(self, curve: OddsCurve, roles: tuple[Role, ...]) -> float:
         rows, (mass,) = self._rows(curve)
         cast = tuple(zip(roles, curve.first_stage, strict=True))
         return float(
             mass @ interim.cast_chance(curve.control.first, cast, rows.f1, rows.z1, rows.e1)
         )
 
-    def _outcomes_at(self, curve: Curve) -> dict[Outcome, float]:
+    def _outcomes_at(self, curve: OddsCurve) -> dict[Outcome, float]:
         trial, (rows, (mass,)) = self.trial, self._rows(curve)
 
         @functools.cache
@@ -214,7 +268,7 @@ class FisherCalculator(Calculator):
         return found
 
     def outcomes(self, rates: Floats) -> dict[Outcome, Floats]:
-        points = [self._outcomes_at(Curve.through(self.sizes, row)) for row in rates]
+        points = [self._outcomes_at(OddsCurve.through(self.sizes, row)) for row in rates]
         return {key: np.array([point[key] for point in points]) for key in points[0]}
 
     def _in_band(self, probe: Probe) -> tuple[fisher_bands.Query, int, Floats] | None:

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from multiarm.families.fisher.chances import Curve
+from multiarm.families.fisher.chances import OddsCurve
 from multiarm.families.fisher.kernels import pools
 from multiarm.families.fisher.kernels.courses import Course, Rows
 from multiarm.families.fisher.kernels.interim import Role
@@ -19,7 +19,7 @@ from multiarm.support.values import Floats
 
 
 def course_ceilings(
-    curve: Curve, rows: Rows, mass: Floats, courses: Iterable[Course], unlikely: float = 0.0
+    curve: OddsCurve, rows: Rows, mass: Floats, courses: Iterable[Course], unlikely: float = 0.0
 ) -> dict[Course, Floats]:
     """For each course, a bound at each control rate on P(the course, and z1 among the rows).
 

@@ -28,7 +28,7 @@ NEGLIGIBLE = 1e-15
 FinalBoundaries = Callable[[int, range], Ints]
 
 
-class Curve(NamedTuple):
+class OddsCurve(NamedTuple):
     """Fixed odds ratios, and one or more control rates."""
 
     control: Member
@@ -36,13 +36,13 @@ class Curve(NamedTuple):
     control_log_odds: Floats
 
     @classmethod
-    def of(cls, sizes: Sizes, ratios: Sequence[float], control_log_odds: Floats) -> Curve:
+    def of(cls, sizes: Sizes, ratios: Sequence[float], control_log_odds: Floats) -> OddsCurve:
         far = 2 * logit.INFINITE
         members = tuple(Member(sizes.arm1, sizes.arm2, min(max(x, -far), far)) for x in ratios)
         return cls(Member(sizes.control1, sizes.control2), members, control_log_odds)
 
     @classmethod
-    def through(cls, sizes: Sizes, rates: Sequence[float] | Floats) -> Curve:
+    def through(cls, sizes: Sizes, rates: Sequence[float] | Floats) -> OddsCurve:
         log_odds = logit.log_odds(np.asarray(rates))
         return cls.of(sizes, (log_odds[1:] - log_odds[0]).tolist(), log_odds[:1])
 
@@ -70,7 +70,7 @@ class Curve(NamedTuple):
         return {course: n for course, n in every.items() if course.continuing in continuing}
 
 
-def early_rejection(curve: Curve, rows: Rows, arms: Arms) -> Floats:
+def early_rejection(curve: OddsCurve, rows: Rows, arms: Arms) -> Floats:
     """P(one of the arms is rejected after stage one | z1), for each row."""
     low, high = int(rows.e1.min()), int(rows.e1.max())
     if low > curve.members[0].size1:
@@ -84,7 +84,7 @@ def early_rejection(curve: Curve, rows: Rows, arms: Arms) -> Floats:
 
 
 def late_rejection(
-    curve: Curve, rows: Rows, courses: dict[Course, int], e2: FinalBoundaries, tail: float
+    curve: OddsCurve, rows: Rows, courses: dict[Course, int], e2: FinalBoundaries, tail: float
 ) -> Floats:
     """P(one of the courses, and a counted rejection at the end | z1), as ``[rate, row]``."""
     result = np.zeros((len(curve.control_log_odds), len(rows.z1)))
@@ -102,7 +102,7 @@ def late_rejection(
 
 
 def pooled_late_rejection(
-    curve: Curve, rows: Rows, courses: dict[Course, int], e2: FinalBoundaries, tail: float
+    curve: OddsCurve, rows: Rows, courses: dict[Course, int], e2: FinalBoundaries, tail: float
 ) -> Floats:
     """:func:`late_rejection` at one rate, where ``e2`` has a column for each group of z2.
 
@@ -120,7 +120,7 @@ def pooled_late_rejection(
     return result
 
 
-def number_continuing(curve: Curve, f1: int, e1: Ints, separate: bool) -> Floats:
+def number_continuing(curve: OddsCurve, f1: int, e1: Ints, separate: bool) -> Floats:
     """P(exactly k arms continue), as ``[rate, k - 1]``."""
     z1, mass = curve.likely_z1(NEGLIGIBLE)
     given = interim.number_continuing(
@@ -136,11 +136,13 @@ def expected_sizes(trial: Trial, sizes: Sizes, f1: int, e1: Ints, rates: Floats)
         return result
     added = sizes.control2 + sizes.arm2 * np.arange(1, trial.arms + 1)
     if len(rates) > 2 and (rates == rates[:, :1]).all():
-        curve = Curve.of(sizes, [0.0] * trial.arms, logit.log_odds(rates[:, 0]))
+        curve = OddsCurve.of(sizes, [0.0] * trial.arms, logit.log_odds(rates[:, 0]))
         return result + number_continuing(curve, f1, e1, trial.separate) @ added
     for index, row in enumerate(rates.tolist()):
         if trial.separate and trial.arms > 1:
-            result[index] += number_continuing(Curve.through(sizes, row), f1, e1, True)[0] @ added
+            result[index] += (
+                number_continuing(OddsCurve.through(sizes, row), f1, e1, True)[0] @ added
+            )
         else:
             going, mean = interim.expected_continuing(sizes[:2], tuple(row), f1, e1)
             result[index] += going * sizes.control2 + mean * sizes.arm2

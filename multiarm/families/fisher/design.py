@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import hashlib
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -15,14 +15,26 @@ from multiarm.core.design import Design
 from multiarm.core.summary import lead_in_words
 from multiarm.evaluation.calculator import Calculator
 from multiarm.evaluation.rules import RULE, Comparison
+from multiarm.families.fisher import floor
 from multiarm.families.fisher import rule as fisher_rule
 from multiarm.families.fisher.calculator import FisherCalculator
-from multiarm.families.fisher.kernels.courses import Rows
 from multiarm.families.fisher.procedure import FisherProcedure
 from multiarm.families.fisher.rule import FisherRule
 from multiarm.support.shortcuts import overrides
 from multiarm.support.table import Table
+from multiarm.support.text import show_value
 from multiarm.support.values import Bools, Floats, FrozenDict, Ints, read_only
+from multiarm.trial import Trial
+
+
+def keeps_the_rule(cls: type) -> bool:
+    """Whether a class of designs decides by the boundaries that a :class:`FisherRule` gives."""
+    making = (*RULE, "window", "spent", "final_tables", "e2")
+    return (
+        issubclass(cls, FisherDesign)
+        and not overrides(cls, FisherDesign, making)
+        and not hasattr(cls, "__attrs_post_init__")
+    )
 
 
 def _runs(values: list[int]) -> list[tuple[int, int, int]]:
@@ -31,22 +43,96 @@ def _runs(values: list[int]) -> list[tuple[int, int, int]]:
     return [(a, b - 1, values[a]) for a, b in zip(starts, [*starts[1:], len(values)], strict=True)]
 
 
+def _final_rules(design: FisherDesign, e2: Mapping[int, Ints]) -> list[str]:
+    """The final analysis in words."""
+    trial, least_z = design.trial, design.parameters.get("least_z")
+    low, high = min(x.min() for x in e2.values()), max(x.max() for x in e2.values())
+    lines = [
+        "At the end, if k arms continued, reject an arm's null hypothesis if T, over both "
+        f"stages, is at least e2[k][z1, z2], which runs from {low} to {high}."
+    ]
+    if least_z is not None:
+        lines.append(
+            "Those boundaries include a floor on evidence: T must be at least least_z = "
+            f"{show_value(least_z)} standard errors above its mean at the pooled rate of all arms."
+        )
+    # With unequal allocation, other arms can move the pooled rate, and the floor with it.
+    lead_in_rates = bool(least_z) and (trial.balanced or trial.arms == 1)
+    if not lead_in_rates and (low < 1 or not trial.balanced):
+        worse = "event rate is above" if trial.stated.lower else "success rate is below"
+        lines.append(f"An arm can be rejected although its {worse} the control's.")
+    return lines
+
+
+def _caveats(trial: Trial) -> list[str]:
+    """What a reader would not expect of the rule."""
+    lines = []
+    if trial.stages == 2:
+        better = "one event fewer" if trial.stated.lower else "one more success"
+        lines.append(
+            f"Fisher's rule is not monotone: {better} on an arm changes the totals, and can turn "
+            "its rejection into an acceptance."
+        )
+    if trial.arms > 1:
+        lines.append(
+            "Sizes that miss the plan, even by one missing patient, cost a Fisher design its "
+            "strong control: only weak control is then assured."
+        )
+    return lines
+
+
 @attrs.frozen(slots=False, eq=False, repr=False)
 class FisherDesign(Design):
-    """A design whose boundaries depend on the total successes z1 and z2 in each stage.
+    """A Fisher exact design, whose boundaries depend on each stage's total successes.
 
-    The statistic is an arm's cumulative successes minus the control's. A boundary that does
-    not apply is None.
+    It is made by ``Fisher().design(...)`` or by a search, and has every method of
+    :class:`Design`. The statistic T is an arm's successes so far minus the control's. ``z1`` is
+    the total of successes on all arms in stage one, and ``z2`` the total in stage two alone.
+
+    The design has these boundaries. One that does not apply is None.
+
+    ``f1``
+        At the interim, an arm is dropped if ``T <= f1``.
+    ``e1``
+        After stage one, an arm's null hypothesis is rejected if ``T >= e1[z1]``.
+    ``e2``
+        At the end, if k arms continued, it is rejected if ``T >= e2[k][z1, z2]``.
+
+    These arrays always count successes. For a trial that counts a bad outcome, use
+    :meth:`~Design.boundary_tables`, which goes by its events.
+
+    Examples
+    --------
+    >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2)
+    >>> design = ma.Fisher().design(trial, n=18, f1=2, alpha1=0.01112, least_z=1.28)
+
+    With 9 successes in each stage and both arms continuing, an arm needs a lead of 5:
+
+    >>> int(design.e2[2][9, 9])
+    5
+    >>> design.final([1, 4, 4], [2, 5, 2]).decisions
+    ('reject', 'accept')
     """
 
+    #: The sizes and error budget from which the boundaries follow.
     rule: FisherRule
     #: At the interim, an arm is dropped at or below this.
     f1: int | None
     #: After stage one, an arm is rejected at or above ``e1[z1]``.
     e1: Ints | None
+    #: Final boundaries that are given, as by a saved file, and so are not computed.
     stored: Mapping[int, Ints] | None = None
-    #: Whether nothing but ``rule`` made the boundaries, so that its proofs and screens hold.
+    #: Whether nothing but ``rule`` made the boundaries, so that its proofs and screens hold. The
+    #: family sets it, and a copy with other boundaries does not inherit it.
     by_the_rule: bool = attrs.field(default=False, init=False)
+
+    def replaced(self, **attributes: Any) -> Self:
+        if attributes.keys() & {"parameters", "rule", "f1", "e1", "stored"}:
+            attributes["by_the_rule"] = False
+        return super().replaced(**attributes)
+
+    def oldest_format(self) -> int:
+        return 3 if "least_z" in self.parameters else 1
 
     @functools.cached_property
     def window(self) -> tuple[int, Ints]:
@@ -62,7 +148,8 @@ class FisherDesign(Design):
             return tuple(self.parameters.items())
         # A digest, as a grid at large n holds tens of thousands of designs.
         e1 = b"" if self.e1 is None else self.e1.tobytes()
-        return self.sizes, self.f1, hashlib.blake2b(e1, digest_size=16).digest()
+        digest = hashlib.blake2b(e1, digest_size=16).digest()
+        return self.sizes, self.f1, digest, self.parameters.get("least_z")
 
     @functools.cached_property
     def spent(self) -> Floats:
@@ -74,15 +161,13 @@ class FisherDesign(Design):
         """:attr:`e2`, but empty for a one-stage design."""
         if self.stored is not None:
             return self.stored
-        rule, (f1, e1) = self.rule, self.window
-        rows = Rows(np.array(rule.totals), e1, f1)
-        tables = {
-            k: fisher_rule.final_boundaries(rule, k, rows, self.spent, rule.second_totals(k))
-            for k in reversed(rule.continuing)  # the costliest first, so that a refusal is prompt
-        }
-        return FrozenDict(
-            (k, read_only(table.astype(np.int32))) for k, table in sorted(tables.items())
-        )
+        rule, (f1, e1), tables = self.rule, self.window, {}
+        for k in reversed(rule.continuing):  # the costliest first, so that a refusal is prompt
+            table = fisher_rule.final_table(rule, k, f1, tuple(e1.tolist()))
+            if "least_z" in self.parameters:
+                table = np.maximum(table, floor.least_leads(rule, k, self.parameters["least_z"]))
+            tables[k] = read_only(table)
+        return FrozenDict(sorted(tables.items()))
 
     @property
     def e2(self) -> Mapping[int, Ints] | None:
@@ -92,10 +177,6 @@ class FisherDesign(Design):
         """
         return self.final_tables or None
 
-    @functools.cached_property
-    def _final_by_number(self) -> Mapping[int, Ints]:
-        return self.e2 or {}
-
     def interim_rule(self, stage1: Ints) -> Comparison:
         reject = None if self.e1 is None else self.e1[stage1.sum(axis=1), None]
         return Comparison(stage1[:, 1:] - stage1[:, :1], reject, self.f1)
@@ -103,28 +184,10 @@ class FisherDesign(Design):
     def final_rule(self, stage1: Ints, stage2: Ints, continuing: Bools) -> Comparison:
         z1, z2, number = stage1.sum(axis=1), stage2.sum(axis=1), continuing.sum(axis=1)
         reject = np.zeros(len(z1), dtype=np.int64)
-        for k, table in self._final_by_number.items():
+        for k, table in (self.e2 or {}).items():
             reject[number == k] = table[z1[number == k], z2[number == k]]
         both = stage1 + stage2
         return Comparison(both[:, 1:] - both[:, :1], reject[:, None])
-
-    @property
-    def _interim_level(self) -> float:
-        """The error that the interim may spend at other sizes."""
-        if self.trial.stages == 1:
-            return self.trial.alpha
-        return float(self.parameters.get("alpha1") or self.spent.max())
-
-    def _check_adaptable(self) -> None:
-        if not self.by_the_rule:
-            raise self.cannot_adapt(
-                "its boundaries are a subclass's own, so they cannot be computed again"
-            )
-        if self.rule.counted < self.trial.arms:
-            raise self.cannot_adapt(
-                f"it has {self.control.label} control, and the adjustment spends a familywise "
-                "error rate"
-            )
 
     def make_procedure(self, sizes1: Ints) -> Procedure:
         return FisherProcedure(self, sizes1)
@@ -139,15 +202,15 @@ class FisherDesign(Design):
         return procedure.adapted_final(Onward(stage1, continuing, continuing, sizes2), stage2[None])
 
     def make_calculator(self) -> Calculator:
-        derived = self.by_the_rule and self.stored is None and "e1" not in self.parameters
+        # The screens serve the designs that a search lists, which have no fixed e1 and no floor.
+        listed = self.stored is None and not self.parameters.keys() & {"e1", "least_z"}
         alpha1 = self.parameters.get("alpha1", self.trial.alpha)
-        return FisherCalculator(self, alpha1 if derived else None)
+        return FisherCalculator(self, alpha1 if self.by_the_rule and listed else None)
 
     def rules(self) -> list[str]:
         if overrides(type(self), FisherDesign, RULE):
             return super().rules()
-        two = self.trial.stages == 2
-        trial = self.trial
+        trial, two = self.trial, self.trial.stages == 2
         lines = [
             f"T is {lead_in_words(trial)}. z1 is the total of {trial.outcomes} on all "
             + ("arms in stage one, and z2 the total in stage two." if two else "arms.")
@@ -159,30 +222,32 @@ class FisherDesign(Design):
             lines.append(f"{first} reject an arm's null hypothesis if T >= {level}.")
         if self.f1 is not None:
             lines.append(f"{first} drop an arm if T <= {self.f1}.")
-        if two:
-            low = min(table.min() for table in self._final_by_number.values())
-            high = max(table.max() for table in self._final_by_number.values())
-            lines.append(
-                "At the end, if k arms continued, reject an arm's null hypothesis if T, over both "
-                f"stages, is at least e2[k][z1, z2], which runs from {low} to {high}."
-            )
-            if low < 1 or not trial.balanced:
-                worse = "event rate is above" if trial.stated.lower else "success rate is below"
-                lines.append(f"An arm can be rejected although its {worse} the control's.")
+        if self.e2:
+            lines += _final_rules(self, self.e2)
         if trial.stated.lower:
             lines.append(
                 "Look the boundaries up in the report or boundary_tables(), which go by events. "
                 "The arrays design.e1 and design.e2, and those in a saved file, go by the totals "
                 "of patients without an event."
             )
-        return lines
+        return lines + _caveats(trial)
 
     def boundaries(self) -> dict[str, Any]:
+        # A subclass that lists boundaries itself may build on these.
+        cls = type(self)
+        if overrides(cls, FisherDesign, RULE) and not overrides(cls, FisherDesign, ("boundaries",)):
+            return {}
         return {
             "f1": self.f1,
             "e1": None if self.e1 is None else self.e1.tolist(),
             "e2": self.e2 and {str(k): table.tolist() for k, table in self.e2.items()},
         }
+
+    def agrees_with(self, saved: Any, same_decisions: bool) -> bool:
+        # An older file lists the parent's boundaries for a subclass with a rule of its own.
+        if overrides(type(self), FisherDesign, RULE) and not self.boundaries():
+            return same_decisions
+        return super().agrees_with(saved, same_decisions)
 
     def boundary_tables(self) -> dict[str, Table]:
         if overrides(type(self), FisherDesign, RULE):
@@ -197,7 +262,7 @@ class FisherDesign(Design):
                 | ({} if self.e1 is None else {"reject at or above": value})
                 for low, high, value in _runs(e1[order])
             )
-        for k, table in self._final_by_number.items():
+        for k, table in (self.e2 or {}).items():
             columns = ("z1", *(f"z2={z2}" for z2 in range(table.shape[1])))
             rows = tuple((z1, *row) for z1, row in enumerate(table[order, order].tolist()))
             title = f"Stage 2 with {k} continuing arm{'s' * (k > 1)}: reject if T is at least"

@@ -83,7 +83,7 @@ def _late(rule: FisherRule, k: int, p: float, null: _Law, lacking: Floats, leads
         needed = np.clip(middle - null.leads[:, None] - later.leads[0], 0, len(later.leads))
         within = (null.table @ tails[z2, needed]).max(axis=0) <= allowed
         low, high = np.where(within, low, middle), np.where(within, middle, high)
-    needed = np.maximum(high, rule.floor)[:, None] - leads
+    needed = np.maximum(high, rule.lowest_e2)[:, None] - leads
     tails = _at_least(real, np.append(real.leads, real.leads[-1] + 1))
     index = np.clip(needed - real.leads[0], 0, len(real.leads))
     return tails[z2[:, None], index].sum(axis=0) * (allowed > 0)

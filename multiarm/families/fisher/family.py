@@ -12,16 +12,17 @@ import numpy as np
 
 from multiarm.core.control import ErrorControl
 from multiarm.core.design import Design
-from multiarm.core.family import Region, Space, TestFamily
+from multiarm.core.family import Judge, Region, Space, TestFamily
 from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.evaluation.probes import Probe
-from multiarm.families.fisher import regions
+from multiarm.families.fisher import floor, regions
 from multiarm.families.fisher import rule as fisher_rule
-from multiarm.families.fisher.design import FisherDesign
+from multiarm.families.fisher.design import FisherDesign, keeps_the_rule
 from multiarm.families.fisher.kernels.boundaries import TOLERANCE
 from multiarm.families.fisher.rule import FisherRule
 from multiarm.kernels import logit
 from multiarm.support import checks, limits
+from multiarm.support.shortcuts import overrides
 from multiarm.support.values import FrozenDict, Ints, read_only
 from multiarm.trial import NEWER, Sizes, Trial
 
@@ -40,11 +41,11 @@ def _rule(
     logs = (math.log(ratio) if ratio > 0 else -math.inf for ratio in (1.0, *odds))
     log_odds = tuple(sorted({min(max(log, -logit.INFINITE), logit.INFINITE) for log in logs}))
     control, arm = sizes.cumulative
-    floor = 1 if lead and arm >= control else -control
+    lowest = 1 if lead and arm >= control else -control
     continuing = range(fewest, arms + 1)
     weights = shares if shares and len(continuing) > 1 else (1.0,) * len(continuing)
     divisors = tuple(sum(weights) / weight if weight else math.inf for weight in weights)
-    return FisherRule(sizes, arms, alpha, counted, log_odds, continuing, floor, divisors)
+    return FisherRule(sizes, arms, alpha, counted, log_odds, continuing, lowest, divisors)
 
 
 class _Shares(tuple[float, ...]):
@@ -63,6 +64,13 @@ def _shares(value: Any) -> tuple[float, ...] | None:
     return _Shares(weights)
 
 
+def _least_z(name: str, value: Any) -> float:
+    allowed = "a number of standard errors, at least 0"
+    if (least_z := checks.number(name, value, allowed)) < 0:
+        raise checks.invalid(name, value, allowed)
+    return least_z
+
+
 def _saved_table(name: str, value: Any, shape: tuple[int, ...]) -> Ints:
     allowed = f"whole numbers in the shape {shape}"
     try:
@@ -77,30 +85,49 @@ def _saved_table(name: str, value: Any, shape: tuple[int, ...]) -> Ints:
 
 @attrs.frozen
 class Fisher(TestFamily):
-    """Two-stage Fisher exact tests (Grayling, Mander and Wason, 2017). Named ``"fisher"``.
+    """Fisher exact tests in one or two stages (Grayling, Mander and Wason, 2017).
 
-    The boundaries depend on each stage's total successes, so that the error given those totals
-    is within alpha. The interim's efficacy boundary is set by ``alpha1``, the error that it may
-    spend, or is a fixed ``e1``. Its futility boundary is set by ``beta1``, the chance of
-    dropping an effective arm, or is a fixed ``f1``. Fixing both gives the design of Jung and
-    Sargent (2014). A one-stage design takes only ``n``.
+    Named ``"fisher"``. The boundaries depend on each stage's total successes, so that the error
+    given those totals is within alpha when all arms are alike. The family takes no margin and no
+    non-binding futility. Its designs are of the class :class:`FisherDesign`.
 
     Parameters
     ----------
     require_lead
-        Raise each final boundary to at least 1, if an arm is planned to be no smaller than the
-        control. Otherwise, after unlikely data, an arm can be rejected with fewer successes
-        than the control. With unequal allocation a lead in successes need not be one in rates.
+        Raise each final boundary to a lead of at least one success, if an arm is planned to be no
+        smaller than the control; and let a search give its design a floor on evidence. If False,
+        the boundaries are the paper's, and after unlikely data an arm can be rejected with fewer
+        successes than the control.
     shares
         K weights, by which the error that the interim leaves is shared among the cases of 1 to K
         arms continuing. By default they are equal. With ``futility=False`` only K arms can
         continue, and that case gets it all.
+
+    Notes
+    -----
+    :meth:`~TestFamily.design` takes ``n`` and, in a two-stage trial, these parameters.
+
+    ``alpha1`` or ``e1``
+        The error that the interim may spend, or a fixed lead at which it rejects.
+    ``beta1`` or ``f1``
+        The chance of dropping an effective arm, or a fixed lead at or below which an arm is
+        dropped. Fixing both leads gives the design of Jung and Sargent (2014).
+    ``least_z``
+        Optional: the floor on evidence. No arm is rejected at the end unless its lead is this
+        many standard errors above its mean at the pooled rate. A search sets it to the normal
+        quantile of alpha, or to the highest value below that which keeps the power.
+
+    Examples
+    --------
+    >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2)
+    >>> ma.Fisher().design(trial, n=18, alpha1=0.01, beta1=0.1, least_z=1.28)
+    <Fisher exact design: n=18, alpha1=0.01, beta1=0.1, least_z=1.28>
     """
 
     name = "fisher"
     design_type: ClassVar[type[Design]] = FisherDesign
     bounds_longer_stage_two = True
-    scope = "with any alpha1 and f1"
+    scope = "with any alpha1 and f1, and no floor on evidence,"
     # One alpha1 stands for all that give its design, which a filter on the values would undo.
     _rests_on: ClassVar[Mapping[str, tuple[str, ...]]] = {
         **TestFamily._rests_on,
@@ -190,7 +217,14 @@ class Fisher(TestFamily):
     def check_parameters(self, space: Space, parameters: Mapping[str, Any]) -> dict[str, Any]:
         trial = space.trial
         choices = [["alpha1", "e1"]] * trial.efficacy + [["beta1", "f1"]] * trial.may_drop_early
-        added = self._added(Fisher, space, ("alpha1", "e1", "beta1", "f1"))
+        added = self._added(Fisher, space, ("alpha1", "e1", "beta1", "f1", "least_z"))
+        if "least_z" in parameters:
+            if trial.stages == 1:
+                raise InvalidInput(
+                    "least_z must be left out of a one-stage design, whose one test is exact at "
+                    f"alpha and needs no floor; got {parameters['least_z']!r}"
+                )
+            choices.append(["least_z"])
         checks.parameter_names(parameters, choices * (trial.stages == 2) + [[x] for x in added])
         checked = {
             name: check(name, parameters[name])
@@ -199,6 +233,7 @@ class Fisher(TestFamily):
                 ("e1", checks.whole),
                 ("alpha1", checks.probability),
                 ("beta1", checks.probability),
+                ("least_z", _least_z),
             )
             if name in parameters
         }
@@ -241,14 +276,22 @@ class Fisher(TestFamily):
         plain = {name: checks.plain(value) for name, value in parameters.items()}
         start = (self, space.trial, space.sizes, plain, space.control, self._rule(space))
         design = self.design_type(*start, *boundaries)
-        # Not an argument, so that a copy with other boundaries does not inherit it.
-        vars(design)["by_the_rule"] = self._by_the_rule()
-        return design
+        if not keeps_the_rule(type(design)) or overrides(type(self), Fisher, ("_rule",)):
+            return design
+        return design.replaced(by_the_rule=True)
 
-    @classmethod
-    @functools.cache
-    def _by_the_rule(cls) -> bool:
-        return cls._keeps(Fisher, ("design_type", "_rule"))
+    def finalise(self, search: Judge, design: Design) -> Design:
+        """Give a search's design the highest floor on evidence that keeps its power."""
+        ours = isinstance(design, FisherDesign) and design.by_the_rule
+        if not (ours and self.require_lead) or design.trial.stages == 1:
+            return design
+        if "least_z" in design.parameters:
+            return design
+        space = Space(self, design.trial, design.schedule, design.control)
+        floored = floor.highest_with_power(
+            design.trial.alpha, lambda z: self.build(space, {**design.parameters, "least_z": z})
+        )
+        return floored if floored and search.is_feasible(floored) else design
 
     def restore(
         self,

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import Protocol
+from collections.abc import Mapping
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -36,8 +37,12 @@ class Planned(Conducted, Protocol):
     @property
     def window(self) -> tuple[int, Ints]: ...
     @property
-    def _interim_level(self) -> float: ...
-    def _check_adaptable(self) -> None: ...
+    def spent(self) -> Floats: ...
+    @property
+    def by_the_rule(self) -> bool: ...
+    @property
+    def parameters(self) -> Mapping[str, Any]: ...
+    def cannot_adapt(self, why: str) -> Exception: ...
 
 
 def _highest_drop(
@@ -70,6 +75,25 @@ class FisherProcedure(Procedure):
         self._window = functools.lru_cache(_KEPT)(self._find_window)
         self._second = functools.lru_cache(_KEPT)(self._find_second)
 
+    def _check_adaptable(self) -> None:
+        design = self.design
+        if not design.by_the_rule:
+            raise design.cannot_adapt(
+                "its boundaries are a subclass's own, so they cannot be computed again"
+            )
+        if design.rule.counted < self.trial.arms:
+            raise design.cannot_adapt(
+                f"it has {design.control.label} control, and the adjustment spends a familywise "
+                "error rate"
+            )
+
+    @property
+    def _interim_level(self) -> float:
+        """The error that the interim may spend at other sizes."""
+        if self.trial.stages == 1:
+            return self.trial.alpha
+        return float(self.design.parameters.get("alpha1") or self.design.spent.max())
+
     @functools.cached_property
     def _stay(self) -> Ints:
         """The fewest successes that keep an arm, as ``[arm, the control's count]``."""
@@ -91,7 +115,7 @@ class FisherProcedure(Procedure):
 
     def _find_window(self, z1: int) -> tuple[Ints, float]:
         """The fewest successes that reject an arm at the interim, and the error spent."""
-        first = uneven.StageOne(self.sizes1.tolist(), z1)
+        first = uneven.GivenFirstTotal(self.sizes1.tolist(), z1)
 
         def spent(cuts: Ints) -> float:
             return max(1 - first.chance(0 * cuts, cuts), 0.0)
@@ -107,7 +131,7 @@ class FisherProcedure(Procedure):
         if self.as_planned:
             cuts = np.clip(self.x + self.design.window[1][z1], 0, self.arms + 1)
         else:
-            most = self.design._interim_level + TOLERANCE
+            most = self._interim_level + TOLERANCE
             cuts = above(first_true(lambda i: spent(above(i)) <= most, 0, len(self._values) - 1))
         return cuts, spent(cuts)
 
@@ -118,7 +142,7 @@ class FisherProcedure(Procedure):
         )
 
     def adapted_interim(self, stage1: Ints) -> Comparison:
-        self.design._check_adaptable()
+        self._check_adaptable()
         totals, which = np.unique(stage1.sum(axis=1), return_inverse=True)
         reject = np.array([self._window(z1)[0] for z1 in totals.tolist()])[which, :, stage1[:, 0]]
         return self._compared(stage1, self.sizes1, reject, self._stay.T[stage1[:, 0]] - 1)
@@ -129,14 +153,14 @@ class FisherProcedure(Procedure):
         continuing: tuple[bool, ...],
         tested: tuple[int, ...],
         sizes2: tuple[int, ...],
-    ) -> uneven.StageTwo:
-        first, (reject, spent) = uneven.StageOne(self.sizes1.tolist(), z1), self._window(z1)
+    ) -> uneven.FinalLevels:
+        first, (reject, spent) = uneven.GivenFirstTotal(self.sizes1.tolist(), z1), self._window(z1)
         stay, stayed = np.minimum(self._stay, reject), np.array(continuing)[:, None]
         low, high = stay * stayed, np.where(stayed, reject, stay)
         whole = first.as_many(stay, reject, sum(continuing))
         share = min(max(first.chance(low, high) / whole, 0), 1) if whole > 1e-14 else 0.0
         budget = self.design.rule.budget(sum(continuing), spent) * share + TOLERANCE
-        return uneven.StageTwo(first, low, high, tested, sizes2, budget)
+        return uneven.FinalLevels(first, low, high, tested, sizes2, budget)
 
     def _later_cuts(self, onward: Onward, control2: Ints, z2: Ints) -> Ints:
         """The fewest successes over both stages that reject each arm, as ``[trial, arm]``."""
@@ -146,15 +170,19 @@ class FisherProcedure(Procedure):
             return control + np.broadcast_to(
                 np.asarray(self.final(onward, data).reject), (len(z2), self.trial.arms)
             )
-        self.design._check_adaptable()
+        self._check_adaptable()
         parts = (
             tuple(x.tolist())
             for x in (onward.continuing, np.flatnonzero(onward.going), onward.sizes2)
         )
         both = self.sizes1 + onward.sizes2
-        return uneven.fewest_above(
-            self._second(z1, *parts).level(z2)[:, None], control, both[0], both[1:]
-        )
+        level = self._second(z1, *parts).level(z2)
+        if "least_z" in self.design.parameters:
+            pooled = (z1 + z2) / both.sum()
+            floor = self.design.parameters["least_z"] * np.sqrt(pooled * (1 - pooled))
+            # A statistic must pass the level, but need only reach the floor.
+            level = np.maximum(level, floor - 2 * uneven.TIE)
+        return uneven.fewest_above(level[:, None], control, both[0], both[1:])
 
     def adapted_final(self, onward: Onward, stage2: Ints) -> Comparison:
         cuts = self._later_cuts(onward, stage2[:, 0], stage2.sum(axis=1))

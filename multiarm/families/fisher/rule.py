@@ -33,7 +33,7 @@ class FisherRule(NamedTuple):
     #: The numbers of arms that can continue.
     continuing: range
     #: The lowest final boundary.
-    floor: int
+    lowest_e2: int
     #: For each of ``continuing``, what the error left after the interim is divided by.
     divisors: tuple[float, ...]
 
@@ -134,7 +134,7 @@ def final_boundaries(
 
     e2 = np.maximum.reduce(
         [
-            boundaries.final_boundaries(courses(case), rows, z2, budget, rule.floor, pooling)
+            boundaries.final_boundaries(courses(case), rows, z2, budget, rule.lowest_e2, pooling)
             for case in odds.landmarks(rule.log_odds, rule.arms - 1)
         ]
     )
@@ -153,14 +153,22 @@ def final_boundaries(
         over = np.flatnonzero((errors > allowed).any(axis=1))
         if over.size:
             needed = boundaries.final_boundaries(
-                ways, rows.take(over), z2, budget[over], rule.floor
+                ways, rows.take(over), z2, budget[over], rule.lowest_e2
             )
             e2[over] = np.maximum(e2[over], needed)
             errors[over] = error(over)
-        return 2 * (e2 - rule.floor) + np.minimum(errors / allowed, 1)
+        return 2 * (e2 - rule.lowest_e2) + np.minimum(errors / allowed, 1)
 
     odds.maximise(strain, rule.log_odds, rule.arms - 1, lambda x: x % 2 > _NEAR_BUDGET)
     return e2
+
+
+@cached
+def final_table(rule: FisherRule, k: int, f1: int, e1: tuple[int, ...]) -> Ints:
+    """A whole design's ``e2[z1, z2]`` for k continuing arms, before any floor on evidence."""
+    rows = Rows(np.array(rule.totals), np.array(e1), f1)
+    used = spent(rule, rows.z1, rows.e1)
+    return final_boundaries(rule, k, rows, used, rule.second_totals(k)).astype(np.int32)
 
 
 @cached

@@ -11,6 +11,7 @@ from strategies import designs, rates
 
 import multiarm as ma
 from multiarm.evaluation.calculator import from_table
+from multiarm.families.fisher import rule
 from multiarm.families.fisher.kernels import counts, final, spectral, tuples
 from multiarm.families.fisher.kernels.courses import Member, Rows, courses_with
 
@@ -23,6 +24,7 @@ def test_generating_functions_give_the_same_designs(design, data):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(tuples, "seconds", lambda *arguments: math.inf)
         patch.setattr(final, "_TILE", 7)
+        patch.setattr(rule, "final_table", rule.final_table.__wrapped__)
         again = design.family.design(design.trial, **design.parameters)
         assert again.boundaries() == expected[0]
         outcomes = again.evaluate(p).outcomes

@@ -15,7 +15,7 @@ from multiarm.support.values import Floats, Ints
 _SAFE = 1e-150
 
 
-class StageOne:
+class LeadChances:
     """``W``: the chance of tuples of leads, with every other arm in its role, given z1."""
 
     def __init__(self, course: Course, rows: Rows) -> None:

@@ -15,7 +15,7 @@ from multiarm.families.fisher.kernels import differences, pools, shapes
 from multiarm.families.fisher.kernels.courses import Course, Rows
 from multiarm.families.fisher.kernels.pooling import Pooling
 from multiarm.families.fisher.kernels.pools import Arm, Pool
-from multiarm.families.fisher.kernels.stage_one import StageOne
+from multiarm.families.fisher.kernels.stage_one import LeadChances
 from multiarm.kernels.cache import cached
 from multiarm.support.values import Floats, Ints
 
@@ -110,7 +110,7 @@ def reach(
         groups = tuple(collections.Counter(counted).values())
         width = _widened(range(highest - lowest + 1), _ROUND if len(counted) <= 2 else 1).stop
         all_offsets, all_ways = shapes.shapes(groups, width)
-        stage_one = StageOne(course, rows)
+        stage_one = LeadChances(course, rows)
         second = tuple(member.second for member in counted)
         carried = tuple(member.second for member in course.carried)
         values, starts = np.unique(rows.e1, return_index=True)

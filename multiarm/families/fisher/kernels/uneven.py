@@ -52,7 +52,7 @@ def _period(size: int, rate: float, totals: range) -> int:
     return max(bulk.stop - totals.start, totals.stop - bulk.start, 2)
 
 
-class StageOne:
+class GivenFirstTotal:
     """Stage one given its total z1. Cuts are ``[arm, the control's count]``."""
 
     def __init__(self, sizes: Sequence[int], z1: int) -> None:
@@ -85,12 +85,12 @@ class StageOne:
         return float(ways[number].real.sum())
 
 
-class StageTwo:
+class FinalLevels:
     """The final analysis given z1, and that just some arms continued with none rejected."""
 
     def __init__(
         self,
-        first: StageOne,
+        first: GivenFirstTotal,
         low: Ints,
         high: Ints,
         tested: Sequence[int],
