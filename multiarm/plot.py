@@ -9,5 +9,6 @@ from multiarm.reports.boundary_plot import boundaries
 from multiarm.reports.comparison_plot import compare
 from multiarm.reports.forest_plot import estimates
 from multiarm.reports.fwer_plot import fwer
+from multiarm.reports.looks_plot import looks
 
-__all__ = ["admissible", "boundaries", "compare", "estimates", "fwer"]
+__all__ = ["admissible", "boundaries", "compare", "estimates", "fwer", "looks"]

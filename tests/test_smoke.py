@@ -17,7 +17,7 @@ def test_a_trial_from_protocol_to_paper(tmp_path):
     assert ma.optimise(TRIAL, optimiser=ma.Annealing(iterations=10)).family.name == "fisher"
     ma.optimise(TRIAL, "tailored").save(tmp_path / "design.json")
     design = ma.load(tmp_path / "design.json")
-    assert ma.report(design).count("<img") == 3
+    assert ma.report(design).count("<img") == 4
     rows = [(arm, 1, int(arm == "A")) for arm in "CAB" for _ in range(7)]
     analysis = design.analyse(pd.DataFrame(rows, columns=["arm", "stage", "outcome"]))
     assert analysis.table().to_pandas()["decision"][0] == "reject"

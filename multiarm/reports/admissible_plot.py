@@ -15,20 +15,27 @@ if TYPE_CHECKING:
 def admissible(result: Result | AdmissibleSet, ax: Axes | None = None) -> Axes:
     """Plot the admissible designs' expected sample sizes against their maximum.
 
-    Each design has two points, for no arm effective and for all. Its number is its index in
-    the admissible set, and the legend gives its parameters.
+    A design is admissible if it is the best for some weighting of those sizes. Each has two
+    points, for no arm effective and for all. Its number is its index in the admissible set, and
+    the legend gives its parameters.
 
     Parameters
     ----------
     result
         A result, or what its :meth:`~multiarm.Result.admissible` returned.
     ax
-        The axes to draw on.
+        The matplotlib axes to draw on. By default a figure is made.
 
     Returns
     -------
     matplotlib.axes.Axes
         The axes.
+
+    Examples
+    --------
+    >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.35, p_ess=0.2)
+    >>> ma.plot.admissible(ma.optimise(trial, "binomial")).get_xlabel()
+    'Maximum sample size'
     """
     if not isinstance(result, Result | AdmissibleSet):
         raise checks.invalid("result", result, "a Result, or what its admissible() returns")

@@ -22,34 +22,66 @@ def _times(ratio: Fraction) -> str:
     return "as large as" if ratio == 1 else f"{ratio} times as large as"
 
 
+def _stage_sizes(trial: Trial) -> dict[str, str]:
+    if trial.timing is not None:
+        *interims, _ = (f"{float(x / trial.timing[-1]):.1%}" for x in trial.timing)
+        return {
+            "stage_ratio": "Does not apply, as the timing is given.",
+            "timing": f"The interim analyses come after {', '.join(interims)} of the control's "
+            "patients, with sizes rounded to whole numbers.",
+        }
+    if trial.stage_ratio == "free":
+        lengths = "The size of stage two was chosen separately from that of stage one."
+    elif trial.stages == 2:
+        lengths = f"On the control, stage two is {_times(trial.stage_ratio)} stage one."
+    else:
+        lengths = "On the control, the stages are equal."
+    return {"stage_ratio": lengths, "timing": "Each look comes at the end of its stage."}
+
+
 def _interim(trial: Trial) -> dict[str, str]:
     if trial.stages == 1:
         unused = "Does not apply to a one-stage trial."
-        return dict.fromkeys(("stage_ratio", "efficacy", "futility", "stopping"), unused)
-    stopping = (
-        "After a rejection at the interim, the undecided arms go on."
-        if trial.separate
-        else "A rejection at the interim stops the whole trial."
-    )
-    return {
-        "stage_ratio": "The size of stage two was chosen separately from that of stage one."
-        if trial.stage_ratio == "free"
-        else f"On the control, stage two is {_times(trial.stage_ratio)} stage one.",
-        "efficacy": f"The interim analysis may {'' if trial.efficacy else 'not '}reject a null "
-        "hypothesis.",
-        "futility": "The interim analysis may drop an arm for futility. The error rates hold even "
-        "if it goes on."
-        if trial.non_binding
-        else "The interim analysis may drop an arm. The error rates assume that an arm is "
-        "dropped whenever the rule says so."
-        if trial.futility
-        else "The interim analysis may not drop an arm.",
-        "stopping": stopping if trial.efficacy else "Does not apply, as the interim cannot reject.",
+        return dict.fromkeys(("stage_ratio", "timing", "efficacy", "futility", "stopping"), unused)
+    interim = "The interim analysis" if trial.stages == 2 else "An interim analysis"
+    if trial.non_binding:
+        futility = "may drop an arm for futility. The error rates hold even if it goes on."
+    elif trial.futility:
+        futility = (
+            "may drop an arm. The error rates assume that an arm is dropped whenever the rule "
+            "says so."
+        )
+    else:
+        futility = "may not drop an arm."
+    if not trial.efficacy:
+        stopping = "Does not apply, as no interim analysis can reject."
+    elif trial.separate:
+        stopping = "After a rejection at an interim, the undecided arms go on."
+    else:
+        stopping = "A rejection at an interim stops the whole trial."
+    return _stage_sizes(trial) | {
+        "efficacy": f"{interim} {'may' if trial.efficacy else 'may not'} reject a null hypothesis.",
+        "futility": f"{interim} {futility}",
+        "stopping": stopping,
     }
 
 
+def _stages(trial: Trial) -> str:
+    if trial.stages == 1:
+        return "There is one stage, and no interim analysis."
+    if trial.stages == 2:
+        return "There are two stages, with an interim analysis between them."
+    return f"There are {trial.stages} stages, with an interim analysis after each but the last."
+
+
+def _allocation(trial: Trial) -> str:
+    if len(set(trial.ratios)) == 1:
+        return f"Each experimental arm is {_times(trial.ratios[0])} the control."
+    stages = (f"{_times(x)} the control in stage {j}" for j, x in enumerate(trial.ratios, 1))
+    return f"Each experimental arm is {', and '.join(stages)}."
+
+
 def _settings(trial: Trial) -> Table:
-    first, second = trial.ratios
     gains = ", ".join(
         f"{show_value(d)} for {trial.name_of(arm)}" for arm, d in enumerate(trial.deltas, 1)
     )
@@ -60,9 +92,7 @@ def _settings(trial: Trial) -> Table:
         "arms": "One experimental arm is compared with a control."
         if trial.arms == 1
         else f"{trial.arms} experimental arms are each compared with one shared control.",
-        "stages": "There is one stage, and no interim analysis."
-        if trial.stages == 1
-        else "There are two stages, with an interim analysis between them.",
+        "stages": _stages(trial),
         "alpha": f"The one-sided error rate must be at most {show_value(trial.alpha)}.",
         "better": f"A {trial.better} {trial.outcome} rate is better.",
         "margin": f"The null hypothesis ends at a difference in rates, arm minus control, of "
@@ -73,12 +103,14 @@ def _settings(trial: Trial) -> Table:
         "power": f"Power is {POWER_IN_WORDS[trial.power]}.",
         "p_power": f"The power must hold for {show_range(trial.power_range)}.",
         "p_ess": f"Expected sizes are scored at a control rate of {show_value(trial.p_ess)}.",
-        "ratio": f"Each experimental arm is {_times(first)} the control"
-        + ("." if first == second else f" in stage one, and {_times(second)} it in stage two."),
+        "ratio": _allocation(trial),
         **_interim(trial),
         "max_patients": f"The trial may have at most {trial.max_patients} patients."
         if trial.max_patients
         else "There is no cap on the number of patients.",
+        "dropout": f"{100 * trial.dropout:g}% of patients are expected to give no outcome."
+        if trial.dropout
+        else "Every patient is expected to give an outcome.",
         "names": f"The arms are {', '.join(trial.names)}."
         if trial.names
         else "The arms are numbered.",
@@ -87,17 +119,12 @@ def _settings(trial: Trial) -> Table:
 
 
 def assumptions(design: Design, arm_names: Sequence[str] | None) -> list[str | Table]:
-    """The model, each of the trial's settings, and the arms."""
-    sizes, trial = design.sizes, design.trial
-    arms = Table.from_records(
-        {"Arm": f"Arm {arm}" if arm else "Control"}
-        | ({} if arm_names is None else {"Name": arm_names[arm]})
-        | {"Patients in stage 1": sizes.arm1 if arm else sizes.control1}
-        | (
-            {"Patients in stage 2, if it continues": sizes.arm2 if arm else sizes.control2}
-            if trial.stages == 2
-            else {}
-        )
-        for arm in range(trial.arms + 1)
-    )
-    return [_MODEL, *question(trial), arms, _settings(trial)]
+    """The model, the arms, and each of the trial's settings."""
+    trial, rows = design.trial, []
+    for arm in range(trial.arms + 1):
+        row: dict[str, str | int] = {"Arm": f"Arm {arm}" if arm else "Control"}
+        if arm_names is not None:
+            row["Name"] = arm_names[arm]
+        sizes = design.schedule.arm if arm else design.schedule.control
+        rows.append(row | {f"Patients in stage {j}": size for j, size in enumerate(sizes, 1)})
+    return [_MODEL, *question(trial), Table.from_records(rows), _settings(trial)]

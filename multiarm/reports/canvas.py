@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from multiarm.core.design import Design
+from multiarm.reports import fonts
 from multiarm.search.result import Result
 from multiarm.support import checks
 
@@ -68,11 +70,39 @@ def new_axes(shape: tuple[int, int], size: tuple[float, float]) -> list[Axes]:
     return list(figure.subplots(*shape, squeeze=False).flat)
 
 
-def label(ax: Axes, title: str, x: str, y: str) -> None:
-    """Title a panel and name its axes, with arms' names as typed."""
-    ax.set_title(title, fontsize="medium", parse_math=False)
-    ax.set_xlabel(x, parse_math=False)
-    ax.set_ylabel(y, parse_math=False)
+def panels(count: int, across: int, size: tuple[float, float], figure: Any = None) -> list[Axes]:
+    """So many axes of a size, in rows of at most ``across``, on a figure or a new one."""
+    rows = -(-count // across)
+    columns = -(-count // rows)
+    figure = figure or library("pyplot").figure(layout="constrained")
+    figure.set_size_inches(columns * size[0], rows * size[1])
+    return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def as_typed(*texts: str) -> dict[str, Any]:
+    """The properties with which texts are drawn as they were typed, in fonts that have them."""
+    needed = fonts.families("".join(texts))
+    return {"parse_math": False} | ({"fontfamily": needed} if needed else {})
+
+
+def arm_name(names: Sequence[str] | None, arm: int) -> str:
+    """An arm's name for a figure, or its number if no installed font can draw the name."""
+    number = f"Arm {arm}" if arm else "Control"
+    if not names:
+        return number
+    return fonts.legible(" ".join(names[arm].split()), number)
+
+
+def wrapped(text: str, width: int) -> str:
+    """Text with its long lines broken."""
+    return "\n".join(textwrap.fill(line, width) for line in text.split("\n"))
+
+
+def label(ax: Axes, title: str, x: str, y: str, width: int = 60) -> None:
+    """Title a panel and name its axes, in lines of at most ``width`` characters."""
+    ax.set_title(wrapped(title, width), fontsize="medium", **as_typed(title))
+    ax.set_xlabel(wrapped(x, width), **as_typed(x))
+    ax.set_ylabel(wrapped(y, width), **as_typed(y))
 
 
 def rule_lightly(ax: Axes) -> None:
@@ -99,12 +129,12 @@ def legend(owner: Axes | Figure, entries: Entries, **options: Any) -> None:
     handles = [handle for handle, _ in entries]
     made = owner.legend(handles, ["x"] * len(handles), fontsize="small", **options)
     for text, (_, words) in zip(made.get_texts(), entries, strict=True):
-        text.set(text=words, parse_math=False, usetex=False)
+        text.set(text=words, usetex=False, **as_typed(words))
 
 
-def legend_below(ax: Axes, entries: Entries, columns: int) -> None:
+def legend_below(ax: Axes, entries: Entries, columns: int, inches: float = 0.5) -> None:
     """Add a legend under the axis label, where it hides nothing."""
-    drop = library("transforms").ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
+    drop = library("transforms").ScaledTranslation(0, -inches, ax.figure.dpi_scale_trans)
     legend(
         ax,
         entries,
@@ -124,9 +154,9 @@ def mark_range(ax: Axes, ends: tuple[float, float] | None, name: str) -> Entries
 
 
 def brief(design: Design) -> str:
-    """A design's parameters, rounded for a label."""
+    """A design's single parameters, rounded for a label."""
     return ", ".join(
         f"{name}={value:.4g}" if isinstance(value, float) else f"{name}={value}"
         for name, value in design.parameters.items()
-        if not isinstance(value, tuple)
+        if value is not None and not isinstance(value, tuple)
     )

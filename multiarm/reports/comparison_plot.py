@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from multiarm.core.design import Design
 from multiarm.evaluation import curves
-from multiarm.reports import canvas
+from multiarm.reports import canvas, detail, fonts
 from multiarm.search.result import Result
 from multiarm.support import checks
 
@@ -42,9 +42,13 @@ def _labelled(designs: Any) -> list[tuple[str, Design]]:
     found = [canvas.as_design(value) for value in values]
     if names is None:
         names = [f"{design.family.label}: {canvas.brief(design)}" for design in found]
+        stages = [design.trial.stages for design in found]
+        if len(set(stages)) > 1:
+            names = [f"{j}-stage {name}" for j, name in zip(stages, names, strict=True)]
         if len(set(names)) < len(names):
             names = [f"{number}. {name}" for number, name in enumerate(names, 1)]
-    return list(zip(map(str, names), found, strict=True))
+    shown = [fonts.legible(str(name), f"Design {number}") for number, name in enumerate(names, 1)]
+    return list(zip(shown, found, strict=True))
 
 
 def _draw(panels: list[Axes], design: Design, name: str, index: int, points: int) -> Any:
@@ -94,29 +98,42 @@ def compare(
     designs: Design | Result | Iterable[Design | Result] | Mapping[Any, Design | Result],
     axes: Any = None,
     *,
-    points: int = 51,
+    points: int | None = None,
 ) -> NDArray[Any]:
     """Plot designs' FWER, power and expected sample size against the control's rate.
 
-    The left panels are under the global null, and the right ones have each arm
-    better by its ``delta``. Power is of the kind that each design's trial asks for; the least
-    favourable kind has one effective arm at a time.
+    In the left panels no arm is effective, and the top one is the familywise error rate (FWER).
+    In the right ones each arm is better by its ``delta``. Power is of the kind that each design's
+    trial asks for; the least favourable kind has one effective arm at a time.
 
     Parameters
     ----------
     designs
         One design, a list, or a mapping of labels to designs, of any families and trials.
     axes
-        Four axes, for the FWER, the power, and the expected size under each of the two.
+        Four matplotlib axes, for the FWER, the power, and the expected size under each of the two.
+        By default a figure is made.
     points
-        The number of control rates on each curve.
+        The number of control rates on each curve. By default 51, or as few as 9 for a design with
+        many arms, stages or patients.
 
     Returns
     -------
     numpy.ndarray
         The axes, two by two.
+
+    Examples
+    --------
+    >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2)
+    >>> early = ma.ExactBinomial().design(trial, n=19, f1=0, e1=6, f2=6)
+    >>> late = ma.ExactBinomial().design(trial, n=19, f1=-2, e1=9, f2=6)
+    >>> axes = ma.plot.compare({"Stops early": early, "Stops late": late})
+    >>> axes[0, 1].get_ylabel()
+    'Familywise power'
     """
-    labelled, points = _labelled(designs), canvas.between("points", points, 2, 2001)
+    labelled = _labelled(designs)
+    if points is not None:
+        points = canvas.between("points", points, 2, 2001)
     key_rows = -(-len(labelled) // 2)
     panels = canvas.checked_axes("axes", axes, 4) or canvas.new_axes(
         (2, 2), (9, 6.4 + 0.2 * key_rows)
@@ -126,7 +143,8 @@ def compare(
     entries = []
     for index, (name, design) in enumerate(labelled):
         kind = f" ({_POWER[design.trial.power].lower()})" if len(kinds) > 1 else ""
-        entries.append((_draw(panels, design, name, index, points), name + kind))
+        line = _draw(panels, design, name, index, points or detail.curve_points(design))
+        entries.append((line, name + kind))
 
     _mark(panels[0], "alpha", {trial.alpha for trial in trials})
     _mark(panels[1], "target", {1 - trial.beta for trial in trials})
@@ -148,10 +166,10 @@ def compare(
     ]
     spans = [x.all_null_rates for x in trials], [x.all_power_rates for x in trials]
     outcome = " or ".join(dict.fromkeys(trial.outcome for trial in trials))
-    controls = {trial.names[0] if trial.names else "Control" for trial in trials}
+    controls = {canvas.arm_name(trial.names, 0) for trial in trials}
     control = controls.pop() if len(controls) == 1 else "Control"
     for ax, (title, y), span in zip(panels, texts, spans * 2, strict=True):
-        canvas.label(ax, title, f"{control} {outcome} rate", y)
+        canvas.label(ax, title, f"{control} {outcome} rate", y, width=40)
         canvas.rule_lightly(ax)
         ax.set_xlim(np.min(span), np.max(span))
         ax.margins(y=0.1)

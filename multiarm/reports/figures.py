@@ -1,4 +1,4 @@
-"""A protocol's plots, as HTML figures that hold their own images."""
+"""Plots as HTML figures that hold their own images."""
 
 from __future__ import annotations
 
@@ -8,13 +8,16 @@ import html
 import io
 import threading
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 from multiarm.core.design import Design
-from multiarm.reports import canvas
-from multiarm.reports.boundary_plot import boundaries
+from multiarm.reports import canvas, detail, looks_plot
+from multiarm.reports.boundary_plot import PANEL, boundaries
 from multiarm.reports.comparison_plot import compare
 from multiarm.reports.fwer_plot import fwer
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _DPI = 150
 _PIXELS_AN_INCH = 96
@@ -22,7 +25,7 @@ _STYLE_LOCK = threading.RLock()
 
 
 @contextlib.contextmanager
-def plain_style() -> Iterator[None]:
+def _plain_style() -> Iterator[None]:
     """Draw for a white page, whatever style the caller's own plots have.
 
     The settings are global, so two threads that each saved and restored them would lose them.
@@ -31,52 +34,78 @@ def plain_style() -> Iterator[None]:
         yield
 
 
-def figure(
-    draw: Callable[[Any], object], shape: tuple[int, int], size: tuple[float, float], *texts: str
-) -> str:
-    """Draw on new axes; the texts are the description and the caption."""
-    drawing = canvas.library("figure").Figure(figsize=size, layout="constrained")
-    draw(drawing.subplots(*shape))
-    buffer = io.BytesIO()
-    drawing.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
+def figure(draw: Callable[[Figure], object], description: str, caption: str) -> str:
+    """HTML for what is drawn on a new figure. The description is for those who cannot see it."""
+    with _plain_style():
+        drawing = canvas.library("figure").Figure(layout="constrained")
+        draw(drawing)
+        buffer = io.BytesIO()
+        drawing.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
     data = base64.b64encode(buffer.getvalue()).decode("ascii")
-    alt, caption = map(html.escape, texts)
+    width = round(drawing.get_figwidth() * _PIXELS_AN_INCH)
     return (
-        f'<figure><img alt="{alt}" width="{round(size[0] * _PIXELS_AN_INCH)}" '
-        f'src="data:image/png;base64,{data}">\n<figcaption>{caption}</figcaption></figure>'
+        f'<figure><img alt="{html.escape(description)}" width="{width}" '
+        f'src="data:image/png;base64,{data}">\n'
+        f"<figcaption>{html.escape(caption)}</figcaption></figure>"
     )
 
 
-def figures(design: Design) -> list[str]:
-    """The operating characteristics, the FWER over two rates, and the boundaries."""
+def _looks(design: Design) -> str:
+    return figure(
+        lambda on: looks_plot.looks(design, *canvas.panels(1, 1, looks_plot.SIZE, on)),
+        "A line chart of the boundaries on the z scale, against the share of the patients seen.",
+        "The boundaries on the z scale. An arm's null hypothesis is rejected on or above the "
+        "efficacy boundary"
+        + (
+            ", and the arm is dropped on or below the futility boundary. "
+            if design.trial.may_drop_early
+            else ". "
+        )
+        + "Decide by the rules and the tables, not by this figure.",
+    )
+
+
+def _characteristics(design: Design) -> str:
+    return figure(
+        lambda on: compare({"This design": design}, canvas.panels(4, 2, (3.8, 3), on)),
+        "Four line charts of the FWER, the power and the expected sample size against the "
+        "control's rate. The tables of operating characteristics give values.",
+        "The FWER and the expected sample size when no arm is effective (left), and the power "
+        "and the expected sample size under the alternative (right). Each curve joins exact "
+        f"values at {detail.curve_points(design)} control rates.",
+    )
+
+
+def _error_map(design: Design) -> str:
     trial = design.trial
-    points = 51 if trial.arms <= 2 else 29
-    with plain_style():
-        return [
-            figure(
-                lambda axes: compare({"This design": design}, axes, points=points),
-                (2, 2),
-                (9, 6.4),
-                "Four line charts of the FWER, the power and the expected sample size against the "
-                "control's rate. The tables of operating characteristics give values.",
-                "Figure 1. The FWER and the expected sample size when no arm is effective (left), "
-                "and the power and the expected sample size under the alternative (right).",
-            ),
-            figure(
-                lambda ax: fwer(design, ax),
-                (1, 1),
-                (6.4, 6),
-                "A contour map of the FWER over two rates, hatched wherever it exceeds "
-                f"alpha = {trial.alpha:g}.",
-                "Figure 2. The FWER when the arms' rates differ. The map interpolates a grid of "
-                "rates, so the worst case can lie between its points"
-                + (", or at rates that it does not show." if trial.arms > 1 else "."),
-            ),
-            figure(
-                lambda axes: boundaries(design, axes),
-                (1, trial.stages),
-                (4.8 * trial.stages, 4.8),
-                "The decision boundaries, with one panel for each analysis.",
-                "Figure 3. The boundaries. Decide by the rules and the tables, not by this figure.",
-            ),
-        ]
+    return figure(
+        lambda on: fwer(design, *canvas.panels(1, 1, (6.4, 6), on)),
+        "A contour map of the FWER over two rates, hatched wherever it exceeds "
+        f"alpha = {trial.alpha:g}.",
+        "The FWER when the arms' rates differ. The map interpolates a grid of rates, so the worst "
+        "case can lie between its points"
+        + (", or at rates that it does not show." if trial.arms > 1 else "."),
+    )
+
+
+def _decisions(design: Design) -> str:
+    stages = design.trial.stages
+    return figure(
+        lambda on: boundaries(design, canvas.panels(stages, 2, PANEL, on)),
+        "The decision for each count, with one panel for each look.",
+        "The boundaries in counts. Decide by the rules and the tables, not by this figure.",
+    )
+
+
+def of_a_design(design: Design) -> list[str]:
+    """A protocol's figures.
+
+    Past two stages there is no map of the FWER. It is slow to compute, and such a design's worst
+    case is proven to lie on the curve of the global null.
+    """
+    stages = design.trial.stages
+    drawn = [_looks(design)] if stages > 1 else []
+    drawn += [_decisions(design), _characteristics(design)]
+    if stages <= 2:
+        drawn.append(_error_map(design))
+    return drawn

@@ -10,7 +10,7 @@ import numpy as np
 from multiarm.core.design import Design
 from multiarm.evaluation import curves
 from multiarm.evaluation.probes import SLACK
-from multiarm.reports import canvas
+from multiarm.reports import canvas, detail
 from multiarm.search.result import Result
 from multiarm.support.text import show_rates
 from multiarm.trial import Trial
@@ -25,9 +25,9 @@ _HATCH = "//"
 
 def _arms(trial: Trial, first: int, last: int) -> str:
     if trial.names:
-        return " and ".join(trial.names[first : last + 1])
+        return " and ".join(canvas.arm_name(trial.names, arm) for arm in range(first, last + 1))
     if first == last:
-        return f"arm {first}"
+        return f"arm {first}" if first else "the control"
     return f"arms {first} {'and' if last == first + 1 else 'to'} {last}"
 
 
@@ -68,7 +68,7 @@ def fwer(
     nulls: int | None = None,
     points: int | None = None,
 ) -> Axes:
-    """Map the FWER over two rates, and hatch where it exceeds alpha.
+    """Map the familywise error rate (FWER) over two rates, and hatch where it exceeds alpha.
 
     Along the x axis runs the rate of the control and of the first ``nulls`` arms, and along
     the y axis the rate of the other arms. The diagonal is the global null. On one side the other
@@ -78,24 +78,33 @@ def fwer(
     Parameters
     ----------
     design
-        The design.
+        The design, or a result.
     ax
-        The axes to draw on. The colour bar takes its room from them.
+        The matplotlib axes to draw on, from which the colour bar takes its room. By default a
+        figure is made.
     nulls
         How many arms are just ineffective, from 0 to K - 1. By default 1, or 0 if K is 1.
     points
-        The number of rates along each side: by default 61, or 31 for more than two arms.
+        The number of rates along each side: by default 61, or as few as 7 for a design with many
+        arms, stages or patients.
 
     Returns
     -------
     matplotlib.axes.Axes
         The axes.
+
+    Examples
+    --------
+    >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2)
+    >>> design = ma.ExactBinomial().design(trial, n=19, f1=0, e1=7, f2=7)
+    >>> ma.plot.fwer(design, points=11).get_title()
+    'The FWER is within alpha = 0.1 on this grid'
     """
     design = canvas.as_design(design)
     trial, arms = design.trial, design.trial.arms
     nulls = min(1, arms - 1) if nulls is None else canvas.between("nulls", nulls, 0, arms - 1)
     if points is None:
-        points = 61 if arms <= 2 else 31
+        points = detail.map_points(design)
     points = canvas.between("points", points, 5, 401)
     given = canvas.checked_axes("ax", ax, 1)
     surface = curves.error_surface(design, nulls, points)
@@ -115,7 +124,7 @@ def fwer(
     )
     where = show_rates(np.round([*trial.null_rates(x)[: nulls + 1], *[y] * (arms - nulls)], 3))
     entries: list[tuple[Any, str]] = [
-        (peak, f"largest on the grid: {largest:.3f}" + f" at {where}" * (arms <= 3)),
+        (peak, f"largest on the grid: {largest:.3f}" + (f" at {where}" if arms <= 3 else "")),
         (diagonal, "global null"),
         *canvas.mark_range(ax, trial.p_null, "p_null"),
     ]
@@ -133,7 +142,7 @@ def fwer(
     canvas.label(
         ax,
         title,
-        f"{rate} {trial.name_of(0)}" + also * bool(nulls),
+        f"{rate} {_arms(trial, 0, 0)}" + (also if nulls else ""),
         f"{rate} {_arms(trial, nulls + 1, arms)}",
     )
     ax.set(xlim=trial.all_null_rates, ylim=(0, 1))

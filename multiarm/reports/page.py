@@ -1,68 +1,29 @@
-"""The HTML of a report: its style, and tables that fit both a screen and a page."""
+"""The HTML of a report, with tables that fit both a screen and a page."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
-from multiarm.support.table import Table, html_table
+from multiarm.reports.style import STYLE
+from multiarm.support.table import Table
 from multiarm.support.text import show_value
 
+#: A heading, and the HTML under it.
+Section = tuple[str, list[str]]
+
 # What fits across a portrait page: columns of a grid, and columns with headings in words.
-_GRID_COLUMNS, _WORDED_COLUMNS = 20, 8
+_GRID_COLUMNS, _WORDED_COLUMNS = 20, 7
 # A table of a few columns is cut into lengths of about this many rows, which stand side by side.
 _NARROW, _LENGTH = 4, 30
-
+# A table of boundaries with more rows or cells than this is folded away until it is opened.
+_OPEN_ROWS, _OPEN_CELLS = 120, 1500
+# A column with a longer cell than this may break its lines.
+_UNBROKEN = 24
+_FIGURE = re.compile(r"[-<≤≥ ]*\d.*|never")
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_STYLE = """
-:root { color-scheme: light; }
-body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
-  max-width: 56rem; margin: 2rem auto; padding: 0 1rem; }
-h1 { font-size: 1.7rem; line-height: 1.25; margin-bottom: .3rem; }
-h2 { font-size: 1.25rem; margin-top: 2rem; border-bottom: 1px solid #bbb; }
-h3 { font-size: 1rem; margin: 1.4rem 0 .3rem; }
-h1, p { overflow-wrap: anywhere; }
-p { margin: .45rem 0; }
-a { color: #005b8f; }
-nav { margin-top: 1rem; font-size: .9rem; }
-nav a { display: inline-block; margin-right: .9rem; }
-.note { white-space: pre-wrap; }
-.quiet, figcaption { color: #555; font-size: .9rem; }
-figure { margin: 1.5rem 0; text-align: center; break-inside: avoid; }
-img { max-width: 100%; height: auto; }
-.tables { display: flex; flex-wrap: wrap; gap: .8rem 1.5rem; align-items: flex-start;
-  margin: .8rem 0; }
-.part { max-width: 100%; overflow: auto; }
-table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums; }
-th, td { padding: .15rem .6rem; text-align: right; vertical-align: top; }
-thead th { background: #e3eaf0; vertical-align: bottom; }
-tbody th { font-weight: 600; }
-tbody tr:nth-child(even) { background: #f3f5f7; }
-.words { text-align: left; }
-.lengths table { font-size: .8rem; }
-.lengths thead th { max-width: 4.6rem; }
-.grid .part { max-height: 75vh; }
-.grid table { font-size: .8rem; }
-.grid th, .grid td { padding: .05rem .3rem; min-width: 1.45rem; white-space: nowrap; }
-.grid thead th { position: sticky; top: 0; z-index: 1; }
-.grid tbody th { position: sticky; left: 0; background: #e3eaf0; }
-.grid thead td { text-align: left; color: #555; white-space: normal; }
-.grid tbody tr:hover { background: #ffeeb8; }
-@page { margin: 16mm; }
-@media print {
-  html { font-size: 13px; }
-  body { font-size: 1rem; max-width: none; margin: 0; padding: 0; print-color-adjust: exact; }
-  nav { display: none; }
-  h2, h3, thead { break-after: avoid; }
-  tr, .part { break-inside: avoid; }
-  .part, .grid .part { max-height: none; overflow: visible; }
-  .grid { display: block; }
-  .grid .part { break-inside: auto; margin-bottom: 1rem; }
-  .grid table { line-height: 1.2; }
-  .grid thead th, .grid tbody th { position: static; }
-}
-"""
 
 
 def paragraph(text: str, kind: str = "") -> str:
@@ -70,13 +31,45 @@ def paragraph(text: str, kind: str = "") -> str:
     return f'<p class="{kind}">{escape(text)}</p>' if kind else f"<p>{escape(text)}</p>"
 
 
+def led(lead: str, text: str, kind: str = "led") -> str:
+    """A paragraph whose first words are bold."""
+    return f'<p class="{kind}"><strong>{escape(lead)}</strong> {escape(text)}</p>'
+
+
 def _cell(value: Any) -> str:
     return "" if value is None else show_value(value)
 
 
-def _part(columns: Sequence[str], rows: Sequence[Sequence[Any]], caption: str = "") -> str:
+def _class_of(column: Sequence[str]) -> str:
+    """Figures are set to the right, and words to the left."""
+    if max(map(len, column), default=0) > _UNBROKEN:
+        return ' class="prose"'
+    return "" if any(map(_FIGURE.fullmatch, column)) else ' class="words"'
+
+
+def _part(
+    columns: Sequence[str], rows: Sequence[Sequence[Any]], caption: str = "", cards: bool = False
+) -> str:
     cells = [[_cell(value) for value in row] for row in rows]
-    return f'<div class="part">{html_table(columns, cells, caption)}</div>'
+    classes = [_class_of([row[index] for row in cells]) for index in range(len(columns))]
+    heads = list(zip(map(escape, columns), classes, strict=True))
+    head = "<tr>" + "".join(f'<th scope="col"{kind}>{name}</th>' for name, kind in heads) + "</tr>"
+    if caption:
+        # In the head, and not a <caption>, so that every printed page says which table it holds.
+        head = f'<tr><td colspan="{len(columns)}">{escape(caption)}</td></tr>{head}'
+    marks = [f'{kind} data-heading="{name}"' if cards else kind for name, kind in heads]
+    body = "\n".join(
+        f'<tr><th scope="row"{marks[0]}>{escape(first)}</th>'
+        + "".join(f"<td{mark}>{escape(x)}</td>" for mark, x in zip(marks[1:], rest, strict=True))
+        + "</tr>"
+        for first, *rest in cells
+    )
+    return f'<div class="part"><table><thead>{head}</thead>\n<tbody>{body}</tbody></table></div>'
+
+
+def cards(source: Table) -> str:
+    """A wide table of few rows, each of which becomes a card on a phone."""
+    return f'<div class="tables cards">{_part(source.columns, source.rows, cards=True)}</div>'
 
 
 def _across(columns: Sequence[str], rows: Sequence[Sequence[Any]], width: int) -> Iterable[Table]:
@@ -112,12 +105,32 @@ def table(source: Table, title: str = "") -> str:
     return f'<div class="tables {kind}">\n' + "\n".join(parts) + "\n</div>"
 
 
+def blocks(items: Iterable[str | Table]) -> list[str]:
+    """Paragraphs and tables, with numbers to the four places of a summary."""
+
+    def rounded(source: Table) -> Table:
+        rows = (tuple(f"{x:.4f}" if isinstance(x, float) else x for x in y) for y in source.rows)
+        return Table(source.columns, tuple(rows))
+
+    return [table(rounded(x)) if isinstance(x, Table) else paragraph(x) for x in items]
+
+
+def _folded(source: Table, title: str) -> str:
+    whole = table(source, title)
+    if len(source) <= _OPEN_ROWS and len(source) * len(source.columns) <= _OPEN_CELLS:
+        return whole
+    return (
+        f"<details><summary>A table of {len(source):,} rows and {len(source.columns):,} columns. "
+        f"Open it on screen to read or print it.</summary>\n{whole}</details>"
+    )
+
+
 def titled(tables: dict[str, Table]) -> list[str]:
-    """Tables, each under its title."""
-    return [f"<h3>{escape(title)}</h3>\n{table(x, title)}" for title, x in tables.items()]
+    """Tables, each under its title. A long one is folded away."""
+    return [f"<h3>{escape(title)}</h3>\n{_folded(x, title)}" for title, x in tables.items()]
 
 
-def document(title: str, lead: Sequence[str], sections: Sequence[tuple[str, Sequence[str]]]) -> str:
+def document(title: str, lead: Sequence[str], sections: Sequence[Section]) -> str:
     """A whole page. The title and headings are text; ``lead`` and the sections' parts are HTML."""
     numbered = [
         (f"section-{i}", escape(name), parts) for i, (name, parts) in enumerate(sections, 1)
@@ -130,7 +143,7 @@ def document(title: str, lead: Sequence[str], sections: Sequence[tuple[str, Sequ
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         f"<title>{escape(title)}</title>",
-        f"<style>{_STYLE}</style>",
+        f"<style>{STYLE}</style>",
         "</head>",
         "<body>",
         f"<h1>{escape(title)}</h1>",

@@ -12,13 +12,11 @@ from multiarm.conduct.analysis import Analysis
 from multiarm.core.design import Design
 from multiarm.core.summary import title as title_of
 from multiarm.evaluation.rules import for_own_rule
-from multiarm.reports import canvas, page, results
+from multiarm.reports import canvas, figures, page, results
 from multiarm.reports.assumptions import assumptions
-from multiarm.reports.figures import figures
 from multiarm.reports.scenarios import scenarios
 from multiarm.search.result import Result
 from multiarm.support import checks, files
-from multiarm.support.table import Table
 from multiarm.version import __version__
 
 
@@ -36,20 +34,17 @@ def _notes(value: Any) -> list[str]:
     return [note for note in given if checks.text("notes", note, blank=True).strip()]
 
 
-def _in_words(items: Sequence[str | Table]) -> list[str]:
-    return [page.table(x) if isinstance(x, Table) else page.paragraph(x) for x in items]
-
-
 def _of_a_design(
     design: Design | Result, arm_names: Any, plots: bool
-) -> tuple[str, list[tuple[str, list[str]]]]:
+) -> tuple[str, list[page.Section]]:
     built = canvas.as_design(design)
     names = built.trial.names if arm_names is None else _arm_names(arm_names, built.trial.arms)
-    drawn, summary = figures(built) if plots else [], design.summary()
+    drawn = figures.of_a_design(built) if plots else []
+    summary = design.summary()
     return summary.heading, [
-        ("Assumptions", _in_words(assumptions(built, names))),
+        ("Assumptions", page.blocks(assumptions(built, names))),
         *(
-            (name, [x.to_html() if isinstance(x, Table) else page.paragraph(x) for x in items])
+            (name, page.blocks(items))
             for name, items in summary.sections
             if name != "Question" and not name.startswith("Cuts.")
         ),

@@ -11,7 +11,7 @@ from multiarm.conduct.analysis import Analysis
 from multiarm.core import summary
 from multiarm.core.design import Design
 from multiarm.errors import LimitExceeded
-from multiarm.reports import figures, forest_plot, page
+from multiarm.reports import canvas, figures, forest_plot, page
 from multiarm.support.table import Table
 from multiarm.support.text import show_range
 from multiarm.version import __version__
@@ -138,19 +138,19 @@ def sections(
     told = dict(wording.sections(analysis, level, simultaneous))
     drawn = []
     if plots and analysis.stopped and isinstance(told["Estimates"][0], Table):
-        with figures.plain_style():
-            drawn.append(
-                figures.figure(
-                    lambda ax: forest_plot.estimates(
-                        analysis, ax, level=level, simultaneous=simultaneous
-                    ),
-                    (1, 1),
-                    forest_plot.size(analysis),
-                    "A forest plot of each arm's difference from the control. The table gives "
-                    "the values.",
-                    "Each arm's difference from the control, with its exact interval.",
-                )
+        drawn.append(
+            figures.figure(
+                lambda on: forest_plot.estimates(
+                    analysis,
+                    *canvas.panels(1, 1, forest_plot.size(analysis), on),
+                    level=level,
+                    simultaneous=simultaneous,
+                ),
+                "A forest plot of each arm's difference from the control. The table gives "
+                "the values.",
+                "Each arm's difference from the control, with its exact interval.",
             )
+        )
     meanings = "; ".join(f"{word}, {_MEANINGS[word]}" for word in dict.fromkeys(analysis.decisions))
 
     def html(items: Sequence[str | Table]) -> list[str]:

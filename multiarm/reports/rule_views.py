@@ -1,8 +1,8 @@
 """Pictures of any design's boundaries, found by putting data to its decision rule.
 
-A view is a table of what the rule says over two coordinates. Whether those two are all that
-the rule depends on is tested on many seeded random outcomes. If they are not, the view is one
-slice of the rule, and says which.
+A view is a table of what the rule says over two coordinates. A design that is given by cuts depends
+on two counts alone. For any other, that is tested on many seeded random outcomes; if it depends on
+more, the view is one slice of the rule, and says which.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from multiarm.core.cuts import CutDesign
 from multiarm.core.design import Design
 from multiarm.evaluation import rules
 from multiarm.evaluation.rules import Comparison
@@ -21,7 +22,7 @@ from multiarm.support.values import Bools, Floats, Ints
 DROP, UNDECIDED, REJECT = 0, 1, 2
 _OUTCOMES = 30_000
 # The most counts along one side of a view; a longer side is thinned evenly.
-_SIDE = 600
+_SIDE = 400
 
 
 class Reading(NamedTuple):
@@ -71,7 +72,7 @@ def _pairs(rows: Ints, columns: Ints) -> tuple[Ints, Ints]:
     return np.repeat(rows, len(columns)), np.tile(columns, len(rows))
 
 
-def _share(totals: Ints, sizes: Ints) -> Ints:
+def share(totals: Ints, sizes: Ints) -> Ints:
     """Split each total between groups in proportion to their sizes."""
     ends = totals[:, None] * np.append(0, sizes.cumsum()) // sizes.sum()
     return np.asarray(np.diff(ends, axis=1))
@@ -80,6 +81,36 @@ def _share(totals: Ints, sizes: Ints) -> Ints:
 def _constant(*parts: Floats) -> float | None:
     values = np.concatenate(parts)
     return float(values[0]) if (values == values[0]).all() else None
+
+
+def _read(comparison: Comparison, shape: tuple[int, int], column: int) -> Reading:
+    """One column of a comparison whose arrays broadcast to ``[trial, arm]``."""
+
+    def level(boundary: ArrayLike | None, off: float) -> Floats:
+        full = np.broadcast_to(off if boundary is None else boundary, shape)
+        return full[:, column].astype(float)
+
+    rejected, dropped = comparison.rejects(shape), comparison.drops(shape)
+    decision = np.select([rejected[:, column], dropped[:, column]], [REJECT, DROP], UNDECIDED)
+    return Reading(decision, level(comparison.reject, np.inf), level(comparison.drop, -np.inf))
+
+
+def cuts_view(design: CutDesign, look: int) -> DecisionMap:
+    """The view of one look, numbered from 0, of a design that is given by cuts."""
+    stages = design.trial.stages
+    control, arm = map(_counts, design.schedule.looks[look])
+    arms, controls = _pairs(arm, control)
+    found = design.compare_look(look, controls[:, None], arms[:, None])
+    if look < stages - 1:
+        found = found.at_interim(design.trial)
+    else:
+        found = Comparison(found.statistic, found.reject)
+    shown = _read(found, (len(arms), 1), 0)
+    counted = {1: "", 2: " over both stages" if look else " in stage 1"}.get(stages, " so far")
+    decision = shown.decision.reshape(len(arm), -1)
+    return DecisionMap(
+        control, arm, decision, _constant(shown.reject), _constant(shown.drop), counted
+    )
 
 
 class Examiner:
@@ -108,15 +139,7 @@ class Examiner:
         )
 
     def _read(self, comparison: Comparison, trials: int) -> Reading:
-        shape, column = (trials, self.design.trial.arms), self.arm - 1
-
-        def level(boundary: ArrayLike | None, off: float) -> Floats:
-            full = np.broadcast_to(off if boundary is None else boundary, shape)
-            return full[:, column].astype(float)
-
-        rejected, dropped = comparison.rejects(shape), comparison.drops(shape)
-        decision = np.select([rejected[:, column], dropped[:, column]], [REJECT, DROP], UNDECIDED)
-        return Reading(decision, level(comparison.reject, np.inf), level(comparison.drop, -np.inf))
+        return _read(comparison, (trials, self.design.trial.arms), self.arm - 1)
 
     def _interim(self, stage1: Ints) -> Reading:
         comparison = self.design.interim_rule(stage1).at_interim(self.design.trial)
@@ -143,7 +166,7 @@ class Examiner:
         seen = self._interim(stage1)
         if _constant(seen.reject) is None or _constant(seen.drop) is None:
             z1 = np.arange(sizes.sum() + 1)
-            even, totals = self._interim(_share(z1, sizes)), stage1.sum(axis=1)
+            even, totals = self._interim(share(z1, sizes)), stage1.sum(axis=1)
             if (even.reject[totals] == seen.reject).all() and (
                 even.drop[totals] == seen.drop
             ).all():
@@ -157,13 +180,13 @@ class Examiner:
             shown.decision.reshape(len(arm), -1),
             _constant(seen.reject, shown.reject),
             _constant(seen.drop, shown.drop),
-            " in stage 1" * (self.design.trial.stages == 2),
+            " in stage 1" if self.design.trial.stages == 2 else "",
             "" if (level.decision == seen.decision).all() else "other arms level with the control",
         )
 
     def _by_totals(self, stage1: Ints, stage2: Ints, seen: Reading) -> FinalByTotals | None:
         def boundary(z1: Ints, z2: Ints) -> Floats:
-            return self._final(_share(z1, self.sizes1), _share(z2, self.sizes2)).reject
+            return self._final(share(z1, self.sizes1), share(z2, self.sizes2)).reject
 
         if (boundary(stage1.sum(axis=1), stage2.sum(axis=1)) != seen.reject).any():
             return None
@@ -174,7 +197,7 @@ class Examiner:
         stages = np.array([self.sizes1, self.sizes2]).T
 
         def read(control: Ints, arm: Ints) -> Reading:
-            parts = _share(control, stages[0]), _share(arm, stages[self.arm])
+            parts = share(control, stages[0]), share(arm, stages[self.arm])
             return self._final(
                 self._level(parts[0][:, 0], parts[1][:, 0], self.sizes1),
                 self._level(parts[0][:, 1], parts[1][:, 1], self.sizes2),
@@ -214,6 +237,7 @@ class Examiner:
         trial = self.design.trial
         own = self.sizes1 - typical if trial.stated.lower else typical
         given = f"after stage-1 {trial.outcomes} of {', '.join(map(str, own))}"
-        given += ";\nother arms level with the control" * bool(self.going.sum() > 1)
+        if self.going.sum() > 1:
+            given += ";\nother arms level with the control"
         decision, reject = shown.decision.reshape(len(arm), -1), _constant(shown.reject)
         return DecisionMap(control, arm, decision, reject, None, " in stage 2", given)

@@ -28,7 +28,7 @@ def _table(
 ) -> Table:
     chances = dict(chances)
     trial = oc.design.trial
-    if trial.stages == 2 and trial.efficacy:
+    if trial.stages > 1 and trial.efficacy:
         chances["Stop early for efficacy"] = oc.stop_efficacy
     if trial.may_drop_early:
         chances["Stop early for futility"] = oc.stop_futility
@@ -47,7 +47,7 @@ def scenarios(design: Design, arm_names: Sequence[str] | None) -> dict[str, Tabl
         f"arm {arm}" + ("" if arm_names is None else f" ({arm_names[arm]})")
         for arm in range(1, trial.arms + 1)
     ]
-    fwer = "FWER" + " if drops are ignored" * trial.non_binding
+    fwer = "FWER if drops are ignored" if trial.non_binding else "FWER"
     rates = _control_rates(design, trial.p_null, trial.all_null_rates)
     oc = design.evaluate([trial.null_rates(p) for p in rates])
     first = {"Control rate": [show_value(p) for p in rates]}

@@ -145,7 +145,7 @@ def test_constant_boundaries_are_mapped_over_the_counts():
     lead = np.subtract.outer(range(33), range(17))
     assert (cells(second) == np.where(lead >= 4, REJECT, UNDECIDED)).all()
     assert legend_of(first)[:3] == ["reject (statistic ≥ 4)", "continue", "drop (statistic ≤ 0)"]
-    assert first.get_title() == "Interim analysis"
+    assert (first.get_title(), second.get_title()) == ("Interim analysis", "Final analysis")
 
 
 def test_one_stage_has_one_panel():

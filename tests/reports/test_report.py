@@ -82,7 +82,7 @@ def test_a_report_with_plots_is_self_contained(tmp_path, monkeypatch):
     anchors = {"#" + found["id"] for _, found in page.elements if "id" in found}
     assert {found["href"] for _, found in page.elements if "href" in found} == anchors
     images = [found for _, found in page.elements if "src" in found]
-    assert len(images) == 3
+    assert len(images) == 4
     for image in images:
         kind, data = image["src"].split(",")
         assert kind == "data:image/png;base64"

@@ -1,0 +1,32 @@
+"""How many rates a plot is computed at: fewer for a design that is slow to evaluate."""
+
+from __future__ import annotations
+
+import math
+
+from multiarm.core.design import Design
+
+
+def _paths(design: Design) -> int:
+    """The product of the control's stage sizes, with which the cost of a chance grows."""
+    return math.prod(design.schedule.control)
+
+
+def curve_points(design: Design) -> int:
+    """The number of control rates on a curve."""
+    if _paths(design) <= 10**5:
+        return 51 if design.trial.arms <= 2 else 29
+    if _paths(design) <= 10**6 or design.trial.stages <= 2:
+        return 29
+    return 15 if _paths(design) <= 10**9 else 9
+
+
+def map_points(design: Design) -> int:
+    """The number of rates along each side of a map."""
+    if design.trial.stages <= 2:
+        if _paths(design) > 10**5:
+            return 21
+        return 61 if design.trial.arms <= 2 else 31
+    if _paths(design) <= 10**6:
+        return 21
+    return 11 if _paths(design) <= 10**9 else 7
