@@ -20,9 +20,8 @@ _GRID_COLUMNS, _WORDED_COLUMNS = 20, 7
 _NARROW, _LENGTH = 4, 30
 # A table of boundaries with more rows or cells than this is folded away until it is opened.
 _OPEN_ROWS, _OPEN_CELLS = 120, 1500
-# A column with a longer cell than this may break its lines.
-_UNBROKEN = 24
-_FIGURE = re.compile(r"[-<≤≥ ]*\d.*|never")
+# A cell of figures, such as "0.23 (-0.01 to 0.43)" or "4 / 11 (36.4%)".
+_FIGURES = re.compile(r"(?:[-+\d.,e%()/<≤≥∞ ]|to|never)+")
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -41,10 +40,8 @@ def _cell(value: Any) -> str:
 
 
 def _class_of(column: Sequence[str]) -> str:
-    """Figures are set to the right, and words to the left."""
-    if max(map(len, column), default=0) > _UNBROKEN:
-        return ' class="prose"'
-    return "" if any(map(_FIGURE.fullmatch, column)) else ' class="words"'
+    """A column of figures is set to the right and never breaks a line. Words do the opposite."""
+    return "" if any(map(_FIGURES.fullmatch, column)) else ' class="words"'
 
 
 def _part(

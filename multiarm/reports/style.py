@@ -31,8 +31,7 @@ thead th { background: #e3eaf0; vertical-align: bottom; }
 tbody th { font-weight: 600; }
 tbody th, tbody td { white-space: nowrap; }
 tbody tr:nth-child(even) { background: #f3f5f7; }
-.words, .prose { text-align: left; }
-.prose { white-space: normal; overflow-wrap: anywhere; min-width: 7rem; }
+.words { text-align: left; white-space: normal; }
 .lengths table { font-size: .8rem; }
 .lengths thead th { max-width: 4.6rem; }
 .grid .part { max-height: 75vh; }
@@ -60,7 +59,7 @@ tbody tr:nth-child(even) { background: #f3f5f7; }
   .cards thead { display: none; }
   .cards tbody tr { border-top: 1px solid #bbb; padding: .3rem 0; }
   .cards tbody tr > * { display: flex; justify-content: space-between; gap: 1rem;
-    white-space: normal; text-align: right; }
+    white-space: normal; overflow-wrap: anywhere; text-align: right; }
   .cards tbody tr > ::before { content: attr(data-heading); color: #555; font-weight: 400;
     text-align: left; flex: 0 0 45%; }
   .cards td:empty { display: none; }
@@ -74,6 +73,7 @@ tbody tr:nth-child(even) { background: #f3f5f7; }
   h2, h3, thead { break-after: avoid; }
   tr, .lengths .part { break-inside: avoid; }
   th, td { padding: .15rem .45rem; }
+  .words { overflow-wrap: anywhere; min-width: 6.5rem; }
   img { max-height: 210mm; object-fit: contain; }
   .part, .grid .part { max-height: none; overflow: visible; }
   .tables:not(.lengths) { display: block; }
