@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
+from multiarm.conduct import conclusions, history, wording
 from multiarm.conduct import estimates as estimation
-from multiarm.conduct import wording
-from multiarm.conduct.counts import Arms
+from multiarm.conduct.counts import Roster
 from multiarm.conduct.estimates import Estimate
+from multiarm.conduct.patients.accounting import Accounting
+from multiarm.conduct.procedure import with_control
 from multiarm.conduct.record import Record
 from multiarm.errors import InvalidInput
 from multiarm.support import checks
@@ -22,40 +25,95 @@ from multiarm.support.values import Floats, read_only
 
 @attrs.frozen(repr=False, slots=False)
 class Analysis(Summarised):
-    """Each experimental arm's decision, with the data and the boundaries behind it."""
+    """A trial at its latest look: each arm's decision, with the data and boundaries behind it.
 
-    #: ``"interim"`` or ``"final"``.
+    :meth:`Design.look` and :meth:`Design.analyse` return one. Print it for a summary, or give it
+    to :func:`report`. Tuples have an entry for each experimental arm, unless they say that the
+    control comes first.
+
+    Examples
+    --------
+    >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
+    >>> analysis = ma.Spending().design(trial, n=14).look([[3, 6, 2], [2, 9, None]])
+    >>> analysis.decisions, analysis.stages
+    (('reject', 'drop'), (2, 1))
+    >>> analysis.conclusions[0]
+    'Arm 1 was shown better than the control at look 2.'
+    >>> analysis.history["decision"]
+    ['continue', 'drop', 'reject', 'left']
+    """
+
+    #: ``"final"`` if the data reach the design's last stage, and otherwise ``"interim"``.
     kind: str
-    #: At the interim: ``"reject"``, ``"drop"``, ``"continue"``, or ``"undecided"`` if another
-    #: arm's rejection stopped the trial. At the end: ``"reject"``, ``"drop"`` or ``"accept"``.
-    #: At either, ``"withdrawn"`` for an arm that was stopped by choice when it could go on.
+    #: ``"reject"`` if the arm's null hypothesis is rejected, so that the arm is shown better;
+    #: ``"drop"`` if it was stopped for futility, or not selected; ``"continue"``; ``"accept"`` if
+    #: the trial ended without showing it better; ``"withdrawn"`` if it was stopped by choice; or
+    #: ``"undecided"`` if another arm's rejection stopped the trial. The final analysis of two
+    #: stages calls an undecided arm ``"accept"``. :attr:`conclusions` has these in words.
     decisions: tuple[str, ...]
-    #: The stage after which each arm was last judged.
+    #: The look at which each arm was last judged, from 1.
     stages: tuple[int, ...]
-    #: Each arm's statistic at that stage. Larger is better, whichever outcome is counted.
+    #: Each arm's statistic at that look. Larger is better, whichever outcome is counted.
     statistics: tuple[float, ...]
     #: The boundary for rejection that applied to each arm, or None.
     reject_at: tuple[float | None, ...]
     #: The boundary for dropping that applied to each arm, or None.
     drop_at: tuple[float | None, ...]
-    #: What a reader must know of how the analysis was done.
+    #: What a reader must know of how the analysis was done. If it was :attr:`adapted`, the first
+    #: is the :attr:`guarantee`.
     notes: tuple[str, ...] = ()
-    #: The names, and the events and patients over all stages, with the control first.
+    #: The arms' names, control first.
     names: tuple[str, ...] = ()
+    #: The count of the trial's outcome over all stages, late outcomes included, control first.
     events: tuple[int, ...] = ()
+    #: The patients behind those counts.
     patients: tuple[int, ...] = ()
     #: Whether the boundaries were computed anew, for a trial that departed from its plan.
     adapted: bool = False
+    #: For an analysis of a file, what became of its rows.
+    accounting: Accounting | None = attrs.field(default=None, eq=False, kw_only=True)
+    _record: Record | None = attrs.field(default=None, eq=False, kw_only=True)
 
-    def _with(self, record: Record) -> Analysis:
-        vars(self)["_held"] = record
-        return self
+    @classmethod
+    def of(cls, record: Record, names: Sequence[str], notes: Sequence[str]) -> Analysis:
+        """The analysis that a trial's record amounts to. Designs call this."""
+        trial, procedure = record.design.trial, record.procedure
+        final = len(record.sizes) == trial.stages
+        last = [record.last_look(arm) for arm in range(1, trial.arms + 1)]
+        decisions = [
+            "withdrawn" if look.withdrawn[k] else look.decisions[k] for k, look in enumerate(last)
+        ]
+        if final and trial.stages == 2:
+            decisions = ["accept" if word == "undecided" else word for word in decisions]
+        adapted = not procedure.keeps_to_plan(record.latest.onward)
+        if adapted:
+            notes = [procedure.adapted_guarantee(record.latest.onward), *notes]
+        return cls(
+            kind="final" if final else "interim",
+            decisions=tuple(decisions),
+            stages=tuple(look.number for look in last),
+            statistics=tuple(look.statistics[k] for k, look in enumerate(last)),
+            reject_at=tuple(look.reject_at[k] for k, look in enumerate(last)),
+            drop_at=tuple(look.drop_at[k] for k, look in enumerate(last)),
+            notes=tuple(notes),
+            names=tuple(names),
+            events=tuple(record.events.sum(axis=0).tolist()),
+            patients=tuple(record.sizes.sum(axis=0).tolist()),
+            adapted=adapted,
+            record=record,
+        )
 
     @property
-    def _record(self) -> Record:
-        if "_held" not in vars(self):
+    def record(self) -> Record:
+        """The trial's data and decisions as arrays, from which reports are made."""
+        if self._record is None:
             raise InvalidInput("this needs an analysis that a design made from a trial's data")
-        return vars(self)["_held"]
+        return self._record
+
+    @property
+    def design(self) -> Any:
+        """The :class:`Design` that the trial was run by."""
+        return self.record.design
 
     @property
     def stopped(self) -> bool:
@@ -63,22 +121,46 @@ class Analysis(Summarised):
         return "continue" not in self.decisions
 
     @property
+    def followed_rule(self) -> bool:
+        """Whether the stopping rule was followed: no arm was withdrawn, or went on past a drop."""
+        return self.record.followed_rule
+
+    @property
+    def conclusions(self) -> tuple[str, ...]:
+        """Where each arm stands, as a sentence for a clinician."""
+        arms = range(1, len(self.decisions) + 1)
+        return tuple(conclusions.conclusion(self.record, arm, self.names) for arm in arms)
+
+    @property
     def guarantee(self) -> str:
         """Which control of errors holds for these decisions, in words."""
-        return self.notes[0] if self.adapted else self._record.procedure.planned_guarantee
+        return self.notes[0] if self.adapted else self.record.procedure.planned_guarantee
 
-    @functools.cached_property
-    def _crossings(self) -> list[tuple[int | None, int | None]]:
-        record, found = self._record, []
-        for arm, stage in enumerate(self.stages, 1):
-            later = (record.onward(), record.stage2 * record.present) if stage == 2 else None
-            size = int(record.sizes1[arm] + record.sizes2[arm] * (stage == 2))
-            reject, drop = (
-                None if x is None else record.own(x, size)
-                for x in record.procedure.crossings(arm, record.stage1, later)
-            )
-            found.append((reject, drop))
-        return found
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """The :attr:`notes` other than the guarantee."""
+        return self.notes[1:] if self.adapted else self.notes
+
+    @property
+    def history(self) -> Table:
+        """A row for every arm at every look that was held.
+
+        The columns are ``look``, ``arm`` and ``name``; the counts so far, as ``events``,
+        ``patients``, ``control_events`` and ``control_patients``; the cuts in force, as
+        ``reject_count`` and ``drop_count`` (see :attr:`reject_counts`); the rule's ``decision``,
+        which is ``"left"`` for an arm that had left before; and ``departure``, which is
+        ``"withdrawn"`` or ``"overruled"`` if the decision was not followed.
+        """
+        return history.by_look(self.record, self.names)
+
+    @property
+    def flow(self) -> Table:
+        """A row for each stage and each arm that had patients in it. The control is arm 0.
+
+        The columns are ``stage``, ``arm``, ``name``, the ``planned`` patients, the stage's own
+        ``patients`` and ``events``, and whether they came ``late``, after the arm had left.
+        """
+        return history.flow(self.record, self.names)
 
     @property
     def reject_counts(self) -> tuple[int | None, ...]:
@@ -86,43 +168,61 @@ class Analysis(Summarised):
 
         None if no count would have rejected it.
         """
-        return tuple(reject for reject, _ in self._crossings)
+        return tuple(self.record.crossings[look, k][0] for k, look in enumerate(self.stages, 1))
 
     @property
     def drop_counts(self) -> tuple[int | None, ...]:
         """:attr:`drop_at` in the same way: the most successes, or the fewest bad events."""
-        return tuple(drop for _, drop in self._crossings)
+        return tuple(self.record.crossings[look, k][1] for k, look in enumerate(self.stages, 1))
 
     def conditional_power(self, p: Any, sizes: Any = None) -> Floats:
-        """At the interim, each arm's exact chance of rejection by the end.
+        """At an interim, each arm's exact chance of being shown better by the end of the trial.
 
         It is 1 for an arm that is rejected already, and 0 for any other that does not go on.
+        Later looks follow the stopping rule, so a rival's success can cut an arm short.
 
         Parameters
         ----------
         p
-            The true rates, control first or by name.
+            The true rates, control first or by name; or rows of them.
         sizes
-            Stage two's patients in the same way, if not as planned. Those of an arm that does
-            not go on may be None. If futility is non-binding, a size sends a dropped arm on.
+            The next stage's patients in the same way, if not as planned. Those of an arm that
+            does not go on may be None. If futility is non-binding, a size sends a dropped arm on.
+
+        Returns
+        -------
+        ndarray
+            A chance for each experimental arm, with a row for each row of ``p``.
+
+        Examples
+        --------
+        >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
+        >>> interim = ma.Spending().design(trial, n=14).look([[3, 6, 2]])
+        >>> interim.conditional_power([0.2, 0.45, 0.45]).round(2).tolist()
+        [0.83, 0.0]
         """
         if self.kind != "interim":
             raise InvalidInput("conditional_power needs an interim analysis; got a final one")
-        record, trial = self._record, self._record.design.trial
-        arms = Arms(trial, self.names)
-        rates = checks.rates("p", arms.in_order("p", p) if hasattr(p, "items") else p, trial.arms)
+        record, trial = self.record, self.design.trial
+        roster, going = Roster(trial, self.names), record.latest.going
+        rates = checks.rates("p", roster.in_order("p", p) if hasattr(p, "items") else p, trial.arms)
         if rates.ndim > 1:
             return read_only(np.array([self.conditional_power(row, sizes) for row in rates]))
-        decisions, later = np.array(self.decisions), record.procedure.planned_later(record.going)
-        if sizes is not None:
-            given = arms.counts("sizes", sizes)
-            sent = record.may_overrule & [bool(x) for x in given[1:]]
-            record = attrs.evolve(record, continuing=record.continuing | sent)
-            later = arms.required("sizes", given, record.present)
-        found = (decisions == "reject").astype(float)
-        if record.going.any():
-            found += record.procedure.conditional_power(record.onward(later), trial.flip(rates))
+        if sizes is None:
+            onward = record.entering(record.procedure.planned(record.latest.number + 1, going))
+        else:
+            given = roster.counts("sizes", sizes)
+            overruled = record.may_overrule & [bool(size) for size in given[1:]]
+            patients = roster.required("sizes", given, with_control(going | overruled))
+            onward = record.entering(patients, overruled)
+        found = (np.array(self.decisions) == "reject").astype(float)
+        if onward.going.any():
+            found += record.procedure.conditional_power(onward, trial.flip(rates))
         return read_only(found.clip(0, 1))
+
+    @functools.cached_property
+    def _known_estimates(self) -> dict[Any, tuple[Estimate, ...]]:
+        return {}
 
     def estimates(self, level: float = 0.95, simultaneous: bool = False) -> tuple[Estimate, ...]:
         """For a trial that has ended, each arm's estimates, exact p-value and exact interval.
@@ -141,9 +241,9 @@ class Analysis(Summarised):
             raise InvalidInput(
                 "estimates need a trial that has ended; this one goes on to stage two"
             )
-        known = vars(self).setdefault("_estimates", {})
+        known = self._known_estimates
         if key not in known:
-            known[key] = estimation.estimates(self._record, self.names, *key)
+            known[key] = estimation.estimates(self.record, self.names, *key)
         return known[key]
 
     def table(self, level: float = 0.95, simultaneous: bool = False) -> Table:
@@ -154,7 +254,7 @@ class Analysis(Summarised):
             dict(zip(heads, (arm, *row), strict=True))
             for arm, row in enumerate(zip(*columns, strict=True), 1)
         ]
-        if "_held" in vars(self):
+        if self._record is not None:
             more = wording.further_columns(self, level, simultaneous)
             rows = [row | extra for row, extra in zip(rows, more, strict=True)]
         return Table.from_records(rows)
@@ -163,7 +263,7 @@ class Analysis(Summarised):
         """The data, the decisions, and the estimates or the conditional power, as text."""
         sections: list[Section] = (
             [("Decisions", [self.table()]), ("Notes", self.notes)]
-            if "_held" not in vars(self)
+            if self._record is None
             else wording.sections(self, level, simultaneous)
         )
         return Summary(f"{self.kind.title()} analysis", sections)

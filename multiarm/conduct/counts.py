@@ -11,7 +11,7 @@ import numpy as np
 
 from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.support import checks, limits
-from multiarm.support.values import Bools, Ints, fold, labels_of
+from multiarm.support.values import Ints, fold, labels_of
 from multiarm.trial import Trial
 
 
@@ -19,46 +19,48 @@ def _blank(entry: Any) -> bool:
     return entry is None or str(entry) in ("nan", "<NA>")
 
 
-class Arms:
+class Roster:
     """Matches what a user calls the arms to their numbers."""
 
     def __init__(self, trial: Trial, names: Sequence[str] | None = None) -> None:
-        self.count, self.names = trial.arms + 1, names or trial.names
+        self.count, self.names, self.stages = trial.arms + 1, names or trial.names, trial.stages
         #: The labels of the first Series, if the trial has no names.
         self.taken: list[Any] | None = None
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """Every arm's name for a table, control first."""
+        names = self.names or self.taken
+        if names:
+            return tuple(map(str, names))
+        return "Control", *(f"Arm {arm}" for arm in range(1, self.count))
 
     def name(self, arm: int) -> str:
         """How to refer to an arm in a sentence."""
         names = self.names or self.taken
         return str(names[arm]) if names else f"arm {arm}" if arm else "the control"
 
-    def hint(self, arm: int) -> str:
-        """How to withdraw an arm: by its number, unless that is some arm's name."""
+    def hint(self, arm: int, look: int) -> str:
+        """How to withdraw an arm after a look: by its number, unless that is some arm's name."""
         named = str(arm) in map(fold, self.names or self.taken or ())
         label = self.name(arm) if named else arm
-        return f"withdrawn=[{label!r}] (--withdrawn {shlex.quote(str(label))})"
+        if self.stages == 2:
+            return f"withdrawn=[{label!r}] (--withdrawn {shlex.quote(str(label))})"
+        return f"withdrawn={{{label!r}: {look}}} (--withdrawn {shlex.quote(f'{label}={look}')})"
 
     def number(self, what: str, label: Any) -> int:
         """The arm that a name stands for, or else a number."""
         known = [fold(name) for name in self.names or self.taken or ()]
         label = checks.plain(label)
+        withdrawing = what == "withdrawn"
         if fold(label) in known:
             arm = known.index(fold(label))
-            if (
-                what == "withdrawn"
-                and type(label) is int
-                and 0 < label < self.count
-                and label != arm
-            ):
-                raise checks.invalid(
-                    what,
-                    label,
-                    f"a name in quotes, as {label} is one arm's name and another's number",
-                )
+            if withdrawing and type(label) is int and 0 < label < self.count and label != arm:
+                allowed = f"a name in quotes, as {label} is one arm's name and another's number"
+                raise checks.invalid(what, label, allowed)
             return arm
-        if (type(label) is int or (what == "withdrawn" and str(label).isdecimal())) and 0 <= int(
-            label
-        ) < self.count:
+        numeric = type(label) is int or (withdrawing and str(label).isdecimal())
+        if numeric and 0 <= int(label) < self.count:
             return int(label)
         allowed = f"a number from 0 to {self.count - 1}, as the trial has no names"
         if known:
@@ -77,7 +79,7 @@ class Arms:
             warnings.warn(
                 f"the trial has no names, so {what} is read by position, and {labels[0]!r} is "
                 "taken as the control: set Trial.names to match by label",
-                stacklevel=6,
+                stacklevel=7,
             )
         elif labels and self.taken and not {*map(fold, labels)} <= {*map(fold, self.taken)}:
             labels = None
@@ -116,19 +118,37 @@ class Arms:
                 raise checks.invalid(f"{what}[{arm}]", count, allowed)
         return np.array([count or 0 for count in counts])
 
-    def withdrawn(self, value: Any) -> Bools:
-        """Whether each experimental arm is among those given."""
-        given = (
-            []
-            if value is None
-            else checks.plain(value)
-            if checks.is_sequence(value) or isinstance(value, set | frozenset)
-            else [value]
-        )
-        numbers = [self.number("withdrawn", label) for label in given]
-        if 0 in numbers:
-            raise checks.invalid("withdrawn", value, "experimental arms, not the control")
-        return np.isin(np.arange(1, self.count), numbers)
+    def withdrawn(self, value: Any, later: Sequence[Sequence[int | None]]) -> Ints:
+        """For each experimental arm, the look after which it was withdrawn, or 0.
+
+        ``later`` holds the counts of the stages after the first.
+        """
+        dated = labels_of(value) is not None
+        if dated:
+            given = list(value.items())
+        elif checks.is_sequence(value) or isinstance(value, set | frozenset):
+            given = [(label, 1) for label in checks.plain(value)]
+        else:
+            given = [] if value is None else [(value, 1)]
+        looks = np.zeros(self.count, dtype=np.int64)
+        latest = max(min(len(later) + 1, self.stages - 1), 1)
+        for label, look in given:
+            arm, what = self.number("withdrawn", label), f"withdrawn[{checks.plain(label)!r}]"
+            if arm == 0:
+                raise checks.invalid("withdrawn", value, "experimental arms, not the control")
+            number = checks.whole(what, look, 1)
+            if number > latest:
+                allowed = f"the interim look after which the arm left, here at most {latest}"
+                raise checks.invalid(what, look, allowed)
+            if looks[arm] not in (0, number):
+                raise InvalidInput(f"withdrawn must give each arm once; got {self.name(arm)} twice")
+            if not dated and self.stages > 2 and any(row[arm] is not None for row in later):
+                raise InvalidInput(
+                    f"withdrawn must give the look after which {self.name(arm)} left, as it has "
+                    f"data after stage one: for example, {self.hint(arm, latest)}"
+                )
+            looks[arm] = number
+        return looks[1:]
 
 
 def check_within(what: str, counts: Ints, sizes: Ints) -> None:
@@ -143,14 +163,32 @@ def is_absent(value: Any) -> bool:
     return value is None or (checks.is_sequence(value) and all(x is None for x in value))
 
 
+def by_stage(what: str, value: Any, stages: int) -> list[Any]:
+    """A row for each stage so far. A single row stands for stage one."""
+    if hasattr(value, "iterrows"):
+        rows = [row for _, row in value.iterrows()]
+    elif labels_of(value) is not None:
+        rows = [value]
+    else:
+        rows = list(checks.plain(value)) if checks.is_sequence(value) else []
+        if not is_absent(rows) and not any(map(_is_row, rows)):
+            rows = [value]
+    if not 1 <= len(rows) <= stages:
+        allowed = f"a row for each stage so far, of which this trial has {stages}"
+        raise checks.invalid(what, value, allowed)
+    return rows
+
+
+def _is_row(value: Any) -> bool:
+    return checks.is_sequence(value) or isinstance(value, Mapping)
+
+
 def size_pair(sizes: Any) -> tuple[Any, Any]:
     """Each stage's sizes. A single list stands for stage one."""
     if sizes is None or labels_of(sizes) is not None:
         return sizes, None
     parts = list(checks.plain(sizes)) if checks.is_sequence(sizes) else []
-    if not is_absent(parts) and not any(
-        checks.is_sequence(x) or isinstance(x, Mapping) for x in parts
-    ):
+    if not is_absent(parts) and not any(map(_is_row, parts)):
         return parts, None
     if len(parts) != 2:
         raise checks.invalid("sizes", sizes, "a pair: the sizes in stage one, and in stage two")

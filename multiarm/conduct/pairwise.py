@@ -11,7 +11,7 @@ import numpy as np
 
 from multiarm.conduct import first_stage, second_stage
 from multiarm.conduct.first_stage import Cuts, Levels
-from multiarm.conduct.procedure import Conducted, Onward, Procedure
+from multiarm.conduct.procedure import ArmPlan, Conducted, Onward, Procedure
 from multiarm.evaluation.pairwise import PairwiseRule
 from multiarm.evaluation.rules import Comparison
 from multiarm.kernels import binomial
@@ -64,9 +64,27 @@ class PairwiseProcedure(Procedure):
             self.sizes1.tolist(),
         )
 
-    def keeps_to_plan(self, onward: Onward) -> bool:
+    def keeps_to_plan(self, onward: Onward | None) -> bool:
         # A withdrawal only takes chances of rejection away.
-        return super().keeps_to_plan(onward._replace(continuing=onward.going))
+        path = onward.path if onward else ()
+        return self.as_planned and all(
+            (step.sizes == self.planned(step.stage, step.going)).all() for step in path
+        )
+
+    def plan(self, arm: int, onward: Onward | None) -> ArmPlan | None:
+        return ArmPlan(self.design.schedule, self.design.planned_cuts)
+
+    def crossings(self, arm, stage1, later):
+        if self.trial.stages <= 2 or later is None:
+            return super().crossings(arm, stage1, later)
+        onward, seen = later
+        (schedule, cuts), look = self.plan(arm, onward), onward.stage - 1
+        control = onward.so_far[0] + seen[0]
+        reject, stay = int(cuts.reject[look][control]), int(cuts.stay[look][control])
+        return (
+            reject if reject <= schedule.looks[look][1] else None,
+            stay - 1 if stay > 0 and onward.stage < self.trial.stages else None,
+        )
 
     def adapted_interim(self, stage1: Ints) -> Comparison:
         control = stage1[:, 0]

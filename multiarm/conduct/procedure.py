@@ -13,6 +13,7 @@ from multiarm.errors import LimitExceeded
 from multiarm.evaluation import rules
 from multiarm.evaluation.rules import Comparison
 from multiarm.kernels import binomial
+from multiarm.kernels.plan import Cuts, Schedule
 from multiarm.support import limits, work
 from multiarm.support.text import show_range
 from multiarm.support.values import Bools, Floats, Ints
@@ -31,21 +32,50 @@ class Conducted(rules.Rule, Protocol):
     def control(self) -> Any: ...
     @property
     def judged(self) -> Any: ...
+    def procedure_for(self, sizes1: Ints) -> Procedure: ...
     def realised_interim(self, stage1: Ints, sizes1: Ints) -> Comparison: ...
     def realised_final(
         self, stage1: Ints, stage2: Ints, continuing: Bools, sizes1: Ints, sizes2: Ints
     ) -> Comparison: ...
 
 
-class Onward(NamedTuple):
-    """A trial as it enters stage two."""
+def with_control(arms: Bools) -> Bools:
+    """Put a flag for the control before those of the arms. It is in for as long as any arm is."""
+    return np.append(arms.any(), arms)
 
-    stage1: Ints
-    #: The arms that the interim sent on, and those of them that were not withdrawn.
+
+class Onward(NamedTuple):
+    """A trial as it enters a stage after the first."""
+
+    #: The successes so far, control first, without any that came late.
+    so_far: Ints
+    #: The arms that the look before sent on, and those of them that were not withdrawn.
     continuing: Bools
     going: Bools
-    #: Stage two's patients, control first; 0 for an arm that is not going.
-    sizes2: Ints
+    #: The stage's patients, control first; 0 for an arm that is not going.
+    sizes: Ints
+    #: How it entered the stage before, unless that was the first.
+    before: Onward | None = None
+
+    @property
+    def path(self) -> tuple[Onward, ...]:
+        """How it entered each stage, from the second to this one."""
+        return (*(self.before.path if self.before else ()), self)
+
+    @property
+    def stage(self) -> int:
+        """The stage's number, from 1."""
+        return len(self.path) + 1
+
+    stage1 = property(lambda self: self.so_far)
+    sizes2 = property(lambda self: self.sizes)
+
+
+class ArmPlan(NamedTuple):
+    """One arm's comparison with the control: the patients in each stage, and each look's cuts."""
+
+    schedule: Schedule
+    cuts: Cuts
 
 
 def _stacked(comparisons: Sequence[Comparison], arms: int) -> Comparison:
@@ -71,18 +101,27 @@ class Procedure:
 
     def __init__(self, design: Conducted, sizes1: Ints) -> None:
         self.design, self.trial, self.sizes1 = design, design.trial, sizes1
-        planned = design.sizes
-        self.as_planned = sizes1.tolist() == [planned.control1] + [planned.arm1] * self.trial.arms
+        everyone = np.ones(self.trial.arms, dtype=bool)
+        self.as_planned = bool((sizes1 == self.planned(1, everyone)).all())
+
+    def planned(self, stage: int, going: Bools) -> Ints:
+        """The planned patients of a stage that holds these arms, control first."""
+        control, arm = (sizes[stage - 1] for sizes in self.design.schedule)
+        return np.array([control] + [arm] * len(going)) * with_control(going)
 
     def planned_later(self, going: Bools) -> Ints:
-        """Stage two's planned sizes."""
         return np.append(self.design.sizes.control2, self.design.sizes.arm2 * going)
 
-    def keeps_to_plan(self, onward: Onward) -> bool:
-        """Whether the design's own final boundaries apply."""
-        return self.as_planned and bool(
-            (onward.sizes2 == self.planned_later(onward.continuing)).all()
+    def keeps_to_plan(self, onward: Onward | None) -> bool:
+        """Whether the design's own boundaries apply in this stage: the first, for None."""
+        path = onward.path if onward else ()
+        return self.as_planned and all(
+            (step.sizes == self.planned(step.stage, step.continuing)).all() for step in path
         )
+
+    def plan(self, arm: int, onward: Onward | None) -> ArmPlan | None:
+        """An arm's sizes and cuts at every look, as they stand in this stage, if it has cuts."""
+        return None
 
     def _one_by_one(self, rule: Callable[[Ints], Comparison], data: Ints) -> Comparison:
         if len(data) > _ONE_BY_ONE:
@@ -99,7 +138,7 @@ class Procedure:
 
     def adapted_final(self, onward: Onward, stage2: Ints) -> Comparison:
         """:meth:`final` off the plan."""
-        stage1, continuing, _, sizes2 = onward
+        stage1, continuing, sizes2 = onward.so_far, onward.continuing, onward.sizes
         rule = rules.for_own_rule(self.design, "realised_final")
         return self._one_by_one(
             lambda row: rule(stage1, row, continuing, self.sizes1, sizes2),
@@ -111,14 +150,15 @@ class Procedure:
         rule = self.design.interim_rule if self.as_planned else self.adapted_interim
         return rule(stage1).at_interim(self.trial)
 
-    def final(self, onward: Onward, stage2: Ints) -> Comparison:
-        """Compare the arms at the end, for many outcomes of stage two."""
+    def final(self, onward: Onward, counts: Ints) -> Comparison:
+        """Compare the arms at a later look, for many outcomes of its stage."""
         if not self.keeps_to_plan(onward):
-            return self.adapted_final(onward, stage2)
-        many = len(stage2), 1
-        return self.design.final_rule(
-            np.tile(onward.stage1, many), stage2, np.tile(onward.continuing, many)
-        )
+            return self.adapted_final(onward, counts)
+        many = len(counts), 1
+        earlier = np.diff([step.so_far for step in onward.path], axis=0, prepend=0)
+        stages = [*(np.tile(row, many) for row in earlier), counts]
+        found = rules.compare_so_far(self.design, stages, np.tile(onward.continuing, many))
+        return found.at_interim(self.trial) if onward.stage < self.trial.stages else found
 
     def crossings(
         self, arm: int, stage1: Ints, later: tuple[Onward, Ints] | None
@@ -128,7 +168,7 @@ class Procedure:
         The other arms are as observed. With ``later``, they are counted over both stages.
         """
         seen, size = (
-            (stage1, self.sizes1[arm]) if later is None else (later[1], later[0].sizes2[arm])
+            (stage1, self.sizes1[arm]) if later is None else (later[1], later[0].sizes[arm])
         )
         data = np.tile(seen, (size + 1, 1))
         data[:, arm] = np.arange(size + 1)
@@ -146,7 +186,7 @@ class Procedure:
 
     def conditional_power(self, onward: Onward, rates: Floats) -> Floats:
         """Each arm's chance of rejection at the end, by putting every outcome to the rule."""
-        shape = (onward.sizes2 + 1).tolist()
+        shape = (onward.sizes + 1).tolist()
         if (count := math.prod(shape)) > limits.ENUMERATED // 10:
             raise LimitExceeded(
                 f"sizes must be smaller for this rule's conditional power: stage two has {count:,} "

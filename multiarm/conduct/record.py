@@ -1,68 +1,201 @@
-"""What happened in one trial. Counts are of successes, with the control first."""
+"""What happened in one trial, look by look.
+
+Counts are of successes, whichever outcome the user counts. Arrays of counts have the control
+first, and arrays of flags have an entry for each experimental arm. Looks, stages and experimental
+arms are numbered from 1.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import functools
 from typing import Any
 
 import attrs
 import numpy as np
 
-from multiarm.conduct.procedure import Conducted, Onward, Procedure
-from multiarm.evaluation.rules import settle_interim
-from multiarm.support.values import Bools, Ints
+from multiarm.conduct.procedure import ArmPlan, Conducted, Onward, Procedure, with_control
+from multiarm.evaluation.rules import Comparison, settle_interim
+from multiarm.support.values import Bools, Ints, read_only
+from multiarm.trial import Trial
+
+
+def _per_arm(value: Any, arms: int) -> list[Any]:
+    return [None] * arms if value is None else np.broadcast_to(value, (1, arms))[0].tolist()
 
 
 @attrs.frozen(eq=False)
+class Look:
+    """One analysis: what the rule decided, and what was then done."""
+
+    number: int
+    #: How the trial entered this look's stage. None at the first look.
+    onward: Onward | None
+    #: For each arm, its statistic and the boundaries that it was held against, or None.
+    statistics: list[float]
+    reject_at: list[float | None]
+    drop_at: list[float | None]
+    #: For each arm, ``"reject"``, ``"drop"``, ``"continue"``, ``"undecided"`` if another arm's
+    #: rejection stopped the trial, ``"accept"`` at the last look, or ``"left"`` if it had before.
+    decisions: tuple[str, ...]
+    #: The arms that were dropped because another was selected.
+    unselected: Bools
+    #: The arms that a non-binding rule dropped, and that were free to go on.
+    may_overrule: Bools
+    #: The arms that went on past such a drop.
+    overruled: Bools
+    #: The arms that were withdrawn just after this look, though the rule sent them on.
+    withdrawn: Bools
+
+    @classmethod
+    def held(cls, trial: Trial, onward: Onward | None, found: Comparison, leaving: Bools) -> Look:
+        """Turn a comparison into decisions. The ``leaving`` arms are withdrawn after the look."""
+        arms, number = trial.arms, 1 if onward is None else onward.stage
+        tested = np.ones(arms, dtype=bool) if onward is None else onward.going
+        unselected = may_overrule = continuing = np.zeros(arms, dtype=bool)
+        if number == trial.stages:
+            words = np.where(found.rejects((1, arms))[0], "reject", "accept")
+            drop = None
+        else:
+            rejected, dropped, continuing = (x[0] for x in settle_interim(trial, found, 1, tested))
+            settled = [rejected, dropped, continuing]
+            words = np.select(settled, ["reject", "drop", "continue"], "undecided")
+            unselected = dropped & np.array(_per_arm(found.excluded, arms), dtype=bool)
+            if trial.non_binding:
+                free = settle_interim(trial.without_drops, found, 1, tested).continuing[0]
+                may_overrule = free & ~continuing & ~leaving
+            drop = found.drop
+        return cls(
+            number,
+            onward,
+            _per_arm(found.statistic, arms),
+            _per_arm(found.reject, arms),
+            _per_arm(drop, arms),
+            tuple(np.where(tested, words, "left").tolist()),
+            unselected,
+            may_overrule,
+            overruled=np.zeros(arms, dtype=bool),
+            withdrawn=continuing & leaving,
+        )
+
+    @property
+    def tested(self) -> Bools:
+        """The arms that were in this stage, and so were judged."""
+        return np.array(self.decisions) != "left"
+
+    @property
+    def sent_on(self) -> Bools:
+        """The arms that the rule sent on, or whose drop was overruled."""
+        return (np.array(self.decisions) == "continue") | self.overruled
+
+    @property
+    def going(self) -> Bools:
+        """Those of them that were not withdrawn, and so are in the next stage."""
+        return self.sent_on & ~self.withdrawn
+
+
+@attrs.frozen(eq=False, slots=False)
 class Record:
     """One trial's data, and the way that it took."""
 
     #: The design, for the trial as the user stated it.
     design: Conducted
-    #: Gives the design's procedure for stage-one sizes.
-    procedures: Callable[[Ints], Procedure]
-    stage1: Ints
-    sizes1: Ints
-    #: Everything after stage one, late outcomes included.
-    stage2: Ints
-    sizes2: Ints
-    #: For each experimental arm: sent on to stage two, and withdrawn from it.
-    continuing: Bools
-    withdrawn: Bools
-    #: Dropped by a non-binding rule, and sent on all the same.
-    overruled: Bools
+    #: Each stage's own successes and patients, late outcomes included, as ``[stage, arm]``. There
+    #: are more stages than looks if outcomes came in after the trial had stopped.
+    successes: Ints = attrs.field(converter=read_only)
+    sizes: Ints = attrs.field(converter=read_only)
+    #: The looks that were held.
+    looks: tuple[Look, ...]
 
     @property
     def procedure(self) -> Procedure:
         """How the design decides in this trial."""
-        return self.procedures(self.sizes1)
+        return self.design.procedure_for(self.sizes[0])
 
     @property
-    def going(self) -> Bools:
-        """The arms that are judged at the end."""
-        return self.continuing & ~self.withdrawn
+    def latest(self) -> Look:
+        """The last look that was held."""
+        return self.looks[-1]
+
+    def last_look(self, arm: int) -> Look:
+        """The last look at which an arm was judged."""
+        return next(look for look in reversed(self.looks) if look.tested[arm - 1])
 
     @property
-    def present(self) -> Bools:
-        """The same, with the control first."""
-        return np.append(self.going.any(), self.going)
+    def in_stage(self) -> Bools:
+        """Whether each arm, control first, was in each stage. Other outcomes came late."""
+        found = np.zeros(self.sizes.shape, dtype=bool)
+        found[: len(self.looks)] = [with_control(look.tested) for look in self.looks]
+        return found
 
-    def onward(self, sizes2: Ints | None = None) -> Onward:
-        """The trial as it enters a second stage of these sizes: by default, those that it had."""
-        sizes = self.sizes2 if sizes2 is None else sizes2
-        return Onward(self.stage1, self.continuing, self.going, sizes * self.present)
+    @property
+    def planned_sizes(self) -> Ints:
+        """Like :attr:`sizes`, as the plan has them for the arms that were in each stage."""
+        rows = enumerate(self.in_stage, 1)
+        return np.array([self.procedure.planned(stage, row[1:]) for stage, row in rows])
+
+    @property
+    def events(self) -> Ints:
+        """Like :attr:`successes`, for the outcome that the user counts."""
+        return self.own(self.successes, self.sizes)
+
+    @property
+    def followed_rule(self) -> bool:
+        """False if an arm was withdrawn, or went on past a drop."""
+        return not any((look.withdrawn | look.overruled).any() for look in self.looks)
 
     @property
     def may_overrule(self) -> Bools:
-        """The arms that a non-binding rule drops, and that could go on all the same."""
-        procedure = self.procedure
-        if not procedure.trial.non_binding:
-            return np.zeros_like(self.continuing)
-        free = settle_interim(
-            procedure.trial.without_drops, procedure.interim(self.stage1[None]), 1
+        """The arms that a non-binding rule has just dropped, and that could still go on."""
+        return self.latest.may_overrule & (len(self.looks) == len(self.sizes))
+
+    def entering(self, sizes: Ints, overruled: Bools | bool = False) -> Onward:
+        """The trial as it would enter its next stage, with these patients."""
+        look = self.latest
+        going = look.going | overruled
+        so_far = (self.successes * self.in_stage).sum(axis=0)
+        return Onward(
+            so_far, look.sent_on | overruled, going, sizes * with_control(going), look.onward
         )
-        return free.continuing[0] & ~self.continuing & ~self.withdrawn
+
+    def plan(self, arm: int) -> ArmPlan | None:
+        """An arm's sizes and cuts at every look, or None if the rule is not given by cuts.
+
+        Up to its last look they are those that were in force. After it they are as then planned.
+        """
+        return self.procedure.plan(arm, self.last_look(arm).onward)
+
+    @functools.cached_property
+    def crossings(self) -> dict[tuple[int, int], tuple[int | None, int | None]]:
+        """By look and arm, the counts so far that would have rejected it, and dropped it.
+
+        These are of the outcome that the user counts. None stands for no count.
+        """
+        found, patients = {}, self.sizes.cumsum(axis=0)
+        for index, look in enumerate(self.looks):
+            seen = self.successes[index] * with_control(look.tested)
+            for arm in (np.flatnonzero(look.tested) + 1).tolist():
+                later = None if look.onward is None else (look.onward, seen)
+                reject, drop = (
+                    None if count is None else self.own(count, int(patients[index, arm]))
+                    for count in self.procedure.crossings(arm, self.successes[0], later)
+                )
+                found[look.number, arm] = reject, drop
+        return found
 
     def own(self, successes: Any, sizes: Any) -> Any:
         """Counts of success as counts of the user's own outcome, or back."""
         return sizes - successes if self.design.trial.lower else successes
+
+    # TWO-STAGE VIEW: for readers that have not yet moved to looks.
+    stage1 = property(lambda self: self.successes[0])
+    sizes1 = property(lambda self: self.sizes[0])
+    stage2 = property(lambda self: self.successes[1:].sum(axis=0))
+    sizes2 = property(lambda self: self.sizes[1:].sum(axis=0))
+    continuing = property(lambda self: self.looks[0].sent_on)
+    withdrawn = property(lambda self: self.looks[0].withdrawn)
+    overruled = property(lambda self: self.looks[0].overruled)
+    going = property(lambda self: self.looks[0].going)
+    present = property(lambda self: with_control(self.going))
+
+    def onward(self) -> Onward:
+        return Onward(self.stage1, self.continuing, self.going, self.sizes2 * self.present)

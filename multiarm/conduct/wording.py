@@ -20,7 +20,7 @@ class Analysed(Protocol):
     """What the wording needs of an analysis."""
 
     @property
-    def _record(self) -> Record: ...
+    def record(self) -> Record: ...
     @property
     def kind(self) -> str: ...
     @property
@@ -60,7 +60,7 @@ _FIGURES = ("difference", "unbiased", "unbiased_control", "unbiased_arm", "p_val
 
 def _prospects(analysis: Analysed, sizes: Any = None) -> dict[str, Floats]:
     observed = np.divide(analysis.events, analysis.patients)
-    rates = {"alternative": analysis._record.design.trial.alternative_rates(), "observed": observed}
+    rates = {"alternative": analysis.record.design.trial.alternative_rates(), "observed": observed}
     return {name: analysis.conditional_power(p, sizes) for name, p in rates.items()}
 
 
@@ -94,7 +94,7 @@ def further_columns(analysis: Analysed, level: float, simultaneous: bool) -> lis
 
 
 def _data(analysis: Analysed) -> Table:
-    outcomes = analysis._record.design.trial.outcomes
+    outcomes = analysis.record.design.trial.outcomes
     names = [
         analysis.names[0] + " (control)" * (analysis.names[0] != "Control"),
         *analysis.names[1:],
@@ -107,13 +107,12 @@ def _data(analysis: Analysed) -> Table:
 
 
 def _decisions(analysis: Analysed) -> list[str | Table]:
-    record = analysis._record
+    record = analysis.record
     trial, rows = record.design.trial, []
     better, worse = (">=", "<=")[:: trial.sign]
     for index, name in enumerate(analysis.names[1:]):
-        arm, late = index + 1, analysis.stages[index] == 2
-        size = int(record.sizes1[arm] + record.sizes2[arm] * late)
-        count = record.own(int(record.stage1[arm] + record.stage2[arm] * late), size)
+        look = analysis.stages[index]
+        count, size = (x[:look, index + 1].sum() for x in (record.events, record.sizes))
         row = {
             "arm": name,
             "decision": analysis.decisions[index],
@@ -156,15 +155,17 @@ def _decisions(analysis: Analysed) -> list[str | Table]:
 
 
 def _conditional(analysis: Analysed) -> list[str | Table]:
-    record = analysis._record
-    sizes = record.procedure.planned_later(record.going | record.may_overrule)
+    record = analysis.record
+    sizes = record.procedure.planned(
+        record.latest.number + 1, record.latest.going | record.may_overrule
+    )
     chances = [[f"{x:.3f}" for x in values] for values in _prospects(analysis, sizes).values()]
     overruled = " and each non-binding drop overruled" * bool(record.may_overrule.any())
     table = Table(
         ("arm", "under the alternative", "under the observed rates"),
         tuple(zip(analysis.names[1:], *chances, strict=True)),
     )
-    rates = show_rates(analysis._record.design.trial.alternative_rates())
+    rates = show_rates(analysis.record.design.trial.alternative_rates())
     return [
         table,
         f"Each is the chance of rejection by the end, with stage two as planned{overruled}. The "
@@ -179,7 +180,7 @@ def show_p(p: float) -> str:
 
 def estimate_notes(analysis: Analysed, level: float, simultaneous: bool) -> list[str]:
     """What the estimates assume, and where a p-value and a decision disagree."""
-    trial, estimates = analysis._record.design.trial, analysis.estimates(level, simultaneous)
+    trial, estimates = analysis.record.design.trial, analysis.estimates(level, simultaneous)
     notes = list(dict.fromkeys(note for estimate in estimates for note in estimate.notes))
     for estimate, decision in zip(estimates, analysis.decisions, strict=True):
         if (estimate.p_value <= trial.alpha) != (decision == "reject"):
@@ -193,7 +194,7 @@ def estimate_notes(analysis: Analysed, level: float, simultaneous: bool) -> list
 
 
 def _estimates(analysis: Analysed, level: float, simultaneous: bool) -> list[str | Table]:
-    trial = analysis._record.design.trial
+    trial = analysis.record.design.trial
 
     def shown(value: float) -> str:
         return f"{round(value, 3) + 0.0:.3f}"
@@ -234,7 +235,7 @@ def sections(analysis: Analysed, level: float, simultaneous: bool) -> list[Secti
         except LimitExceeded as error:
             return [f"Not computed: {error}."]
 
-    open_ended = analysis.kind == "interim" and bool(analysis._record.may_overrule.any())
+    open_ended = analysis.kind == "interim" and bool(analysis.record.may_overrule.any())
     return [
         ("Data", [_data(analysis)]),
         ("Decisions", _decisions(analysis)),

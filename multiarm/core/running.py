@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -64,12 +64,12 @@ class Running(Assessed):
             known.clear()
         return known.get(key) or known.setdefault(key, make(self, sizes1))
 
-    def _analyst(self, names: Sequence[str] | None = None) -> Analyst:
-        inner = self.in_successes
+    def procedure_for(self, sizes1: Ints) -> Procedure:
+        """:meth:`make_procedure`, unless that was written for a parent's rule."""
         made_by: Any = author(
-            type(inner), "make_procedure", (*RULE, "realised_interim", "realised_final")
+            type(self), "make_procedure", (*RULE, "realised_interim", "realised_final")
         )
-        return Analyst(self, functools.partial(inner.procedure_at, made_by.make_procedure), names)
+        return self.procedure_at(made_by.make_procedure, sizes1)
 
     def simulate(
         self, p: ArrayLike, replicates: int = 100_000, seed: int | None = None
@@ -82,6 +82,10 @@ class Running(Assessed):
             self.judged.as_stated() if self.trial.lower else self.judged, p, replicates, found.seed
         )
         return attrs.evolve(found, fwer=errors.fwer, se=attrs.evolve(found.se, fwer=errors.se.fwer))
+
+    def look(self, stages: Any, sizes: Any = None, *, withdrawn: Any = None) -> Analysis:
+        """Analyse a trial at its latest look."""
+        return Analyst(self).look(stages, sizes, withdrawn)
 
     def interim(self, successes: Any, sizes: Any = None, *, withdrawn: Any = None) -> Analysis:
         """Analyse stage one.
@@ -96,7 +100,7 @@ class Running(Assessed):
         withdrawn
             Arms, by name or by number from 1, that are stopped by choice and will not go on.
         """
-        return self._analyst().interim(successes, sizes, withdrawn)
+        return Analyst(self).interim(successes, sizes, withdrawn)
 
     def final(
         self, stage1: Any, stage2: Any = None, sizes: Any = None, *, withdrawn: Any = None
@@ -114,7 +118,7 @@ class Running(Assessed):
         withdrawn
             Arms that were stopped by choice after the interim had sent them on.
         """
-        return self._analyst().final(stage1, stage2, sizes, withdrawn)
+        return Analyst(self).final(stage1, stage2, sizes, withdrawn)
 
     def analyse(self, patients: Any, *, withdrawn: Any = None, **options: Any) -> Analysis:
         """Analyse data with one row a patient: the interim, or the end if stage two has any.
@@ -124,4 +128,4 @@ class Running(Assessed):
         """
         tally = tally_patients(patients, self.trial, options, self.schedule)
         with tally.explaining():
-            return self._analyst(tally.names).tallied(tally, withdrawn)
+            return Analyst(self, tally.names).tallied(tally, withdrawn)

@@ -38,7 +38,7 @@ def estimates(
     given = canvas.checked_axes("ax", ax, 1)
     found = checks.instance("analysis", analysis, Analysis).estimates(level, simultaneous)
     (ax,) = given or canvas.new_axes((1, 1), size(analysis))
-    trial, rows = analysis._record.design.trial, np.arange(len(found))
+    trial, rows = analysis.record.design.trial, np.arange(len(found))
     bars = ax.hlines(rows, [x.low for x in found], [x.high for x in found], color=canvas.BLUE, lw=2)
     (unbiased,) = ax.plot([x.unbiased for x in found], rows, "s", color=canvas.BLUE, markersize=7)
     (seen,) = ax.plot([x.difference for x in found], rows, "|", color="black", markersize=15)

@@ -101,11 +101,9 @@ def report(
     if path is not None:
         files.check_writable(path)
     if isinstance(design, Analysis):
-        built: Any = design._record.design
+        built: Any = design.record.design
         if arm_names is not None:
-            design = attrs.evolve(
-                design, names=tuple(_arm_names(arm_names, built.trial.arms))
-            )._with(design._record)
+            design = attrs.evolve(design, names=tuple(_arm_names(arm_names, built.trial.arms)))
         kind = (
             f"{design.kind.title()} analysis of a {title_of(built)[0].lower()}{title_of(built)[1:]}"
         )

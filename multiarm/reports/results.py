@@ -27,7 +27,7 @@ _MEANINGS = {
 
 
 def _patients(analysis: Analysis) -> Table:
-    record = analysis._record
+    record = analysis.record
     stages = {"Stage 1": (record.stage1, record.sizes1)}
     if record.sizes2.any():
         stages["After stage 1"] = record.stage2, record.sizes2
@@ -47,7 +47,7 @@ def _patients(analysis: Analysis) -> Table:
 
 
 def _departures(analysis: Analysis) -> list[str | Table]:
-    record = analysis._record
+    record = analysis.record
     sizes, arms = record.design.sizes, record.design.trial.arms
     stages = [(1, record.sizes1, [sizes.control1] + [sizes.arm1] * arms, [True] * (arms + 1))]
     if 2 in analysis.stages:
@@ -70,7 +70,7 @@ def _departures(analysis: Analysis) -> list[str | Table]:
     listed: list[str | Table] = [
         Table(("Arm", "Stage", "Planned patients", "Analysed"), rows)
     ] * bool(rows)
-    return [*listed, *analysis.notes[analysis.adapted :]] or ["There were none."]
+    return [*listed, *analysis.remarks] or ["There were none."]
 
 
 def _methods(analysis: Analysis, design: Design, level: float, simultaneous: bool) -> str:
@@ -134,7 +134,7 @@ def sections(
     analysis: Analysis, level: float, simultaneous: bool, plots: bool
 ) -> list[tuple[str, list[str]]]:
     """The page's headings, each with its HTML."""
-    design: Any = analysis._record.design
+    design: Any = analysis.record.design
     told = dict(wording.sections(analysis, level, simultaneous))
     drawn = []
     if plots and analysis.stopped and isinstance(told["Estimates"][0], Table):
