@@ -1,0 +1,101 @@
+"""One measurement, in this process: ``python measure.py JOB ARGUMENTS`` prints a row as JSON."""
+
+import json
+import resource
+import sys
+import time
+
+import numpy as np
+
+import multiarm as ma
+
+
+def timed(work):
+    """What a call returns, and what it cost."""
+    ma.plugins()  # loading the library is not part of the work
+    start, start_cpu = time.perf_counter(), time.process_time()
+    result = work()
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return result, {
+        "seconds": time.perf_counter() - start,
+        "CPU s": time.process_time() - start_cpu,
+        "peak MB": round(peak / (2**20 if sys.platform == "darwin" else 2**10)),
+    }
+
+
+def largest_z(design):
+    """How far a million simulated trials stray from the exact figures, in standard errors."""
+    p = [design.trial.null_rates(), design.min_power().p]
+    exact, simulated = design.evaluate(p), design.simulate(p, 1_000_000, seed=1)
+    gaps = [
+        np.abs(getattr(exact, x) - getattr(simulated, x))
+        / np.maximum(getattr(simulated.se, x), 1e-6)
+        for x in ("fwp", "ess")
+    ]
+    return float(np.max(gaps))
+
+
+def search(trial, weights=(1, 0, 0), resume=(), simulate=True, **arguments):
+    """Time a search, resumed with any further weights, and check its design by simulation."""
+    if arguments.pop("every_cell", False):
+        arguments["optimiser"] = ma.Grid(every_cell=True)
+    if spending := arguments.pop("spending", None):
+        arguments["family"] = ma.Spending(**spending)
+
+    def work():
+        result = ma.optimise(ma.Trial(**trial), criterion=ma.WeightedSize(*weights), **arguments)
+        for others in resume:
+            result.best(ma.WeightedSize(*others))
+        return result
+
+    result, row = timed(work)
+    row |= {"family": result.family.name, "n": result.n, "score": result.score}
+    return row | {"z": largest_z(result.design)} if simulate else row
+
+
+def sizes_off_plan(arms, n, stages):
+    """Each stage's sizes, up to three patients from ``n``."""
+    return [[n + (k * step) % 7 - 3 for k in range(arms + 1)] for step in range(2, stages + 2)]
+
+
+def analyse(trial, family, n, estimates):
+    """Time both analyses of a two-stage trial in which every arm goes on, off the plan."""
+    arms, lead = trial["arms"], round(n**0.5 / 3)
+    boundaries = {"alpha1": 0.03} if family == "fisher" else {"e1": 6 * lead, "f2": 5 * lead}
+    kind = ma.Fisher if family == "fisher" else ma.ExactBinomial
+    design = kind().design(ma.Trial(**trial), n=n, f1=lead // 2, **boundaries)
+    sizes = sizes_off_plan(arms, n, 2)
+    first, second = (
+        [control // 2, *(size // 2 + 2 * lead + k % 2 for k, size in enumerate(others, 1))]
+        for control, *others in sizes
+    )
+
+    def work():
+        if estimates:
+            design.final(first, second, sizes).estimates()
+        else:
+            str(design.interim(first, sizes[0]))
+            assert design.final(first, second, sizes).stages == (2,) * arms
+
+    return timed(work)[1]
+
+
+def look(trial, n):
+    """Time the last look, with its estimates, when every arm reaches it, off the plan."""
+    arms, stages = trial["arms"], trial["stages"]
+    design = ma.Spending().design(ma.Trial(**trial), n=n)
+    sizes = sizes_off_plan(arms, n, stages)
+    rate = 0.5 + 0.5 / n**0.5  # a z of about 0.7 at the first look, and 1.2 at the third
+    counts = [[control // 2, *(round(rate * size) for size in rest)] for control, *rest in sizes]
+
+    def work():
+        analysis = design.look(counts, sizes=sizes)
+        assert analysis.stages == (stages,) * arms
+        analysis.estimates()
+
+    return timed(work)[1]
+
+
+if __name__ == "__main__":
+    job = {"search": search, "analyse": analyse, "look": look}[sys.argv[1]]
+    print(json.dumps(job(**json.loads(sys.argv[2]))))
