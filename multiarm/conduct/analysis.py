@@ -16,6 +16,7 @@ from multiarm.conduct.estimates import Estimate
 from multiarm.conduct.patients.accounting import Accounting
 from multiarm.conduct.procedure import with_control
 from multiarm.conduct.record import Record
+from multiarm.conduct.two_stage_course import course_of
 from multiarm.errors import InvalidInput
 from multiarm.support import checks
 from multiarm.support.table import Table
@@ -224,10 +225,17 @@ class Analysis(Summarised):
     def _known_estimates(self) -> dict[Any, tuple[Estimate, ...]]:
         return {}
 
-    def estimates(self, level: float = 0.95, simultaneous: bool = False) -> tuple[Estimate, ...]:
-        """For a trial that has ended, each arm's estimates, exact p-value and exact interval.
+    def estimates(
+        self,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        *,
+        measure: str = "difference",
+        repeated: bool = False,
+    ) -> tuple[Estimate, ...]:
+        """Each arm's effect against the control, with an exact interval and p-value.
 
-        They allow for the interim analysis, and are computed when first asked for.
+        The figures allow for the interim analyses, and are computed when first asked for.
 
         Parameters
         ----------
@@ -235,16 +243,38 @@ class Analysis(Summarised):
             The two-sided confidence level.
         simultaneous
             Whether the p-values and intervals hold for all arms at once, by Bonferroni's method.
+        measure
+            ``"difference"``, ``"risk_ratio"`` or ``"odds_ratio"``, of the outcome that the trial
+            counts.
+        repeated
+            Whether to give every arm repeated p-values and intervals, which hold whyever the trial
+            went on or stopped. They are given unasked where no others hold: while the trial goes
+            on, and for an arm that was withdrawn or went on past a drop.
+
+        Returns
+        -------
+        tuple of Estimate
+            One for each experimental arm.
+
+        Examples
+        --------
+        >>> trial = ma.Trial(arms=1, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2)
+        >>> design = ma.ExactBinomial().design(trial, n=19, f1=0, e1=6, f2=5)
+        >>> (arm,) = design.final([4, 8], [4, 9]).estimates(measure="risk_ratio")
+        >>> print(f"{arm.observed:.3f} ({arm.low:.2f} to {arm.high:.2f})")
+        2.125 (1.01 to 5.36)
         """
-        key = checks.probability("level", level), checks.flag("simultaneous", simultaneous)
+        request = estimation.Request(level, simultaneous, measure, repeated).checked()
         if not self.stopped:
-            raise InvalidInput(
-                "estimates need a trial that has ended; this one goes on to stage two"
-            )
+            request = request._replace(repeated=True)
         known = self._known_estimates
-        if key not in known:
-            known[key] = estimation.estimates(self.record, self.names, *key)
-        return known[key]
+        if request not in known:
+            courses = [
+                course_of(self.record, arm, name, ended=self.kind == "final" or self.stopped)
+                for arm, name in enumerate(self.names[1:], 1)
+            ]
+            known[request] = estimation.estimates(courses, request)
+        return known[request]
 
     def table(self, level: float = 0.95, simultaneous: bool = False) -> Table:
         """One row an arm: its decision, its data and the control's, and its estimates or power."""

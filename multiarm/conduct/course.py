@@ -4,10 +4,19 @@ from __future__ import annotations
 
 import attrs
 
+from multiarm.errors import LimitExceeded
+from multiarm.kernels.outcomes import Pair
+from multiarm.support import limits
 from multiarm.support.values import Bools
 
-#: Two counts: the control's, then the arm's.
-Pair = tuple[int, int]
+
+def check_size(name: str, patients: Pair) -> None:
+    """Refuse a comparison with so many patients that its tables would not fit."""
+    if (cells := (patients[0] + 1) * (patients[1] + 1)) > limits.ESTIMATED:
+        raise LimitExceeded(
+            f"sizes must be smaller for exact estimates: {name} and the control have {cells:,} "
+            f"pairs of totals, and the limit is {limits.ESTIMATED:,}"
+        )
 
 
 @attrs.frozen(eq=False, kw_only=True)

@@ -1,158 +1,178 @@
-"""Estimates, p-values and intervals that allow for the interim analysis.
-
-For one arm, the other arms' stage-one counts are held as observed. The interim rule is then a set
-of pairs of counts at which that arm continues, and its comparison is a two-arm trial.
-"""
+"""Estimates, p-values and intervals that allow for a trial's looks, from each arm's course."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from multiarm.conduct.record import Record
-from multiarm.errors import LimitExceeded
-from multiarm.evaluation import rules
-from multiarm.kernels import binomial
-from multiarm.kernels.unconditional import Branch, ExactTest
-from multiarm.support import limits
+from multiarm.conduct.course import Course, check_size
+from multiarm.kernels.measures import DIFFERENCE, MEASURES
+from multiarm.kernels.outcomes import Look, Outcomes, Pair, first_proportions
+from multiarm.kernels.unconditional import ExactTest
+from multiarm.support import checks
+from multiarm.support.progress import Progress
 from multiarm.support.values import Bools
+
+# The long steps for one arm: its p-value, and two ends each for its interval and its median.
+_STEPS = 5
 
 
 @attrs.frozen
 class Estimate:
-    """One arm against the control, in rates of the outcome that the trial counts."""
+    """One arm against the control, in rates of the outcome that the trial counts.
+
+    :meth:`Analysis.estimates` gives one for each arm. Report :attr:`median` with :attr:`low` and
+    :attr:`high`. Those three and :attr:`observed` are on the scale of :attr:`measure`; the other
+    figures are the same for every measure. An arm that left early is compared with the control's
+    patients up to then.
+
+    Examples
+    --------
+    >>> trial = ma.Trial(arms=1, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2)
+    >>> design = ma.ExactBinomial().design(trial, n=19, f1=0, e1=6, f2=5)
+    >>> (arm,) = design.final([4, 8], [4, 9]).estimates()
+    >>> print(f"{arm.median:.3f} ({arm.low:.3f} to {arm.high:.3f}), p = {arm.p_value:.3f}")
+    0.227 (0.002 to 0.428), p = 0.024
+    """
 
     #: The arm's name.
     name: str
-    #: The arm's rate minus the control's, as observed. An arm that left at the interim is
-    #: compared with the control's patients up to then.
+    #: The arm's rate minus the control's, as observed.
     difference: float
-    #: The estimate of that difference that has no bias.
+    #: The estimate of that difference whose mean is the true one. It can lie outside the interval.
     unbiased: float
-    #: The estimates, without bias, of the control's rate and of the arm's.
+    #: The estimate of the control's rate whose mean is the true one.
     unbiased_control: float
+    #: The same for the arm's rate.
     unbiased_arm: float
-    #: The exact one-sided p-value for the trial's null hypothesis.
+    #: The exact one-sided p-value for the trial's null hypothesis, margin included.
     p_value: float
-    #: The ends of the exact interval for the difference.
+    #: The lower end of the exact interval. For a ratio it can be 0.
     low: float
+    #: The upper end. For a ratio it can be infinite.
     high: float
     #: What these figures assume that cannot be checked.
     notes: tuple[str, ...] = ()
+    #: ``"difference"``, ``"risk_ratio"`` or ``"odds_ratio"``.
+    measure: str = attrs.field(default="difference", kw_only=True)
+    #: The measure at the observed rates. A ratio of 0 to 0 is NaN.
+    observed: float = attrs.field(
+        default=attrs.Factory(lambda self: self.difference, takes_self=True), kw_only=True
+    )
+    #: The median-unbiased estimate, which lies in the interval at every level. It is NaN if the
+    #: data say nothing of a ratio, as when neither arm has an event.
+    median: float = attrs.field(default=math.nan, kw_only=True)
+    #: Whether the p-value and interval are repeated ones, which assume no stopping rule.
+    repeated: bool = attrs.field(default=False, kw_only=True)
 
 
-def _continues(record: Record, arm: int) -> Bools:
-    """Whether the arm would go on, as ``[the control's successes, the arm's]``."""
-    shape = (record.sizes1[[0, arm]] + 1).tolist()
-    data = np.tile(record.stage1, (math.prod(shape), 1))
-    data[:, [0, arm]] = np.indices(shape).reshape(2, -1).T
-    trial = record.procedure.trial
-    if record.overruled[arm - 1]:
-        trial = trial.without_drops
-    found = rules.settle_interim(trial, record.procedure.interim(data), len(data))
-    return found.continuing[:, arm - 1].reshape(shape)
+class Request(NamedTuple):
+    """The arguments of :meth:`Analysis.estimates`."""
 
+    level: float = 0.95
+    simultaneous: bool = False
+    measure: str = "difference"
+    repeated: bool = False
 
-def _unbiased(region: Bools, later: Sequence[int], totals: Sequence[int]) -> list[float]:
-    """The mean of each stage-one proportion, given the branch and the totals."""
-    logs = []
-    for count, added, total in zip(region.shape, later, totals, strict=True):
-        rest = total - np.arange(count)
-        ways = binomial.log_choose(count - 1) + binomial.log_choose(added).take(rest, mode="clip")
-        logs.append(np.where((rest >= 0) & (rest <= added), ways, -np.inf))
-    joint = np.where(region, np.add.outer(*logs), -np.inf)
-    mass = np.exp(joint - joint.max())
-    return [
-        float(mass.sum(axis=1 - i) @ np.linspace(0, 1, mass.shape[i]) / mass.sum()) for i in (0, 1)
-    ]
-
-
-def _notes(record: Record, arm: int, name: str) -> tuple[str, ...]:
-    procedure, notes = record.procedure, []
-    if record.withdrawn[arm - 1] and record.continuing[arm - 1]:
-        notes.append(
-            f"The figures for {name} assume that its withdrawal, and the time of it, did not "
-            "depend on the outcomes."
+    def checked(self) -> Request:
+        """The same in plain values, or an error that names a bad one."""
+        return Request(
+            checks.probability("level", self.level),
+            checks.flag("simultaneous", self.simultaneous),
+            checks.choice("measure", self.measure, tuple(MEASURES)),
+            checks.flag("repeated", self.repeated),
         )
-    if record.overruled[arm - 1]:
-        notes.append(f"The figures for {name} assume that it would have gone on past any drop.")
-    elif procedure.trial.non_binding:
-        notes.append(
-            "The figures assume that non-binding drops are obeyed, except for an arm that went "
-            "on past one."
-        )
-    if (record.onward().sizes2 != procedure.planned_later(record.going) * record.present).any():
-        notes.append(
-            "The figures assume that stage two's sizes were not chosen from the interim data. As "
-            "those differ from the plan, the p-values and intervals are not quite exact."
-        )
-    if (record.sizes2 * ~record.present).any():
-        notes.append(
-            "The figures assume that as many late outcomes would have come in whatever the data."
-        )
-    return tuple(notes)
 
 
-def _estimate(record: Record, arm: int, name: str, tail: float, multiple: int) -> Estimate:
-    trial, pair = record.design.trial, [0, arm]
-    sizes1, sizes2, seen2 = record.sizes1[pair], record.sizes2[pair], record.stage2[pair]
-    went_on = bool(record.continuing[arm - 1] and (record.going[arm - 1] or sizes2[1]))
-    if went_on:
-        later, late = sizes2, 0 * sizes2
-    else:
-        # The control's stage two belongs to the arms that were in it.
-        own = np.array([not record.going.any(), True])
-        later = np.array(
-            [
-                sizes2[0] if record.going.any() else record.design.sizes.control2,
-                record.design.sizes.arm2,
-            ]
-        )
-        late, seen2 = sizes2 * own, seen2 * own
-    if (cells := int((sizes1 + np.maximum(later, late) + 1).prod())) > limits.ESTIMATED:
-        raise LimitExceeded(
-            f"sizes must be smaller for exact estimates: {name} and the control have {cells:,} "
-            f"pairs of totals, and the limit is {limits.ESTIMATED:,}"
-        )
-    # An arm that was withdrawn at once had one stage, whatever the rule said.
-    fixed = trial.stages == 1 or (record.continuing[arm - 1] and not went_on)
-    region = np.zeros(sizes1 + 1, dtype=bool) if fixed else _continues(record, arm)
-    branches = []
-    for part, added in ((~region, late), (region, later)):
-        if part.any():
-            control, own_split = (
-                binomial.first_stage_given_total(*x)
-                for x in zip(sizes1.tolist(), added.tolist(), strict=True)
+def _everywhere(value: bool, sizes: Pair) -> Bools:
+    return np.broadcast_to(value, (sizes[0] + 1, sizes[1] + 1))
+
+
+def _by_rule(course: Course) -> Outcomes:
+    """The trial that follows the stopping rule. Late data come only at the look reached."""
+    continues = (*course.continues, _everywhere(False, course.looks[-1]))
+    return Outcomes(
+        tuple(
+            Look(
+                sizes,
+                continues[number - 1],
+                open=number in course.open_looks,
+                final_sizes=course.patients if number == course.reached else sizes,
             )
-            branches.append(Branch(control.T @ part @ own_split))
-    added = (later if went_on else late).tolist()
-    (x0, x1), (n0, n1) = (record.stage1[pair] + seen2).tolist(), (sizes1 + added).tolist()
-    rates = _unbiased(region if went_on else ~region, added, (x0, x1))
-    test = ExactTest(branches, (x0, n0, x1, n1))
-    low, high = sorted(
-        trial.sign * x + 0.0 for x in (test.lowest(tail), -test.mirrored().lowest(tail))
+            for number, sizes in enumerate(course.looks, 1)
+        )
     )
-    control_rate, arm_rate = (1 - x if trial.lower else x for x in rates)
+
+
+def _without_rule(course: Course) -> Outcomes:
+    """The trial that may stop at any look. Late data move the look reached."""
+    n0, n1 = course.patients
+    later = [(max(control, n0), max(arm, n1)) for control, arm in course.looks[course.reached :]]
+    looks = [*course.looks[: course.reached - 1], course.patients, *later]
+    return Outcomes(tuple(Look(x, _everywhere(True, x), open=True, final_sizes=x) for x in looks))
+
+
+def unbiased_rates(course: Course) -> tuple[float, float]:
+    """The control's and the arm's success rates, without bias (Rao and Blackwell).
+
+    They are the means of the first look's proportions, given the look reached and the totals.
+    """
+    before = course.reached - 1
+    sizes, passed = list(course.looks[:before]), list(course.held[:before])
+    if any(course.late) and course.by_rule and course.reached < len(course.looks):
+        sizes.append(course.looks[before])
+        passed.append(~course.held[before])
+    return first_proportions([*sizes, course.patients], passed, course.successes)
+
+
+def _ends(sides: tuple[ExactTest, ExactTest], tail: float, progress: Progress) -> list[float]:
+    """The interval of the effects that neither one-sided test rejects at this level."""
+    ends = []
+    for sign, test in zip((1, -1), sides, strict=True):
+        ends.append(test.measure.value(sign * test.lowest(tail)))
+        progress.step()
+    return ends
+
+
+def _estimate(course: Course, request: Request, arms: int, progress: Progress) -> Estimate:
+    repeated = request.repeated or not course.by_rule
+    outcomes = _without_rule(course) if repeated else _by_rule(course)
+    check_size(course.name, outcomes.largest)
+    comparisons = arms if request.simultaneous else 1
+    (x0, x1), (n0, n1) = course.successes, course.patients
+    p_value = ExactTest(outcomes, DIFFERENCE, (x0, n0, x1, n1)).p_value(0.0 - course.margin)
+    progress.step()
+    control_rate, arm_rate = unbiased_rates(course)
+    if course.lower:
+        # From here on the counts are of the user's own outcome, whose ratios are wanted.
+        outcomes, x0, x1 = outcomes.mirrored(), n0 - x0, n1 - x1
+        control_rate, arm_rate = 1 - control_rate, 1 - arm_rate
+    measure = MEASURES[request.measure]
+    test = ExactTest(outcomes, measure, (x0, n0, x1, n1))
+    sides = test, test.swapped()
+    low, high = _ends(sides, (1 - request.level) / 2 / comparisons, progress)
     return Estimate(
-        name,
-        trial.sign * (x1 / n1 - x0 / n0) + 0.0,
-        arm_rate - control_rate,
-        control_rate,
-        arm_rate,
-        min(multiple * test.p_value(0.0 - trial.margin), 1.0),
-        low,
-        high,
-        _notes(record, arm, name),
+        name=course.name,
+        difference=DIFFERENCE.observed(x0, n0, x1, n1),
+        unbiased=arm_rate - control_rate,
+        unbiased_control=control_rate,
+        unbiased_arm=arm_rate,
+        p_value=min(comparisons * p_value, 1.0),
+        low=low,
+        high=high,
+        notes=course.notes,
+        measure=request.measure,
+        observed=measure.observed(x0, n0, x1, n1),
+        median=measure.midpoint(*_ends(sides, 0.5, progress)),
+        repeated=repeated,
     )
 
 
-def estimates(
-    record: Record, names: Sequence[str], level: float, simultaneous: bool
-) -> tuple[Estimate, ...]:
-    """See :meth:`Analysis.estimates`."""
-    multiple = record.design.trial.arms if simultaneous else 1
-    tail = (1 - level) / 2 / multiple
-    return tuple(_estimate(record, arm, names[arm], tail, multiple) for arm in range(1, len(names)))
+def estimates(courses: Sequence[Course], request: Request) -> tuple[Estimate, ...]:
+    """The estimates for all the arms of one trial."""
+    with Progress("Estimating", "steps", _STEPS * len(courses)) as progress:
+        return tuple(_estimate(course, request, len(courses), progress) for course in courses)

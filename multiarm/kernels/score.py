@@ -1,4 +1,8 @@
-"""Farrington and Manning's (1990) score statistic for a difference between two rates."""
+"""Score statistics that compare two rates: by their difference, their ratio, or their odds ratio.
+
+Each is a distance from the hypothesis, over its standard error at the most likely rates that meet
+the hypothesis. It is 0 where that error is 0.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +13,7 @@ from numpy.typing import ArrayLike
 from multiarm.support.values import Floats, Ints
 
 
-def restricted_rate(control: Floats, arm: Floats, ratio: float, difference: float) -> Floats:
+def restricted_rate(control: Floats, arm: Floats, ratio: Floats, difference: float) -> Floats:
     """The control's most likely rate, if the arm's is higher by ``difference``.
 
     ``control`` and ``arm`` are observed rates, and ``ratio`` is the arm's size over the
@@ -24,24 +28,103 @@ def restricted_rate(control: Floats, arm: Floats, ratio: float, difference: floa
     return np.clip(root, max(0.0, -d), min(1.0, 1 - d))
 
 
+def _standardised(lead: Floats, variance: Floats) -> Floats:
+    return np.where(variance > 0, lead / np.sqrt(np.maximum(variance, 1e-300)), 0.0)
+
+
+def for_difference(
+    x0: ArrayLike, n0: ArrayLike, x1: ArrayLike, n1: ArrayLike, difference: float
+) -> Floats:
+    """Farrington and Manning's statistic. The control has ``x0`` events in ``n0`` patients."""
+    observed0, observed1 = np.divide(x0, n0), np.divide(x1, n1)
+    if difference:
+        p0 = restricted_rate(observed0, observed1, np.divide(n1, n0), difference)
+    else:
+        p0 = np.add(x0, x1) / np.add(n0, n1)
+    p1 = np.clip(p0 + difference, 0, 1)
+    variance = np.divide(p0 * (1 - p0), n0) + np.divide(p1 * (1 - p1), n1)
+    return _standardised(observed1 - observed0 - difference, variance)
+
+
+def for_risk_ratio(
+    x0: ArrayLike, n0: ArrayLike, x1: ArrayLike, n1: ArrayLike, ratio: float
+) -> Floats:
+    """Koopman's statistic, for an arm's rate that is ``ratio`` times the control's."""
+    if ratio > 1:
+        return -for_risk_ratio(x1, n1, x0, n0, 1 / ratio)
+    # The control's most likely rate is the smaller root of a quadratic, written so that nothing
+    # cancels.
+    first, second = ratio * np.add(n1, x0), np.add(n0, x1)
+    failures = np.subtract(n0, x0) * np.subtract(n1, x1)
+    root = np.sqrt((first - second) ** 2 + 4 * ratio * failures)
+    p0 = np.minimum(2 * np.add(x0, x1) / (first + second + root), 1)
+    p1 = ratio * p0
+    return _standardised(
+        np.divide(x1, n1) - ratio * np.divide(x0, n0),
+        p1 * (1 - p1) / n1 + ratio**2 * p0 * (1 - p0) / n0,
+    )
+
+
+def _fitted_cell(row: Floats, column: Floats, total: Floats, ratio: float) -> Floats:
+    """The smaller diagonal cell of the two-by-two table with these margins and this odds ratio."""
+    spare = total - row - column
+    root = np.sqrt(
+        spare**2
+        + 2 * ratio * (row * (total - row) + column * (total - column))
+        + (ratio * (row - column)) ** 2
+    )
+    return 2 * ratio * row * column / (spare + ratio * (row + column) + root)
+
+
+def for_odds_ratio(
+    x0: ArrayLike, n0: ArrayLike, x1: ArrayLike, n1: ArrayLike, ratio: float
+) -> Floats:
+    """Miettinen and Nurminen's statistic for an odds ratio, without their factor N / (N - 1)."""
+    if ratio > 1:
+        return -for_odds_ratio(x1, n1, x0, n0, 1 / ratio)
+    x0, n0, x1, n1 = (np.asarray(count, dtype=float) for count in (x0, n0, x1, n1))
+    events, total = x0 + x1, n0 + n1
+    # A low ratio empties the arm's events or the control's non-events. The smaller of those two
+    # cells is found first, as the others follow from it by sums.
+    few = events <= n0
+    row, column = np.where(few, n1, n0), np.where(few, events, total - events)
+    cell = _fitted_cell(row, column, total, ratio)
+    cells = np.array([cell, row - cell, column - cell, total - row - column + cell])
+    with np.errstate(divide="ignore"):
+        variance = 1 / np.sum(1 / cells, axis=0)
+    return _standardised(np.where(few, x1, n0 - x0) - cell, variance)
+
+
 def score_statistic(
     control: ArrayLike, control_size: int, arm: ArrayLike, arm_size: int, difference: float = 0.0
 ) -> Floats:
-    """The score statistic of Farrington and Manning (1990), for arrays of successes.
+    """The score statistic of Farrington and Manning (1990) for a difference in rates.
 
     It is the arm's observed rate, less the control's, less ``difference``, over the standard
     error at the most likely rates that differ by so much; and 0 where that error is 0. With no
-    difference it is the pooled z statistic. For a trial's null hypothesis, pass ``-margin``.
+    difference it is the pooled z statistic.
+
+    Parameters
+    ----------
+    control, arm
+        The successes on the control and on the arm: numbers, or arrays that broadcast.
+    control_size, arm_size
+        The patients on each.
+    difference
+        The arm's rate minus the control's under the hypothesis. For a trial's null hypothesis,
+        pass ``-margin``.
+
+    Returns
+    -------
+    numpy.ndarray
+        The statistic, on the scale of a z value. Larger favours the arm.
+
+    Examples
+    --------
+    >>> ma.score_statistic(7, 15, [7, 12], 15).round(3).tolist()
+    [0.0, 1.894]
     """
-    observed0, observed1 = np.asarray(control) / control_size, np.asarray(arm) / arm_size
-    if difference:
-        p0 = restricted_rate(observed0, observed1, arm_size / control_size, difference)
-    else:
-        p0 = np.add(control, arm) / (control_size + arm_size)
-    p1 = np.clip(p0 + difference, 0, 1)
-    variance = p0 * (1 - p0) / control_size + p1 * (1 - p1) / arm_size
-    lead = observed1 - observed0 - difference
-    return np.where(variance > 0, lead / np.sqrt(np.maximum(variance, 1e-300)), 0.0)
+    return for_difference(control, control_size, arm, arm_size, difference)
 
 
 @attrs.frozen

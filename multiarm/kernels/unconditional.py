@@ -1,131 +1,139 @@
-"""Exact unconditional tests and intervals for a difference in rates, after an interim look.
+"""Exact unconditional tests and intervals for a two-arm trial with several looks.
 
-A trial's outcomes lie on branches, each with its own sizes. They are ordered by the score
-statistic, and the interval is that of Chan and Zhang (1999).
+Outcomes are ordered by a score statistic, each at its own sizes. A test takes the largest chance
+of the tail over the rates that have the effect tested. The interval is that of Chan and Zhang
+(1999).
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import functools
+import math
+from collections.abc import Iterator
 
+import attrs
 import numpy as np
 
-from multiarm.kernels import binomial, chebyshev
-from multiarm.kernels.score import score_statistic
-from multiarm.support.values import Floats
+from multiarm.kernels import chebyshev
+from multiarm.kernels.measures import Measure
+from multiarm.kernels.outcomes import NEGLECTED, Outcomes, Tail
+from multiarm.support.values import Floats, Ints
 
 # Statistics this close tie: the restricted rates are roots of a cubic, and lose some digits.
 _TIE = 1e-7
 # An interval's end is bracketed this closely; a doubtful stretch this narrow is accepted.
 _END, _SLIVER = 5e-5, 1e-7
+# The error allowed in interpolating a chance between rates.
+_INTERPOLATION = 1e-10
+# With more pairs of totals than this, rates are taken so many at a time, each in their own window.
+_FEW_TOTALS, _RATES_AT_ONCE = 40_000, 32
 
 
-class Branch(NamedTuple):
-    """One way for a trial to end."""
+@attrs.frozen(eq=False, slots=False)
+class ExactTest:
+    """One-sided tests that the arm's effect, against the control, is above a given one."""
 
-    #: P(this branch | the totals), as ``[the control's successes, the arm's]``.
-    weights: Floats
-
-    @property
-    def sizes(self) -> tuple[int, int]:
-        """The control's patients, and the arm's."""
-        return self.weights.shape[0] - 1, self.weights.shape[1] - 1
-
-    def tail(self, difference: float, observed: float) -> Floats:
-        """The weights of the outcomes whose statistic is at least that observed."""
-        control, arm = self.sizes
-        x = np.arange(control + 1)
-        low, high = 0 * x, 0 * x + arm + 1
-        # The statistic rises with the arm's successes.
-        for _ in range((arm + 1).bit_length()):
-            middle = np.minimum((low + high) // 2, arm)
-            reached = score_statistic(x, control, middle, arm, difference) >= observed - _TIE
-            low, high = np.where(reached, low, middle + 1), np.where(reached, middle, high)
-        return self.weights * (np.arange(arm + 1) >= high[:, None])
-
-
-class ExactTest(NamedTuple):
-    """One-sided tests that the arm's rate exceeds the control's by more than a difference."""
-
-    branches: Sequence[Branch]
-    #: The control's successes and patients, then the arm's.
+    outcomes: Outcomes
+    measure: Measure
+    #: The control's events and patients, then the arm's.
     observed: tuple[int, int, int, int]
 
-    def mirrored(self) -> ExactTest:
-        """The same with failures counted, which tests the other side."""
+    def swapped(self) -> ExactTest:
+        """The tests of the other side, in which every effect has the opposite sign."""
         x0, n0, x1, n1 = self.observed
-        return ExactTest(
-            [Branch(x.weights[::-1, ::-1]) for x in self.branches], (n0 - x0, n0, n1 - x1, n1)
+        return ExactTest(self.outcomes.swapped(), self.measure, (x1, n1, x0, n0))
+
+    @functools.cached_property
+    def _rows(self) -> Ints:
+        """Every count of the control at every look, over the two sizes at that look."""
+        sizes = [look.final_sizes for look in self.outcomes.looks]
+        return np.hstack(
+            [[np.arange(n0 + 1), np.full(n0 + 1, n0), np.full(n0 + 1, n1)] for n0, n1 in sizes]
         )
 
-    def _tails(self, ordered_at: float, observed_at: float) -> list[Floats]:
-        observed = float(score_statistic(*self.observed, observed_at))
-        return [branch.tail(ordered_at, observed) for branch in self.branches]
+    @functools.cached_property
+    def _nodes(self) -> Floats:
+        """The places along a curve of rates whose chances fix those on all of it."""
+        degree = self.measure.degree(*self.outcomes.largest)
+        return chebyshev.nodes(chebyshev.degree_for(degree, _INTERPOLATION)[0])
 
-    @property
-    def _degree(self) -> int:
-        return chebyshev.degree_for(max(sum(x.sizes) for x in self.branches), 1e-10)[0]
+    def _tail(self, ordered_at: float, observed_at: float) -> Tail:
+        """The outcomes whose statistic at one effect reaches the observed one at another."""
+        observed = float(self.measure.statistic(*self.observed, observed_at))
+        x0, n0, n1 = self._rows
+        low, high = np.zeros_like(n1), n1 + 1
+        # The statistic rises with the arm's count, so bisect for that.
+        for _ in range(int(high.max()).bit_length()):
+            middle = np.minimum((low + high) // 2, n1)
+            reached = self.measure.statistic(x0, n0, middle, n1, ordered_at) >= observed - _TIE
+            low, high = np.where(reached, low, middle + 1), np.where(reached, middle, high)
+        return np.split(high, np.flatnonzero(x0 == 0)[1:])
 
-    def _along(self, tails: list[Floats], difference: float) -> Floats:
-        """The tail's chance at the nodes of the line on which the rates differ by so much."""
-        p = max(0.0, -difference) + (1 - abs(difference)) * chebyshev.nodes(self._degree)
-        p, q = np.clip(p, 0, 1), np.clip(p + difference, 0, 1)
-        each = (
-            ((binomial.pmfs(len(x) - 1, p) @ x) * binomial.pmfs(x.shape[1] - 1, q)).sum(1)
-            for x in tails
-        )
-        return np.sum(list(each), axis=0)
+    def _chances(self, tail: Tail, effect: float) -> Iterator[Floats]:
+        """The tail's chance at the nodes of the curve of rates with this effect, in batches."""
+        control, arm = self.measure.rates(effect, self._nodes)
+        step = len(control) if math.prod(self.outcomes.largest) <= _FEW_TOTALS else _RATES_AT_ONCE
+        for start in range(0, len(control), step):
+            batch = slice(start, start + step)
+            yield self.outcomes.chances(tail, control[batch], arm[batch]) + NEGLECTED
 
-    def _exceeds(self, tails: list[Floats], difference: float, level: float) -> bool:
-        values = self._along(tails, difference)
+    def _exceeds(self, tail: Tail, effect: float, level: float) -> bool:
+        """Whether the tail's chance may be above the level, at any rates with this effect."""
+        batches = []
+        for batch in self._chances(tail, effect):
+            if batch.max() > level:
+                return True
+            batches.append(batch)
+        values = np.concatenate(batches)
+        series = chebyshev.fit(values)
+        # The interpolant's error counts against rejection. On a straight line of rates it is
+        # known. On the curve of an odds ratio, the size of the last coefficients measures it.
+        error = _INTERPOLATION + 10 * NEGLECTED
+        if not self.measure.straight:
+            error += float(np.abs(series[-len(series) // 8 :]).sum())
+        limit = level - error
         low, high = chebyshev.bracket_maxima(values[:, None], 8)
-        if low[0] <= level < high[0]:
-            return chebyshev.maximise(chebyshev.fit(values), 1e-9).value > level
-        return bool(low[0] > level)
+        if low[0] <= limit < high[0]:
+            return chebyshev.maximise(series, 1e-4, limit).bound > limit
+        return bool(low[0] > limit)
 
-    def p_value(self, difference: float) -> float:
-        """The largest chance of the tail, at any rates that differ by at most so much."""
-        tails = self._tails(difference, difference)
-        found = chebyshev.maximise(chebyshev.fit(self._along(tails, difference)), 1e-11).value
-        # An interim rule can make the tail likelier inside the null than on its edge.
+    def p_value(self, effect: float) -> float:
+        """The largest chance of the tail, at any rates whose difference is at most this."""
+        tail = self._tail(effect, effect)
+        on_edge = np.concatenate(list(self._chances(tail, effect)))
+        found = chebyshev.maximise(chebyshev.fit(on_edge), 1e-11).value
+        # A stopping rule can make the tail likelier inside the null than on its edge. Search a
+        # grid on the arcsine scale, and then finer grids around its best point.
+        surface = self.outcomes.surface(tail)
         box = np.array([[0, np.pi / 2]] * 2)
-        for points in (2 * self._degree + 9, 21, 21, 21, 21):
+        for points in (2 * len(self._nodes) + 7, 21, 21, 21, 21):
             angles = np.linspace(box[:, 0], box[:, 1], points).T
-            p, q = np.sin(angles) ** 2
-            chances = np.sum(
-                [
-                    binomial.pmfs(len(x) - 1, p) @ x @ binomial.pmfs(x.shape[1] - 1, q).T
-                    for x in tails
-                ],
-                axis=0,
-            )
-            chances[q > p[:, None] + difference] = 0
-            top, step = (
-                np.unravel_index(chances.argmax(), chances.shape),
-                angles[:, 1] - angles[:, 0],
-            )
+            control, arm = np.sin(angles) ** 2
+            chances = surface(control, arm)
+            chances[arm > control[:, None] + effect] = 0
+            top = np.unravel_index(chances.argmax(), chances.shape)
             found = max(found, float(chances[top]))
+            step = angles[:, 1] - angles[:, 0]
             box = np.clip(angles[[0, 1], top][:, None] + np.outer(step, [-1, 1]), 0, np.pi / 2)
         return min(max(found, 0.0), 1.0)
 
     def lowest(self, level: float) -> float:
-        """The lowest difference that is not rejected.
+        """The lowest effect that is not rejected, or minus infinity if there is none so low.
 
-        The tail's chance is not monotone in the difference, so stretches are ruled out from the
-        outside in. Every statistic falls as the difference rises, which bounds a stretch's tails.
+        The tail's chance is not monotone in the effect, so stretches are ruled out from the
+        outside in. Every statistic falls as the effect rises, which bounds a stretch's tails. The
+        stretches are the same at every level, so the ends at different levels are in order.
         """
-        x0, n0, x1, n1 = self.observed
-        edges = [-1 + 1e-9, 1 - 1e-9]
-        middle = min(max(x1 / n1 - x0 / n0, edges[0]), edges[1])
-        stretches = [(middle, edges[1]), (edges[0], middle)]
+        reach = self.measure.reach
+        stretches = [(0.0, reach), (-reach, 0.0)]
         while stretches:
             low, high = stretches.pop()
-            if not self._exceeds(self._tails(low, high), high, level):
+            if not self._exceeds(self._tail(low, high), high, level):
                 continue
             if high - low < _SLIVER or (
-                high - low < _END and self._exceeds(self._tails(high, high), high, level)
+                high - low < _END and self._exceeds(self._tail(high, high), high, level)
             ):
-                return -1.0 if low == edges[0] else low
-            stretches += [((low + high) / 2, high), (low, (low + high) / 2)]
-        return 1.0
+                return -math.inf if low == -reach else low
+            middle = (low + high) / 2
+            stretches += [(middle, high), (low, middle)]
+        return math.inf

@@ -89,6 +89,7 @@ def test_the_score_statistic_uses_the_most_likely_rates(d):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "fields", "parameters", "sizes1", "late"),
     [
@@ -167,7 +168,6 @@ def test_simultaneous_figures_and_a_p_value_that_disagrees():
         "drop_at",
     )
     assert analysis.table(0.975)["low"][0] == alone.low
-    with pytest.raises(ma.InvalidInput, match="has ended"):
-        design.interim([1, 4, 1]).estimates()
+    assert all(x.repeated for x in design.interim([1, 4, 1]).estimates())
     with pytest.raises(ma.InvalidInput, match="level must be"):
         analysis.estimates(95)
