@@ -75,6 +75,7 @@ def panels(count: int, across: int, size: tuple[float, float], figure: Any = Non
     rows = -(-count // across)
     columns = -(-count // rows)
     figure = figure or library("pyplot").figure(layout="constrained")
+    figure.get_layout_engine().set(h_pad=0.08)
     figure.set_size_inches(columns * size[0], rows * size[1])
     return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 

@@ -78,17 +78,17 @@ def _draw(panels: list[Axes], design: Design, name: str, index: int, points: int
     return line
 
 
-def _mark(ax: Axes, name: str, levels: set[float]) -> None:
+def _mark(ax: Axes, name: str, levels: set[float], above: bool) -> None:
     for level in sorted(levels):
         ax.axhline(level, color=canvas.GREY, linewidth=1, linestyle=(0, (6, 3)), zorder=1.5)
         ax.annotate(
             f"{name} = {level:g}",
             (1, level),
-            (-4, 2),
+            (-4, 2 if above else -3),
             xycoords=("axes fraction", "data"),
             textcoords="offset points",
             ha="right",
-            va="bottom",
+            va="bottom" if above else "top",
             bbox={"facecolor": ax.get_facecolor(), "alpha": 0.7, "linewidth": 0, "pad": 0.5},
             fontsize="small",
         )
@@ -146,8 +146,8 @@ def compare(
         line = _draw(panels, design, name, index, points or detail.curve_points(design))
         entries.append((line, name + kind))
 
-    _mark(panels[0], "alpha", {trial.alpha for trial in trials})
-    _mark(panels[1], "target", {1 - trial.beta for trial in trials})
+    _mark(panels[0], "alpha", {trial.alpha for trial in trials}, above=True)
+    _mark(panels[1], "target", {1 - trial.beta for trial in trials}, above=False)
     for ax, field in zip(panels, ("p_null", "p_power"), strict=False):
         for ends in {getattr(trial, field) for trial in trials}:
             marked = canvas.mark_range(ax, ends, "the rates required")

@@ -50,18 +50,15 @@ def figure(draw: Callable[[Figure], object], description: str, caption: str) -> 
     )
 
 
-def _looks(design: Design) -> str:
+def looks(design: Design) -> str:
+    """The boundaries against the looks."""
+    caption = "An arm's null hypothesis is rejected on or above the efficacy boundary"
+    if design.trial.may_drop_early:
+        caption += ", and the arm is dropped on or below the futility boundary"
     return figure(
         lambda on: looks_plot.looks(design, *canvas.panels(1, 1, looks_plot.SIZE, on)),
         "A line chart of the boundaries on the z scale, against the share of the patients seen.",
-        "The boundaries on the z scale. An arm's null hypothesis is rejected on or above the "
-        "efficacy boundary"
-        + (
-            ", and the arm is dropped on or below the futility boundary. "
-            if design.trial.may_drop_early
-            else ". "
-        )
-        + "Decide by the rules and the tables, not by this figure.",
+        f"The boundaries on the z scale. {caption}.",
     )
 
 
@@ -98,14 +95,12 @@ def _decisions(design: Design) -> str:
 
 
 def of_a_design(design: Design) -> list[str]:
-    """A protocol's figures.
+    """A protocol's other figures.
 
     Past two stages there is no map of the FWER. It is slow to compute, and such a design's worst
     case is proven to lie on the curve of the global null.
     """
-    stages = design.trial.stages
-    drawn = [_looks(design)] if stages > 1 else []
-    drawn += [_decisions(design), _characteristics(design)]
-    if stages <= 2:
+    drawn = [_decisions(design), _characteristics(design)]
+    if design.trial.stages <= 2:
         drawn.append(_error_map(design))
     return drawn

@@ -41,13 +41,16 @@ def _of_a_design(
     names = built.trial.names if arm_names is None else _arm_names(arm_names, built.trial.arms)
     drawn = figures.of_a_design(built) if plots else []
     summary = design.summary()
+    told = [
+        (name, page.blocks(items))
+        for name, items in summary.sections
+        if name != "Question" and not name.startswith("Cuts.")
+    ]
+    if plots and built.trial.stages > 1:
+        dict(told).get("Looks", drawn).append(figures.looks(built))
     return summary.heading, [
         ("Assumptions", page.blocks(assumptions(built, names))),
-        *(
-            (name, page.blocks(items))
-            for name, items in summary.sections
-            if name != "Question" and not name.startswith("Cuts.")
-        ),
+        *told,
         ("Operating characteristics over several rates", page.titled(scenarios(built, names))),
         ("Plots", drawn),
         ("Boundary tables", page.titled(for_own_rule(built, "boundary_tables")())),

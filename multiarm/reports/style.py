@@ -73,8 +73,8 @@ tbody tr:nth-child(even) { background: #f3f5f7; }
   h2, h3, thead { break-after: avoid; }
   tr, .lengths .part { break-inside: avoid; }
   th, td { padding: .15rem .45rem; }
-  .words { overflow-wrap: anywhere; min-width: 6.5rem; }
-  img { max-height: 210mm; object-fit: contain; }
+  .words { overflow-wrap: anywhere; min-width: 8rem; }
+  img { max-height: 135mm; object-fit: contain; }
   .part, .grid .part { max-height: none; overflow: visible; }
   .tables:not(.lengths) { display: block; }
   .tables:not(.lengths) .part { margin-bottom: 1rem; }
