@@ -15,10 +15,12 @@ from multiarm.core.design import Design
 from multiarm.core.summary import lead_in_words
 from multiarm.evaluation.calculator import Calculator
 from multiarm.evaluation.rules import RULE, Comparison
+from multiarm.evaluation.weakest import Weakest, least_of
 from multiarm.families.fisher import floor
 from multiarm.families.fisher import rule as fisher_rule
 from multiarm.families.fisher.calculator import FisherCalculator
 from multiarm.families.fisher.procedure import FisherProcedure
+from multiarm.families.fisher.rejections import least_rejections
 from multiarm.families.fisher.rule import FisherRule
 from multiarm.support.shortcuts import overrides
 from multiarm.support.table import Table
@@ -41,6 +43,12 @@ def _runs(values: list[int]) -> list[tuple[int, int, int]]:
     """Stretches of equal values, as (first index, last index, value)."""
     starts = [0, *(np.flatnonzero(np.diff(values)) + 1).tolist()]
     return [(a, b - 1, values[a]) for a, b in zip(starts, [*starts[1:], len(values)], strict=True)]
+
+
+def _span(*tables: Ints) -> str:
+    """The values of some boundaries, as "4" or "4 to 9"."""
+    low, high = min(x.min() for x in tables), max(x.max() for x in tables)
+    return f"{low}" if low == high else f"{low} to {high}"
 
 
 def _final_rules(design: FisherDesign, e2: Mapping[int, Ints]) -> list[str]:
@@ -231,6 +239,19 @@ class FisherDesign(Design):
                 "of patients without an event."
             )
         return lines + _caveats(trial)
+
+    def boundaries_by_look(self) -> dict[str, list[str]]:
+        reject = ["" if self.e1 is None else _span(self.e1)]
+        if self.e2:
+            reject.append(_span(*self.e2.values()))
+        rows = {"Reject if T is at least": reject}
+        if self.f1 is not None:
+            rows["Drop if T is at most"] = [str(self.f1)]
+        return rows
+
+    def weakest_rejection(self) -> Weakest | None:
+        found = least_rejections(self.rule, *self.window, self.e2 or {}, self.trial.separate)
+        return least_of(self, found)
 
     def boundaries(self) -> dict[str, Any]:
         # A subclass that lists boundaries itself may build on these.

@@ -127,7 +127,7 @@ class Fisher(TestFamily):
     name = "fisher"
     design_type: ClassVar[type[Design]] = FisherDesign
     bounds_longer_stage_two = True
-    scope = "with any alpha1 and f1, and no floor on evidence,"
+    scope = "with any alpha1 and f1 (before any floor on evidence)"
     # One alpha1 stands for all that give its design, which a filter on the values would undo.
     _rests_on: ClassVar[Mapping[str, tuple[str, ...]]] = {
         **TestFamily._rests_on,

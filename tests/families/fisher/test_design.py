@@ -1,4 +1,4 @@
-"""Chances by look, and subclasses with a rule of their own."""
+"""Chances by look, the weakest rejection, and subclasses with a rule of their own."""
 
 import attrs
 import numpy as np
@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from strategies import designs, rates
 
 import multiarm as ma
+from multiarm.evaluation import weakest
 from multiarm.evaluation.looks import Looks
 from multiarm.testing import samples
 
@@ -31,6 +32,14 @@ def test_chances_by_look_match_an_enumeration(design, data):
     assert found.rejected[0] == pytest.approx(rejected, abs=1e-12)
     assert found.first_rejection[0] == pytest.approx(first, abs=1e-12)
     assert found.dropped == pytest.approx(Looks(design.calculator, points).dropped, abs=1e-11)
+
+
+@settings(max_examples=settings().max_examples // 4)
+@given(designs(["fisher"]), st.sampled_from([None, 0.5, 1.5]))
+def test_the_weakest_rejection_is_that_of_every_outcome(design, least_z):
+    if design.trial.stages == 2:
+        design = design.family.design(design.trial, **design.parameters, least_z=least_z)
+    assert design.weakest_rejection() == weakest.by_trying(design)
 
 
 class Stricter(ma.FisherDesign):
