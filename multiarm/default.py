@@ -95,6 +95,18 @@ def instead_of_fisher(trial: Trial, obstacle: str) -> Choice:
     )
 
 
+def general_family(trial: Trial) -> str:
+    """The family to recommend when another cannot serve: it takes every option, at this size."""
+    return "tailored" if can_tailor(trial) else "spending"
+
+
+def is_slow(family: str, trial: Trial, control: ErrorControl, optimiser: _Optimiser) -> bool:
+    """Whether the rule expects a search of the family with this name to take too long."""
+    if family == "fisher":
+        return bool(_fisher_is_slow(trial.in_successes, control, optimiser))
+    return family == "tailored" and not can_tailor(trial)
+
+
 def can_tailor(trial: Trial) -> bool:
     """Whether the trial is small enough for a tailored search to be the default."""
     share = approximate.stage_shares(trial)[0]

@@ -35,6 +35,12 @@ def _idle_interim(design: Any) -> list[str]:
     return [line]
 
 
+def names_other_families(design: Any) -> bool:
+    """Whether the cautions already point to the families that stop early."""
+    own = design.family.name in _EARLY_STOPPERS
+    return bool(design.trial.futility and not own and _idle_interim(design))
+
+
 def _far_power(design: Any) -> list[str]:
     trial = design.trial
     low, high = trial.power_range

@@ -293,6 +293,11 @@ def find(kind: str, name: str, source: str | None = None) -> Plugin:
     return claims[0]
 
 
+def built_in(kind: str, name: str) -> Any:
+    """An instance of a built-in class, even if a plugin has taken its name."""
+    return find(kind, name, _BUILT_IN).cls()
+
+
 def resolve(kind: str, value: Any) -> Any:
     """Turn a registered name into an instance, and let an instance through."""
     if isinstance(value, Extension) and value.kind == kind:

@@ -1,25 +1,29 @@
-"""One trial's best design in each family, side by side."""
+"""The best designs of several families, or numbers of stages, side by side."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-import attrs
 import numpy as np
 
+from multiarm import default
 from multiarm.core import registry
 from multiarm.core.control import ErrorControl
 from multiarm.core.criterion import Criterion
+from multiarm.core.design import Design
+from multiarm.core.family import TestFamily
 from multiarm.errors import MultiarmError
 from multiarm.evaluation import curves
-from multiarm.search.optimise import fisher_within_reason, optimise, prepared
-from multiarm.search.result import Result, find
-from multiarm.support import checks, work
+from multiarm.search.frontier import GaveUp
+from multiarm.search.optimise import optimise, prepared
+from multiarm.search.result import Result, find, with_stages
+from multiarm.support import checks
 from multiarm.support.table import Table
 from multiarm.trial import Trial
 
-# The counted work, in about seconds, after which a family is called slow.
-_WORK = 15.0
+#: The sets of designs that a search may open before a comparison calls its family slow.
+MOST_REGIONS = 10_000
 _COLUMNS = (
     "n",
     "max_n",
@@ -31,74 +35,154 @@ _COLUMNS = (
     "power_at_p_ess",
     "reason",
 )
+_FEWER_STAGES = {1: "one stage", 2: "two stages"}
+
+Row = dict[str, Any]
 
 
-def _figures(result: Result) -> dict[str, Any]:
-    design, trial = result.design, result.design.trial
-    low, high = trial.all_power_rates
-    figures = (
-        design.n,
-        design.max_n,
-        *map(design.ess, trial.scored_rates),
-        design.max_fwer(design.control).value,
-        design.control.verdict(design).method,
-        design.min_power().value,
-        float(curves.power(design, np.clip([trial.p_ess], low, high))[0]),
-    )
-    return dict(zip(_COLUMNS, figures, strict=False))
+def figures(design: Design) -> Row:
+    """A design's sample sizes, worst error rate and power."""
+    trial = design.trial
+    ess_null, ess_alt = map(design.ess, trial.scored_rates)
+    usual_rate = np.clip([trial.p_ess], *trial.all_power_rates)
+    return {
+        "n": design.n,
+        "max_n": design.max_n,
+        "ess_null": ess_null,
+        "ess_alt": ess_alt,
+        "max_fwer": design.max_fwer(design.control).value,
+        "established_by": design.control.verdict(design).method,
+        "min_power": design.min_power().value,
+        "power_at_p_ess": float(curves.power(design, usual_rate)[0]),
+    }
 
 
-def _row(trial: Trial, family: str, control: ErrorControl, criterion: Criterion) -> dict[str, Any]:
+def _best(
+    trial: Trial, family: TestFamily | str, control: ErrorControl, criterion: Criterion, wait: bool
+) -> Row:
+    """One family's row. Unless told to ``wait``, it gives up on a search that would be slow."""
     optimiser = registry.resolve("optimiser", "exhaustive")
+    slow = {"reason": f"slow: name it, as in --family {family}, to wait for it"}
     try:
         search = prepared(trial, family, control, optimiser, criterion)
-        if family == "fisher":
-            found = fisher_within_reason(trial, control, optimiser, criterion)
-        else:
-            with work.limited(_WORK):
-                found = find(search, optimiser, criterion) or "no feasible design was found"
-        return {"reason": found} if isinstance(found, str) else _figures(found)
-    except work.TooMuchWork:
-        return {"reason": f"slow: name it, as in --family {family}, to wait for it"}
+        if not wait:
+            if default.is_slow(search.family.name, trial, control, optimiser):
+                return slow
+            # The default family is always waited for, as it is by optimise.
+            if search.family.name != default.default_family(trial, control, optimiser).family:
+                search.most_regions = MOST_REGIONS
+        found = find(search, optimiser, criterion)
+        return figures(found.design) if found else {"reason": "no feasible design was found"}
+    except GaveUp:
+        return slow
     except MultiarmError as refusal:
         return {"reason": str(refusal)}
     except Exception as error:
         return {"reason": f"it failed: {type(error).__name__}: {error}"}
 
 
-def compare(
-    trial: Trial, control: str | ErrorControl = "strong", criterion: str | Criterion = "weighted"
-) -> Table:
-    """Tabulate a trial's best design in each installed family, and in one stage.
+def _with_fewer_stages(
+    trial: Trial, stages: int, control: ErrorControl, criterion: Criterion
+) -> Row:
+    """The row of a simpler trial. Past two stages it keeps the default family, to be fair."""
+    family = default.general_family(trial) if trial.stages > 2 else None
+    try:
+        design = optimise(with_stages(trial, stages), family, control, criterion=criterion).design
+    except MultiarmError as refusal:
+        return {"family": _FEWER_STAGES[stages], "reason": str(refusal)}
+    return {"family": f"{_FEWER_STAGES[stages]} ({design.family.name})"} | figures(design)
 
-    A row has ``n``, ``max_n``, the expected sizes with no arm effective and with all, the worst
-    error rate and how that is known, the least power, and the power at ``p_ess``. If a family
-    cannot serve, or would be slow, ``reason`` says so. The last row is the default search with
-    ``stages=1``.
+
+def _listed(name: str, value: Any) -> list[Any]:
+    values = list(value) if checks.is_sequence(value) else [value]
+    if not values:
+        raise checks.invalid(name, value, "one or more values")
+    return values
+
+
+def _table(rows: Iterable[Row], *first: str) -> Table:
+    return Table.from_records({name: row.get(name) for name in (*first, *_COLUMNS)} for row in rows)
+
+
+def _of_designs(given: Any) -> Table:
+    designs = [x.design if isinstance(x, Result) else x for x in _listed("trial", given)]
+    if not all(isinstance(x, Design) for x in designs):
+        raise checks.invalid("trial", given, "a Trial, or a list of designs or results")
+    rows = (
+        {"family": x.family.name or x.family.label, "stages": x.trial.stages} | figures(x)
+        for x in designs
+    )
+    return _table(rows, "family", "stages")
+
+
+def compare(
+    trial: Trial | Iterable[Design | Result],
+    control: str | ErrorControl = "strong",
+    criterion: str | Criterion = "weighted",
+    *,
+    stages: int | Iterable[int] | None = None,
+    families: str | TestFamily | Iterable[str | TestFamily] | None = None,
+) -> Table:
+    """Tabulate a trial's best design in each family, or with each number of stages.
+
+    By default there is a row for each installed family, and then one for the same trial with
+    two stages, if it has more, and with one.
 
     Parameters
     ----------
     trial
-        What the trial must achieve.
+        What the trial must achieve. Or a list of designs or results, to tabulate as they are.
     control, criterion
         As for :func:`optimise`.
+    stages
+        The numbers of stages to compare, such as ``[1, 2, 3]``. Each gets a row for every family
+        that serves so many. Stages are of equal size, except at the trial's own number.
+    families
+        The families to compare, as names or instances. They are waited for, however slow.
+
+    Returns
+    -------
+    Table
+        A row has the control's size in stage one (``n``), the largest total size (``max_n``), the
+        expected total with no arm effective and with all, the worst error rate and how that is
+        known, the least power, and the power at ``p_ess``. If a family cannot serve, or would be
+        slow, ``reason`` says so.
+
+    Examples
+    --------
+    >>> trial = ma.Trial(arms=1, alpha=0.1, beta=0.2, delta=0.4, p_ess=0.2)
+    >>> table = ma.compare(trial, stages=[1, 2, 3], families="spending")
+    >>> table["stages"], [round(size, 1) for size in table["ess_null"]]
+    ([1, 2, 3], [28.0, 21.8, 19.0])
     """
-    checks.instance("trial", trial, Trial)
-    parts = registry.resolve("control", control), registry.resolve("criterion", criterion)
-    names = dict.fromkeys(x.name for x in registry.plugins() if x.kind == "family")
-    rows = {name: _row(trial, name, *parts) for name in names}
-    if trial.stages > 1:
-        try:
-            single = optimise(
-                attrs.evolve(trial, stages=1, stage_ratio=1, timing=None),
-                None,
-                parts[0],
-                "exhaustive",
-                parts[1],
-            )
-            rows[f"one stage ({single.design.family.name})"] = _figures(single)
-        except MultiarmError as refusal:
-            rows["one stage"] = {"reason": str(refusal)}
-    return Table.from_records(
-        {"family": name} | {x: row.get(x) for x in _COLUMNS} for name, row in rows.items()
-    )
+    if not isinstance(trial, Trial):
+        if stages is not None or families is not None:
+            raise checks.invalid("trial", trial, "a Trial when stages or families is given")
+        return _of_designs(trial)
+    held, scorer = registry.resolve("control", control), registry.resolve("criterion", criterion)
+    offered: Mapping[Any, Any] = {x.name: x.cls for x in registry.plugins() if x.kind == "family"}
+    named = families is not None
+    chosen = [registry.resolve("family", x) for x in _listed("families", families)] if named else []
+
+    def rows_of(one: Trial, every: bool) -> list[Row]:
+        if named:
+            return [
+                {"family": x.name or x.label} | _best(one, x, held, scorer, wait=True)
+                for x in chosen
+            ]
+        return [
+            {"family": name} | _best(one, name, held, scorer, wait=False)
+            for name, cls in offered.items()
+            if every or cls.max_stages >= one.stages
+        ]
+
+    if stages is None:
+        fewer = [count for count in (2, 1) if count < trial.stages and not named]
+        rows = rows_of(trial, every=True)
+        return _table(
+            [*rows, *(_with_fewer_stages(trial, x, held, scorer) for x in fewer)], "family"
+        )
+    counts = [checks.whole("stages", x, 1) for x in _listed("stages", stages)]
+    trials = [with_stages(trial, count) for count in dict.fromkeys(counts)]
+    rows = [{"stages": one.stages} | row for one in trials for row in rows_of(one, every=False)]
+    return _table(rows, "family", "stages")

@@ -2,28 +2,26 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import attrs
 
+from multiarm import default
 from multiarm.core.design import Design, screen
 from multiarm.core.family import EveryCombination, Region
 from multiarm.errors import NoFeasibleDesign
 from multiarm.evaluation.probes import SLACK
 from multiarm.search.optimiser import Optimiser
 from multiarm.search.state import HIGH_ERROR, RULED_OUT, Search
-from multiarm.support import work
 from multiarm.support.text import show_parameters, show_rates
 from multiarm.support.values import thinned
 from multiarm.trial import Trial
 
-# Designs that are compared to find the nearest miss.
-_COMPARED = 200
-# The work allowed for comparing them, and again for finding by how much the nearest one misses.
-_PATIENCE = 1.0
+# Designs that are compared to find the nearest miss, in a trial of up to so many patients. In a
+# larger one, fewer are compared, and bounds say by how much the nearest misses.
+_COMPARED, _QUICK_PATIENTS = 200, 100
 # How closely the power that a cap allows is found.
 _NEAR = 0.008
 #: Searches a trial at one ``n``.
@@ -39,39 +37,24 @@ class _Miss(NamedTuple):
     exact: bool
 
 
-@contextlib.contextmanager
-def _briefly() -> Iterator[None]:
-    """Leave the block, without an error, once it has done more work than a message is worth."""
-    with work.limited(_PATIENCE) as meter:
-        try:
-            yield
-        except work.TooMuchWork as error:
-            if error.meter is not meter:
-                raise
-
-
 def _nearest_miss(search: Search, optimiser: Optimiser, largest: int) -> Design | None:
+    sizing = search.sizing
+    typical = sizing.typical(*optimiser.limits())
+    most = math.ceil(_COMPARED * min(_QUICK_PATIENTS / typical.max_n, 1) ** 3)
     seen = list(search.considered.values())
     seen = [candidate for candidate in seen if candidate.status == HIGH_ERROR] or seen
     designs = [
         search.family.design(search.trial, control=search.control, **candidate.parameters)
-        for candidate in thinned(seen, _COMPARED)
+        for candidate in thinned(seen, most)
     ]
-    if not designs and largest:
+    if not designs and largest >= sizing.least_n:
         # Bounds ruled everything out unseen, so look at a size that ought to have sufficed.
-        sizing = search.sizing
-        typical = sizing.typical(*optimiser.limits()).named_sizes
-        n = min(largest, max(typical["n"], sizing.smallest_n))
-        space = search.space(n, typical.get("n2")) if n >= sizing.least_n else None
+        sizes = typical.named_sizes
+        space = search.space(min(largest, max(sizes["n"], sizing.smallest_n)), sizes.get("n2"))
         if space is not None and not space.is_bare:
-            designs = optimiser.examples(space, _COMPARED)
-    # The first that were seen, and the last examples, are usually the quickest to judge.
-    order = range(len(designs))[:: 1 if seen else -1]
-    gaps = dict.fromkeys(order[:1], math.inf)
-    with _briefly():
-        for index in order:
-            gaps[index] = search.shortfall(designs[index])
-    return designs[min(sorted(gaps), key=gaps.__getitem__)] if designs else None
+            # The last examples have the narrowest windows, so are the quickest to judge.
+            designs = optimiser.examples(space, _COMPARED)[-most:]
+    return min(designs, key=search.shortfall, default=None)
 
 
 def _misses(search: Search, design: Design) -> Iterator[_Miss]:
@@ -85,7 +68,7 @@ def _misses(search: Search, design: Design) -> Iterator[_Miss]:
 
 
 def _quick_misses(search: Search, design: Design) -> list[_Miss]:
-    """:func:`_misses`; or if that is slow, bounds from the first probes that the design breaks."""
+    """:func:`_misses`; or in a large trial, bounds from the first probes that the design breaks."""
     found: dict[bool, _Miss] = {}
     for probe in search.probes:
         # Another limit would be on something other than the error rate.
@@ -93,9 +76,9 @@ def _quick_misses(search: Search, design: Design) -> list[_Miss]:
         wanted = comparable and probe.power not in found
         if wanted and not probe.allows(chance := screen(design, probe)):
             found[probe.power] = _Miss(probe.power, chance, probe.rates, False)
-    with _briefly() if found else contextlib.nullcontext():
-        return list(_misses(search, design))
-    return sorted(found.values(), reverse=True)
+    if found and design.max_n > _QUICK_PATIENTS:
+        return sorted(found.values(), reverse=True)
+    return list(_misses(search, design))
 
 
 def _sizes(search: Search, n: int) -> list[Region]:
@@ -138,71 +121,79 @@ def _within_cap(search: Search, optimiser: Optimiser, retry: Retry) -> str:
         return f"{lead} {none} {advice}".strip()
     return (
         f"{lead} The cap allows a power of {math.floor(low * 1000) / 1000:.3f}, at n={n}, against "
-        f"the target of {1 - trial.beta:g}. You could raise max_patients, beta or delta, or "
-        "narrow p_power."
+        f"the target of {1 - trial.beta:g}. Raise max_patients, or accept that power by "
+        "raising beta."
     )
 
 
+def _faults(search: Search, design: Design) -> Iterator[str]:
+    """Each requirement that a design misses, and by how much."""
+    trial, control, target = search.trial, search.control, 1 - search.trial.beta
+    for power, value, rates, exact in _quick_misses(search, design):
+        where = f"{value:.4f} at rates {show_rates(trial.stated.flip(rates))}"
+        if power:
+            size = where if exact else f"at most {where}"
+            yield f"its power is {size}, {target - value:.4f} short of {target:g}"
+        else:
+            size = where if exact else f"at least {where}"
+            yield (
+                f"under {control.label} control its {control.error_rate} is {size}, "
+                f"{value - trial.alpha:.4f} above alpha = {trial.alpha:g}"
+            )
+    if search.score(design) == math.inf:
+        yield "its score is infinite"
+
+
+def _remedy(search: Search, optimiser: Optimiser, ruled_out: bool) -> str:
+    """The one or two changes that are likeliest to give this trial a design."""
+    trial, family, sizing = search.trial, search.family, search.sizing
+    n_max, general = optimiser.limits()[1], default.general_family(trial)
+    if ruled_out:
+        return "You could loosen the criterion's constraint."
+    if n_max and n_max < sizing.cap():
+        # Below the smallest possible n, no other family would do better.
+        other = family.advice(trial) if n_max >= sizing.smallest_n else ""
+        return f"You could raise n_max, or set no limit on n. {other}"
+    if advice := family.advice(trial):
+        return advice
+    if optimiser.gives_parameters():
+        return "You could try other parameter values, or give none."
+    if family.name != general:
+        return f'Use family="{general}" (--family {general}), which serves every option.'
+    return "You could raise alpha or beta."
+
+
 def no_feasible_design(search: Search, optimiser: Optimiser, retry: Retry) -> NoFeasibleDesign:
-    """Say which requirement the nearest design failed, by how much, and what to relax."""
-    trial, control, (n_min, n_max) = search.trial, search.control, optimiser.limits()
-
-    def shown(p: Sequence[float]) -> str:
-        return show_rates(trial.stated.flip(p))
-
-    largest = (n_max or search.sizing.cap(n_min)) // trial.n_step * trial.n_step
+    """Say which requirement the nearest design failed, by how much, and what to change."""
+    trial, sizing, (n_min, n_max) = search.trial, search.sizing, optimiser.limits()
+    largest = (n_max or sizing.cap(n_min)) // trial.n_step * trial.n_step
     ruled_out = search.barren or RULED_OUT in {x.status for x in search.considered.values()}
-    if search.sizing.last_n <= largest and not ruled_out:
+    if sizing.last_n <= largest and not ruled_out:
         return NoFeasibleDesign(_within_cap(search, optimiser, retry))
-    largest = min(largest, search.sizing.last_n)
-    lines = [
-        f"the {optimiser.label} search found no feasible {search.family.label} design with n up to "
-        f"{largest}."
-    ]
-    relax = ["raise n_max" if n_max else "set a larger n_max"]
+    largest = min(largest, sizing.last_n)
     if largest < (n_min or 1):
         return NoFeasibleDesign(
             f"no n from n_min={n_min or 1} to n_max={n_max} gives whole sizes: n must be a "
             f"multiple of {trial.n_step}"
         )
-    if ruled_out or math.inf in (
-        search.hints.lower_bound(search.criterion, x) for x in _sizes(search, largest)
-    ):
-        lines.append(f"The criterion {search.criterion.label} gave designs an infinite score.")
-        relax.insert(0, "loosen the criterion's constraint")
-    if search.sizing.smallest_n > largest:
-        lines.append(f"No test of any kind has enough power below n={search.sizing.smallest_n}.")
-    design = _nearest_miss(
-        search, optimiser, min(largest, search.sizing.largest_n // trial.n_step * trial.n_step)
-    )
-    if design is None:
-        lines.append("None of the parameter values tried makes a design.")
-    else:
-        faults, target = [], 1 - trial.beta
-        for power, value, rates, exact in _quick_misses(search, design):
-            if power:
-                faults.append(
-                    f"its power is {'at most ' * (not exact)}{value:.4f} at rates {shown(rates)}, "
-                    f"{target - value:.4f} short of {target:g}"
-                )
-                relax += ["raise beta or delta", "narrow p_power"]
-            else:
-                faults.append(
-                    f"under {control.label} control its {control.error_rate} is "
-                    f"{'at least ' * (not exact)}{value:.4f} at rates {shown(rates)}, "
-                    f"{value - trial.alpha:.4f} above alpha = {trial.alpha:g}"
-                )
-                relax += ["raise alpha", "narrow p_null"]
-        nearest = show_parameters(design.parameters)
-        if search.score(design) == math.inf:
-            faults.append("its score is infinite")
-        if faults:
-            lines.append(f"The nearest has {nearest}: {', and '.join(faults)}.")
-        else:
-            lines.append(f"It passed over {nearest}, which is feasible.")
-    relax.append("search more widely (other parameter values, or another optimiser or family)")
-    lines += [
-        f"You could {', '.join(relax[:-1])}{', or ' * (len(relax) > 1)}{relax[-1]}.",
-        search.family.advice(trial),
+    lines = [
+        f"the {optimiser.label} search found no feasible {search.family.label} design with n up to "
+        f"{largest}."
     ]
+    bounds = [search.hints.lower_bound(search.criterion, x) for x in _sizes(search, largest)]
+    if ruled_out := ruled_out or math.inf in bounds:
+        lines.append(f"The criterion {search.criterion.label} gave designs an infinite score.")
+    if sizing.smallest_n > largest:
+        lines.append(f"No test of any kind has enough power below n={sizing.smallest_n}.")
+    within_limits = min(largest, sizing.largest_n // trial.n_step * trial.n_step)
+    if design := _nearest_miss(search, optimiser, within_limits):
+        nearest, faults = show_parameters(design.parameters), ", and ".join(_faults(search, design))
+        lines.append(
+            f"The nearest has {nearest}: {faults}."
+            if faults
+            else f"It passed over {nearest}, which is feasible."
+        )
+    elif search.family.listed:
+        lines.append("None of the parameter values tried makes a design.")
+    lines.append(_remedy(search, optimiser, ruled_out))
     return NoFeasibleDesign(" ".join(lines).strip())

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from multiarm.core.design import Design
 from multiarm.core.family import Region
 from multiarm.core.sized import Sized
-from multiarm.errors import LimitExceeded
+from multiarm.errors import LimitExceeded, MultiarmError
 from multiarm.kernels.plan import Schedule
 from multiarm.search.onwards import FirstStages, Node, Onwards
 from multiarm.search.state import LOW_POWER, TIE, Search
@@ -24,6 +24,10 @@ _MOST_SKIPPED = 10
 # How far past the best bound a sweep goes, as a share of it. Tables cost more at larger n.
 _SWEEP_A_PATIENT = 1 / 5000
 _WIDEST_SWEEP = 0.06
+
+
+class GaveUp(MultiarmError):
+    """A search has opened more regions than :attr:`Search.most_regions` allows."""
 
 
 class _Entry(NamedTuple):
@@ -58,7 +62,7 @@ class Frontier:
         self.heap: list[_Entry] = []
         search.capped = []
         self.screened: set[int] = set()
-        self.skipped = 0
+        self.opened = self.skipped = 0
 
     def _entry(self, node: Node) -> _Entry:
         search, place = self.search, (node.max_n, next(self.order), node)
@@ -94,6 +98,9 @@ class Frontier:
 
     def _open(self, entry: _Entry) -> list[_Entry]:
         self.search.progress.step(f"n={entry.node.schedule.control[0]}")
+        self.opened += 1
+        if self.opened > self.search.most_regions:
+            raise GaveUp
         try:
             return [self._entry(part) for part in entry.split()]
         except LimitExceeded:

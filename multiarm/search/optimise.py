@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import re
-
 import attrs
 
+from multiarm import default
 from multiarm.core import registry
 from multiarm.core.control import ErrorControl
 from multiarm.core.criterion import Criterion
 from multiarm.core.family import TestFamily
-from multiarm.errors import InvalidInput, LimitExceeded
-from multiarm.families.fisher import effort
-from multiarm.families.tailored.family import Tailored
+from multiarm.errors import LimitExceeded
 from multiarm.search.optimiser import Optimiser
 from multiarm.search.result import Result, find, run
 from multiarm.search.state import Search
-from multiarm.support import checks, work
+from multiarm.support import checks
 from multiarm.trial import Trial
 
 
@@ -29,29 +26,50 @@ def optimise(
 ) -> Result:
     """Find the best design that has the trial's power and controls its error rate.
 
-    Every argument after the first takes a registered name or an instance.
+    The search chooses the sample size and the boundaries together. Whatever it returns has been
+    checked exactly, at every control rate that the trial allows. Every argument after the first
+    takes a registered name or an instance.
 
     Parameters
     ----------
     trial
         What the trial must achieve.
     family
-        The kind of test: ``"fisher"``, ``"tailored"`` or ``"binomial"``. By default it is
-        Fisher's where that serves, and otherwise the tailored one; the result then says why.
+        The kind of test: ``"tailored"``, ``"spending"``, ``"fisher"``, ``"binomial"``, or one
+        from a plugin. By default it is Fisher's where that serves, otherwise the tailored family,
+        and the spending family for a trial too large to tailor. The summary says why.
     control
-        The control of the FWER: ``"strong"`` or ``"weak"``.
+        The control of the familywise error rate (FWER). ``"strong"`` holds it to alpha whatever
+        the arms' true rates, and ``"weak"`` only when no arm is effective.
     optimiser
-        How to search: ``"exhaustive"``, ``"grid"`` or ``"annealing"``.
+        How to search: ``"exhaustive"``, ``"grid"`` or ``"annealing"``. Pass an instance, such as
+        ``Exhaustive(n_max=40)``, to limit the sample size.
     criterion
         What to minimise. The default is ``WeightedSize(1, 0, 0)``: the expected sample size
         when no arm is effective.
 
+    Returns
+    -------
+    Result
+        The design, its score, and whether it is proven to be the best. Print it for a summary.
+
     Raises
     ------
     NoFeasibleDesign
-        If no design was found. It says which requirement failed, and what to relax.
+        If no design was found. It says which requirement failed, and what to change.
     InvalidInput
         If an argument is not allowed, or the problem is past the stated limits.
+
+    Examples
+    --------
+    Two arms and a control, to detect a rise in the success rate of 0.4:
+
+    >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.4, p_ess=0.2)
+    >>> result = ma.optimise(trial, "binomial")
+    >>> result
+    <Result <exact binomial design: n=10, f1=2, e1=5, f2=4>, score 32.73, proven>
+    >>> result.design.max_n
+    60
     """
     checks.instance("trial", trial, Trial)
     chosen: Optimiser = registry.resolve("optimiser", optimiser)
@@ -75,45 +93,32 @@ def prepared(
     return search
 
 
-def fisher_within_reason(
-    trial: Trial, control: ErrorControl, optimiser: Optimiser, criterion: Criterion
-) -> Result | str:
-    """Fisher's design, or why there is none to be had for an ordinary amount of work."""
-    search = None
-    try:
-        search = prepared(trial, "fisher", control, optimiser, criterion)
-        reason = effort.too_slow(search.trial, control, optimiser.name)
-        # Limits on n can make any search quick.
-        if reason and not any(optimiser.limits()):
-            return reason
-        with work.limited(effort.allowance(search.trial, control, optimiser.name)):
-            found = find(search, optimiser, criterion)
-    except work.TooMuchWork:
-        return "its search had not ended after a fixed amount of work"
-    except InvalidInput as refusal:
-        # Once the search has begun, only a limit is the family's own fault.
-        if search is not None and not isinstance(refusal, LimitExceeded):
-            raise
-        return re.split(r"\. |: use ", str(refusal))[0]
-    return found or f"its search found no design with enough power and {control.label} control"
-
-
 def _by_default(
     trial: Trial, control: ErrorControl, optimiser: Optimiser, criterion: Criterion
 ) -> Result:
-    parts = control, optimiser, criterion
-    try:
-        # Given values are for Fisher's parameters; and past the other's limits there is no choice.
-        tailored = None if optimiser.gives_parameters() else prepared(trial, Tailored(), *parts)
-    except LimitExceeded:
-        tailored = None
-    if tailored is None:
-        return run(prepared(trial, "fisher", *parts), optimiser, criterion)
-    found = fisher_within_reason(trial, *parts)
-    if not isinstance(found, str):
-        return found
-    note = (
-        "No family was named, and this is a tailored design, as Fisher's test does not serve: "
-        f"{found}."
+    """Search the default family. If that is Fisher's and it has no design, search the next."""
+
+    def search_of(choice: default.Choice) -> Search:
+        family = registry.built_in("family", choice.family)
+        return prepared(trial, family, control, optimiser, criterion)
+
+    choice = default.default_family(trial, control, optimiser)
+    if choice.family == "fisher" and not optimiser.gives_parameters():
+        obstacle = f"its search found no design with enough power and {control.label} control"
+        try:
+            if found := find(search_of(choice), optimiser, criterion):
+                return attrs.evolve(found, offer=_offer(trial))
+        except LimitExceeded:
+            obstacle = "its tables would pass the limits on size"
+        choice = default.instead_of_fisher(trial, obstacle)
+    return attrs.evolve(run(search_of(choice), optimiser, criterion), note=choice.reason)
+
+
+def _offer(trial: Trial) -> str:
+    """What a user who got Fisher's test by default could have instead."""
+    family = default.general_family(trial)
+    gain = "usually needs fewer patients, and " if family == "tailored" else ""
+    return (
+        f"No family was named, so this is Fisher's test. The {family} family (--family {family}) "
+        f"{gain}keeps strong control even if the sizes miss the plan."
     )
-    return attrs.evolve(run(tailored, optimiser, criterion), note=note)

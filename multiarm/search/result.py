@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 import attrs
 
-from multiarm.core import registry
+from multiarm.core import cautions, registry
 from multiarm.core.criterion import Criterion
 from multiarm.core.design import Design
 from multiarm.errors import InvalidInput
@@ -24,6 +24,18 @@ from multiarm.trial import Trial
 
 def _scalars(parameters: Mapping[str, Any]) -> dict[str, Any]:
     return {name: show_value(x) if isinstance(x, tuple) else x for name, x in parameters.items()}
+
+
+def with_stages(trial: Trial, stages: int) -> Trial:
+    """The same requirements with another number of stages, all of one size."""
+    if stages == trial.stages:
+        return trial
+    if len(set(trial.ratios)) > 1:
+        raise InvalidInput(
+            "ratio must be the same in every stage to compare with another number of stages; got "
+            + " and ".join(map(str, trial.ratios))
+        )
+    return attrs.evolve(trial, stages=stages, stage_ratio=1, timing=None, ratio=trial.ratios[0])
 
 
 @attrs.frozen(repr=False)
@@ -83,11 +95,12 @@ class Result(Summarised):
     _search: Search
     #: Why this family was used, if none was named and Fisher's test did not serve.
     note: str = ""
+    _offer: str = ""
 
     def best(self, criterion: str | Criterion) -> Result:
         """Resume the search with another criterion, reusing the work done so far."""
         found = run(self._search, self.optimiser, registry.resolve("criterion", criterion))
-        return attrs.evolve(found, note=self.note)
+        return attrs.evolve(found, note=self.note, offer=self._offer)
 
     def admissible(self) -> AdmissibleSet:
         """The designs that are best for some weights of :class:`WeightedSize`."""
@@ -97,13 +110,7 @@ class Result(Summarised):
 
     def fixed_sample(self) -> Result:
         """The best one-stage design of the same family, for the same requirements."""
-        search, trial = self._search, self.design.trial
-        if len(set(trial.ratios)) > 1:
-            raise InvalidInput(
-                "ratio must be the same in every stage to compare with a one-stage design; got "
-                + " and ".join(map(str, trial.ratios))
-            )
-        single = attrs.evolve(trial, stages=1, stage_ratio=1, timing=None, ratio=trial.ratios[0])
+        search, single = self._search, with_stages(self.design.trial, 1)
         fresh = Search(single, search.family, search.control, self.criterion)
         return run(fresh, registry.resolve("optimiser", "exhaustive"), self.criterion)
 
@@ -147,14 +154,12 @@ class Result(Summarised):
             else "The optimum is not proven: a better design may exist.",
         ]
         summary = self.design.summary()
-        return Summary(
-            summary.heading,
-            [
-                ("Choice of family", [self.note] * bool(self.note)),
-                *summary.sections,
-                ("Search", lines),
-            ],
-        )
+        # A design whose interim saves nothing names the other families itself.
+        if self._offer and not cautions.names_other_families(self.design):
+            lines.append(self._offer)
+        choice = [self.note] if self.note else []
+        sections = [("Choice of family", choice), *summary.sections, ("Search", lines)]
+        return Summary(summary.heading, sections)
 
     def __repr__(self) -> str:
         return (

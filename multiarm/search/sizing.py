@@ -7,6 +7,7 @@ import math
 import sys
 from collections.abc import Callable
 
+from multiarm import default
 from multiarm.core import approximate
 from multiarm.core.control import ErrorControl
 from multiarm.core.family import Space, TestFamily
@@ -91,6 +92,12 @@ class Sizing:
         except LimitExceeded as error:
             if chosen > expected:
                 raise LimitExceeded(f"n_min must be smaller; got {n_min}, and {error}") from None
+            general = default.general_family(trial)
+            if chosen <= self.largest_n and self.family.name != general:
+                raise LimitExceeded(
+                    f"delta={trial.delta} needs n of about {expected:,.0f}, which is past this "
+                    f'family\'s limits ({error}). Use family="{general}" (--family {general})'
+                ) from None
             raise LimitExceeded(
                 f"delta must be larger, or the error rates laxer: delta={trial.delta} needs n of "
                 f"about {expected:,.0f}, which is past the limits ({error})"

@@ -75,6 +75,8 @@ class Search:
         #: Whether a design was set aside that may have been feasible.
         self.incomplete = not family.listed
         self.hints = Hints()
+        #: How many regions an optimiser may open before it gives up.
+        self.most_regions = math.inf
         #: Regions of larger sizes that a cap has set aside.
         self.capped: list[Any] = []
         self._powers: dict[Hashable, Extreme] = {}

@@ -9,9 +9,11 @@ from typing import Any
 from multiarm.core import registry
 from multiarm.core.control import ErrorControl
 from multiarm.core.criterion import Criterion
+from multiarm.core.design import Design
 from multiarm.core.family import TestFamily
 from multiarm.core.storage import trial_fields
 from multiarm.errors import InvalidInput, NoFeasibleDesign
+from multiarm.search.comparison import figures
 from multiarm.search.optimise import optimise
 from multiarm.search.optimiser import Optimiser
 from multiarm.support import checks
@@ -41,24 +43,58 @@ def _solve(trial: Trial, options: Mapping[str, Any]) -> dict[str, Any]:
     try:
         with hidden():
             result = optimise(trial, **options)
-            design = result.design
-            figures = (
-                design.max_n,
-                *map(design.ess, trial.scored_rates),
-                design.max_fwer(design.control).value,
-                design.min_power().value,
-                design.control.verdict(design).method,
-                result.score,
-                result.proven,
-            )
+            found = figures(result.design) | {"score": result.score, "proven": result.proven}
     except (NoFeasibleDesign, InvalidInput) as error:
         status = "infeasible" if isinstance(error, NoFeasibleDesign) else "refused"
         return {"status": status, "message": str(error)}
     except Exception as error:
         return _failed(error)
-    listed = {name: x for name, x in design.parameters.items() if not isinstance(x, tuple)}
-    chosen = {"family": design.family.name, "message": result.note} if result.note else {}
-    return {"status": "ok", **chosen, **listed, **dict(zip(_FIGURES, figures, strict=True))}
+    design = result.design
+    row: dict[str, Any] = {"status": "ok"}
+    if result.note:
+        row |= {"family": design.family.name, "message": result.note}
+    row |= {name: x for name, x in design.parameters.items() if not isinstance(x, tuple)}
+    if trial.dropout:
+        row["max_to_enrol"] = _most_to_enrol(design)
+    return row | {name: found[name] for name in _FIGURES}
+
+
+def _most_to_enrol(design: Design) -> int:
+    """``max_n`` with each arm's patients raised for dropout."""
+    trial, (control, arm) = design.trial, design.schedule.cumulative
+    going = design.family.most_continuing(trial)
+    stopped = (trial.arms - going) * trial.to_enrol(design.schedule.arm[0])
+    return trial.to_enrol(control) + going * trial.to_enrol(arm) + stopped
+
+
+def _awaited(future: concurrent.futures.Future[dict[str, Any]]) -> dict[str, Any]:
+    """A worker's row. Unlike ``as_completed``, this wakes when the executor cancels the work."""
+    try:
+        return future.result()
+    except concurrent.futures.CancelledError:
+        return {"status": "error", "message": "the executor cancelled this scenario"}
+    except Exception as error:
+        return _failed(error)
+
+
+def _rows(
+    trials: list[Trial], options: Mapping[str, Any], executor: concurrent.futures.Executor | None
+) -> list[dict[str, Any]]:
+    rows, futures = [], []
+    try:
+        if executor is None:
+            solved = (_solve(trial, options) for trial in trials)
+        else:
+            futures += [executor.submit(_solve, trial, options) for trial in trials]
+            solved = (_awaited(future) for future in futures)
+        with Progress("Sweeping", "scenarios", len(trials)) as progress:
+            for row in solved:
+                rows.append(row)
+                progress.step()
+    finally:
+        for future in futures:
+            future.cancel()
+    return rows
 
 
 def _cell(value: Any) -> Any:
@@ -74,11 +110,10 @@ def sweep(
     *,
     executor: concurrent.futures.Executor | None = None,
 ) -> Table:
-    """Run :func:`optimise` on each trial, and return one row a trial, in order.
+    """Find the best design for each of many trials, and return one row a trial, in order.
 
-    A row has the trial's fields, its ``status``, and the design's parameters and figures. If
-    the status is ``"infeasible"``, ``"refused"`` for a trial that the family cannot serve, or
-    ``"error"`` if the search raised anything else, ``message`` says why.
+    Use it to see how the sample size depends on the assumptions, or on the number and timing of
+    the looks. A scenario that fails costs only its own row.
 
     Parameters
     ----------
@@ -87,7 +122,23 @@ def sweep(
     family, control, optimiser, criterion
         As for :func:`optimise`.
     executor
-        Runs the scenarios, and is left open. By default they run here, one by one.
+        A :mod:`concurrent.futures` executor, or a cluster's, to run the scenarios in parallel. It
+        is left open. By default they run here, one by one.
+
+    Returns
+    -------
+    Table
+        A row has the trial's fields, its ``status``, and the design's parameters and figures,
+        with ``max_to_enrol`` if the trial has ``dropout``. The status is ``"ok"``,
+        ``"infeasible"``, ``"refused"`` for a trial that the family cannot serve, or ``"error"``
+        for any other failure; ``message`` says why.
+
+    Examples
+    --------
+    >>> trials = [ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=d, p_ess=0.2) for d in (0.4, 0.5)]
+    >>> table = ma.sweep(trials, "binomial")
+    >>> table["delta"], table["max_n"]
+    ([0.4, 0.5], [60, 30])
     """
     if isinstance(trials, str) or not isinstance(trials, Iterable):
         raise checks.invalid("trials", trials, "a list of Trial, or a mapping of names to them")
@@ -104,21 +155,7 @@ def sweep(
     }
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise checks.invalid("executor", executor, "a concurrent.futures.Executor")
-    futures = [executor.submit(_solve, trial, options) for trial in listed] if executor else []
-    with Progress("Sweeping", "scenarios", len(listed)) as progress:
-        if executor is None:
-            rows = []
-            for trial in listed:
-                rows.append(_solve(trial, options))
-                progress.step()
-        else:
-            try:
-                for _ in concurrent.futures.as_completed(futures):
-                    progress.step()
-                rows = [_failed(e) if (e := x.exception()) else x.result() for x in futures]
-            finally:
-                for future in futures:
-                    future.cancel()
+    rows = _rows(listed, options, executor)
     fields = [trial_fields(trial) for trial in listed]
     plain = trial_fields(Trial(arms=1, alpha=0.1, beta=0.1, delta=0.1, p_ess=0.1))
     shown = [

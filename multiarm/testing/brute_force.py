@@ -17,12 +17,8 @@ from multiarm.core.storage import fingerprint
 from multiarm.errors import LimitExceeded
 from multiarm.evaluation.calculator import Outcome
 from multiarm.evaluation.probes import SLACK, Probe, hardest_rate, power_probes
-from multiarm.support import work
 from multiarm.support.values import Bools, Floats, Ints, thinned
 from multiarm.testing import samples
-
-# Counted work, in about seconds, for finding a size at which some design is feasible.
-_WORK = 20
 
 
 class EveryTrial(NamedTuple):
@@ -124,7 +120,7 @@ def decisions(design: Design) -> bytes | str:
 
 def first_feasible(spaces: Iterable[Space], criterion: Criterion) -> tuple[Space, Design]:
     """The first space with a feasible design, and its best. If none has one, skip the test."""
-    with contextlib.suppress(LimitExceeded, work.TooMuchWork), work.limited(_WORK):
+    with contextlib.suppress(LimitExceeded):
         for space in spaces:
             if best := best_design(every_design(space), criterion):
                 return space, best

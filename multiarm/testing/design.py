@@ -20,7 +20,6 @@ from multiarm.errors import LimitExceeded
 from multiarm.evaluation.calculator import from_table
 from multiarm.evaluation.probes import Probe, every_arm, power_probes
 from multiarm.evaluation.rules import selects
-from multiarm.support import work
 from multiarm.support.values import thinned
 from multiarm.testing import samples
 from multiarm.testing.brute_force import EveryTrial, chance
@@ -117,7 +116,7 @@ class DesignConformance(samples.Conformance):
         with contextlib.suppress(pytest.skip.Exception):
             self._simulate(self.make_design(self.trial))
         # Boundaries that are meant for realistic sizes are never reached in a tiny trial.
-        with contextlib.suppress(LimitExceeded, work.TooMuchWork), work.limited(10):
+        with contextlib.suppress(LimitExceeded):
             for space in samples.from_size(self.family, self.trial, self.n, StrongControl()):
                 designs = thinned(range(len(likely := samples.likely_designs(space))), 6)
                 rates = space.trial.alternative_rates()

@@ -129,24 +129,12 @@ def test_the_tailored_family_steps_in_and_says_why(fields, why):
     assert why in " ".join(str(result).split())[:350]
 
 
-def test_fisher_needs_no_excuse():
+def test_a_default_fisher_design_says_once_what_tailoring_offers():
     result = ma.optimise(EASY)
     assert (result.family.name, result.note) == ("fisher", "")
-
-
-def test_compare_has_a_row_for_each_family_and_for_one_stage():
-    trial = attrs.evolve(EASY, arms=1, futility="non-binding", better="lower", p_ess=0.8)
-    rows = {row["family"]: row for row in ma.compare(trial)}
-    assert {x.name for x in ma.plugins() if x.kind == "family"} | {"one stage (fisher)"} == set(
-        rows
-    )
-    assert (rows["fisher"]["n"], "non-binding" in rows["fisher"]["reason"]) == (None, True)
-    design = ma.optimise(trial, "binomial").design
-    assert rows["binomial"]["power_at_p_ess"] == pytest.approx(design.evaluate([0.8, 0.35]).fwp)
-    assert (rows["binomial"]["max_n"], rows["binomial"]["established_by"]) == (
-        design.max_n,
-        "proof",
-    )
+    for found in (result, result.best(ma.WeightedSize(0, 1, 0))):
+        assert " ".join(str(found).split()).count("The tailored family") == 1
+    assert "tailored" not in str(ma.optimise(EASY, "fisher"))
 
 
 def test_a_long_search_speaks_without_a_terminal(capsys, monkeypatch):

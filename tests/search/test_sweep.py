@@ -1,7 +1,9 @@
 """Tables over many scenarios, on any executor."""
 
 import concurrent.futures
+import math
 import multiprocessing
+import threading
 
 import attrs
 import pytest
@@ -103,3 +105,30 @@ def test_a_scenario_that_raises_costs_only_its_own_row(workers):
         )
     assert table["status"] == ["ok", "error", "ok"]
     assert "ZeroDivisionError" in table["message"][1]
+
+
+def test_work_that_the_executor_cancels_becomes_error_rows():
+    class Stopping(concurrent.futures.ThreadPoolExecutor):
+        """Holds the first scenario until the last is queued, and then cancels the queue."""
+
+        def submit(self, solve, trial, options):
+            future = super().submit(lambda: started.set() or (go.wait() and solve(trial, options)))
+            started.wait()
+            if trial is TRIALS[-1]:
+                self.shutdown(wait=False, cancel_futures=True)
+                go.set()
+            return future
+
+    started, go = threading.Event(), threading.Event()
+    with Stopping(1) as executor:
+        table = ma.sweep(TRIALS, "binomial", executor=executor)
+    assert table["status"] == ["ok", "error", "error", "error"]
+    assert "cancelled" in table["message"][1]
+
+
+def test_stages_timing_and_dropout_are_columns():
+    trials = [BASE, attrs.evolve(BASE, stages=3, timing=[0.5, 0.75, 1], dropout=0.2)]
+    table, design = ma.sweep(trials, "spending"), ma.optimise(trials[1], "spending").design
+    assert (table["stages"], table["dropout"]) == ([2, 3], [0, 0.2])
+    assert table["timing"] == [None, "1/2, 3/4, 1"]
+    assert table["max_to_enrol"] == [None, 2 * math.ceil(design.max_n / 2 / 0.8)]

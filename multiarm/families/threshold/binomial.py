@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from multiarm import default
 from multiarm.core import approximate
 from multiarm.core.family import Space
 from multiarm.core.summary import lead_in_words
@@ -20,6 +21,8 @@ from multiarm.trial import Trial
 _LUCKY_SIZE = 20
 # How many times larger than with equal allocation a design is still looked for.
 _LARGEST_INFLATION = 12
+# The most patients on the control for which a Fisher search is quick enough to recommend.
+_QUICK_FISHER = 150
 
 
 @attrs.frozen
@@ -78,9 +81,13 @@ class ExactBinomial(ThresholdFamily):
     def advice(self, trial: Trial) -> str:
         if trial.balanced:
             return ""
-        return (
+        advice = (
             "With unequal allocation the difference in successes drifts with the control rate, so "
             "constant boundaries may not hold at all rates: narrow p_null and p_power to the "
-            'plausible rates, or use family "tailored". The Fisher family serves too'
-            + (", with StrongControl(conditional=True)." if trial.arms > 1 else ".")
+            f'plausible rates, or use family "{default.general_family(trial)}".'
         )
+        plain = not (trial.margin or trial.non_binding or trial.separate)
+        if plain and trial.arms <= 2 and approximate.fixed_size(trial) <= _QUICK_FISHER:
+            how = ", with StrongControl(conditional=True)" if trial.arms > 1 else ""
+            return f"{advice} The Fisher family serves too{how}."
+        return advice

@@ -1,0 +1,71 @@
+"""Families, and numbers of stages, side by side."""
+
+import attrs
+import pytest
+
+import multiarm as ma
+from multiarm.search import comparison
+
+EASY = ma.Trial(arms=1, alpha=0.2, beta=0.25, delta=0.45, p_ess=0.2)
+
+
+def by_family(table):
+    return {row["family"]: row for row in table}
+
+
+@pytest.mark.slow
+def test_there_is_a_row_for_each_family_and_for_one_stage():
+    trial = attrs.evolve(EASY, futility="non-binding", better="lower", p_ess=0.8)
+    rows = by_family(ma.compare(trial))
+    assert set(rows) == {x.name for x in ma.plugins() if x.kind == "family"} | {
+        "one stage (fisher)"
+    }
+    assert (rows["fisher"]["n"], "non-binding" in rows["fisher"]["reason"]) == (None, True)
+    design, row = ma.optimise(trial, "binomial").design, rows["binomial"]
+    assert row["power_at_p_ess"] == pytest.approx(design.evaluate([0.8, 0.35]).fwp)
+    assert (row["max_n"], row["established_by"]) == (design.max_n, "proof")
+
+
+@pytest.mark.slow
+def test_only_a_family_that_is_named_or_the_default_is_waited_for(monkeypatch):
+    monkeypatch.setattr(comparison, "MOST_REGIONS", 2)
+    rows = by_family(ma.compare(EASY))
+    assert "slow" in rows["binomial"]["reason"]
+    assert rows["fisher"]["reason"] is None
+    assert ma.compare(EASY, families="binomial")["reason"] == [None]
+
+
+def test_numbers_of_stages_stand_side_by_side():
+    timed = attrs.evolve(EASY, stages=3, timing=[0.4, 0.7, 1], dropout=0.1)
+    table = ma.compare(timed, stages=[1, 2, 3], families=["spending", "binomial"])
+    assert table["stages"] == [1, 1, 2, 2, 3, 3]
+    assert "stages must be at most 2" in table[5]["reason"]
+    results = [ma.optimise(x, "spending") for x in (attrs.evolve(EASY, stages=1), EASY, timed)]
+    assert list(ma.compare(results)) == list(table)[::2]
+    assert table["ess_null"][::2] == pytest.approx([x.score for x in results])
+
+
+@pytest.mark.slow
+def test_a_trial_of_three_stages_is_set_beside_two_and_one():
+    rows = by_family(ma.compare(attrs.evolve(EASY, stages=3)))
+    sizes = [
+        rows[x]["ess_null"] for x in ("tailored", "two stages (tailored)", "one stage (tailored)")
+    ]
+    assert sizes == sorted(sizes)
+
+
+@pytest.mark.parametrize(
+    ("trial", "options", "named"),
+    [
+        (3, {}, "trial"),
+        ([], {}, "trial"),
+        ([EASY], {"stages": 2}, "trial"),
+        (EASY, {"stages": [2, 6]}, "stages"),
+        (EASY, {"stages": []}, "stages"),
+        (EASY, {"families": "none such"}, "family"),
+        (attrs.evolve(EASY, ratio=(1, 2)), {"stages": [2, 3]}, "ratio"),
+    ],
+)
+def test_bad_input(trial, options, named):
+    with pytest.raises(ma.InvalidInput, match=f"^{named} must"):
+        ma.compare(trial, **options)

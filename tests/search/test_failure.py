@@ -1,0 +1,47 @@
+"""A search that finds nothing says why, and names a remedy that works."""
+
+import re
+
+import pytest
+
+import multiarm as ma
+
+
+def trial(arms, alpha, delta, **options):
+    return ma.Trial(arms=arms, alpha=alpha, beta=0.2, delta=delta, p_ess=0.3, **options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "case",
+    [trial(3, 0.025, 0.3, stages=1, p_power=0.3), trial(2, 0.025, 0.15, ratio=2, p_power=0.3)],
+)
+def test_a_hopeless_fisher_search_names_what_works(case):
+    with pytest.raises(ma.NoFeasibleDesign, match=r"FWER is at least .* above alpha.*tailored"):
+        ma.optimise(case, family="fisher")
+
+
+@pytest.mark.parametrize("family", ["fisher", "binomial", "tailored"])
+def test_a_trial_too_large_to_tailor_is_sent_to_the_spending_family(family):
+    large = ma.Trial(
+        arms=5,
+        alpha=0.025,
+        beta=0.15,
+        delta=0.04,
+        p_ess=0.12,
+        p_power=0.12,
+        better="lower",
+        ratio="1/2",
+        futility="non-binding",
+        power="marginal",
+        stopping="separate",
+    )
+    with pytest.raises(ma.MultiarmError) as refusal:
+        ma.optimise(large, family)
+    assert set(re.findall(r'family[ =]"(\w+)"', str(refusal.value))) == {"spending"}
+
+
+@pytest.mark.parametrize("stages", [1, 3])
+def test_a_limit_on_n_is_blamed_when_it_binds(stages):
+    with pytest.raises(ma.NoFeasibleDesign, match=r"below n=\d+\. You could raise n_max, [^.]*\.$"):
+        ma.optimise(trial(2, 0.1, 0.3, stages=stages), "spending", optimiser=ma.Grid(n_max=4))
