@@ -229,3 +229,39 @@ def test_a_new_field_needs_the_new_format(fields, tmp_path):
 def test_refusals_point_the_way(fields, message):
     with pytest.raises(ma.InvalidInput, match=message):
         ma.optimise(attrs.evolve(TRIAL, **fields), "fisher")
+
+
+def staged(**options):
+    return ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, **{"stages": 3} | options)
+
+
+def test_timing_in_any_unit_gives_sizes_rounded_half_up():
+    assert staged(timing=[402, 854, 1887]).schedule(402).looks[-1] == (1887, 1887)
+    assert staged(timing=[0.25, 0.5, 1]) == staged(timing=[100, 200, 400])
+    assert staged(timing=[2, 3, 5], ratio=0.5).schedule(7) == ((7, 4, 7), (4, 1, 4))
+    assert staged(ratio=[1, 2, "1/2"]).schedule(4) == ((4, 4, 4), (4, 8, 2))
+
+
+def test_numbers_to_enrol_are_rounded_up_exactly():
+    assert [staged(dropout=0.15).to_enrol(size) for size in (17, 18, 85)] == [20, 22, 100]
+    assert staged(dropout=0.3).to_enrol(21) == 30
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: staged(stages=6), "stages must be from 1 to 5"),
+        (lambda: staged(timing=[1, 2]), "set stages=2"),
+        (lambda: staged(timing=[1, 1, 2]), "timing must be a rising list"),
+        (lambda: staged(stage_ratio=2), "give timing in its place"),
+        (lambda: staged(stages=2, timing=[1, 2], stage_ratio="free"), "left out when timing"),
+        (lambda: staged(timing=[1, 2, 3], ratio=[1, 1, 2]), "one number when timing"),
+        (lambda: staged(ratio=[1, 2]), "each of the 3 stages"),
+        (lambda: staged(dropout=15), "dropout must be a share"),
+        (lambda: staged(timing=[10, 11, 20]).schedule(2), "leaves a patient in every stage"),
+        (lambda: staged(stages=5).schedule(900), "with 5 stages and 2 arms"),
+    ],
+)
+def test_options_on_stages_are_refused_by_name(make, message):
+    with pytest.raises(ma.InvalidInput, match=message):
+        make()

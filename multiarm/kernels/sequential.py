@@ -25,8 +25,9 @@ from multiarm.support.values import Floats
 #: The chance that is left out by default, and in a trial so small that pruning would save little.
 NEGLECT, NEGLECT_IF_SMALL = 1e-10, 1e-14
 _SMALL_TREE = 1_000_000
-# Points are taken together for as long as they have fewer paths than this between them.
-_BATCH = 400_000
+# Points are taken together, up to this many patients of the control between them. More would
+# save overhead, but widen the tables by more than that saves.
+_BATCH, _MERGED_BATCH = 1000, 100
 
 #: Each arm's fate at a look, with the number of arms that share it.
 Fates = Sequence[tuple[Fate, int]]
@@ -75,7 +76,8 @@ def total(
                 fates[owner].append((fate, group.number))
             yield part(block, list(fates))
 
-    step = max(_BATCH // math.prod(size + 1 for size in (*control.sizes, groups[0].sizes[0])), 1)
+    patients = _MERGED_BATCH if walk is not paths.walk and len(walked) > 1 else _BATCH
+    step = max(patients // max(sum(control.sizes), 1), 1)
     batches = (slice(start, start + step) for start in range(0, len(control.rates), step))
     return np.concatenate([sum(parts(points)) for points in batches])  # type: ignore[misc]
 

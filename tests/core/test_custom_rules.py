@@ -224,3 +224,38 @@ def test_a_calculator_with_no_table_is_given_as_the_reason_for_a_search():
 def test_a_chance_that_is_not_a_number_is_refused(control):
     with pytest.raises(ma.InvalidInput, match="calculator must be from 0 to 1; got nan"):
         with_calculator(lambda _, rates, arms: np.full(len(rates), np.nan)).max_fwer(control)
+
+
+class Floored(ma.ThresholdDesign):
+    def cuts(self):
+        stay, reject, final = super().cuts()
+        return stay, np.maximum(reject, 8), np.maximum(final, 13)
+
+
+class Later(ma.ThresholdDesign):
+    def compare_final(self, control1, arm1, control2, arm2):
+        found = super().compare_final(control1, arm1, control2, arm2)
+        return attrs.evolve(found, reject=found.reject + 2)
+
+
+def binomial_with(design_type):
+    trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2)
+    family = type("Own", (ma.ExactBinomial,), {"design_type": design_type})()
+    return family.design(trial, n=15, f1=0, e1=3, f2=0)
+
+
+def test_overridden_cuts_are_the_rule_everywhere():
+    design, rates = binomial_with(Floored), [0.2] * 3
+    found = design.simulate(rates, 50_000, seed=1)
+    assert found.fwer == pytest.approx(design.evaluate(rates).fwer, abs=4 * found.se.fwer)
+    assert design.interim([1, 7, 8]).decisions[1] == "reject"
+    assert design.interim([1, 7, 7]).decisions == ("continue", "continue")
+    assert "T >= 3" not in str(design)
+    assert min(design.boundaries()["fewest_successes_to_reject_after_stage_1"]) == 8
+
+
+def test_an_overridden_comparison_shows_no_parents_boundaries():
+    design = binomial_with(Later)
+    assert (design.boundaries(), list(design.boundary_tables())) == ({}, ["Parameters"])
+    assert design.final([3, 4, 4], [3, 4, 5]).decisions == ("accept", "reject")
+    assert "at least 1" not in str(design)

@@ -230,3 +230,14 @@ def test_an_infinite_setting_is_named(path):
     design = WithSetting(float("inf")).design(DESIGN.trial, n=3, f1=0, e1=3, f2=2)
     with samples.registered(design.family), pytest.raises(ma.InvalidInput, match="'s settings"):
         design.save(path)
+
+
+@pytest.mark.parametrize("depth", [500, 100_000])
+def test_deep_nesting_is_named(depth, tmp_path):
+    trial = ma.Trial(arms=1, alpha=0.2, beta=0.3, delta=0.4, p_ess=0.2)
+    path = tmp_path / "design.json"
+    ma.ExactBinomial().design(trial, n=3, f1=0, e1=3, f2=1).save(path)
+    nested = '"settings": {"x": ' + "[" * depth + "]" * depth + "}"
+    path.write_text(path.read_text().replace('"settings": {}', nested, 1))
+    with pytest.raises(ma.InvalidInput, match="nested too deeply"):
+        ma.load(path)

@@ -204,7 +204,7 @@ class Spending(TestFamily):
         if "reject" in parameters:
             return self._with(space, parameters, parameters["reject"])
         calibration = self._calibration(space, parameters)
-        reject, arms = calibration.checked_interims(), every_arm(space.trial)
+        reject, arms = calibration.boundaries(everywhere=True), every_arm(space.trial)
         counted = arms[: calibration.counted] if calibration.counted < len(arms) else None
         while True:
             # The design remembers its worst error, so a search does not pay for it twice.
@@ -239,7 +239,7 @@ class Spending(TestFamily):
             parameters = space.named_sizes | ({"level": level} if level < space.trial.alpha else {})
             if rough:
                 parameters = space.named_sizes | {
-                    "reject": self._calibration(space, parameters).rough()
+                    "reject": self._calibration(space, parameters).boundaries(everywhere=False)
                 }
             return self.build(space, parameters)
 
