@@ -1,6 +1,5 @@
 """A damaged file gives the clean file's patients, or a message that names the cause."""
 
-import collections
 import re
 
 import pytest
@@ -8,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import multiarm as ma
+from multiarm.conduct.tally import tally_patients
 
 PATIENTS = [
     {
@@ -20,7 +20,10 @@ PATIENTS = [
     }
     for k in range(9)
 ]
-CLEAN = collections.Counter((x["arm"], int(x["stage"]), x["outcome"] == "Y") for x in PATIENTS)
+TRIAL = ma.Trial(
+    arms=2, alpha=0.3, beta=0.3, delta=0.5, p_ess=0.2, names=["Control", "Low", "High"]
+)
+EVENTS, SIZES = [[0, 1, 1], [0, 0, 0]], [[2, 2, 2], [1, 1, 1]]
 HARMLESS = [
     '"a, b"',
     '"one\ntwo"',
@@ -70,14 +73,11 @@ def test_there_is_no_third_outcome(path, header, notes, faults, ending, last, op
     lines = [header, *([patient[name] for name in header] for patient in patients)]
     path.write_bytes((ending.join(map(",".join, lines)) + ending * last).encode())
     try:
-        found = ma.read_patients(path, **options)
+        found = tally_patients(path, TRIAL, options)
     except ma.InvalidInput as error:
-        message = str(error).partition("as patients: ")[2]
+        message = str(error).rpartition("as patients: ")[2]
     else:
-        counts = collections.Counter()
-        for group in found.rows:
-            counts[group.arm, group.stage, group.event] += group.patients
-        assert counts == CLEAN
+        assert (found.events.tolist(), found.sizes.tolist()) == (EVENTS, SIZES)
         return
     assert faults, message
     assert re.search(CAUSE, message) or "outcome is missing in row" in message, message

@@ -68,7 +68,9 @@ def path(tmp_path):
 @pytest.mark.parametrize("kind", WRITERS)
 def test_every_format_gives_the_same_counts_and_has_the_same_checks(path, kind):
     days = [datetime.date(2024, 1 + k, 9 - k) for k in range(6)]
-    frame = FRAME.assign(day=pd.to_datetime(days).as_unit("ns"), outcome=FRAME.outcome.astype(float))
+    frame = FRAME.assign(
+        day=pd.to_datetime(days).as_unit("ns"), outcome=FRAME.outcome.astype(float)
+    )
     WRITERS[kind](frame[::-1], path)
     assert counts(path) == counts(path, order="day", looks=[4]) == COUNTS
     accounting = ma.read_patients(path).accounting

@@ -86,6 +86,7 @@ def test_numbers_are_in_order_of_size_and_later_looks_may_be_to_come():
     assert stages([20240102, 20231231], [1]) == [2, 1]
     assert stages(["2024-01-01T10:00+05:00", "2024-01-01T08:00Z"], [1]) == [1, 2]
     assert stages(["1/2/2024 1:05 PM", "1/2/2024 12:30 am", "1/13/2024"], [1, 2]) == [2, 1, 3]
+    assert stages(["2024-01-01 09:00", "2024-01-01 00:00"], [1]) == [2, 1]
     assert stages(["Sept. 3rd, 2024", "1st of May 2024"], [1]) == [2, 1]
 
 

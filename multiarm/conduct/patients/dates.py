@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import datetime
+import functools
 import re
 
 #: The orders in which day, month and year may be written, where all three are numbers.
@@ -53,9 +54,17 @@ def _own_style(parts: list[str]) -> str | None:
     return "dmy" if parts[1].isalpha() else None
 
 
+@functools.lru_cache(maxsize=2**14)
+def _day(words: str, style: str) -> datetime.date:
+    parts = re.findall(r"\d+|[a-z]+", _WORDS_AROUND.sub(" ", words))
+    if len(parts) != 3 or ":" in words:
+        raise ValueError(words)
+    named = dict(zip(_own_style(parts) or style, parts, strict=True))
+    return _date(named["y"], named["m"], named["d"])
+
+
 def read(cell: str, style: str) -> datetime.datetime | None:
     """The moment that a cell gives, if any. ``style`` settles a date such as 01/02/2024."""
-    cell = cell.strip()
     if len(cell) > _LONGEST:
         return None
     if _ISO.match(cell):
@@ -63,12 +72,8 @@ def read(cell: str, style: str) -> datetime.datetime | None:
             return datetime.datetime.fromisoformat(cell)
     cell = cell.lower()
     time = _TIME.search(cell)
-    day = _WORDS_AROUND.sub(" ", cell[: time.start()] if time else cell)
-    parts = re.findall(r"\d+|[a-z]+", day)
-    if len(parts) != 3 or ":" in day:
-        return None
-    named = dict(zip(_own_style(parts) or style, parts, strict=True))
     try:
-        return datetime.datetime.combine(_date(named["y"], named["m"], named["d"]), _time(time))
+        day = _day(cell[: time.start()] if time else cell, style)
+        return datetime.datetime.combine(day, _time(time))
     except (ValueError, OverflowError):
         return None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import itertools
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -71,12 +72,15 @@ class _Order:
 
     def _moments(self, style: str | None) -> list[datetime.datetime]:
         """The dates, in the one style that fits them all."""
-        readings: dict[str, list[Any]] = {}
-        for each in [style] if style else dates.STYLES:
-            readings[each] = [dates.read(cell, each) for cell in self.cells.values()]
-        fitting = {each: found for each, found in readings.items() if None not in found}
+        styles, cells = [style] if style else list(dates.STYLES), self.cells.values()
+        fitting: dict[str, list[Any]] = {}
+        for each in styles:
+            found = list(itertools.takewhile(bool, (dates.read(cell, each) for cell in cells)))
+            if len(found) == len(cells):
+                fitting[each] = found
         if not fitting:
-            best = min(readings.values(), key=lambda found: found.count(None))
+            readings = ([dates.read(cell, each) for cell in cells] for each in styles)
+            best = min(readings, key=lambda found: found.count(None))
             places = [place for place, x in zip(self.cells, best, strict=True) if x is None]
             raise self._refuse(
                 places,
@@ -103,7 +107,8 @@ class _Order:
         seconds = np.array([(moment - _EPOCH).total_seconds() for moment in moments])
         # A date with no time may be before or after any other on its day.
         days = seconds - seconds % _DAY
-        return np.where(np.isin(days, days[seconds == days]), days, seconds)
+        timeless = [":" not in cell for cell in self.cells.values()]
+        return np.where(np.isin(days, days[timeless]), days, seconds)
 
     def values(self, style: str | None) -> Floats:
         """A number for each row, which is larger for a later one."""
