@@ -48,7 +48,7 @@ def neglected(sizes: Sequence[int]) -> float:
 
 def merges(stages: int, arms: int) -> bool:
     """Whether merging the control's paths is cheaper than following each."""
-    return (arms == 1 and stages > 2) or (arms == 2 and stages > 3)
+    return (arms == 1 and stages > 2) or (arms == 2 and stages > 4)
 
 
 def total(

@@ -8,7 +8,7 @@ STAGES = 5
 STAGE_SIZE = 2500
 #: Patients in one arm over all stages, by the stages and the arms (3 stands for three or more).
 #: The control's paths multiply with each look, unless there are so few arms that they can merge.
-ARM_SIZE_BY_STAGES = {(4, 2): 1200, (5, 2): 1000, (4, 3): 1000, (5, 3): 250}
+ARM_SIZE_BY_STAGES = {(4, 2): 1200, (4, 3): 1200, (5, 2): 800, (5, 3): 320}
 #: Experimental arms for which every (psi, omega) is listed: there are up to 4^K.
 OUTCOME_ARMS = 10
 #: Outcomes that are enumerated for a rule of the user's own.
