@@ -12,11 +12,11 @@ import numpy as np
 from multiarm.conduct import conclusions, history, wording
 from multiarm.conduct import estimates as estimation
 from multiarm.conduct.counts import Roster
+from multiarm.conduct.courses import course_of
 from multiarm.conduct.estimates import Estimate
 from multiarm.conduct.patients.accounting import Accounting
 from multiarm.conduct.procedure import with_control
 from multiarm.conduct.record import Record
-from multiarm.conduct.two_stage_course import course_of
 from multiarm.errors import InvalidInput
 from multiarm.support import checks
 from multiarm.support.table import Table
@@ -269,10 +269,8 @@ class Analysis(Summarised):
             request = request._replace(repeated=True)
         known = self._known_estimates
         if request not in known:
-            courses = [
-                course_of(self.record, arm, name, ended=self.kind == "final" or self.stopped)
-                for arm, name in enumerate(self.names[1:], 1)
-            ]
+            arms = enumerate(self.names[1:], 1)
+            courses = [course_of(self.record, arm, name) for arm, name in arms]
             known[request] = estimation.estimates(courses, request)
         return known[request]
 

@@ -4,19 +4,8 @@ from __future__ import annotations
 
 import attrs
 
-from multiarm.errors import LimitExceeded
 from multiarm.kernels.outcomes import Pair
-from multiarm.support import limits
 from multiarm.support.values import Bools
-
-
-def check_size(name: str, patients: Pair) -> None:
-    """Refuse a comparison with so many patients that its tables would not fit."""
-    if (cells := (patients[0] + 1) * (patients[1] + 1)) > limits.ESTIMATED:
-        raise LimitExceeded(
-            f"sizes must be smaller for exact estimates: {name} and the control have {cells:,} "
-            f"pairs of totals, and the limit is {limits.ESTIMATED:,}"
-        )
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -33,36 +22,27 @@ class Course:
     looks: tuple[Pair, ...]
     #: For each look but the last, the outcomes at which the arm goes on. At the first look the
     #: other arms' counts are held as observed. At later ones it is the arm's own rule alone.
-    continues: tuple[Bools, ...]
+    #: None if the arm did not come to its end by the rule: it is still in, was withdrawn, or went
+    #: on past a drop. Only repeated p-values and intervals hold then.
+    continues: tuple[Bools, ...] | None
     #: The looks after the first at which another arm could have stopped the trial.
     open_looks: frozenset[int] = frozenset()
-    #: The last look at which the arm was judged.
+    #: The last look that the arm got to.
     reached: int
     #: The successes up to that look, and in any late data.
     successes: Pair
     #: The patients whose outcomes came after that look, and count in this comparison.
     late: Pair = (0, 0)
-    #: Whether the arm came to its end by the stopping rule. It did not if it is still in, was
-    #: withdrawn, or went on past a drop. Only repeated p-values and intervals hold then.
-    by_rule: bool = True
-    #: Like ``continues``, with what was seen of the other arms held as it was at every look. The
-    #: unbiased rates read it for the looks before the one reached, and that one if data came late.
-    held: tuple[Bools, ...] = attrs.field(
-        default=attrs.Factory(lambda self: self.continues, takes_self=True)
-    )
+    #: For the unbiased rates: like ``continues``, but with the other arms held as observed at
+    #: every look. It covers the looks before the one reached, and that one too if the rule ended
+    #: the arm there and data came late.
+    held: tuple[Bools, ...]
     #: The null hypothesis is that the arm's success rate is at most the control's less this.
     margin: float = 0.0
     #: Whether the user counts failures, so that the estimates are of their rates.
     lower: bool = False
     #: What the figures assume that cannot be checked.
     notes: tuple[str, ...] = ()
-
-    def __attrs_post_init__(self) -> None:
-        shapes = [(control + 1, arm + 1) for control, arm in self.looks[:-1]]
-        if [table.shape for table in self.continues] != shapes:
-            raise ValueError(f"continues must hold tables of the shapes {shapes}")
-        if not 1 <= self.reached <= len(self.looks):
-            raise ValueError(f"reached must be from 1 to {len(self.looks)}; got {self.reached}")
 
     @property
     def patients(self) -> Pair:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from multiarm.conduct.course import Course, check_size
+from multiarm.conduct.course import Course
 from multiarm.kernels.measures import DIFFERENCE, MEASURES
 from multiarm.kernels.outcomes import Look, Outcomes, Pair, first_proportions
 from multiarm.kernels.unconditional import ExactTest
@@ -92,9 +92,9 @@ def _everywhere(value: bool, sizes: Pair) -> Bools:
     return np.broadcast_to(value, (sizes[0] + 1, sizes[1] + 1))
 
 
-def _by_rule(course: Course) -> Outcomes:
+def _by_rule(course: Course, interims: tuple[Bools, ...]) -> Outcomes:
     """The trial that follows the stopping rule. Late data come only at the look reached."""
-    continues = (*course.continues, _everywhere(False, course.looks[-1]))
+    continues = (*interims, _everywhere(False, course.looks[-1]))
     return Outcomes(
         tuple(
             Look(
@@ -121,12 +121,11 @@ def unbiased_rates(course: Course) -> tuple[float, float]:
 
     They are the means of the first look's proportions, given the look reached and the totals.
     """
-    before = course.reached - 1
-    sizes, passed = list(course.looks[:before]), list(course.held[:before])
-    if any(course.late) and course.by_rule and course.reached < len(course.looks):
-        sizes.append(course.looks[before])
-        passed.append(~course.held[before])
-    return first_proportions([*sizes, course.patients], passed, course.successes)
+    path = [
+        goes_on if look < course.reached else ~goes_on
+        for look, goes_on in enumerate(course.held, 1)
+    ]
+    return first_proportions([*course.looks[: len(path)], course.patients], path, course.successes)
 
 
 def _ends(sides: tuple[ExactTest, ExactTest], tail: float, progress: Progress) -> list[float]:
@@ -139,9 +138,8 @@ def _ends(sides: tuple[ExactTest, ExactTest], tail: float, progress: Progress) -
 
 
 def _estimate(course: Course, request: Request, arms: int, progress: Progress) -> Estimate:
-    repeated = request.repeated or not course.by_rule
-    outcomes = _without_rule(course) if repeated else _by_rule(course)
-    check_size(course.name, outcomes.largest)
+    rule = None if request.repeated else course.continues
+    outcomes = _without_rule(course) if rule is None else _by_rule(course, rule)
     comparisons = arms if request.simultaneous else 1
     (x0, x1), (n0, n1) = course.successes, course.patients
     p_value = ExactTest(outcomes, DIFFERENCE, (x0, n0, x1, n1)).p_value(0.0 - course.margin)
@@ -168,7 +166,7 @@ def _estimate(course: Course, request: Request, arms: int, progress: Progress) -
         measure=request.measure,
         observed=measure.observed(x0, n0, x1, n1),
         median=measure.midpoint(*_ends(sides, 0.5, progress)),
-        repeated=repeated,
+        repeated=rule is None,
     )
 
 

@@ -17,12 +17,12 @@ import numpy as np
 
 from multiarm.kernels import binomial
 from multiarm.kernels.cache import cached
-from multiarm.support.values import Bools, Floats, Ints
+from multiarm.support.values import Bools, Floats
 
 #: Two counts: the control's, then the arm's.
 Pair = tuple[int, int]
 #: For each look, the arm's least count that is in a tail, by the control's count.
-Tail = Sequence[Ints]
+Tail = Sequence[Floats]
 
 # The binomial mass that may lie beyond each side of a window.
 _BEYOND = 1e-12
