@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import csv
 import io
 import itertools
@@ -86,8 +87,8 @@ class _Reader:
     def check_quotations(self, table: Table, places: Places, header_number: int) -> None:
         """Refuse a quotation that runs over several patients, as two stray marks make one.
 
-        A line is a patient's if it has, in two of the columns that are used, values that other
-        rows have there; or if it has an arm and no outcome.
+        One patient's lines have an arm, an outcome and a stage once each. Lines that have two of
+        these twice are two patients'.
         """
         if not self.long_rows:
             return
@@ -98,21 +99,28 @@ class _Reader:
         }
         usual[places.outcome] |= TRUTH.keys()
 
-        def is_patient(cells: Sequence[str]) -> bool:
-            keys = {
-                place: key(cells[place].strip('"\r\n')) for place in usual if place < len(cells)
-            }
-            known = [place for place in keys if keys[place] in usual[place]]
-            no_outcome = len(cells) > 1 and keys.get(places.outcome, "") in MISSING
-            return len(known) > 1 or (places.arm in known and no_outcome)
-
-        def holds_patient(line: str) -> bool:
-            quoted = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
-            return is_patient(quoted) or is_patient(line.split(self.delimiter))
+        def recognised(cells: Sequence[str]) -> set[int]:
+            """The columns in which a line has a value that other rows have."""
+            keys = [key(cell.strip('"\r\n')) for cell in cells]
+            # A separator within the quotation moves the cells after it along.
+            moved = max(len(keys) - len(table.columns), 0)
+            found = {x for x in usual if x < len(keys) and {keys[x], keys[x + moved]} & usual[x]}
+            if (
+                places.arm in found
+                and places.outcome < len(keys)
+                and keys[places.outcome] in MISSING
+            ):
+                found.add(places.outcome)
+            return found
 
         for number, lines in self.long_rows.items():
-            allowed = 1 if number > header_number else 0
-            if sum(map(holds_patient, lines)) > allowed or not self._closes_at_cell_end(lines):
+            # The header counts as one patient, as it should hold none.
+            seen = collections.Counter(list(usual) if number <= header_number else [])
+            for line in lines:
+                quoted = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
+                seen.update(recognised(quoted) | recognised(line.split(self.delimiter)))
+            twice = [place for place, count in seen.items() if count > 1]
+            if len(twice) > 1 or not self._closes_at_cell_end(lines):
                 raise _not_closed(number)
 
     def _closes_at_cell_end(self, lines: Sequence[str]) -> bool:

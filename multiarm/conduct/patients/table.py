@@ -24,7 +24,7 @@ TRUTH = dict.fromkeys(("1", "yes", "y", "true"), True) | dict.fromkeys(
     ("0", "no", "n", "false"), False
 )
 
-_WHOLE = re.compile(r"(\d+)[.,]0+")
+_WHOLE = re.compile(r"(\d+)[.,]0+|\d(?:\.\d+)?e\+0\d")
 _ROWS_SHOWN = 12
 _VALUES_SHOWN = 30
 _LONGEST_SHOWN = 60
@@ -58,10 +58,12 @@ def text(cell: Any) -> str:
 
 
 def key(cell: Any) -> str:
-    """A cell as it is matched: 1, 1.0 and 1,0 are the same, and so are YES and yes."""
+    """A cell as it is matched: 1, 1.0, 1,0 and 1e+00 are the same, and so are YES and yes."""
     words = " ".join(fold(text(cell)).split())
     whole = _WHOLE.fullmatch(words)
-    return whole[1] if whole else words
+    if whole is None:
+        return words
+    return whole[1] or text(float(words))
 
 
 def quote(cell: str) -> str:
