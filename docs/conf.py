@@ -33,3 +33,13 @@ _page.enter_context(contextlib.chdir(_page.enter_context(tempfile.TemporaryDirec
 shutil.copy({str(Path(__file__).parent / "examples" / "patients.csv")!r}, ".")
 """
 doctest_global_cleanup = "_page.close()"
+
+
+def setup(app):
+    """Leave the docstrings' examples to tests/test_docstrings.py, so that they run only once."""
+
+    def skip_examples(app, what, name, obj, options, lines):
+        if app.builder.name == "doctest":
+            lines.clear()
+
+    app.connect("autodoc-process-docstring", skip_examples)

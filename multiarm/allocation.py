@@ -66,7 +66,7 @@ class Allocation:
     def lengths(self) -> tuple[Fraction, ...]:
         """Each stage's size over the first's, on the control. A free second stage counts as 1."""
         if self.timing:
-            steps = itertools.pairwise((0, *self.timing))
+            steps = itertools.pairwise((Fraction(0), *self.timing))
             return tuple((after - before) / self.timing[0] for before, after in steps)
         if self.stages == 2 and isinstance(self.stage_ratio, Fraction):
             return Fraction(1), self.stage_ratio
@@ -82,9 +82,11 @@ class Allocation:
         return math.lcm(*(share.denominator for share in (*lengths, *on_arm)))
 
     def _rounded(self, n: int, n2: int | None = None) -> Schedule:
-        control = [n * length for length in self.lengths] if n2 is None else [n, n2]
+        control = [n * length for length in self.lengths]
+        if n2 is not None:
+            control[1] = Fraction(n2)
         arm = [size * ratio for size, ratio in zip(control, self.ratios, strict=False)]
-        return Schedule(*(_added(itertools.accumulate(map(Fraction, x))) for x in (control, arm)))
+        return Schedule(*(_added(itertools.accumulate(x)) for x in (control, arm)))
 
     @functools.cached_property
     def least_n(self) -> int:

@@ -324,11 +324,22 @@ class Trial:
         return lead <= (_ROUNDING - self.margin if self.margin else 0)
 
     def null_rates(self, p: float | None = None) -> tuple[float, ...]:
-        """The control at ``p``, by default ``p_ess``, and each arm worse by just the margin."""
+        """The rates, control first, at which no arm is effective: each is worse by just the margin.
+
+        ``p`` is the control's rate, by default ``p_ess``.
+
+        Examples
+        --------
+        >>> ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0, margin=0.2, p_ess=0.7).null_rates()
+        (0.7, 0.5, 0.5)
+        """
         return self.scored_rates[0] if p is None else (p, *[float(self.null_edge(p))] * self.arms)
 
     def alternative_rates(self, p: float | None = None) -> tuple[float, ...]:
-        """The control at ``p``, by default ``p_ess``, and each arm better by its ``delta``."""
+        """The rates, control first, at which every arm is effective: better by its ``delta``.
+
+        ``p`` is the control's rate, by default ``p_ess``.
+        """
         if p is None:
             return self.scored_rates[1]
         low, high = _room(self._gains)

@@ -49,4 +49,5 @@ def nearest_n(trial: Trial, size: float) -> int:
 
 def largest_n(trial: Trial) -> tuple[int, int]:
     """The largest ``n``, and free ``n2``, within the limits on sizes."""
-    return trial.allocation.largest_n, math.floor(limits.STAGE_SIZE / max(trial.ratios[1], 1))
+    later = min(math.floor(limits.STAGE_SIZE / trial.ratios[1]), limits.STAGE_SIZE)
+    return trial.allocation.largest_n, later

@@ -40,7 +40,27 @@ class Assessed(DecisionRule):
         return self.sizes.control2
 
     def evaluate(self, p: ArrayLike) -> OperatingCharacteristics:
-        """The exact operating characteristics at the rates ``p``: one row, or many."""
+        """Compute what the design does if the true rates are ``p``, exactly.
+
+        Parameters
+        ----------
+        p
+            The rate of the trial's outcome on the control and then on each arm; or a list of such
+            rows; or a mapping from the trial's names.
+
+        Returns
+        -------
+        OperatingCharacteristics
+            The chances of rejection and of stopping, and the expected sample size.
+
+        Examples
+        --------
+        >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
+        >>> design = ma.Spending().design(trial, n=14, reject=[3, 2.2, 1.7])
+        >>> oc = design.evaluate([0.2, 0.2, 0.45])
+        >>> oc.reject.round(3), round(oc.ess, 1)
+        (array([0.019, 0.749]), 85.1)
+        """
         return OperatingCharacteristics(
             self, checks.rates("p", p, self.trial.arms, self.trial.names)
         )
@@ -82,16 +102,34 @@ class Assessed(DecisionRule):
         return attrs.evolve(found, p=self.trial.flip(found.p)) if self.trial.lower else found
 
     def max_fwer(self, control: Any = "strong", *, p_null: Any = None) -> Extreme:
-        """The largest error rate, as a control defines it.
+        """Find the design's largest error rate, and the rates at which it occurs.
 
-        ``"strong"`` lets the experimental rates be anything; ``"weak"`` holds them at the
-        global null. The control rate runs over ``p_null``, which is the trial's by default.
+        Parameters
+        ----------
+        control
+            What counts as the error rate. ``"strong"`` is the familywise error rate with the
+            arms' rates anywhere, and ``"weak"`` the same with no arm better than the control.
+        p_null
+            The control's rate, or range ``(low, high)`` of rates, if not the trial's.
+
+        Returns
+        -------
+        Extreme
+            The error rate, where it occurs, and a proven bound if there is one.
+
+        Examples
+        --------
+        >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
+        >>> design = ma.Spending().design(trial, n=14, reject=[3, 2.2, 1.7])
+        >>> worst = design.max_fwer()
+        >>> round(worst.value, 3), worst.certified
+        (0.085, True)
         """
         chosen = registry.resolve("control", control)
         return self._in_own_rates(chosen.worst(self.worst_case, self._null_range(p_null)))
 
     def max_null_error(self, *, p_null: Any = None) -> Extreme:
-        """The largest FWER under the global null, for writers of controls."""
+        """Find the largest FWER when no arm is effective. It is meant for writers of controls."""
         ends = self._null_range(p_null)
         return self._in_own_rates(self.worst_case._remembered(extremes.global_null_error, ends))
 
@@ -123,7 +161,25 @@ class Assessed(DecisionRule):
         return self._in_own_rates(found)
 
     def min_power(self, *, p_power: Any = None) -> Extreme:
-        """The lowest power, of the trial's kind, over ``p_power``: by default, the trial's."""
+        """Find the design's lowest power, of the kind that the trial asks for.
+
+        Parameters
+        ----------
+        p_power
+            The control's rate, or range ``(low, high)`` of rates, if not the trial's.
+
+        Returns
+        -------
+        Extreme
+            The power, the rates at which it is lowest, and a proven bound.
+
+        Examples
+        --------
+        >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
+        >>> design = ma.Spending().design(trial, n=14, reject=[3, 2.2, 1.7])
+        >>> round(design.min_power().value, 3), round(design.min_power(p_power=0.2).value, 3)
+        (0.854, 0.885)
+        """
         trial = self.trial if p_power is None else attrs.evolve(self.trial, p_power=p_power)
         ends = trial.in_successes.power_range
         return self._in_own_rates(self.in_successes._remembered(extremes.least_power, ends))

@@ -68,7 +68,7 @@ class CutDesign(PairwiseDesign):
     ...         return {"lead": range(1, space.schedule.arm[0] + 1)}
     >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.3, p_ess=0.2, stages=3)
     >>> round(Lead().design(trial, n=12, lead=8).max_fwer().value, 4)
-    0.0733
+    0.0743
     """
 
     has_more_stages = True

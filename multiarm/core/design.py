@@ -31,17 +31,41 @@ def _frozen(parameters: Mapping[str, Any]) -> Mapping[str, Any]:
 
 @attrs.frozen(slots=False, eq=False, repr=False)
 class Design(Running, Summarised):
-    """Given the data, what does the trial do?
+    """A trial's sample sizes and decision rule, and all that follows from them.
 
-    A subclass writes :meth:`interim_rule` and :meth:`final_rule`, and inherits exact
-    evaluation, worst cases, simulation, analysis and saving. Its probabilities come from
-    running the rule on every outcome, which suits small trials; :class:`PairwiseDesign` goes
-    further. Designs are made by :meth:`TestFamily.design`.
+    Users get a design from :func:`optimise`, :meth:`TestFamily.design` or :func:`load`. They
+    evaluate it (:meth:`evaluate`, :meth:`max_fwer`, :meth:`min_power`, :meth:`simulate`), print or
+    :meth:`save` it, and run the trial with it (:meth:`look`, :meth:`analyse`). Each parameter is
+    also an attribute: ``design.parameters["f2"]`` is ``design.f2``.
 
-    Each parameter is also an attribute: ``design.parameters["f2"]`` is ``design.f2``.
+    **To write a rule** in which the arms affect each other, subclass this and write two methods,
+    each for many trials at once. :meth:`interim_rule` is called with stage one's successes, and
+    :meth:`final_rule` for the trials that go on. Exact chances come from putting every outcome to
+    them, which suits small trials of one or two stages. If each arm is judged against the control
+    alone, subclass :class:`CutDesign` or :class:`PairwiseDesign`, which go much further.
 
     A rule always sees successes. If the trial counts a bad outcome, the methods that users call
-    convert to and from its events; the rule, its parameters and its calculator do not.
+    convert to and from its events.
+
+    Examples
+    --------
+    Only the arm that leads after stage one goes on:
+
+    >>> class WinnerDesign(ma.Design):
+    ...     def interim_rule(self, stage1):
+    ...         lead = stage1[:, 1:] - stage1[:, :1]
+    ...         winner = lead.argmax(axis=1)[:, None] == np.arange(self.trial.arms)
+    ...         return ma.Comparison(lead, drop=0, excluded=~winner)
+    ...     def final_rule(self, stage1, stage2, continuing):
+    ...         both = stage1 + stage2
+    ...         return ma.Comparison(both[:, 1:] - both[:, :1], reject=self.lead)
+    >>> class Winner(ma.TestFamily):
+    ...     design_type = WinnerDesign
+    ...     def ranges(self, space):
+    ...         return {"lead": range(1, 6)}
+    >>> trial = ma.Trial(arms=2, alpha=0.2, beta=0.2, delta=0.45, p_ess=0.25)
+    >>> round(Winner().design(trial, n=5, lead=3).max_fwer().value, 3)
+    0.176
     """
 
     #: The family that made the design.
@@ -56,7 +80,21 @@ class Design(Running, Summarised):
     control: ErrorControl
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the design to a JSON file, which :func:`~multiarm.load` reads."""
+        """Write the design to a JSON file, from which every later release decides as this one does.
+
+        Parameters
+        ----------
+        path
+            The file. One that exists is replaced, whole or not at all.
+
+        Examples
+        --------
+        >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
+        >>> design = ma.Spending().design(trial, n=14, reject=[3, 2.2, 1.7])
+        >>> design.save("design.json")
+        >>> ma.load("design.json") == design
+        True
+        """
         storage.save(self, path)
 
     def oldest_format(self) -> int:
@@ -64,7 +102,20 @@ class Design(Running, Summarised):
         return 1
 
     def summary(self) -> Summary:
-        """The sizes, rules, error control, power and operating characteristics, as text."""
+        """Describe the design: its sizes, looks, rules, error control and power.
+
+        Returns
+        -------
+        str
+            What ``print(design)`` shows. A notebook shows it as HTML.
+
+        Examples
+        --------
+        >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
+        >>> design = ma.Spending().design(trial, n=14, reject=[3, 2.2, 1.7])
+        >>> design.summary().splitlines()[0]
+        'Three-stage spending design: 2 experimental arms and a control'
+        """
         return Summary(summary.title(self), summary.sections(self))
 
     def __repr__(self) -> str:
@@ -89,10 +140,30 @@ class Design(Running, Summarised):
 
 
 def load(path: str | os.PathLike[str]) -> Design:
-    """Read a design that :meth:`Design.save` wrote.
+    """Read a design that :meth:`Design.save` wrote, in this release or an earlier one.
 
-    Raises :class:`InvalidInput`, naming the cause, if the file is truncated or inconsistent,
-    comes from a newer format, or needs a plugin that is missing.
+    Parameters
+    ----------
+    path
+        The JSON file. No code in it is run.
+
+    Returns
+    -------
+    Design
+        It makes the same decisions as the design that was saved.
+
+    Raises
+    ------
+    InvalidInput
+        If the file is damaged, comes from a newer release, or needs a plugin that is missing.
+
+    Examples
+    --------
+    >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
+    >>> design = ma.Spending().design(trial, n=14, reject=[3, 2.2, 1.7])
+    >>> design.save("design.json")
+    >>> ma.load("design.json").schedule
+    Schedule(control=(14, 14, 14), arm=(14, 14, 14))
     """
     return storage.load(path)
 

@@ -240,16 +240,49 @@ def clash(claims: list[Plugin]) -> str:
 
 
 def plugins() -> tuple[Plugin, ...]:
-    """List every registered class: its ``kind``, ``name``, ``cls`` and ``source``."""
+    """List the families, controls, criteria and optimisers that can be chosen by name.
+
+    Returns
+    -------
+    tuple
+        For each class its ``kind``, its ``name``, the class ``cls``, and the package, ``source``,
+        that provides it.
+
+    Examples
+    --------
+    >>> "spending" in [plugin.name for plugin in ma.plugins() if plugin.kind == "family"]
+    True
+    """
     found = _registry().every()
     return tuple(sorted(found, key=lambda offer: (list(_HOOKS).index(offer.kind), offer.name)))
 
 
 def register(plugin: T) -> T:
-    """Register a class, or a module or object with hooks, for the rest of this process.
+    """Let a class of your own be chosen by its ``name``, and its designs be saved and loaded.
 
-    It returns its argument, so it serves as a class decorator. Running a class's definition
-    again, as in a notebook, replaces the earlier one.
+    This lasts until the process ends. Running a class's definition again, as in a notebook,
+    replaces the earlier one.
+
+    Parameters
+    ----------
+    plugin
+        A family, control, criterion or optimiser class; or a module or object with hooks.
+
+    Returns
+    -------
+    object
+        The argument, so that this serves as a class decorator.
+
+    Examples
+    --------
+    >>> @ma.register
+    ... class Smallest(ma.Criterion):
+    ...     name = "smallest"
+    ...     def score(self, design):
+    ...         return design.max_n
+    >>> "smallest" in [plugin.name for plugin in ma.plugins()]
+    True
+    >>> ma.unregister(Smallest)
     """
     source, registry = _source(plugin), _registry()
     carrier: object = plugin
@@ -273,7 +306,13 @@ def register(plugin: T) -> T:
 
 
 def unregister(plugin: object) -> None:
-    """Undo :func:`register`."""
+    """Undo :func:`register`, whose example shows both.
+
+    Parameters
+    ----------
+    plugin
+        The class, module or object that was registered.
+    """
     with _registry().lock:
         if _source(plugin) not in _REGISTRY.offers:
             raise checks.invalid("plugin", plugin, "one that was given to register")

@@ -48,7 +48,25 @@ class Sized(abc.ABC):
         return self.schedule.total(self.trial.arms)
 
     def ess(self, p: ArrayLike) -> Any:
-        """The expected sample size at the rates ``p``, control first: one row, or many."""
+        """Compute the expected sample size (ESS).
+
+        Parameters
+        ----------
+        p
+            The rates on the control and then on each arm, or a list of such rows.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The mean number of patients in all, for each row.
+
+        Examples
+        --------
+        >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
+        >>> design = ma.Spending().design(trial, n=14, reject=[3, 2.2, 1.7])
+        >>> round(design.ess([0.2, 0.2, 0.2]), 1)
+        74.9
+        """
         # A search asks again and again for the same two rows.
         known = self._scored_sizes
         if p is self.trial.scored_rates[0] or p is self.trial.scored_rates[1]:

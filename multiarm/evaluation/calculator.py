@@ -45,9 +45,11 @@ def inclusion_exclusion(arms: Arms, rates: Sequence[float] | None) -> dict[Arms,
 class Calculator(abc.ABC):
     """Exact probabilities for one design.
 
-    A rule with structure to exploit can supply its own through
-    :meth:`Design.make_calculator`. Throughout, ``rates`` is ``[point, arm]`` with the control
-    first, and ``arms`` holds experimental arms' numbers, from 1.
+    A rule with structure to exploit can supply its own through :meth:`Design.make_calculator`.
+    It writes :meth:`any_rejected`, which searches and worst cases call most; :meth:`interim`, for
+    expected sizes and chances of stopping; and :meth:`outcomes`, for the rest. Throughout,
+    ``rates`` is ``[point, arm]`` with the control first, and ``arms`` holds experimental arms'
+    numbers, from 1.
     """
 
     #: Whether the rule treats the experimental arms alike.

@@ -66,9 +66,18 @@ class Outcomes(FrozenDict[Outcome, Any]):
 
 @attrs.frozen(slots=False, eq=False, repr=False)
 class OperatingCharacteristics(Tabular):
-    """Exact operating characteristics, each computed when it is first read.
+    """What a design does at some true rates: the result of :meth:`Design.evaluate`.
 
-    For one row of rates each is a number; for many rows it is an array with one entry a row.
+    Each figure is exact, and is computed when it is first read. With many rows of rates, each
+    gains a first axis with an entry for each row.
+
+    Examples
+    --------
+    >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
+    >>> design = ma.Spending().design(trial, n=14, reject=[3, 2.2, 1.7])
+    >>> oc = design.evaluate([0.2, 0.2, 0.2])
+    >>> round(oc.fwer, 3), oc.stop_by_stage.round(2)
+    (0.077, array([0.43, 0.15, 0.42]))
     """
 
     #: The design.

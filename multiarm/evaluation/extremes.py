@@ -34,7 +34,18 @@ def _as_rates(rates: Iterable[float]) -> tuple[float, ...]:
 
 @attrs.frozen
 class Extreme:
-    """The worst value of a probability, where it occurs, and what is proven about it."""
+    """The largest error rate or the lowest power, where it occurs, and what is proven about it.
+
+    :meth:`Design.max_fwer` and :meth:`Design.min_power` return one.
+
+    Examples
+    --------
+    >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
+    >>> design = ma.Spending().design(trial, n=14, reject=[3, 2.2, 1.7])
+    >>> worst = design.max_fwer()
+    >>> worst.method, worst.value <= worst.bound
+    ('proof', True)
+    """
 
     #: The probability at ``p``.
     value: float = attrs.field(converter=float)

@@ -24,7 +24,8 @@ RULE = ("interim_rule", "final_rule", "compare_interim", "compare_final", "compa
 def for_own_rule(design: Any, name: str, grounds: tuple[str, ...] = RULE) -> Any:
     """A design's method, passing over any version that was written for a parent's rule."""
     design = design.in_successes
-    return getattr(author(type(design), name, grounds), name).__get__(design)
+    cls: type = type(design)
+    return getattr(author(cls, name, grounds), name).__get__(design)
 
 
 def as_compared(values: ArrayLike) -> NDArray[Any]:
@@ -53,6 +54,11 @@ class Comparison:
     excluded
         At the interim, True for an arm that cannot go on, because others were selected. Unlike
         ``drop``, this stands even if the trial's futility is off or non-binding.
+
+    Examples
+    --------
+    >>> ma.Comparison(np.array([-1, 2, 5]), reject=4, drop=0).rejects((3,))
+    array([False, False,  True])
     """
 
     statistic: ArrayLike

@@ -20,6 +20,11 @@ class Sizes(NamedTuple):
 
     Both sizes of stage two are 0 in a one-stage design. :class:`Schedule` holds any number of
     stages.
+
+    Examples
+    --------
+    >>> ma.Sizes(control1=20, arm1=10, control2=20, arm2=10).total(arms=3)
+    100
     """
 
     control1: int

@@ -79,7 +79,7 @@ def total(
     patients = _MERGED_BATCH if walk is not paths.walk and len(walked) > 1 else _BATCH
     step = max(patients // max(sum(control.sizes), 1), 1)
     batches = (slice(start, start + step) for start in range(0, len(control.rates), step))
-    return np.concatenate([sum(parts(points)) for points in batches])  # type: ignore[misc]
+    return np.concatenate([sum(parts(points)) for points in batches])
 
 
 def _flat(fates: Sequence[Fates]) -> Fates:

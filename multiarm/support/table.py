@@ -71,6 +71,12 @@ class Table:
 
     ``table["ess"]`` is a column, ``table[0]`` is a row as a dictionary, and iterating gives
     the rows as dictionaries.
+
+    Examples
+    --------
+    >>> table = ma.Table(("n", "power"), ((10, 0.7), (12, 0.8)))
+    >>> table["n"], table[1]
+    ([10, 12], {'n': 12, 'power': 0.8})
     """
 
     columns: tuple[str, ...]
@@ -101,6 +107,11 @@ class Table:
         """Return the table as CSV at full precision, and write it to ``path`` if one is given.
 
         Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+        Examples
+        --------
+        >>> ma.Table(("n", "power"), ((10, 0.7),)).to_csv().split()
+        ['n,power', '10,0.7']
         """
         buffer = io.StringIO()
         csv.writer(buffer).writerows(map(_inert, row) for row in (self.columns, *self.rows))

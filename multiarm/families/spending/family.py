@@ -96,7 +96,7 @@ class Spending(TestFamily):
     first_format = 3
 
     spending: str | tuple[float, ...] = checks.field(_read_spending, "obrien-fleming")
-    drop: float | Boundaries | None = checks.field(_read_z, 0.0)
+    drop: float | Boundaries | None = checks.field(_read_z, 0.0)  # noqa: RUF009
 
     def ranges(self, space: Space) -> Mapping[str, Sequence[Any]]:
         return {}
