@@ -54,14 +54,14 @@ class _FisherLimits(NamedTuple):
 # A trial that has had a Fisher design by default must keep it, so these err towards Fisher.
 _FISHER = {
     2: _FisherLimits(450, plain=200, each_arm=90, small_arms=200, free=85, one_way=130),
-    3: _FisherLimits(350, plain=150, each_arm=60, small_arms=23, free=55, one_way=50),
-    4: _FisherLimits(250, plain=100, each_arm=40, small_arms=23, free=55, one_way=24),
-    5: _FisherLimits(200, plain=40, each_arm=40, small_arms=23, free=40, one_way=20),
+    3: _FisherLimits(350, plain=150, each_arm=37, small_arms=23, free=55, one_way=50),
+    4: _FisherLimits(250, plain=100, each_arm=37, small_arms=23, free=55, one_way=24),
+    5: _FisherLimits(200, plain=40, each_arm=37, small_arms=23, free=40, one_way=20),
     6: _FisherLimits(200, plain=16, each_arm=16, small_arms=16, free=16, one_way=16),
 }
 # With one arm the search stays quick until its tables pass ``limits.FISHER_CELLS``.
 _ONE_ARM_PATIENTS = 3200
-# Replaces ``one_way`` for three arms at an alpha of 0.025 or less.
+# Replaces ``one_way`` for three arms at an alpha of 0.025 or less, or with no futility stopping.
 _STRICT_ONE_WAY = 38
 # The limits are this much higher for an alpha above 0.1, and for any but the usual search.
 _LEEWAY = 1.5
@@ -138,8 +138,6 @@ def _fisher_is_slow(trial: Trial, control: ErrorControl, optimiser: _Optimiser) 
     patients = _patients(trial)
     if trial.arms == 1:
         return too_slow("one arm") if patients >= _ONE_ARM_PATIENTS else ""
-    if trial.stages == 1 and control.name == "weak":
-        return ""  # there is one design for each n, and no error rate to search for
 
     arms, row = f"{trial.arms} arms", _FISHER[min(trial.arms, max(_FISHER))]
     usual = _is_usual(trial, control, optimiser)
@@ -151,7 +149,8 @@ def _fisher_is_slow(trial: Trial, control: ErrorControl, optimiser: _Optimiser) 
 
     both_ways = trial.efficacy and trial.futility
     each_arm = trial.power in ("marginal", "all") and trial.efficacy and not trial.separate
-    one_way = _STRICT_ONE_WAY if trial.arms == 3 and trial.alpha <= 0.025 else row.one_way
+    strict = trial.arms == 3 and (trial.alpha <= 0.025 or not trial.futility)
+    one_way = _STRICT_ONE_WAY if strict else row.one_way
     for applies, limit, what in (
         (True, row.plain, ""),
         (each_arm, row.each_arm, f" and {trial.power!r} power"),

@@ -11,7 +11,7 @@ from multiarm.core import registry
 # would also leave it for neighbouring trials, which had a Fisher design in seconds.
 NEAR_THE_LIMIT = {
     "K=3 alpha=0.05 delta=0.25 efficacy=False",
-    "K=3 alpha=0.1 delta=0.23 power=marginal",
+    "K=3 alpha=0.1 delta=0.22 futility=False",
 }
 
 

@@ -72,6 +72,7 @@ def test_a_cheaper_search_keeps_fisher_for_longer():
     assert choose(slow).family == "tailored"
     assert choose(slow, ma.WeakControl()).family == "fisher"
     assert choose(slow, optimiser=ma.Exhaustive(n_min=40, n_max=40)).family == "fisher"
+    assert choose(make(2, 0.05, 0.2, 0.06, stages=1), ma.WeakControl()).family == "tailored"
 
 
 def test_conditional_boundaries_serve_three_arms_at_most():
