@@ -26,7 +26,7 @@ from multiarm.kernels import binomial, logit
 from multiarm.support.values import Floats, Ints
 
 # A table of outcome counts pays for itself at about one point for so many entries.
-_ENTRIES_A_POINT = 10_000
+_ENTRIES_A_POINT = 150_000
 # The largest such table that is kept for reuse.
 _KEPT_ENTRIES = 1_200_000
 # Chances at single points that are kept, as a summary asks for each more than once.

@@ -9,98 +9,137 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from multiarm.kernels import chebyshev
-from multiarm.kernels.binomial import extend_to_both_stages, first_stage_given_total
+from multiarm.kernels.binomial import first_stage_given_total
+from multiarm.kernels.cache import cached
+from multiarm.kernels.chebyshev import along_axis
+from multiarm.kernels.plan import Sizes
 from multiarm.support.values import Bools, Floats, Ints
 
-Shape = tuple[int, int, int, int]
-
 # Entries handled at a time, so that they stay in the processor's cache.
-_SLAB = 100_000
+_SLAB = 40_000
 # Entries that a group of stage-one outcomes should reach, to be worth a step of its own.
-_GROUP = 150_000
+_GROUP = 300_000
 
 
+def _extended(table: Floats, added: Sequence[int]) -> Floats:
+    """P(event | counts), for counts that include so many more patients on each axis."""
+    for axis in reversed(np.flatnonzero(added).tolist()):
+        weights = first_stage_given_total(table.shape[axis] - 1, added[axis])
+        table = along_axis(weights.T, table, axis)
+    return table
+
+
+def _stage_one(sizes: Sizes, arms: int) -> tuple[Ints, list[Ints]]:
+    """z1 and each arm's lead, over all the outcomes of stage one."""
+    control, *counts = np.ix_(np.arange(sizes.control1 + 1), *[np.arange(sizes.arm1 + 1)] * arms)
+    return functools.reduce(np.add, counts, control), [count - control for count in counts]
+
+
+def _add_outcomes(table: Floats, first: Sequence[int], outcomes: Ints, e2: Ints, top: int) -> None:
+    """Add the chance of some stage-one outcomes that share a total, and of a final rejection.
+
+    ``e2`` is their row of boundaries, and ``first`` holds stage one's sizes. Entries at which the
+    first arm leads by ``top`` or more may be left incomplete.
+    """
+    second = [length - 1 - size for length, size in zip(table.shape, first, strict=True)]
+    low, high = outcomes.min(axis=0), outcomes.max(axis=0) + 1
+    part = np.zeros(high - low)
+    part[tuple((outcomes - low).T)] = 1
+    shape = (high - low + second).tolist()
+    box = tuple(slice(a, a + length) for a, length in zip(low.tolist(), shape, strict=True))
+    weights = [
+        first_stage_given_total(size, added)[a:b, span].T
+        for size, added, a, b, span in zip(first, second, low, high, box, strict=True)
+    ]
+    for axis in range(part.ndim - 1, 0, -1):
+        if second[axis]:
+            part = along_axis(weights[axis], part, axis)
+    # The boundary depends on the sum of the indices, so one row can be viewed as the whole box.
+    row = e2.take(np.arange(sum(shape)) + low.sum() - outcomes[0].sum(), mode="clip")
+    boundary = as_strided(row, shape, row.strides * len(shape), writeable=False)
+    control, arm = np.ix_(*(np.arange(x.start, x.stop, dtype=row.dtype) for x in box[:2]))
+    lead = (arm - control).reshape(shape[:2] + [1] * (len(shape) - 2))
+    offset, bottom, target = box[1].start - box[0].start, int(row.min()), table[box]
+    area = _SLAB / math.prod(shape[2:])
+    step = max(int(min(math.sqrt(area), area / max(top - bottom, 1))), 4)
+    for start in range(0, shape[1], step):
+        # Only the control's counts that leave a lead from `bottom` to below `top` matter.
+        near = slice(max(start + offset - top + 1, 0), max(start + step + offset - bottom, 0))
+        place = near, slice(start, start + step)
+        slab = along_axis(weights[0][near], part[:, place[1]], 0)
+        slab *= lead[place] >= boundary[place]
+        target[place] += slab
+
+
+@cached
 def _late(
-    sizes: Shape, z1_of: Ints, course: Bools, staying: list[int], counted: int, e2: Ints
+    sizes: Sizes, roles: tuple[int, int, int], f1: int, e1: tuple[int, ...], e2_bytes: bytes
 ) -> Floats:
-    """The part in which just the ``staying`` arms continue and a counted one is rejected."""
-    # The arms that stop go first: a few of their counts leave a small box for the other axes.
-    stopped = [arm for arm in range(1, course.ndim) if arm not in staying]
-    order, control = [*stopped, 0, *staying], len(stopped)
-    course, z1_of = course.transpose(order), z1_of.transpose(order)
+    """P(the interim gives the arms their roles, and the first is rejected at the end | counts).
+
+    ``roles`` says how many arms continue, how many are dropped, and how many are either dropped
+    or rejected. The arms' axes come in that order, after the control's.
+    """
+    staying, dropped, decided = roles
+    e2 = np.frombuffer(e2_bytes, dtype=np.int16).reshape(len(e1), -1)
+    z1, leads = _stage_one(sizes, sum(roles))
+    reject = np.array(e1)[z1]
+    course: Bools = np.ones(z1.shape, dtype=bool)
+    for arm, lead in enumerate(leads):
+        if arm < staying:
+            course &= (lead > f1) & (lead < reject)
+        else:
+            course &= (lead <= f1) | ((lead >= reject) & (arm >= staying + dropped))
+
+    second = [sizes.control2] + [sizes.arm2] * staying + [0] * (dropped + decided)
     first = [length - 1 for length in course.shape]
-    second = [0] * control + [sizes[2]] + [sizes[3]] * len(staying)
-    both = np.ix_(
-        *(np.arange(a + b + 1, dtype=np.int16) for a, b in zip(first, second, strict=True))
-    )
-    leaders = (both[order.index(arm)] for arm in staying if arm <= counted)
-    table = np.zeros([axis.size for axis in both])
-    lead = np.broadcast_to(functools.reduce(np.maximum, leaders) - both[control], table.shape)
-    outcomes, totals = np.argwhere(course), z1_of[course]
+    table, top = np.zeros(np.add(course.shape, second)), int(e2.max())
+    outcomes, totals = np.argwhere(course), z1[course]
+    # Outcomes in which the arms that stop have similar counts make a small box.
     together = max(_GROUP // math.prod(added + 1 for added in second), 4)
-    groups = outcomes[:, :control].sum(axis=1) // together * len(e2) + totals
+    groups = outcomes[:, 1 + staying :].sum(axis=1) // together * len(e2) + totals
     ranked = np.argsort(groups, kind="stable")
     keys, starts = np.unique(groups[ranked], return_index=True)
     for key, members in zip(keys.tolist(), np.split(ranked, starts[1:]), strict=False):
-        z1, chosen = key % len(e2), outcomes[members]
-        low, high = chosen.min(axis=0), chosen.max(axis=0) + 1
-        part = np.zeros(high - low)
-        part[tuple((chosen - low).T)] = 1
-        shape = (high - low + second).tolist()
-        box = tuple(slice(a, a + length) for a, length in zip(low, shape, strict=True))
-        weights = [
-            first_stage_given_total(size, added)[a:b, span]
-            for size, added, a, b, span in zip(first, second, low, high, box, strict=True)
-        ]
-        for axis in reversed(range(control + 1, part.ndim)):
-            part = chebyshev.along_axis(weights[axis].T, part, axis)
-        # The boundary depends on the sum of the indices, so one row can be viewed as the whole box.
-        row = e2[z1].take(np.arange(sum(shape)) + low.sum() - z1, mode="clip")
-        boundary = as_strided(row, shape, row.strides * len(shape), writeable=False)
-        step = max(_SLAB * shape[control + 1] // math.prod(shape), 1)
-        for start in range(0, shape[control + 1], step):
-            rows = (*[slice(None)] * (control + 1), slice(start, start + step))
-            slab = chebyshev.along_axis(weights[control].T, part[rows], control)
-            slab *= lead[box][rows] >= boundary[rows]
-            table[box][rows] += slab
-    unseen = [sizes[3]] * control + [0] * (1 + len(staying))
-    return extend_to_both_stages(table, unseen).transpose(np.argsort(order))
+        _add_outcomes(table, first, outcomes[members], e2[key % len(e2)], top)
+
+    # A lead that reaches the highest boundary rejects whatever the totals.
+    in_course = _extended(course.astype(float), second)
+    for count in range(len(table)):
+        sure = slice(max(count + top, 0), None)
+        table[count, sure] = in_course[count, sure]
+    del in_course  # it can take hundreds of megabytes
+    return _extended(table, [0] * (1 + staying) + [sizes.arm2] * (dropped + decided))
 
 
 def rejection_table(
-    sizes: Shape, arms: int, counted: int, f1: int, e1: Ints, e2: Mapping[int, Ints], separate: bool
+    sizes: Sizes, arms: int, counted: int, f1: int, e1: Ints, e2: Mapping[int, Ints], separate: bool
 ) -> Floats:
     """P(one of the first ``counted`` arms is rejected | all counts), the control's axis first."""
-    counts = np.ix_(*(np.arange(size + 1) for size in [sizes[0]] + [sizes[1]] * arms))
-    z1 = functools.reduce(np.add, counts)
-    boundary = e1[z1]
-    rejected = [count - counts[0] >= boundary for count in counts]
-    dropped = [count - counts[0] <= f1 for count in counts]
-    early = functools.reduce(np.logical_or, rejected[1 : counted + 1])
-    table = extend_to_both_stages(early.astype(float), [sizes[2]] + [sizes[3]] * arms)
-    groups = (range(1, counted + 1), range(counted + 1, arms + 1))
-    for inside, outside in itertools.product(range(1, counted + 1), range(arms - counted + 1)):
-        if inside + outside not in e2:
-            continue
-        staying = [*groups[0][:inside], *groups[1][:outside]]
-        course = np.ones(z1.shape, dtype=bool)
-        for arm in range(1, arms + 1):
-            if arm in staying:
-                course &= ~rejected[arm] & ~dropped[arm]
-            else:
-                course &= dropped[arm] | (rejected[arm] & (separate and arm > counted))
-        part = _late(sizes, z1, course, staying, counted, e2[inside + outside].astype(np.int16))
-        # Any other choice of as many arms gives the same table with its axes exchanged.
-        for picks in itertools.product(*map(itertools.combinations, groups, (inside, outside))):
-            places = [0]
-            for group, pick in zip(groups, picks, strict=True):
-                places += [*pick, *(arm for arm in group if arm not in pick)]
-            table += np.moveaxis(part, range(arms + 1), places)
-        del part  # it can take hundreds of megabytes
+    z1, leads = _stage_one(sizes, arms)
+    early = functools.reduce(np.maximum, leads[:counted]) >= e1[z1]
+    table = _extended(early.astype(float), [sizes.control2] + [sizes.arm2] * arms)
+    for k, boundaries in e2.items():
+        for staying in itertools.combinations(range(arms), k):
+            if staying[0] >= counted:
+                break
+            gone = [arm for arm in range(arms) if arm not in staying]
+            decided = sum(arm >= counted for arm in gone) if separate else 0
+            roles = k, len(gone) - decided, decided
+            part = _late(
+                sizes, roles, f1, tuple(e1.tolist()), boundaries.astype(np.int16).tobytes()
+            )
+            # Given the counts, some arm is rejected just when the one with the best lead is.
+            orders = [
+                np.argsort([arm, *(x for x in staying if x != arm), *gone])
+                for arm in staying
+                if arm < counted
+            ]
+            for whole, own in zip(table, part, strict=True):
+                whole += functools.reduce(np.maximum, map(own.transpose, orders))
     return table

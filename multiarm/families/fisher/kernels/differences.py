@@ -43,9 +43,7 @@ def _control_counts(control: Arm, pool: Pool, totals: range) -> tuple[Floats, Fl
     table = sliding_window_view(others, control.size + 1)[totals.start : totals.stop, ::-1]
     table = table + pools.log_weight((Arm(control.size),))
     table -= table.max(axis=1, keepdims=True)
-    # Underflow is slow, so the least entries are raised, and then set to 0.
-    np.exp(np.maximum(table, -300, out=table), out=table)
-    table *= table > 1e-130
+    pools.chances_from_logs(table)
     table /= table.sum(axis=1, keepdims=True)
     fewer = np.zeros((len(table), control.size + 2))
     np.cumsum(table, axis=1, out=fewer[:, 1:])

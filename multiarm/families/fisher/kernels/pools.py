@@ -8,6 +8,7 @@ totals whose own probability underflows.
 from __future__ import annotations
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,9 @@ import numpy as np
 from multiarm.kernels.binomial import log_choose
 from multiarm.kernels.cache import cached
 from multiarm.support.values import Floats, Ints
+
+# A chance below this is set to 0: products of such chances underflow, which is very slow.
+_VANISHING = 1e-40
 
 
 class Arm(NamedTuple):
@@ -25,6 +29,13 @@ class Arm(NamedTuple):
 
 
 Pool = tuple[Arm, ...]
+
+
+def chances_from_logs(logs: Floats) -> Floats:
+    """The exponentials, in place, with any that is vanishingly small set to 0."""
+    np.exp(np.maximum(logs, math.log(_VANISHING) - 1, out=logs), out=logs)
+    logs *= logs > _VANISHING
+    return logs
 
 
 def size(pool: Pool) -> int:
@@ -71,7 +82,7 @@ def log_weight(pool: Pool) -> Floats:
 def _split(left: Pool, right: Pool) -> Floats:
     one, two = _log_weight(left), _log_weight(right)
     total = np.arange(len(one))[:, None] + np.arange(len(two))
-    table = np.exp(one[:, None] + two - log_weight(left + right)[total])
+    table = chances_from_logs(one[:, None] + two - log_weight(left + right)[total])
     return table / np.bincount(total.ravel(), table.ravel())[total]
 
 

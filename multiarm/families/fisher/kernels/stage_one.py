@@ -46,7 +46,7 @@ class LeadChances:
             padded = np.full(2 * size + max(arm.size, int(lead.max())) + 1, -np.inf)
             padded[size : size + arm.size + 1] = pools.log_weight((arm,))
             logs += sliding_window_view(padded, size + 1)[lead + size]
-        return np.exp(logs)
+        return pools.chances_from_logs(logs)
 
     def _skewed(self, held: Floats, first: int, last: int) -> Floats:
         """Lay ``held`` out as ``[e1, z1 less the leads' sum, count]``, for sums in a range."""
