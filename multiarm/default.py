@@ -102,7 +102,7 @@ def general_family(trial: Trial) -> str:
 
 def is_slow(family: str, trial: Trial, control: ErrorControl, optimiser: _Optimiser) -> bool:
     """Whether the rule expects a search of the family with this name to take too long."""
-    if family == "fisher":
+    if family == "fisher" and not _fisher_refuses(trial, control):
         return bool(_fisher_is_slow(trial.in_successes, control, optimiser))
     return family == "tailored" and not can_tailor(trial)
 

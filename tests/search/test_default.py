@@ -75,6 +75,11 @@ def test_a_cheaper_search_keeps_fisher_for_longer():
     assert choose(make(2, 0.05, 0.2, 0.06, stages=1), ma.WeakControl()).family == "tailored"
 
 
+def test_a_trial_that_fisher_refuses_is_not_called_slow():
+    no_gain = make(2, 0.05, 0.2, 0, margin=0.1)
+    assert not default.is_slow("fisher", no_gain, ma.StrongControl(), ma.Exhaustive())
+
+
 def test_conditional_boundaries_serve_three_arms_at_most():
     conditional = ma.StrongControl(conditional=True)
     assert choose(attrs.evolve(EASY, arms=3), conditional).family == "fisher"
