@@ -120,13 +120,14 @@ NOTES = "arm,stage,outcome,notes\nA,1,no\nB,1,no\n"
         (NOTES.replace("notes", '"notes').replace("A,1,no", 'A,1,no,"'), "row 1 has a quotation"),
         ('arm,outcome,notes\nA,PD,"ill\nB,CR,"well\n', "row 2 has a quotation mark"),
         ('notes,arm,outcome\n,A,1\n"a, b,A,0\n6ft 2",A,1\n', "row 3 has a quotation mark"),
+        ('n,arm,outcome\n,A,1\n"one\ntwo,A,0\n",A,1\n', "row 3 has a quotation mark"),
         ('"Title\n' + NOTES, "row 1 has a quotation mark"),
         (NOTES + 'C,"1,no,x"\n', "row 4 has too few cells"),
         ("arm,outcome," + "x" * 10**7 + "\nA,1\n", "row 1 has a cell that is too long"),
         ("arm,outcome" + "," * 200_000 + "\nA,1\n", "row 1 has over 120,000 cells"),
         ("arm,outcome\nA," + "x" * 100_000, r"unknown outcome 'x{60}\.\.\.'"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_text_that_would_lose_rows_is_refused(saved, text, message):
     with pytest.raises(ma.InvalidInput, match=message) as refusal:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import collections
 import csv
 import io
 import itertools
@@ -84,52 +83,45 @@ class _Reader:
             )
         return number, (cells + [""] * len(header))[: len(header)]
 
-    def check_quotations(self, table: Table, places: Places, header_number: int) -> None:
-        """Refuse a quotation that runs over several patients, as two stray marks make one.
+    def check_quotations(self, table: Table, places: Places) -> None:
+        """Refuse a quotation that has taken in a patient, as two stray marks make one.
 
-        One patient's lines have an arm, an outcome and a stage once each. Lines that have two of
-        these twice are two patients'.
+        It is told from a note of several lines by holding, between separators, an arm and also
+        an outcome or a stage; or a whole row with yes or no where the outcome would be.
         """
         if not self.long_rows:
             return
-        usual = {
-            place: {key(value) for value in table.columns[place].values} - MISSING
-            for place in (places.arm, places.outcome, places.stage, *places.where)
-            if place is not None
-        }
-        usual[places.outcome] |= TRUTH.keys()
 
-        def recognised(cells: Sequence[str]) -> set[int]:
-            """The columns in which a line has a value that other rows have."""
-            keys = [key(cell.strip('"\r\n')) for cell in cells]
-            # A separator within the quotation moves the cells after it along.
-            moved = max(len(keys) - len(table.columns), 0)
-            found = {x for x in usual if x < len(keys) and {keys[x], keys[x + moved]} & usual[x]}
-            if (
-                places.arm in found
-                and places.outcome < len(keys)
-                and keys[places.outcome] in MISSING
-            ):
-                found.add(places.outcome)
-            return found
+        def keys(*positions: int | None) -> set[str]:
+            return {
+                key(value) for x in positions if x is not None for value in table.columns[x].values
+            }
+
+        arms = keys(places.arm) - MISSING
+        others = keys(places.outcome, places.stage, *places.where) | TRUTH.keys() | MISSING
+
+        def holds_patient(cell: str) -> bool:
+            lines = [x.split(self.delimiter) for x in cell.splitlines() if self.delimiter in x]
+            parts = {key(part) for line in lines for part in line}
+            return bool(parts & arms and parts & others) or any(
+                len(line) == len(table.columns) and key(line[places.outcome]) in TRUTH
+                for line in lines
+            )
 
         for number, lines in self.long_rows.items():
-            # The header counts as one patient, as it should hold none.
-            seen = collections.Counter(list(usual) if number <= header_number else [])
-            for line in lines:
-                quoted = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
-                seen.update(recognised(quoted) | recognised(line.split(self.delimiter)))
-            twice = [place for place, count in seen.items() if count > 1]
-            if len(twice) > 1 or not self._closes_at_cell_end(lines):
+            cells = self._strict_cells(number, lines)
+            if any(holds_patient(cell) for cell in cells if "\n" in cell or "\r" in cell):
                 raise _not_closed(number)
 
-    def _closes_at_cell_end(self, lines: Sequence[str]) -> bool:
+    def _strict_cells(self, number: int, lines: Sequence[str]) -> list[str]:
+        """The cells of a row, in which each quotation must end where its cell does."""
         trimmed = (re.sub('" +', '"', line) for line in lines)
         try:
-            list(csv.reader(trimmed, delimiter=self.delimiter, skipinitialspace=True, strict=True))
+            return next(
+                csv.reader(trimmed, delimiter=self.delimiter, skipinitialspace=True, strict=True)
+            )
         except csv.Error:
-            return False
-        return True
+            raise _not_closed(number) from None
 
 
 def _header(lines: Sequence[str], columns: Columns) -> tuple[_Reader, Row]:
@@ -166,5 +158,5 @@ def read(text: str, columns: Columns) -> Table:
         if row[0] > header_number
     )
     table = Table.of(header, rows)
-    reader.check_quotations(table, places, header_number)
+    reader.check_quotations(table, places)
     return table
