@@ -1,8 +1,7 @@
 """Three measures of an arm against the control: the difference, risk ratio and odds ratio.
 
 Each is handled as an *effect* that is 0 at equal rates, and changes sign when the two arms swap:
-the difference itself, or the logarithm of a ratio. Each score statistic rises with the arm's
-count, and falls with the control's count and with the effect.
+the difference itself, or the logarithm of a ratio. Every score statistic falls as the effect rises.
 """
 
 from __future__ import annotations
@@ -11,10 +10,23 @@ import abc
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from multiarm.kernels import score
+from multiarm.kernels.cache import cached
+from multiarm.kernels.outcomes import Pair, Tail
 from multiarm.support.values import Floats, FrozenDict
+
+# So many statistics cost little more to compute together than one does.
+_CELLS_AT_ONCE = 1000
+
+
+@cached
+def _rows(sizes: tuple[Pair, ...]) -> Floats:
+    """Every count of the control at every look, and the two sizes there, as three columns."""
+    rows = [(x0, n0, n1) for n0, n1 in sizes for x0 in range(n0 + 1)]
+    return np.array(rows, dtype=float).T[:, :, None].copy()
 
 
 class Measure(abc.ABC):
@@ -50,6 +62,30 @@ class Measure(abc.ABC):
     def degree(self, n0: int, n1: int) -> int:
         """The degree of polynomial that follows a chance along :meth:`rates`."""
         return n0 + n1
+
+    def tail(self, sizes: tuple[Pair, ...], effect: float, least: float) -> Tail:
+        """The outcomes at each of these sizes whose statistic is at least a given value.
+
+        The statistic must rise with the arm's count. The counts that fall short are then found in
+        ever finer steps: one round for a small trial, and a bisection for a large one.
+        """
+        x0, n0, n1 = _rows(sizes)
+        counts = int(n1.max()) + 1
+        probes = np.arange(1, min(max(_CELLS_AT_ONCE // len(x0), 1), counts) + 1)
+        base, step = len(probes) + 1, 1
+        while step * base <= counts:
+            step *= base
+        short = np.zeros_like(x0)
+        while step:
+            x1 = np.minimum(short + step * probes - 1, n1)
+            falls_short = self.statistic(x0, n0, x1, n1, effect) < least
+            short += step * falls_short.sum(axis=1, keepdims=True)
+            step //= base
+        by_look = np.split(short, np.flatnonzero(x0 == 0)[1:])
+        return [
+            np.broadcast_to(cuts, (len(cuts), arm + 1))
+            for cuts, (_, arm) in zip(by_look, sizes, strict=True)
+        ]
 
 
 class Difference(Measure):
@@ -137,6 +173,19 @@ class OddsRatio(Ratio):
         # Far from a ratio of 1, one angle moves at a time, and so twice as fast. The corner
         # between them takes more than that in a small trial.
         return 4 * max(n0, n1) + 100
+
+    def tail(self, sizes: tuple[Pair, ...], effect: float, least: float) -> Tail:
+        # Far from a ratio of 1 this statistic need not rise with the arm's count, if the control's
+        # is held. It does if their total is held, so the cuts are by that total.
+        tail = []
+        for n0, n1 in sizes:
+            events = np.arange(n0 + n1 + 1)
+            whole, remainder, variance = score.fitted_count(events, n0, n1, math.exp(effect))
+            cuts = whole + np.ceil(remainder + least * np.sqrt(variance))
+            # With no events, or nothing else, the statistic is 0.
+            cuts[[0, -1]] = 0 if least <= 0 else n1 + 1
+            tail.append(sliding_window_view(cuts, n1 + 1))
+        return tail
 
 
 DIFFERENCE = Difference()

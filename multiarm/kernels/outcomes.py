@@ -21,7 +21,8 @@ from multiarm.support.values import Bools, Floats
 
 #: Two counts: the control's, then the arm's.
 Pair = tuple[int, int]
-#: For each look, the arm's least count that is in a tail, by the control's count.
+#: A set of outcomes. For each look it has a table, as ``[the control's count, the arm's]``, of what
+#: the arm's count must reach. These are views of one row of cuts, so they cost little to make.
 Tail = Sequence[Floats]
 
 # The binomial mass that may lie beyond each side of a window.
@@ -151,7 +152,7 @@ class Outcomes:
             here, end = window_of(look.sizes), window_of(look.final_sizes)
             if index in self._reaching:
                 weights = self._reaching[index][here.part]
-            in_tail = np.arange(end.arm.start, end.arm.stop) >= least[end.control, None]
+            in_tail = np.arange(end.arm.start, end.arm.stop) >= least[end.part]
             if index == len(self.looks) - 1:
                 yield end, _carry(weights, here, end) * in_tail
                 return

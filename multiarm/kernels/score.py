@@ -65,34 +65,37 @@ def for_risk_ratio(
     )
 
 
-def _fitted_cell(row: Floats, column: Floats, total: Floats, ratio: float) -> Floats:
-    """The smaller diagonal cell of the two-by-two table with these margins and this odds ratio."""
+def fitted_count(
+    events: ArrayLike, n0: ArrayLike, n1: ArrayLike, ratio: float
+) -> tuple[Floats, Floats, Floats]:
+    """The arm's share of the events in the two-by-two table that has this odds ratio.
+
+    It is given as a whole number and a remainder, which keeps its digits at an extreme ratio. The
+    third value is the count's variance, given the total of events.
+    """
+    events, n0, n1 = (np.asarray(count, dtype=float) for count in (events, n0, n1))
+    if ratio > 1:
+        whole, remainder, variance = fitted_count(events, n1, n0, 1 / ratio)
+        return events - whole, -remainder, variance
+    # A low ratio empties the arm's events or the control's non-events, whichever are fewer. That
+    # cell is the root of a quadratic, and the other cells follow from it.
+    total, few = n0 + n1, events <= n0
+    row, column = np.where(few, n1, n0), np.where(few, events, total - events)
     spare = total - row - column
-    root = np.sqrt(
-        spare**2
-        + 2 * ratio * (row * (total - row) + column * (total - column))
-        + (ratio * (row - column)) ** 2
-    )
-    return 2 * ratio * row * column / (spare + ratio * (row + column) + root)
+    spread = row * (total - row) + column * (total - column)
+    root = np.sqrt(spare**2 + 2 * ratio * spread + (ratio * (row - column)) ** 2)
+    cell = 2 * ratio * row * column / (spare + ratio * (row + column) + root)
+    with np.errstate(divide="ignore"):
+        variance = 1 / (1 / cell + 1 / (row - cell) + 1 / (column - cell) + 1 / (spare + cell))
+    return np.maximum(events - n0, 0), cell, variance
 
 
 def for_odds_ratio(
     x0: ArrayLike, n0: ArrayLike, x1: ArrayLike, n1: ArrayLike, ratio: float
 ) -> Floats:
     """Miettinen and Nurminen's statistic for an odds ratio, without their factor N / (N - 1)."""
-    if ratio > 1:
-        return -for_odds_ratio(x1, n1, x0, n0, 1 / ratio)
-    x0, n0, x1, n1 = (np.asarray(count, dtype=float) for count in (x0, n0, x1, n1))
-    events, total = x0 + x1, n0 + n1
-    # A low ratio empties the arm's events or the control's non-events. The smaller of those two
-    # cells is found first, as the others follow from it by sums.
-    few = events <= n0
-    row, column = np.where(few, n1, n0), np.where(few, events, total - events)
-    cell = _fitted_cell(row, column, total, ratio)
-    cells = np.array([cell, row - cell, column - cell, total - row - column + cell])
-    with np.errstate(divide="ignore"):
-        variance = 1 / np.sum(1 / cells, axis=0)
-    return _standardised(np.where(few, x1, n0 - x0) - cell, variance)
+    whole, remainder, variance = fitted_count(np.add(x0, x1), n0, n1, ratio)
+    return _standardised(np.subtract(x1, whole) - remainder, variance)
 
 
 def score_statistic(

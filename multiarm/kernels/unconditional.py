@@ -23,8 +23,6 @@ from multiarm.support.values import Floats
 _TIE = 1e-7
 # An interval's end is bracketed this closely; a doubtful stretch this narrow is accepted.
 _END, _SLIVER = 5e-5, 1e-7
-# Statistics that cost little more to compute together than one does.
-_CELLS_AT_ONCE = 1000
 # The error allowed in interpolating a chance between rates.
 _INTERPOLATION = 1e-10
 # With more pairs of totals than this, rates are taken so many at a time, each in their own window.
@@ -46,13 +44,6 @@ class ExactTest:
         return ExactTest(self.outcomes.swapped(), self.measure, (x1, n1, x0, n0))
 
     @functools.cached_property
-    def _rows(self) -> Floats:
-        """Every count of the control at every look, and the two sizes there, as three columns."""
-        sizes = [look.final_sizes for look in self.outcomes.looks]
-        rows = [(x0, n0, n1) for n0, n1 in sizes for x0 in range(n0 + 1)]
-        return np.array(rows, dtype=float).T[:, :, None]
-
-    @functools.cached_property
     def _nodes(self) -> Floats:
         """The places along a curve of rates whose chances fix those on all of it."""
         degree = self.measure.degree(*self.outcomes.largest)
@@ -60,21 +51,9 @@ class ExactTest:
 
     def _tail(self, ordered_at: float, observed_at: float) -> Tail:
         """The outcomes whose statistic at one effect reaches the observed one at another."""
-        observed = float(self.measure.statistic(*self.observed, observed_at)) - _TIE
-        x0, n0, n1 = self._rows
-        # The statistic rises with the arm's count. So count those that fall short, in ever finer
-        # steps: one round for a small trial, and a bisection for a large one.
-        most = int(n1.max()) + 1
-        probes = np.arange(1, min(max(_CELLS_AT_ONCE // len(x0), 1), most) + 1)
-        short, step = np.zeros_like(x0), 1
-        while step * (len(probes) + 1) <= most:
-            step *= len(probes) + 1
-        while step:
-            x1 = np.minimum(short + step * probes - 1, n1)
-            falls_short = self.measure.statistic(x0, n0, x1, n1, ordered_at) < observed
-            short = short + step * falls_short.sum(axis=1, keepdims=True)
-            step //= len(probes) + 1
-        return np.split(short[:, 0], np.flatnonzero(x0 == 0)[1:])
+        observed = float(self.measure.statistic(*self.observed, observed_at))
+        sizes = tuple(look.final_sizes for look in self.outcomes.looks)
+        return self.measure.tail(sizes, ordered_at, observed - _TIE)
 
     def _chances(self, tail: Tail, effect: float) -> Iterator[Floats]:
         """The tail's chance at the nodes of the curve of rates with this effect, in batches."""

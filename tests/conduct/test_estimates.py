@@ -1,32 +1,96 @@
 """Estimates, p-values and intervals, against reference values and enumeration."""
 
-import functools
+import math
 
 import attrs
 import numpy as np
 import oracle
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from rules import Winner
-from scipy import optimize, stats
+from scipy import stats
 
 import multiarm as ma
+from multiarm.conduct import estimates as estimation
+from multiarm.conduct.courses import course_of
 
+MEASURES = ("difference", "risk_ratio", "odds_ratio")
 TRIAL = ma.Trial(arms=1, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2)
 ONE_STAGE = ma.Fisher().design(attrs.evolve(TRIAL, stages=1), n=15)
+TWO_STAGES = ma.ExactBinomial().design(TRIAL, n=19, f1=0, e1=6, f2=5)
+
+
+def three_looks(**fields):
+    rows = [
+        list(map(int, row.split()))
+        for row in (
+            "2 4 4 5 5 6 6 7 9 11 12 12",
+            "2 5 6 7 8 8 9 9 11 12 13 13 14 16 17 18 19 20 22 22 22 23 23",
+            "3 6 8 10 10 10 11 11 12 12 12 12",
+            "3 6 7 10 11 13 14 15 16 17 17 18 19 19 20 20 21 22 22 22 22 23 23",
+            "3 6 6 9 9 10 12 13 14 16 17 17 19 20 21 22 23 24 "
+            "25 26 27 28 28 30 30 31 31 33 33 33 33 34 34 34",
+        )
+    ]
+    trial = attrs.evolve(TRIAL, arms=2, stages=3, **fields)
+    return ma.Tailored().design(trial, n=11, stay=rows[:2], reject=rows[2:4], final=rows[4])
+
+
+def ends(estimate):
+    return estimate.low, estimate.high
 
 
 def test_the_reference_values():
-    design = ma.ExactBinomial().design(TRIAL, n=19, f1=0, e1=6, f2=5)
-    (found,) = design.final([4, 8], [4, 9]).estimates()
+    (found,) = TWO_STAGES.final([4, 8], [4, 9]).estimates()
     assert (found.unbiased_control, found.unbiased_arm, found.p_value) == pytest.approx(
         (0.22989, 0.41880, 0.02407), abs=1e-5
     )
-    assert (found.difference, found.low, found.high) == pytest.approx(
-        (9 / 38, 0.002, 0.428), abs=1e-3
-    )
+    assert found.observed == found.difference == pytest.approx(9 / 38)
+    assert (found.median, *ends(found)) == pytest.approx((0.227, 0.002, 0.428), abs=5e-4)
     (found,) = ONE_STAGE.final([7, 12]).estimates()
     assert found.p_value == pytest.approx(0.03411, abs=1e-5)
-    assert (found.low, found.high) == pytest.approx((-0.024, 0.637), abs=1e-3)
+    assert ends(found) == pytest.approx((-0.024, 0.637), abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("analysis", "measure", "expected"),
+    [
+        (ONE_STAGE.final([7, 12]), "risk_ratio", (12 / 7, 0.964, 3.834)),
+        (ONE_STAGE.final([7, 12]), "odds_ratio", (32 / 7, 0.899, 63.55)),
+        (TWO_STAGES.final([4, 8], [4, 9]), "risk_ratio", (17 / 8, 1.005, 5.357)),
+        (TWO_STAGES.final([4, 8], [4, 9]), "odds_ratio", (85 / 28, 1.010, 15.78)),
+    ],
+    ids=range(4),
+)
+def test_the_reference_ratios(analysis, measure, expected):
+    (found,), (plain,) = analysis.estimates(measure=measure), analysis.estimates()
+    assert (found.observed, *ends(found)) == pytest.approx(expected, rel=5e-4)
+    assert found.measure == measure
+    for name in ("difference", "unbiased", "unbiased_control", "unbiased_arm", "p_value"):
+        assert getattr(found, name) == getattr(plain, name)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("stages", "expected"),
+    [
+        (
+            [[2, 5, 0], [2, 4, None], [3, 6, None]],
+            [(-0.024, 0.472), (-0.024, 0.478), (-0.029, 0.489)],
+        ),
+        ([[2, 5, 0], [2, 7, None]], [(0.044, 0.604), (0.044, 0.605), (0.028, 0.639)]),
+    ],
+)
+def test_the_reference_intervals_after_three_looks(stages, expected):
+    alone, together = three_looks(stopping="separate").look(stages), three_looks().look(stages)
+    found = [
+        estimation.estimates([course_of(x.record, 1, "A")], estimation.Request(repeated=repeated))[
+            0
+        ]
+        for x, repeated in ((alone, False), (together, False), (together, True))
+    ]
+    assert np.array([ends(x) for x in found]) == pytest.approx(np.array(expected), abs=5e-4)
 
 
 @pytest.mark.parametrize(
@@ -48,106 +112,208 @@ def test_no_events_and_all_events(x0, x1):
     assert found.high - found.low < 0.5
 
 
-@pytest.mark.parametrize(("x0", "n0", "x1", "n1"), [(1, 7, 6, 9), (0, 10, 0, 4), (11, 12, 5, 13)])
-def test_the_interval_is_the_outermost_of_a_fine_scan(x0, n0, x1, n1):
-    control, arm = np.ogrid[: n0 + 1, : n1 + 1]
+@pytest.mark.parametrize(
+    ("counts", "measure", "observed", "bounded"),
+    [
+        ([0, 5], "risk_ratio", math.inf, (True, False)),
+        ([5, 0], "risk_ratio", 0, (False, True)),
+        ([15, 15], "risk_ratio", 1, (True, True)),
+        ([9, 15], "odds_ratio", math.inf, (True, False)),
+        ([15, 9], "odds_ratio", 0, (False, True)),
+    ],
+)
+def test_a_ratio_with_an_empty_cell(counts, measure, observed, bounded):
+    (found,) = ONE_STAGE.final(counts).estimates(measure=measure)
+    assert found.observed == observed
+    assert (found.low > 0, found.high < math.inf) == bounded
+    assert found.low < found.median < found.high
 
-    def accepted(d):
-        values, p = (
-            ma.score_statistic(control, n0, arm, n1, d),
-            np.linspace(max(0, -d), min(1, 1 - d), 400),
+
+@pytest.mark.parametrize(
+    ("count", "measure"), [(0, "risk_ratio"), (0, "odds_ratio"), (15, "odds_ratio")]
+)
+def test_data_that_say_nothing_of_a_ratio(count, measure):
+    (found,) = ONE_STAGE.final([count, count]).estimates(measure=measure)
+    assert ends(found) == (0, math.inf)
+    assert np.isnan([found.observed, found.median]).all()
+
+
+def test_the_ratios_of_a_bad_outcome_are_of_that_outcome():
+    lower = ma.Fisher().design(attrs.evolve(ONE_STAGE.trial, better="lower", p_ess=0.6), n=15)
+    for measure in MEASURES:
+        (found,) = lower.final([12, 7]).estimates(measure=measure)
+        (same,) = ONE_STAGE.final([12, 7]).estimates(measure=measure)
+        assert (found.observed, found.median, *ends(found)) == (
+            same.observed,
+            same.median,
+            *ends(same),
         )
-        first, second = (
-            stats.binom.pmf(control, n0, p),
-            stats.binom.pmf(arm.T, n1, np.clip(p + d, 0, 1)),
-        )
-        tails = (values >= values[x0, x1] - 1e-9, values <= values[x0, x1] + 1e-9)
-        return min(((first.T @ tail) * second.T).sum(axis=1).max() for tail in tails) > 0.025
-
-    (found,) = ONE_STAGE.final([x0, x1], sizes=[n0, n1]).estimates()
-    outside = [
-        d for d in np.arange(-0.9987, 1, 0.004) if not found.low - 1e-3 < d < found.high + 1e-3
-    ]
-    assert not any(map(accepted, outside))
-    assert any(accepted(found.low + x) for x in (1e-5, 1e-4, 1e-3))
-    assert any(accepted(found.high - x) for x in (1e-5, 1e-4, 1e-3))
+        assert found.p_value == pytest.approx(0.03411, abs=1e-5)
 
 
-@pytest.mark.parametrize("d", [-0.6, -0.2, 0.05, 0.4])
-def test_the_score_statistic_uses_the_most_likely_rates(d):
-    for x0, x1 in oracle.counts([5, 3]):
-        best = optimize.minimize_scalar(
-            lambda p, x0=x0, x1=x1: (
-                -stats.binom.logpmf(x0, 5, p) - stats.binom.logpmf(x1, 3, p + d)
-            ),
-            bounds=(max(0, -d), min(1, 1 - d)),
-            options={"xatol": 1e-10},
-        ).x
-        error = np.sqrt(best * (1 - best) / 5 + (best + d) * (1 - best - d) / 3)
-        assert ma.score_statistic(x0, 5, x1, 3, d) == pytest.approx(
-            (x1 / 3 - x0 / 5 - d) / error, abs=1e-5
-        )
+def test_the_rule_is_mirrored_for_a_bad_outcome():
+    trial = attrs.evolve(TRIAL, better="lower", p_ess=0.8)
+    analysis = ma.ExactBinomial().design(trial, n=19, f1=0, e1=6, f2=5).final([15, 11], [15, 10])
+    (found,) = analysis.estimates(measure="odds_ratio")
+    assert (1 / found.high, 1 / found.low) == pytest.approx((1.010, 15.78), rel=5e-4)
+
+
+def test_the_median_lies_in_the_interval_where_the_unbiased_estimate_does_not():
+    design = ma.optimise(attrs.evolve(TRIAL, arms=2), "fisher").design
+    found = design.final([4, 9, 7], [7, 10, 1]).estimates()[1]
+    assert found.low < found.median < found.high < found.unbiased
+    assert found.median == pytest.approx(found.observed, abs=0.05)
+
+
+@pytest.mark.slow
+@settings(max_examples=10)
+@given(st.integers(0, 15), st.integers(0, 15), st.sampled_from(MEASURES), st.floats(0.001, 0.9))
+def test_intervals_are_nested_around_one_median(x0, x1, measure, level):
+    analysis = ONE_STAGE.final([x0, x1])
+    (inner,), (outer,) = (analysis.estimates(x, measure=measure) for x in (level, 0.95))
+    assert outer.low <= inner.low < inner.high <= outer.high
+    if ends(outer) != (0, math.inf):
+        assert inner.low <= inner.median == outer.median <= inner.high
+
+
+def test_repeated_figures_are_given_where_no_others_hold():
+    design = ma.ExactBinomial().design(
+        attrs.evolve(TRIAL, arms=2, futility="non-binding"), n=5, f1=0, e1=4, f2=2
+    )
+    assert [x.repeated for x in design.interim([1, 3, 0]).estimates()] == [True, True]
+    overruled = design.final([1, 3, 0], [1, 3, 2])
+    withdrawn = design.final([1, 3, 2], [1, 3, None], withdrawn=[2])
+    for analysis, word in ((overruled, "past any drop"), (withdrawn, "withdrawal")):
+        found = analysis.estimates()
+        assert [x.repeated for x in found] == [False, True]
+        assert word in found[1].notes[0]
+    assert withdrawn.estimates(repeated=True)[1] == withdrawn.estimates()[1]
+
+
+def look(design, stages, sizes):
+    counts, patients = (np.where(sizes, rows, None).tolist() for rows in (stages, sizes))
+    return design.look(counts, sizes=patients)
+
+
+def every_trial(design, late, stages=(), sizes=()):
+    """Each way for a trial to end: its analysis, and its sizes and counts as ``[stage, arm]``.
+
+    Just after it leaves, the first arm has ``late`` more patients; so has the control, if alone.
+    """
+    arms, seen = design.trial.arms, len(stages)
+    going, added = [True] * arms, [0] * (arms + 1)
+    if stages:
+        analysis = look(design, stages, sizes)
+        going = [word == "continue" for word in analysis.decisions]
+    if any(going):
+        control, arm = (each[seen] for each in design.schedule)
+        added = [control, *(arm * x for x in going)]
+    if not going[0] and analysis.stages[0] == seen < design.trial.stages:
+        added[:2] = late if arms == 1 else added[0], late
+    if not any(added):
+        yield analysis, sizes, stages
+        return
+    for counts in oracle.counts(added):
+        yield from every_trial(design, late, (*stages, counts), (*sizes, added))
+
+
+def masses(trials, rates):
+    return np.array(
+        [
+            math.prod(oracle.chance(n, x, rates) for n, x in zip(sizes, stages, strict=True))
+            for _, sizes, stages in trials
+        ]
+    )
+
+
+def small(stages, **fields):
+    """One patient an arm in each stage. Only a lead of two rejects early."""
+    trial = attrs.evolve(TRIAL, stages=stages, **fields)
+    counts = [np.arange(n + 1) for n in range(1, stages + 1)]
+    cuts = [np.minimum(x + 2, len(x)).tolist() for x in counts]
+    stay = [x.tolist() for x in counts[:-1]]
+    return ma.Tailored().design(trial, n=1, stay=stay, reject=cuts[:-1], final=cuts[-1])
+
+
+def two_stages(family, parameters, **fields):
+    return family.design(attrs.evolve(TRIAL, **fields), **parameters)
+
+
+SMALL = {
+    "fisher": lambda: two_stages(ma.Fisher(), {"n": 2, "f1": -1, "alpha1": 0.2}, alpha=0.3),
+    "two arms": lambda: two_stages(
+        ma.ExactBinomial(), {"n": 2, "f1": -1, "e1": 2, "f2": 1}, arms=2
+    ),
+    "margin": lambda: two_stages(
+        ma.ExactBinomial(),
+        {"n": 3, "f1": -1, "e1": 2, "f2": 1},
+        margin=0.2,
+        better="lower",
+        p_ess=0.5,
+    ),
+    "selection": lambda: two_stages(Winner(), {"n": 2, "f1": -1, "e1": 3, "e2": 2}, arms=2),
+    "three looks": lambda: small(3, arms=2),
+    "four looks": lambda: small(4, arms=2),
+    "separate": lambda: small(3, arms=2, stopping="separate"),
+    "five looks": lambda: small(5),
+}
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("family", "fields", "parameters", "sizes1", "late"),
+    ("name", "late"), [*((name, 0) for name in SMALL), ("fisher", 1), ("three looks", 1)]
+)
+def test_the_unbiased_rates_have_no_bias(name, late):
+    design = SMALL[name]()
+    trials = list(every_trial(design, late))
+    found = np.array([estimation.unbiased_rates(course_of(x.record, 1, "A")) for x, *_ in trials])
+    for rates in ([0.2, 0.7, 0.6], [0.5, 0.1, 0.9], [0.0, 1.0, 0.3]):
+        expected = design.trial.flip(np.array(rates[:2]))
+        mass = masses(trials, rates[: design.trial.arms + 1])
+        assert mass @ found == pytest.approx(expected, abs=1e-10)
+
+
+def true_value(measure, p0, p1):
+    if measure == "difference":
+        return p1 - p0
+    return p1 / p0 if measure == "risk_ratio" else p1 * (1 - p0) / p0 / (1 - p1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "measure", "repeated", "late"),
     [
-        (ma.Fisher(), {"alpha": 0.3}, {"n": 3, "f1": -1, "alpha1": 0.1}, [3, 3], 0),
-        (ma.Fisher(), {"alpha": 0.3}, {"n": 2, "f1": -1, "alpha1": 0.1}, [3, 2], 1),
-        (ma.ExactBinomial(), {"arms": 2}, {"n": 2, "f1": -1, "e1": 2, "f2": 1}, [2, 2, 2], 0),
-        (
-            ma.ExactBinomial(),
-            {"margin": 0.2, "better": "lower", "p_ess": 0.5},
-            {"n": 3, "f1": -1, "e1": 2, "f2": 1},
-            [3, 3],
-            0,
-        ),
-        (Winner(), {"arms": 2}, {"n": 2, "f1": -1, "e1": 3, "e2": 2}, [2, 2, 2], 0),
+        ("fisher", "odds_ratio", False, 1),
+        ("margin", "risk_ratio", False, 0),
+        ("selection", "risk_ratio", False, 0),
+        ("three looks", "difference", False, 0),
+        ("three looks", "odds_ratio", True, 0),
     ],
 )
-def test_no_bias_a_valid_p_value_and_coverage(family, fields, parameters, sizes1, late):
-    trial = attrs.evolve(TRIAL, **fields)
-    design, ends = family.design(trial, **parameters), []
+def test_coverage_and_a_valid_p_value(name, measure, repeated, late):
+    design, known = SMALL[name](), {}
+    request = estimation.Request(0.6, False, measure, repeated)
 
-    @functools.cache
-    def estimate(first, second, later):
-        given = (
-            [x if n else None for x, n in zip(row, later, strict=True)] for row in (second, later)
-        )
-        return design.final(first, next(given), (sizes1, next(given))).estimates(0.8)[0]
+    def figures(analysis):
+        course = course_of(analysis.record, 1, "A")
+        key = course.reached, course.successes, course.late, course.continues[0].tobytes()
+        if key not in known:
+            (known[key],) = estimation.estimates([course], request)
+        return known[key].p_value, *ends(known[key])
 
-    for first in oracle.counts(sizes1):
-        going = [
-            k
-            for k, word in enumerate(design.interim(first, sizes1).decisions, 1)
-            if word == "continue"
-        ]
-        later = tuple(oracle.stage_sizes(design, going) if going else [late] * len(sizes1))
-        for second in oracle.counts(later):
-            # The other arm's stage two has no part in this arm's figures.
-            ends.append(
-                (
-                    [*sizes1, *later],
-                    first + second,
-                    estimate(first, (*second[:2], 0)[: len(later)], later),
-                )
-            )
-    figures = np.array(
-        [
-            [x.unbiased_control, x.unbiased_arm, x.unbiased, x.p_value, x.low, x.high]
-            for *_, x in ends
-        ]
-    )
-    for p0, p1 in np.array(list(oracle.counts([5, 5]))) / 5:
-        rates = [p0, p1, 0.6][: len(sizes1)] * 2
-        mass = np.array([oracle.chance(n, x, rates) for n, x, _ in ends])
-        assert mass @ figures[:, :3] == pytest.approx([p0, p1, p1 - p0], abs=1e-10)
-        assert mass @ ((figures[:, 4] <= p1 - p0) & (p1 - p0 <= figures[:, 5])) >= 0.8
-        # An arm that went on cannot show how many late outcomes it would have had.
-        if trial.true_nulls(np.array([p0, p1]))[0] and not late:
-            assert all(mass @ (figures[:, 3] <= a) <= a + 1e-9 for a in set(figures[:, 3]))
-    assert figures[:, 3].min() < 0.1
+    trials = list(every_trial(design, late))
+    p_value, low, high = np.array([figures(analysis) for analysis, *_ in trials]).T
+    misses = []
+    for p0, p1 in (np.array(list(oracle.counts([6, 6]))) + 0.5) / 7:
+        rates = np.array([p0, p1, 0.6][: design.trial.arms + 1])
+        mass, truth = masses(trials, rates), true_value(measure, p0, p1)
+        misses.append([mass @ (truth < low), mass @ (truth > high)])
+        if design.trial.true_nulls(rates)[0] and not late:
+            assert all(mass @ (p_value <= a) <= a + 1e-9 for a in set(p_value))
+    assert 0.1 < np.sum(misses, axis=1).max() <= 0.4
+    # An arm that went on cannot show how many late outcomes it would have had.
+    if not late:
+        assert np.max(misses) <= 0.2
 
 
 def test_simultaneous_figures_and_a_p_value_that_disagrees():
@@ -168,6 +334,16 @@ def test_simultaneous_figures_and_a_p_value_that_disagrees():
         "drop_at",
     )
     assert analysis.table(0.975)["low"][0] == alone.low
-    assert all(x.repeated for x in design.interim([1, 4, 1]).estimates())
-    with pytest.raises(ma.InvalidInput, match="level must be"):
-        analysis.estimates(95)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"level": 95}, "level must be"),
+        ({"measure": "hazard_ratio"}, "measure must be.*risk_ratio.*hazard_ratio"),
+        ({"repeated": "yes"}, "repeated must be"),
+    ],
+)
+def test_bad_arguments(arguments, message):
+    with pytest.raises(ma.InvalidInput, match=message):
+        ONE_STAGE.final([7, 12]).estimates(**arguments)
