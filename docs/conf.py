@@ -30,7 +30,8 @@ doctest_global_setup = f"""
 import contextlib, shutil, tempfile
 _page = contextlib.ExitStack()
 _page.enter_context(contextlib.chdir(_page.enter_context(tempfile.TemporaryDirectory())))
-shutil.copy({str(Path(__file__).parent / "examples" / "patients.csv")!r}, ".")
+for _name in ("patients.csv", "adrs.csv"):
+    shutil.copy({str(Path(__file__).parent / "examples")!r} + "/" + _name, ".")
 """
 doctest_global_cleanup = "_page.close()"
 

@@ -195,6 +195,9 @@ def test_files_that_are_not_read_are_named(path):
     FRAME.to_csv(path, compression="gzip")
     with pytest.raises(ma.InvalidInput, match="compressed archive"):
         ma.read_patients(path)
+    path.write_bytes(b"\xd0\xcf\x11\xe0" + bytes(500))
+    with pytest.raises(ma.InvalidInput, match="xls or password-protected"):
+        ma.read_patients(path)
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("trial.csv", FRAME.to_csv())
     with pytest.raises(ma.InvalidInput, match="zip archive, but not"):

@@ -255,7 +255,7 @@ def read_patients(
     ----------
     source
         A pandas DataFrame, or the path of a file: CSV or TSV; or, with the ``formats`` extra,
-        Excel, Stata, SPSS, SAS or SAS transport. The content tells which, not the name.
+        Excel (.xlsx), Stata, SPSS, SAS or SAS transport. The content tells which, not the name.
     arm, outcome, stage
         The names of these columns, if they are not called so. In an ADaM table the first two
         are TRT01P or TRTP, and AVALC. A one-stage trial needs no stage.

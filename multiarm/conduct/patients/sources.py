@@ -13,9 +13,13 @@ from multiarm.conduct.patients.columns import Columns
 from multiarm.conduct.patients.table import Column, Table, decoded, text
 from multiarm.errors import InvalidInput
 
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_ZIP = b"PK\x03\x04"
 # How files start that may hold patients, but are not read.
 _UNREAD = {
+    # An .xls file has no checksum, so a damaged one would lose rows unseen.
+    (b"\xd0\xcf\x11\xe0",): (
+        "an .xls or password-protected workbook: save it as .xlsx or CSV, with no password"
+    ),
     (b"\x1f\x8b", b"\xfd7zXZ", b"BZh91AY", b"7z\xbc\xaf", b"Rar!\x1a"): (
         "a compressed archive, or R's data: unpack it, or save the table as CSV"
     ),
@@ -30,7 +34,7 @@ def from_bytes(
     data: bytes, columns: Columns, sheet: str | None, encoding: str | None, words: Iterable[str]
 ) -> Table:
     """Read a file, whatever its name. ``words`` are values that it is expected to hold."""
-    if data.startswith(_WORKBOOKS):
+    if data.startswith(_ZIP):
         return workbooks.read(data, sheet, columns)
     if sheet is not None:
         raise InvalidInput("it is not a workbook, so leave out sheet= (--sheet)")

@@ -1,4 +1,4 @@
-"""Read the sheet of patients in an Excel workbook."""
+"""Read the sheet of patients in an .xlsx workbook."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _SHARED_TEXT = re.compile(rb"""t=["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d{1,9})""")
 
 def _damaged(cause: object) -> InvalidInput:
     return InvalidInput(
-        f"it is a damaged or password-protected workbook: save it again as .xlsx or CSV ({cause})"
+        f"it is a damaged workbook: save it again as .xlsx or CSV ({cause})"
     )
 
 
@@ -125,8 +125,7 @@ def _table(sheet: Any, columns: Columns) -> Table:
 
 def read(data: bytes, sheet: str | None, columns: Columns) -> Table:
     """The table of patients, wherever it starts on its sheet."""
-    if data.startswith(b"PK"):
-        _check_archive(data)
+    _check_archive(data)
     calamine = checks.optional_module("python_calamine", "formats")
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
