@@ -22,9 +22,9 @@ def restricted_rate(control: Floats, arm: Floats, ratio: Floats, difference: flo
     d, a = difference, 1 + ratio
     b = (d * (ratio + 2) - a - control - ratio * arm) / (3 * a)
     c = (d * d - d * (a + 2 * control) + control + ratio * arm) / a
-    v = b**3 - b * c / 2 + control * d * (1 - d) / (2 * a)
+    v = b * b * b - b * c / 2 + control * d * (1 - d) / (2 * a)
     u = np.sqrt(np.maximum(b * b - c / 3, 1e-200))
-    root = 2 * u * np.cos((np.pi + np.arccos(np.clip(v / u**3, -1, 1))) / 3) - b
+    root = 2 * u * np.cos((np.pi + np.arccos(np.clip(v / (u * u * u), -1, 1))) / 3) - b
     return np.clip(root, max(0.0, -d), min(1.0, 1 - d))
 
 
