@@ -92,6 +92,10 @@ def analyse(arguments: Namespace) -> None:
         files.check_writable(arguments.report, [arguments.file, arguments.data])
     level = checks.probability("level", 0.95 if arguments.level is None else arguments.level)
     asked: dict[str, Any] = {"level": level, "simultaneous": arguments.simultaneous}
+    if arguments.measure is not None:
+        asked["measure"] = arguments.measure
+    if arguments.repeated:
+        asked["repeated"] = True
     analysis = _analysis(arguments, multiarm.load(arguments.file))
     if arguments.report is not None:
         multiarm.report(analysis, arguments.report, plots=not arguments.no_plots, **asked)
@@ -107,6 +111,9 @@ def analyse(arguments: Namespace) -> None:
             name: getattr(analysis, name)
             for name in ("stopped", "guarantee", "reject_counts", "drop_counts")
         }
+        more |= {"conclusions": analysis.conclusions, "history": list(analysis.history)}
+        if (accounting := analysis.accounting) is not None:
+            more["accounting"] = attrs.asdict(accounting) | {"analysed": accounting.analysed}
         more |= {name: table[name] for name in table.columns if name.startswith("conditional")}
         more |= asked | {"estimates": [attrs.asdict(x) for x in estimates]} if estimates else {}
         print_json(
@@ -114,5 +121,7 @@ def analyse(arguments: Namespace) -> None:
         )
         return
     print_table(arguments, table)
+    if analysis.accounting is not None:
+        tell(str(analysis.accounting))
     for note in notes:
         tell(note)

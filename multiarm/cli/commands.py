@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -24,8 +24,9 @@ from multiarm.trial import Trial
 _KINDS = ("family", "control", "optimiser", "criterion")
 
 
-def _trial(arguments: Namespace) -> Trial:
+def _trial(arguments: Namespace, stages: Any) -> Trial:
     given = {name: getattr(arguments, name) for name in attrs.fields_dict(Trial)}
+    given["stages"] = stages
     if arguments.non_binding:
         if given["futility"] is False:
             raise InvalidInput("--non-binding needs a futility rule, so not --no-futility")
@@ -36,6 +37,18 @@ def _trial(arguments: Namespace) -> Trial:
         given["names"] = [name.strip() for name in given["names"][0].split(",")]
     required = ("arms", "alpha", "beta", "delta", "p_ess")
     return Trial(**{name: x for name, x in given.items() if x is not None or name in required})
+
+
+def _family(arguments: Namespace, settings: Mapping[str, Any]) -> str | None:
+    """The family that was named, or that its settings imply. None leaves it to the search."""
+    if arguments.family is not None:
+        return arguments.family
+    parameters = dict(arguments.parameters or ())
+    if "final" in parameters:
+        return "tailored"
+    if {*settings, *parameters} & {"spending", "drop", "reject"}:
+        return "spending"
+    return "fisher" if settings or parameters else None
 
 
 def _extensions(arguments: Namespace, kinds: Sequence[str] = _KINDS) -> dict[str, Any]:
@@ -52,8 +65,11 @@ def _extensions(arguments: Namespace, kinds: Sequence[str] = _KINDS) -> dict[str
         kind, _, name = target.partition(".")
         settings[checks.choice("--set's kind", kind, kinds)][name] = value
     names = {kind: getattr(arguments, kind) for kind in kinds}
-    if names.get("family", "") is None and (settings["family"] or arguments.parameters):
-        names["family"] = "fisher"
+    if "family" in kinds:
+        for name in ("spending", "drop"):
+            if (values := getattr(arguments, name)) is not None:
+                settings["family"][name] = values[0] if len(values) == 1 else values
+        names["family"] = _family(arguments, settings["family"])
     return {
         kind: None if name is None else registry.make(kind, name, settings[kind])
         for kind, name in names.items()
@@ -77,7 +93,7 @@ def _describe(design: Design) -> dict[str, Any]:
         "n": design.n,
         "n2": design.n2,
         "max_n": design.max_n,
-        "sizes": design.sizes._asdict(),
+        "schedule": design.schedule._asdict(),
         "rules": design.rules(),
         "ess_null": oc.ess[0],
         "ess_alt": oc.ess[1],
@@ -88,6 +104,8 @@ def _describe(design: Design) -> dict[str, Any]:
         "min_power": _extreme(design.min_power()),
         "operating_characteristics": list(oc.table()),
     }
+    if trial.stages <= 2:
+        described["sizes"] = design.sizes._asdict()
     if trial.null_range != trial.all_null_rates:
         described["max_fwer_all_rates"] = _extreme(
             design.max_fwer(control, p_null=trial.all_null_rates)
@@ -97,7 +115,7 @@ def _describe(design: Design) -> dict[str, Any]:
 
 def design(arguments: Namespace) -> None:
     """Find the optimal design for a trial."""
-    trial, made = _trial(arguments), _extensions(arguments)
+    trial, made = _trial(arguments, arguments.stages), _extensions(arguments)
     if arguments.save is not None:
         files.check_writable(arguments.save)
     tables: dict[str, Table] = {}
@@ -132,11 +150,13 @@ def design(arguments: Namespace) -> None:
 
 
 def compare(arguments: Namespace) -> None:
-    """Tabulate a trial's best design in each family, and in one stage."""
-    trial = _trial(arguments)
-    print_table(
-        arguments, multiarm.compare(trial, **_extensions(arguments, ("control", "criterion")))
-    )
+    """Tabulate a trial's best design in each family, and with other numbers of stages."""
+    counts = arguments.stages if isinstance(arguments.stages, list) else None
+    trial = _trial(arguments, None if counts else arguments.stages)
+    made = _extensions(arguments, ("control", "criterion"))
+    families = arguments.family and [name for x in arguments.family for name in x.split(",")]
+    table = multiarm.compare(trial, **made, stages=counts, families=families)
+    print_table(arguments, table)
 
 
 def evaluate(arguments: Namespace) -> None:
@@ -146,9 +166,12 @@ def evaluate(arguments: Namespace) -> None:
     if arguments.simulate is None:
         if arguments.seed is not None:
             raise InvalidInput("--seed needs --simulate: exact evaluation is not random")
+        if arguments.sizes is not None:
+            raise InvalidInput("--sizes needs --simulate: exact evaluation is at the planned sizes")
         print_table(arguments, loaded.evaluate(rates).table())
         return
-    simulation = loaded.simulate(rates, arguments.simulate, arguments.seed)
+    other = {} if arguments.sizes is None else {"sizes": arguments.sizes}
+    simulation = loaded.simulate(rates, arguments.simulate, arguments.seed, **other)
     tell(f"Simulated {simulation.replicates} trials a row with seed {simulation.seed}")
     print_table(arguments, simulation.table())
 

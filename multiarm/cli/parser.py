@@ -26,7 +26,8 @@ _TRIAL = {
     "--ratio some RATIO": "an arm's size over the control's, such as 1/3: one, or one a stage",
     "--stage-ratio value RATIO": "with two stages, the second's size over the first's, or 'free' "
     "(default: 1)",
-    "--stages value STAGES": "looks at the data, the last included: 1 to 5 (default: 2)",
+    "--stages commas STAGES": "looks at the data, the last included: 1 to 5 (default: 2); "
+    "compare takes several, such as 1,2,3",
     "--timing list SHARE": "each look's share of the patients so far, such as 0.25 0.5 1, which "
     "also sets --stages (default: equal stages)",
     "--dropout value SHARE": "share expected to give no outcome, for the numbers to enrol",
@@ -43,8 +44,11 @@ _TRIAL = {
     "--names texts NAME": "the control's name, then each arm's",
 }
 _SEARCH = {
-    "--family text NAME": "fisher, tailored or binomial (default: fisher if it serves, else "
-    "tailored)",
+    "--family text NAME": "tailored, spending, fisher or binomial (default: chosen for the trial)",
+    "--spending list ALPHA": "the spending family's function: obrien-fleming (the default), "
+    "pocock, or the alpha spent by each look",
+    "--drop list Z": "the spending family's futility boundary: one z, one an interim, or none "
+    "(default: 0)",
     "--control text NAME": "strong (the default) or weak",
     "--optimiser text NAME": "exhaustive (the default), grid or annealing",
     "--criterion text NAME": "what to minimise (default: weighted)",
@@ -56,7 +60,7 @@ _SEARCH = {
     "--set setting KIND.NAME=VALUE": "any other argument of the family, control, optimiser or "
     "criterion, such as control.conditional=true or optimiser.alpha1=0.05,0.1",
     "--parameters settings NAME=VALUE": "build this design instead of searching, such as n=39 "
-    "alpha1=0.07 beta1=0.17",
+    "alpha1=0.07 beta1=0.17, or z boundaries as in n=16 reject=3.2,2.14,1.64 drop=0,0.5",
 }
 _OUTPUT = {
     "--admissible on": "also list the designs that are best for some weights",
@@ -70,6 +74,7 @@ _EVALUATE = {
     "effective, and all)",
     "--simulate value REPLICATES": "simulate so many trials instead",
     "--seed value SEED": "seed for the simulation",
+    "--sizes rows N": "simulate with these patients in a stage, control first; repeat for each",
 }
 _ANALYSE = {
     "--data text FILE": "a file with one row a patient, in place of the counts: CSV, Excel, "
@@ -80,9 +85,11 @@ _ANALYSE = {
     "--withdrawn texts ARM": "arms stopped by choice, by name or by number from 1, as in "
     "Oral, or Oral=2 for after look 2",
     "--level value LEVEL": "the two-sided confidence level (default: 0.95)",
+    "--measure text MEASURE": "difference (the default), risk_ratio or odds_ratio",
+    "--repeated on": "give repeated p-values and intervals, which hold whyever the trial stopped",
     "--simultaneous on": "make p-values and intervals hold for all arms at once",
     "--report text HTML": "also write a results report",
-    "--no-plots on": "leave out the report's plot, which needs the plot extra",
+    "--no-plots on": "leave out the report's plots, which need the plot extra",
 }
 _TWO_STAGES = {
     "--stage1 list X": "the first --stage",
@@ -159,6 +166,7 @@ def make_parser() -> argparse.ArgumentParser:
         for x in _SEARCH
         if x.startswith(("--control", "--criterion", "--weights", "--set"))
     }
+    shared["--family texts NAME"] = "compare only these, however slow (default: all)"
     for made, search in ((design, _SEARCH), (compare, shared)):
         _add(made.add_argument_group("the trial (required)"), _REQUIRED, required=True)
         _add(made.add_argument_group("the trial (optional)"), _TRIAL)

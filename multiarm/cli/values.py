@@ -80,6 +80,7 @@ KINDS: dict[str, dict[str, Any]] = {
     "text": {},
     "texts": {"nargs": "+"},
     "value": {"type": value},
+    "commas": {"type": lambda text: _one_or_many([text])},
     "list": {"action": _List},
     "some": {"action": _List, "const": _one_or_many},
     "rows": {"action": _Rows},
