@@ -1,4 +1,4 @@
-"""A probability along a line of control rates, known from its values at a few of them."""
+"""A chance as a curve over the control's rate, known everywhere from its values at a few rates."""
 
 from __future__ import annotations
 
@@ -14,15 +14,25 @@ from multiarm.trial import Trial
 _FINER = 12
 
 
-class Curve:
-    """Nodes over some ranges of control rates that fix any chance among so many patients."""
+class Nodes:
+    """Control rates, in some ranges, whose values fix any chance among so many patients.
+
+    The curve through them is within about ``error`` of the chance. ``extra`` multiplies their
+    number. ``noise`` is the most by which a value at a node may be wrong.
+    """
 
     def __init__(
-        self, ranges: Sequence[tuple[float, float]], patients: int, extra: int = 1
+        self,
+        ranges: Sequence[tuple[float, float]],
+        patients: int,
+        extra: int = 1,
+        error: float = 1e-11,
+        noise: float = 0.0,
     ) -> None:
         single = all(low == high for low, high in ranges)
-        degree, self.error = chebyshev.degree_for(0 if single else patients, 1e-11)
+        degree, error = chebyshev.degree_for(0 if single else patients, error)
         self.ranges, self.degree = ranges, degree * extra
+        self.error = chebyshev.combined_error([0, self.degree], [noise, error])
         self.p = np.concatenate(
             [np.clip(a + (b - a) * chebyshev.nodes(self.degree), a, b) for a, b in ranges]
         )
@@ -47,17 +57,18 @@ class Curve:
 
 def null_ranges(trial: Trial) -> list[tuple[float, float]]:
     """The control rates at which errors count, in pieces on which the null's edge is straight."""
-    beyond = trial.margin < 0 and trial.p_null is None
-    return [trial.null_range, *[(trial.null_range[1], 1.0)] * beyond]
+    if trial.margin < 0 and trial.p_null is None:
+        return [trial.null_range, (trial.null_range[1], 1.0)]
+    return [trial.null_range]
 
 
 def dropping(trial: Trial, sizes: Sequence[int], delta: float) -> Callable[[Ints], float]:
     """The largest chance over ``p_power`` that an effective arm falls below given cuts."""
-    curve = Curve([trial.power_range], sum(sizes), extra=2)
-    control, kept = (
-        binomial.pmfs(sizes[0], curve.p),
-        binomial.survivals(sizes[1], np.clip(curve.p + delta, 0, 1)),
-    )
-    return lambda cuts: curve.bracket(1 - (control * kept.take(cuts, 1, mode="clip")).sum(axis=1))[
-        0
-    ]
+    nodes = Nodes([trial.power_range], sum(sizes), extra=2)
+    control = binomial.pmfs(sizes[0], nodes.p)
+    kept = binomial.survivals(sizes[1], np.clip(nodes.p + delta, 0, 1))
+
+    def largest(cuts: Ints) -> float:
+        return nodes.bracket(1 - (control * kept.take(cuts, 1, mode="clip")).sum(axis=1))[0]
+
+    return largest

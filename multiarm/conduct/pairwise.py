@@ -4,29 +4,36 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
 from typing import Any, Protocol
 
 import numpy as np
 
-from multiarm.conduct import first_stage, second_stage
-from multiarm.conduct.first_stage import Cuts, Levels
+from multiarm.conduct import replanning
+from multiarm.conduct.drafts import Draft, draft
 from multiarm.conduct.procedure import ArmPlan, Conducted, Onward, Procedure
+from multiarm.conduct.replanning import Levels
 from multiarm.evaluation.pairwise import PairwiseRule
 from multiarm.evaluation.rules import Comparison
-from multiarm.kernels import binomial
-from multiarm.kernels.carry import carry, extended, fewest_beyond
+from multiarm.kernels import binomial, sequential
+from multiarm.kernels.paths import Group
+from multiarm.kernels.plan import Cuts, Schedule
+from multiarm.support.progress import Progress
 from multiarm.support.values import Floats, Ints
 
-# Outcomes of stage one whose second-stage cuts are kept, for those who simulate.
+# The plans that are kept, each for one state of a trial, so that a simulation can use them again.
 _KEPT = 20_000
+
+#: The plans of the arms that are still in, by their numbers.
+Plans = dict[int, ArmPlan]
 
 
 class Adaptable(Conducted, PairwiseRule, Protocol):
     """What the procedure needs of a design."""
 
     @property
-    def planned_cuts(self) -> Any: ...
+    def decides_by_cuts(self) -> bool: ...
+    @property
+    def planned_cuts(self) -> Cuts: ...
     @property
     def error_levels(self) -> Levels: ...
 
@@ -39,6 +46,29 @@ def on_rates(
     return Comparison(arm / size - control_rate, reject / size - control_rate, drop)
 
 
+def _resized(schedule: Schedule, stage: int, control: int, arm: int) -> Schedule:
+    """A schedule with other sizes in one stage."""
+    each = zip(schedule, (int(control), int(arm)), strict=True)
+    return Schedule(*((*sizes[: stage - 1], size, *sizes[stage:]) for sizes, size in each))
+
+
+def _whole(before: ArmPlan, carried: Draft, rest: ArmPlan, control: int, arm: int) -> ArmPlan:
+    """An arm's plan from the start, given the ``rest`` of it and the successes before that.
+
+    Cuts that the trial can no longer meet are the draft's, so that the rows read as boundaries.
+    """
+    looks = carried.schedule.stages - rest.schedule.stages
+    rows = list(before.cuts.reject[:looks])
+    for cuts, (_, size) in zip(rest.cuts.reject, rest.schedule.looks, strict=True):
+        row = carried.reject(len(rows), 0)
+        reached = row[control : control + len(cuts)]
+        always, never = np.minimum(reached, arm), np.maximum(reached, arm + cuts)
+        reached[:] = np.where(cuts == 0, always, np.where(cuts > size, never, arm + cuts))
+        rows.append(row)
+    stay = carried.with_cuts(rows).cuts.stay
+    return ArmPlan(carried.schedule, Cuts([*before.cuts.stay[:looks], *stay[looks:]], rows))
+
+
 class PairwiseProcedure(Procedure):
     """Keeps strong control at other sizes, if the rule is monotone."""
 
@@ -46,23 +76,8 @@ class PairwiseProcedure(Procedure):
 
     def __init__(self, design: Adaptable, sizes1: Ints) -> None:
         super().__init__(design, sizes1)
-        self._later_cuts = functools.lru_cache(_KEPT)(self._find_later_cuts)
-
-    @functools.cached_property
-    def _cuts(self) -> list[Cuts]:
-        design = self.design
-        stay, reject = design.planned_cuts.stay, design.planned_cuts.reject
-        never = np.full(len(stay[0]), design.sizes.arm1 + 1)
-        plan = Cuts(stay[0], reject[0], reject[1] if len(reject) > 1 else never)
-        if self.as_planned:
-            return [plan] * self.trial.arms
-        return first_stage.adapt(
-            self.trial,
-            design.sizes,
-            plan,
-            design.error_levels,
-            self.sizes1.tolist(),
-        )
+        self._draft = functools.lru_cache(256)(self._find_draft)
+        self._fitted: dict[Any, list[ArmPlan]] = {}
 
     def keeps_to_plan(self, onward: Onward | None) -> bool:
         # A withdrawal only takes chances of rejection away.
@@ -71,107 +86,155 @@ class PairwiseProcedure(Procedure):
             (step.sizes == self.planned(step.stage, step.going)).all() for step in path
         )
 
-    def plan(self, arm: int, onward: Onward | None) -> ArmPlan | None:
+    @functools.cached_property
+    def _own_plan(self) -> ArmPlan:
         return ArmPlan(self.design.schedule, self.design.planned_cuts)
 
-    def crossings(self, arm, stage1, later):
-        if self.trial.stages <= 2 or later is None:
+    @functools.cached_property
+    def _first_plans(self) -> Plans:
+        """The plans once stage one's sizes are known."""
+        trial, own = self.trial, self._own_plan
+        plans = [own] * trial.arms
+        if not self.as_planned:
+            drafts = [
+                draft(trial, own, own, _resized(own.schedule, 1, self.sizes1[0], size), delta)
+                for size, delta in zip(self.sizes1[1:], trial.deltas, strict=True)
+            ]
+            plans = replanning.from_the_start(trial, own, drafts, self.design.error_levels)
+        return dict(enumerate(plans, 1))
+
+    def _find_draft(self, arm: int, schedule: Schedule) -> Draft:
+        delta = self.trial.deltas[arm - 1]
+        return draft(self.trial, self._own_plan, self._first_plans[arm], schedule, delta)
+
+    def _rest(self, plan: ArmPlan, onward: Onward, arm: int) -> ArmPlan:
+        """What is left of an arm's plan as it enters a stage, in the successes still to come."""
+        looks, (control, own) = onward.stage - 1, onward.so_far[[0, arm]]
+        later = plan.schedule.after(looks)
+        if plan is self._own_plan and not self.design.decides_by_cuts:
+            # Such a rule may weigh the two stages differently.
+            more = np.ogrid[: later.control[0] + 1, : later.arm[0] + 1]
+            found = self.design.compare_final(np.array(control), np.array(own), *more)
+            row = (~found.rejects((more[0].size, more[1].size))).sum(axis=1)
+            return ArmPlan(later, Cuts([row], [row]))
+        return ArmPlan(later, plan.cuts.after(looks, control, own, later))
+
+    def _fit(self, planned: list[ArmPlan], drafts: list[Draft], state: Any) -> list[ArmPlan]:
+        """Fit the drafts, unless that has been done from the same state and plans."""
+        key = state, *(plan.cuts.key() for plan in planned)
+        if (found := self._fitted.get(key)) is None:
+            if len(self._fitted) >= _KEPT:
+                self._fitted.clear()
+            with Progress("Adapting the boundaries", "steps") as progress:
+                found = replanning.from_the_data(self.trial, planned, drafts, progress)
+            self._fitted[key] = found
+        return found
+
+    def _plans(self, onward: Onward | None) -> Plans:
+        """The plans in force in a stage: the first, for None."""
+        if onward is None:
+            return self._first_plans
+        before, arms = self._plans(onward.before), (np.flatnonzero(onward.going) + 1).tolist()
+        stage, sizes, so_far = onward.stage, onward.sizes, onward.so_far.tolist()
+        schedules = [_resized(before[k].schedule, stage, sizes[0], sizes[k]) for k in arms]
+        if schedules == [before[k].schedule for k in arms]:
+            return {k: before[k] for k in arms}
+        carried = {k: self._draft(k, x) for k, x in zip(arms, schedules, strict=True)}
+        fitted = self._fit(
+            [self._rest(before[k], onward, k) for k in arms],
+            [carried[k].after(stage - 1, so_far[0], so_far[k]) for k in arms],
+            (stage, so_far[0], *((k, so_far[k], carried[k].schedule) for k in arms)),
+        )
+        return {
+            k: _whole(before[k], carried[k], rest, so_far[0], so_far[k])
+            for k, rest in zip(arms, fitted, strict=True)
+        }
+
+    def plan(self, arm: int, onward: Onward | None) -> ArmPlan | None:
+        if self.keeps_to_plan(onward) and not self.design.decides_by_cuts:
+            return None
+        return self._plans(onward)[arm]
+
+    def adapted_interim(self, stage1: Ints) -> Comparison:
+        control, cuts = stage1[:, 0], [plan.cuts for plan in self._first_plans.values()]
+        reject = np.column_stack([x.reject[0][control] for x in cuts])
+        stay = np.column_stack([x.stay[0][control] for x in cuts])
+        control_rate = stage1[:, :1] / self.sizes1[0]
+        return on_rates(stage1[:, 1:], self.sizes1[1:], control_rate, reject, stay)
+
+    def adapted_final(self, onward: Onward, counts: Ints) -> Comparison:
+        totals = onward.so_far + counts
+        sizes = self.sizes1 + np.sum([step.sizes for step in onward.path], axis=0)
+        reject = np.tile(sizes[1:] + 1, (len(counts), 1))
+        stay = np.zeros_like(reject)
+        for arm, plan in self._plans(onward).items():
+            rest = self._rest(plan, onward, arm).cuts
+            reject[:, arm - 1] = onward.so_far[arm] + rest.reject[0][counts[:, 0]]
+            stay[:, arm - 1] = plan.cuts.stay[onward.stage - 1][totals[:, 0]]
+        may_drop = self.trial.may_drop_early and onward.stage < self.trial.stages
+        found = on_rates(
+            totals[:, 1:], sizes[1:], totals[:, :1] / sizes[0], reject, stay if may_drop else None
+        )
+        return found if onward.stage == self.trial.stages else found.at_interim(self.trial)
+
+    def crossings(
+        self, arm: int, stage1: Ints, later: tuple[Onward, Ints] | None
+    ) -> tuple[int | None, int | None]:
+        if later is None or self.trial.stages == 2:
             return super().crossings(arm, stage1, later)
-        onward, seen = later
-        (schedule, cuts), look = self.plan(arm, onward), onward.stage - 1
-        control = onward.so_far[0] + seen[0]
+        onward, counts = later
+        (schedule, cuts), look = self._plans(onward)[arm], onward.stage - 1
+        control = onward.so_far[0] + counts[0]
         reject, stay = int(cuts.reject[look][control]), int(cuts.stay[look][control])
         return (
             reject if reject <= schedule.looks[look][1] else None,
             stay - 1 if stay > 0 and onward.stage < self.trial.stages else None,
         )
 
-    def adapted_interim(self, stage1: Ints) -> Comparison:
-        control = stage1[:, 0]
-        stay, reject = (np.column_stack([x[kind][control] for x in self._cuts]) for kind in (0, 1))
-        return on_rates(
-            stage1[:, 1:], self.sizes1[1:], stage1[:, :1] / self.sizes1[0], reject, stay
-        )
-
-    def _planned_cuts(self, arm: int, stage1: Sequence[int]) -> Ints:
-        """The fewest stage-two successes that reject an arm, at that stage's planned sizes."""
-        sizes = self.design.sizes
-        control, own = np.ogrid[: sizes.control2 + 1, : sizes.arm2 + 1]
-        if self.as_planned:
-            found = self.design.compare_final(
-                np.array(stage1[0]), np.array(stage1[arm]), control, own
-            )
-            return (~found.rejects((control.size, own.size))).sum(axis=1)
-        return np.clip(
-            self._cuts[arm - 1].final[stage1[0] + control[:, 0]] - stage1[arm], 0, own.size
-        )
-
-    def _find_later_cuts(
-        self, stage1: tuple[int, ...], arms: tuple[int, ...], sizes2: tuple[int, ...]
-    ) -> list[Ints]:
-        trial, planned, both = self.trial, self.design.sizes, self.sizes1 + sizes2
-        expected, actual = (
-            [planned.control2] + [planned.arm2] * len(arms),
-            [sizes2[k] for k in (0, *arms)],
-        )
-        shapes = [self._cuts[arm - 1].final for arm in arms]
-        plan = [self._planned_cuts(arm, stage1) for arm in arms]
-        if actual == expected:
-            return plan
-        totals, boundaries, floors = stage1[0] + np.arange(sizes2[0] + 1), [], []
-        for arm, shape in zip(arms, shapes, strict=True):
-            old = (self.sizes1[[0, arm]] + planned[2:]).tolist()
-            new = both[[0, arm]].tolist()
-            boundaries.append(
-                carry(extended(shape, old), old, new, trial.margin)[totals] - stage1[arm]
-            )
-            floors.append(
-                np.clip(fewest_beyond(totals, new, trial.margin) - stage1[arm], 0, sizes2[arm] + 1)
-            )
-        return second_stage.adapt(trial, plan, expected, actual, boundaries, floors)
-
-    def adapted_final(self, onward: Onward, stage2: Ints) -> Comparison:
-        arms = tuple((np.flatnonzero(onward.going) + 1).tolist())
-        stage1 = onward.stage1 * np.append(True, onward.going)
-        cuts = self._later_cuts(tuple(stage1.tolist()), arms, tuple(onward.sizes2.tolist()))
-        both, sizes = onward.stage1 + stage2, self.sizes1 + onward.sizes2
-        reject = np.tile(sizes[1:] + 1, (len(stage2), 1))
-        for arm, own in zip(arms, cuts, strict=True):
-            reject[:, arm - 1] = stage1[arm] + own[stage2[:, 0]]
-        return on_rates(both[:, 1:], sizes[1:], both[:, :1] / sizes[0], reject)
+    def _last_stage_power(self, onward: Onward, rates: Floats, arm: int) -> float:
+        """By putting each pair of counts to the rule, which need not be monotone."""
+        sizes = onward.sizes[[0, arm]].tolist()
+        data = np.zeros((math.prod(x + 1 for x in sizes), len(rates)), dtype=np.int64)
+        data[:, [0, arm]] = np.indices([x + 1 for x in sizes]).reshape(2, -1).T
+        rejected = self.final(onward, data).rejects((len(data), self.trial.arms))[:, arm - 1]
+        control, own = map(binomial.pmf, sizes, rates[[0, arm]].tolist())
+        return float(np.outer(control, own).ravel() @ rejected)
 
     def conditional_power(self, onward: Onward, rates: Floats) -> Floats:
         found = np.zeros(self.trial.arms)
-        for arm in (np.flatnonzero(onward.going) + 1).tolist():
-            sizes = onward.sizes2[[0, arm]].tolist()
-            data = np.zeros((math.prod(x + 1 for x in sizes), len(rates)), dtype=np.int64)
-            data[:, [0, arm]] = np.indices([x + 1 for x in sizes]).reshape(2, -1).T
-            rejected = self.final(onward, data).rejects((len(data), len(found)))[:, arm - 1]
-            masses = (
-                binomial.pmf(size, float(p)) for size, p in zip(sizes, rates[[0, arm]], strict=True)
-            )
-            found[arm - 1] = np.outer(*masses).ravel() @ rejected
+        if onward.stage == self.trial.stages:
+            for arm in (np.flatnonzero(onward.going) + 1).tolist():
+                found[arm - 1] = self._last_stage_power(onward, rates, arm)
+            return found
+        rest = {k: self._rest(plan, onward, k) for k, plan in self._plans(onward).items()}
+        groups = {k: Group(x.schedule.arm, x.cuts, rates[[k]]) for k, x in rest.items()}
+        for arm, group in groups.items():
+            control = sequential.Control(rest[arm].schedule.control, rates[:1])
+            rivals = [] if self.trial.separate else [x for k, x in groups.items() if k != arm]
+            found[arm - 1] = sequential.any_rejected(control, [group], rivals).sum()
         return found
 
     def adapted_guarantee(self, onward: Onward | None) -> str:
         familywise, each = self.design.error_levels
-        limits = [f"the FWER is at most {familywise:g}"] * (familywise < 1)
-        limits += [f"each arm's own error rate is at most {each:g}"] * (each < 1)
-        kept = (
-            "Strong control is kept"
-            if familywise <= self.trial.alpha
-            else "The plan's error rates are kept"
-        )
+        limits = []
+        if familywise < 1:
+            limits.append(f"the FWER is at most {familywise:g}")
+        if each < 1:
+            limits.append(f"each arm's own error rate is at most {each:g}")
+        kept = "The plan's error rates are kept"
+        if familywise <= self.trial.alpha:
+            kept = "Strong control is kept"
         if not self.design.control.verdict(self.design).holds:
             kept = f"The design itself FAILS its control at alpha = {self.trial.alpha:g}. {kept}"
+        later = ""
+        if self.trial.stages > 1:
+            later = (
+                " A later stage's sizes, and withdrawals, may have depended on earlier outcomes, "
+                "but not on that stage's own."
+            )
         return (
             "The sizes differ from the plan, so the boundaries were computed for the sizes "
             f"observed. {kept}: {' and '.join(limits)}, one-sided, whatever the arms' "
-            f"rates.{self.covered()} Stage one's sizes must not have depended on the outcomes"
-            + (
-                ". Stage two's sizes, and withdrawals, may have depended on stage one's outcomes, "
-                "but not on stage two's"
-            )
-            * (self.trial.stages == 2)
-            + "."
+            f"rates.{self.covered()} Stage one's sizes must not have depended on the "
+            f"outcomes.{later}"
         )

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
+from multiarm.conduct.false_rejections import Errors
 from multiarm.support import limits
 from multiarm.support.bisection import first_true
 from multiarm.support.values import Floats, Ints
 
 # Shifts are tried in steps of this share of a patient.
-_STEP = 1 / 32
+STEP = 1 / 32
+# The tables of errors that are kept while cuts are lowered.
+_TABLES = 48
 
 
 def shifted(boundary: Floats, shift: float, floor: Any, size: int) -> Ints:
@@ -23,43 +27,54 @@ def shifted(boundary: Floats, shift: float, floor: Any, size: int) -> Ints:
 
 def least_shift(holds: Callable[[float], bool], lowest: float) -> float:
     """The smallest shift from ``lowest`` up at which a limit holds; infinite if none does."""
-    steps = range(round(lowest / _STEP), round(2 * limits.STAGE_SIZE / _STEP))
-    found = first_true(lambda step: holds(step * _STEP), steps[0], steps[-1], 0)
-    return found * _STEP if found in steps else math.inf
+    steps = range(round(lowest / STEP), round(2 * limits.STAGE_SIZE / STEP))
+    found = first_true(lambda step: holds(step * STEP), steps[0], steps[-1], 0)
+    return found * STEP if found in steps else math.inf
 
 
 def lower_singly(
+    errors: Errors,
     cuts: Sequence[Ints],
     floors: Sequence[Ints],
     kinds: Sequence[Hashable],
     centre: float,
     passes: int,
-    accept: Callable[[int], bool],
-) -> None:
-    """Lower the cuts one at a time, from a count of the control outwards.
+    holds: Callable[[Floats], bool],
+) -> tuple[list[Ints], Floats]:
+    """Lower a look's cuts one at a time, for as long as the limit ``holds`` on its errors.
 
-    Arms of one kind move together, so that the same data get the same decision. ``accept`` says
-    whether the limit still holds, now that the cuts at a count have changed.
+    Each pass goes outwards from the control's count ``centre``, and tries again only the cuts that
+    the pass before could lower. Arms of one kind move together, so that the same data get the same
+    decision. The kinds take turns, and which goes first changes with the count. Returns the new
+    cuts and their errors.
     """
-    groups = [
-        [arm for arm, own in enumerate(kinds) if own == kind] for kind in dict.fromkeys(kinds)
-    ]
-    order = np.argsort(np.abs(np.arange(len(cuts[0])) - centre), kind="stable").tolist()
-    moves = [
-        (count, groups[(i + count) % len(groups)]) for count in order for i in range(len(groups))
-    ]
+    distinct = list(dict.fromkeys(kinds))
+    kind_of = np.array([distinct.index(kind) for kind in kinds])
+    counts, rows = np.arange(errors.totals), np.array(cuts)
+    turns = (kind_of[:, None] - counts) % len(distinct)
+    order = np.argsort(np.abs(counts - centre), kind="stable").tolist()
+    moves = [(count, turn) for count in order for turn in range(len(distinct))]
+    leaders = [kinds.index(kind) for kind in distinct]
+    now = errors.at(cuts)
 
-    def move(count: int, arms: list[int], step: int) -> None:
-        for arm in arms:
-            cuts[arm][count] += step
+    # A cut changes only the part of the error in which the control has its count. So one table,
+    # with the cuts of some turns lowered at every count, serves each count that asks for it.
+    @functools.lru_cache(_TABLES)
+    def spared(lowered: tuple[int, ...], span: range) -> Floats:
+        return errors.spared(list(rows - np.isin(turns, lowered)), span)
 
     for _ in range(passes):
-        made = []
-        for count, arms in moves:
-            if cuts[arms[0]][count] > floors[arms[0]][count]:
-                move(count, arms, -1)
-                if accept(count):
-                    made.append((count, arms))
-                else:
-                    move(count, arms, 1)
-        moves = made
+        made: dict[int, tuple[int, ...]] = {}
+        for count, turn in moves:
+            arm = leaders[(turn + count) % len(distinct)]
+            if rows[arm, count] <= floors[arm][count]:
+                continue
+            before, span = made.get(count, ()), errors.span(count)
+            old, new = (spared(x, span)[..., count - span.start] for x in (before, (*before, turn)))
+            if holds(tried := now + old - new):
+                now, made[count] = tried, (*before, turn)
+        moves = [(count, turn) for count, lowered in made.items() for turn in lowered]
+        for count, turn in moves:
+            rows[turns[:, count] == turn, count] -= 1
+        spared.cache_clear()
+    return list(rows), now

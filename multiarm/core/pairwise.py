@@ -6,9 +6,9 @@ import abc
 import functools
 import math
 
-from multiarm.conduct.first_stage import Levels
 from multiarm.conduct.pairwise import PairwiseProcedure
 from multiarm.conduct.procedure import Onward, Procedure
+from multiarm.conduct.replanning import Levels
 from multiarm.core.design import Design
 from multiarm.evaluation.calculator import Calculator
 from multiarm.evaluation.pairwise import PairwiseCalculator, check_pairs
@@ -54,6 +54,11 @@ class PairwiseDesign(Design):
         procedure = self.procedure_at(PairwiseDesign.make_procedure, sizes1)
         return procedure.adapted_final(Onward(stage1, continuing, continuing, sizes2), stage2[None])
 
+    @property
+    def decides_by_cuts(self) -> bool:
+        """Whether the rule is known to read nothing but the successes so far."""
+        return False
+
     @functools.cached_property
     def planned_cuts(self) -> Cuts:
         """The rule as cuts. The final ones are the nearest on cumulative counts alone."""
@@ -72,10 +77,12 @@ class PairwiseDesign(Design):
     def error_levels(self) -> Levels:
         """Alpha for the control's error rate, if that is a usual one; else the plan's rates."""
         alpha, own = self.trial.alpha, self.max_fwer(self.control).value
+        if own <= alpha + SLACK:
+            if abs(self.max_error().value - own) < 1e-6:
+                return Levels(alpha, 1)
+            if abs(self.max_error([1]).value - own) < 1e-6:
+                return Levels(1, alpha)
         worst = self.max_error(), self.max_error([1])
-        limited = [abs(x.value - own) < 1e-6 and own <= alpha + SLACK for x in worst]
-        if any(limited):
-            return Levels(alpha, 1) if limited[0] else Levels(1, alpha)
         return Levels(*(math.ceil((x.bound or x.value) * 1e4) / 1e4 for x in worst))
 
     @classmethod

@@ -72,11 +72,16 @@ class ArmStage:
         #: The arm's likely counts at this look.
         self.after = _likely(so_far, _ARM_TAIL)
 
-    def _reaches(self, cuts: NDArray[Any]) -> Floats:
+    @functools.cached_property
+    def _at_least(self) -> Floats:
         at_least = np.zeros((len(self.mass), self.mass.shape[1] + 1))
         at_least[:, :-1] = self.mass[:, ::-1].cumsum(axis=1)[:, ::-1]
-        whole = cuts.astype(np.int64)
-        needed = whole - np.arange(self.before.start, self.before.stop)[:, None]
+        return at_least
+
+    def reaches(self, cuts: NDArray[Any], counts: range) -> Floats:
+        """The chance of reaching any cuts from some counts, as ``[point, count, cut]``."""
+        at_least, whole = self._at_least, cuts.astype(np.int64)
+        needed = whole - np.arange(counts.start, counts.stop)[:, None]
         chances = at_least.take(needed, axis=1, mode="clip")
         if cuts.dtype.kind == "f":
             chances += (cuts - whole) * (at_least.take(needed + 1, axis=1, mode="clip") - chances)
@@ -85,12 +90,12 @@ class ArmStage:
     @functools.cached_property
     def rejects(self) -> Floats:
         """The chance of rejection, as ``[point, the arm's count before, the control's total]``."""
-        return self._reaches(self.reject)
+        return self.reaches(self.reject, self.before)
 
     @functools.cached_property
     def keeps(self) -> Floats:
         """The chance of going on, in the same way."""
-        return self._reaches(self.stay) - self.rejects
+        return self.reaches(self.stay, self.before) - self.rejects
 
     @functools.cached_property
     def step(self) -> Floats:

@@ -80,6 +80,10 @@ class Schedule(NamedTuple):
         """The patients over all stages, on the control and on an arm."""
         return sum(self.control), sum(self.arm)
 
+    def after(self, stages: int) -> Schedule:
+        """The stages that follow the first so many."""
+        return Schedule(self.control[stages:], self.arm[stages:])
+
     def first_stage(self, arms: int) -> int:
         """The patients in stage one of a trial with so many experimental arms."""
         return self.control[0] + arms * self.arm[0]

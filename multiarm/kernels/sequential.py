@@ -51,35 +51,39 @@ def merges(stages: int, arms: int) -> bool:
     return (arms == 1 and stages > 2) or (arms == 2 and stages > 4)
 
 
+def blocks(
+    control: Control, groups: Sequence[Group], neglect: float | None = None
+) -> Iterator[tuple[slice, Block, list[Fates]]]:
+    """Every block of paths, with the points that it is for, and for each group its arms' fates."""
+    walked, owners, walk = list(groups), list(range(len(groups))), paths.walk
+    if merges(len(control.sizes), sum(group.number for group in groups)):
+        owners = [index for index, group in enumerate(groups) for _ in range(group.number)]
+        walked = [groups[index]._replace(number=1) for index in owners]
+        walk = merging.walk  # type: ignore[assignment]
+    patients = _MERGED_BATCH if walk is not paths.walk and len(walked) > 1 else _BATCH
+    step = max(patients // max(sum(control.sizes), 1), 1)
+    allowed = neglect or neglected(control.sizes)
+    for start in range(0, len(control.rates), step):
+        points = slice(start, start + step)
+        some = [group._replace(rates=group.rates[points]) for group in walked]
+        for block in walk(paths.stages_of(control.sizes, control.rates[points], some, allowed)):
+            fates: list[list[tuple[Fate, int]]] = [[] for _ in groups]
+            for owner, fate, group in zip(owners, block.fates, walked, strict=True):
+                fates[owner].append((fate, group.number))
+            yield points, block, list(fates)
+
+
 def total(
     control: Control,
     groups: Sequence[Group],
     part: Callable[[Block, list[Fates]], Floats],
     neglect: float | None = None,
 ) -> Floats:
-    """Add up ``part`` over every block of paths. It has the points along its first axis.
-
-    ``part`` gets the block, and for each group its arms' fates.
-    """
-    walked, owners, walk = list(groups), list(range(len(groups))), paths.walk
-    if merges(len(control.sizes), sum(group.number for group in groups)):
-        owners = [index for index, group in enumerate(groups) for _ in range(group.number)]
-        walked = [groups[index]._replace(number=1) for index in owners]
-        walk = merging.walk  # type: ignore[assignment]
-
-    def parts(points: slice) -> Iterator[Floats]:
-        some = [group._replace(rates=group.rates[points]) for group in walked]
-        allowed = neglect or neglected(control.sizes)
-        for block in walk(paths.stages_of(control.sizes, control.rates[points], some, allowed)):
-            fates: list[list[tuple[Fate, int]]] = [[] for _ in groups]
-            for owner, fate, group in zip(owners, block.fates, walked, strict=True):
-                fates[owner].append((fate, group.number))
-            yield part(block, list(fates))
-
-    patients = _MERGED_BATCH if walk is not paths.walk and len(walked) > 1 else _BATCH
-    step = max(patients // max(sum(control.sizes), 1), 1)
-    batches = (slice(start, start + step) for start in range(0, len(control.rates), step))
-    return np.concatenate([sum(parts(points)) for points in batches])
+    """Add up ``part`` over all the :func:`blocks`. It has the points along its first axis."""
+    sums: dict[int, Floats] = {}
+    for points, block, fates in blocks(control, groups, neglect):
+        sums[points.start] = sums.get(points.start, 0) + part(block, fates)
+    return np.concatenate(list(sums.values()))
 
 
 def _flat(fates: Sequence[Fates]) -> Fates:

@@ -1,0 +1,147 @@
+"""The chances of a false rejection by one look, for any cuts at that look.
+
+Every arm is on the edge of its null hypothesis, and no other arm stops the trial. Whatever the
+kernel leaves out counts as a false rejection, so no chance here is too low.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from multiarm.conduct.procedure import ArmPlan
+from multiarm.kernels import sequential
+from multiarm.kernels.paths import Block, Group, within
+from multiarm.kernels.plan import Cuts
+from multiarm.support.values import Floats, Ints
+from multiarm.trial import Trial
+
+# The paths, over all rates, up to which a walk is kept in memory for further cuts.
+_KEPT_PATHS = 25_000_000
+# The entries of one table by set, rate and total, for a walk that is kept.
+_TABLE = 250_000
+
+
+def _every_set(weights: Floats, spared: Sequence[Floats]) -> Floats:
+    products = np.empty((2 ** len(spared), *weights.shape))
+    products[0] = weights
+    for index, own in enumerate(spared):
+        np.multiply(products[: 2**index], own, out=products[2**index : 2 ** (index + 1)])
+    return products[1:]
+
+
+def _all(weights: Floats, spared: Sequence[Floats]) -> Floats:
+    product = weights * spared[0]
+    for own in spared[1:]:
+        product *= own
+    return product[None]
+
+
+def _each_and_all(weights: Floats, spared: Sequence[Floats]) -> Floats:
+    return np.concatenate([weights * np.array(spared), _all(weights, spared)])
+
+
+class Sets(NamedTuple):
+    """The sets of arms whose errors count. The last is that of all the arms."""
+
+    number: int
+    #: Multiplies some weights by the chances, for each set, that its arms are not rejected.
+    products: Callable[[Floats, Sequence[Floats]], Floats]
+
+    @classmethod
+    def every(cls, arms: int) -> Sets:
+        """Every set of so many arms."""
+        return cls(2**arms - 1, _every_set)
+
+    @classmethod
+    def familywise(cls, arms: int, each: bool) -> Sets:
+        """All the arms together, and if asked each by itself."""
+        return cls(arms + 1, _each_and_all) if each else cls(1, _all)
+
+
+def paths_at_a_rate(control: Sequence[int], arms: int) -> float:
+    """Roughly how many paths the kernel follows, for a control with these stages."""
+
+    def likely(patients: int) -> float:
+        return min(patients + 1, 6 * math.sqrt(patients) + 1)
+
+    if sequential.merges(len(control), arms):
+        return likely(sum(control[:-1])) ** arms * likely(control[-1])
+    return math.prod(map(likely, control))
+
+
+class Errors:
+    """The errors by a look, numbered from 0, at the control rates ``p``, as ``[set, rate]``.
+
+    The ``plans`` give each arm's sizes, and its cuts at the looks before.
+    """
+
+    def __init__(
+        self,
+        trial: Trial,
+        plans: Sequence[ArmPlan],
+        look: int,
+        sets: Sets,
+        p: Floats,
+        neglect: float,
+    ) -> None:
+        self.sets, self.neglect = sets, neglect
+        self.control = sequential.Control(plans[0].schedule.control[: look + 1], p)
+        #: How many totals the control can have at the look.
+        self.totals = sum(self.control.sizes) + 1
+        self.groups = []
+        for schedule, cuts in plans:
+            unused = np.zeros(self.totals, dtype=np.int64)
+            before = Cuts([*cuts.stay[:look], unused], [*cuts.reject[:look], unused])
+            binding = before.without_drops() if trial.non_binding else before
+            self.groups.append(Group(schedule.arm[: look + 1], binding, trial.null_edge(p)))
+        #: Whether further cuts are cheap to try, since the control's paths are not walked again.
+        self.kept = len(p) * paths_at_a_rate(self.control.sizes, len(plans)) <= _KEPT_PATHS
+        self._blocks = list(self._walk()) if self.kept else None
+        self._span = max(_TABLE // (sets.number * len(p)), 1) if self.kept else self.totals
+        self._known: dict[bytes, Any] = {}
+        self._latest: tuple[object, Floats] = None, np.empty(0)
+
+    def _walk(self) -> Iterator[tuple[slice, Block, list[sequential.Fates]]]:
+        for points, block, fates in sequential.blocks(self.control, self.groups, self.neglect):
+            if block.look == len(self.control.sizes) - 1:
+                yield points, block, fates
+
+    def span(self, total: int) -> range:
+        """The totals of the control that :meth:`spared` should take together with this one."""
+        start = total - total % self._span
+        return range(start, min(start + self._span, self.totals))
+
+    def spared(self, cuts: Sequence[Ints], totals: range) -> Floats:
+        """The chance of each total with no arm of a set rejected, as ``[set, rate, total]``."""
+        key = totals, np.concatenate(cuts).tobytes()
+        if self._latest[0] != key:
+            self._latest = key, self._spared(cuts, totals)
+        return self._latest[1]
+
+    def _spared(self, cuts: Sequence[Ints], totals: range) -> Floats:
+        found = np.zeros((self.sets.number, len(self.control.rates), len(totals)))
+        for points, block, fates in self._blocks or self._walk():
+            some = range(max(totals.start, block.totals.start), min(totals.stop, block.totals.stop))
+            if not some:
+                continue
+            spared = []
+            for ((fate, _),), row in zip(fates, cuts, strict=True):
+                reached = fate.stage.reaches(row[some.start : some.stop], fate.state.counts)
+                rejected = fate.state.still_in @ reached
+                spared.append(np.subtract(1 - fate.rejected_before, rejected, out=rejected))
+            products = self.sets.products(block.moves[:, :, within(some, block.totals)], spared)
+            by_total = block.paths.chance[:, None] @ products
+            found[:, points, within(some, totals)] += by_total[:, :, 0]
+        return found
+
+    def at(self, cuts: Sequence[Ints]) -> Floats:
+        """The errors with a row of cuts for each arm."""
+        key = np.concatenate(cuts).tobytes()
+        if key not in self._known:
+            spans = map(self.span, range(0, self.totals, self._span))
+            self._known[key] = 1 - sum(self.spared(cuts, span).sum(axis=2) for span in spans)
+        return self._known[key]

@@ -1,0 +1,258 @@
+"""Fit drafts of the arms' cuts to a limit on error, at the first look or at a later one.
+
+The steps are the same at every look. Each interim still to come has its cuts shifted until its
+largest error so far is at most the plan's. The last look has its cuts shifted until the limit
+holds, and then lowered one at a time while it still does.
+
+The limit at the first look is alpha. The new cuts are monotone and pairwise, so their error on the
+edge of every null hypothesis bounds the FWER at any rates. At a later look the limit is the plan's
+conditional error: given the data so far, no set of the arms that go on may be likelier to have a
+false rejection than it was, at any control rate (Müller and Schäfer, 2001).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from multiarm.conduct.curve import Nodes, null_ranges
+from multiarm.conduct.drafts import Draft
+from multiarm.conduct.false_rejections import Errors, Sets
+from multiarm.conduct.procedure import ArmPlan
+from multiarm.conduct.shifting import STEP, least_shift, lower_singly
+from multiarm.errors import LimitExceeded
+from multiarm.evaluation.probes import hardest_rate
+from multiarm.support import limits
+from multiarm.support.progress import Progress
+from multiarm.support.values import Floats, Ints
+from multiarm.trial import Trial
+
+# The most by which a conditional error may pass the plan's: at the rates tried, and anywhere.
+_AT_THE_RATES, _ANYWHERE = 1e-11, 1e-9
+# Fits of the cuts, each with the rates at which those before broke the limit.
+_ROUNDS = 6
+# The rates at which a shift is tried first, where a walk of the control's paths is slow.
+_FEW_RATES = 10
+# Errors are rounded to this many places before they are compared, so that exact ties stay ties.
+_PLACES = 15
+
+
+class Levels(NamedTuple):
+    """The limits on the FWER, and on each arm's own error. 1 is no limit."""
+
+    familywise: float
+    each: float
+
+
+class _Limit(NamedTuple):
+    """A limit on errors, which are given as ``[set, rate]``."""
+
+    #: What no error may pass.
+    ceiling: Floats
+    #: Any further condition.
+    also: Callable[[Floats], bool] | None = None
+
+    def holds(self, errors: Floats) -> bool:
+        within = bool((errors.round(_PLACES) <= self.ceiling).all())
+        return within and (self.also is None or self.also(errors))
+
+
+@attrs.frozen(kw_only=True)
+class _Fit:
+    """One fit of the drafts. ``p`` starts with the nodes."""
+
+    trial: Trial
+    planned: Sequence[ArmPlan]
+    drafts: Sequence[Draft]
+    sets: Sets
+    nodes: Nodes
+    p: Floats
+    #: What the kernel may leave out of a walk through 1, 2, and more stages.
+    neglect: tuple[float, float, float]
+    #: The lowest shift, in patients.
+    lowest: float
+    #: The control's rate from which single cuts are lowered first, and by how much at most.
+    centre: float
+    passes: int
+
+    @property
+    def last(self) -> int:
+        return self.drafts[0].schedule.stages - 1
+
+    def errors(self, plans: Sequence[ArmPlan], look: int, p: Floats) -> Errors:
+        return Errors(self.trial, plans, look, self.sets, p, self.neglect[min(look, 2)])
+
+    def at_own_cuts(self, plans: Sequence[ArmPlan], look: int, p: Floats) -> Floats:
+        return self.errors(plans, look, p).at([plan.cuts.reject[look] for plan in plans])
+
+    def plans(self, rows: Sequence[Sequence[Ints]]) -> list[ArmPlan]:
+        """Each arm's plan so far, from the cuts for rejection by look and arm."""
+        return [x.with_cuts([row[arm] for row in rows]) for arm, x in enumerate(self.drafts)]
+
+    def shifted(self, rows: list[list[Ints]], limit: _Limit) -> tuple[Errors, list[Ints]]:
+        """The next look's cuts, at the least shift at which a limit holds."""
+        look, plans = len(rows), self.plans(rows)
+        errors = self.errors(plans, look, self.p)
+
+        def cuts(shift: float) -> list[Ints]:
+            return [draft.reject(look, shift) for draft in self.drafts]
+
+        def least(errors: Errors, limit: _Limit, lowest: float) -> float:
+            return least_shift(lambda shift: limit.holds(errors.at(cuts(shift))), lowest)
+
+        if errors.kept:
+            return errors, cuts(least(errors, limit, self.lowest))
+        lowest, few = self.lowest, np.linspace(0, len(self.p) - 1, _FEW_RATES).astype(int)
+        while True:
+            screen = self.errors(plans, look, self.p[few])
+            shift = least(screen, _Limit(limit.ceiling[:, few]), lowest)
+            found = errors.at(cuts(shift))
+            if math.isinf(shift) or limit.holds(found):
+                return errors, cuts(shift)
+            room = (limit.ceiling - found).min(axis=0).round(_PLACES - 3)
+            lowest, few = shift + STEP, np.sort(np.argsort(room, kind="stable")[:_FEW_RATES])
+
+    def at_interim(self, look: int, limit: _Limit) -> _Limit:
+        """The limit, and no more error by an interim than the plan has there at its worst."""
+
+        def largest(errors: Floats) -> float:
+            return self.nodes.bracket(errors[-1, : len(self.nodes.p)])[0]
+
+        most = largest(self.at_own_cuts(self.planned, look, self.nodes.p)) + 1e-9
+        return _Limit(
+            np.minimum(limit.ceiling, most), lambda x: largest(x) <= most and limit.holds(x)
+        )
+
+    def kinds(self, plans: Sequence[ArmPlan]) -> list[Hashable]:
+        """Equal for two arms if nothing that bears on their errors tells them apart."""
+
+        def key(plan: ArmPlan) -> Hashable:
+            cuts = plan.cuts.without_drops() if self.trial.non_binding else plan.cuts
+            return plan.schedule, cuts.key()
+
+        each = zip(plans, self.planned, self.drafts, strict=True)
+        return [(key(new), key(old), draft.boundaries[-1].tobytes()) for new, old, draft in each]
+
+    def run(self, limit: _Limit, progress: Progress) -> tuple[list[list[Ints]], Floats]:
+        """The cuts for rejection by look and arm, and their errors."""
+        rows: list[list[Ints]] = []
+        for look in range(self.last):
+            rows.append(self.shifted(rows, self.at_interim(look, limit))[1])
+            progress.step()
+        errors, cuts = self.shifted(rows, limit)
+        progress.step()
+        kinds, passes = self.kinds(self.plans([*rows, cuts])), self.passes
+        if self.trial.stages > 2 and self.last and not errors.kept:
+            kinds, passes = [0] * len(kinds), 1
+        floors = [draft.floors[-1] for draft in self.drafts]
+        centre = self.centre * (errors.totals - 1)
+        cuts, found = lower_singly(errors, cuts, floors, kinds, centre, passes, limit.holds)
+        progress.step()
+        return [*rows, cuts], found
+
+
+def _patients(plans: Sequence[ArmPlan | Draft], stages: int | None = None) -> int:
+    """The patients of the control and all the arms, in all stages or the first so many."""
+    control = plans[0].schedule.control[:stages]
+    return sum(control) + sum(sum(plan.schedule.arm[:stages]) for plan in plans)
+
+
+def from_the_start(
+    trial: Trial, own: ArmPlan, drafts: Sequence[Draft], levels: Levels
+) -> list[ArmPlan]:
+    """Each arm's plan, for a first stage that missed the sizes of the design's ``own``."""
+    planned, sets = [own] * trial.arms, Sets.familywise(trial.arms, levels.each < 1)
+    patients = max(_patients(drafts), _patients(planned, max(trial.stages - 1, 1)))
+    # Alpha can spare a little for a quicker walk of many stages.
+    error, noise = (1e-6, 1e-7) if trial.stages > 2 else (1e-11, 1e-14)
+    nodes = Nodes(null_ranges(trial), patients, error=error, noise=noise)
+    fit = _Fit(
+        trial=trial,
+        planned=planned,
+        drafts=drafts,
+        sets=sets,
+        nodes=nodes,
+        p=nodes.p,
+        neglect=(1e-17, noise / 10, noise),
+        lowest=-1,
+        centre=hardest_rate(trial),
+        passes=2,
+    )
+    by_set = np.array([*[levels.each] * (sets.number - 1), levels.familywise])
+
+    def between_the_nodes(errors: Floats) -> bool:
+        each = zip(errors, by_set.tolist(), strict=True)
+        return all(level >= 1 or nodes.bracket(x)[1] <= level for x, level in each)
+
+    limit = _Limit(np.tile(by_set[:, None], len(nodes.p)), between_the_nodes)
+    with Progress("Adapting the boundaries", "steps", trial.stages + 1) as progress:
+        return fit.plans(fit.run(limit, progress)[0])
+
+
+def _check_affordable(drafts: Sequence[Draft]) -> None:
+    if len(drafts) > limits.RESIZED_ARMS:
+        raise LimitExceeded(
+            f"sizes after stage one must be as planned if more than {limits.RESIZED_ARMS} arms go "
+            f"on, as every set of them is checked; got {len(drafts)} arms"
+        )
+
+
+def _raised(fit: _Fit, rows: list[list[Ints]], rates: Sequence[float]) -> list[list[Ints]]:
+    """Raise the last cut that gives most error at each of some rates, or if none does, all cuts."""
+    errors = fit.errors(fit.plans(rows), fit.last, np.array(rates))
+    never = [[x.reject(look, math.inf) for x in fit.drafts] for look in range(len(rows))]
+    totals = range(errors.totals)
+    own = (errors.spared(never[-1], totals) - errors.spared(rows[-1], totals))[-1]
+    if not (own > 0).any():
+        return never
+    worst = np.isin(totals, own.argmax(axis=1))
+    return [*rows[:-1], list(np.minimum(np.add(rows[-1], worst), never[-1]))]
+
+
+def from_the_data(
+    trial: Trial, planned: Sequence[ArmPlan], drafts: Sequence[Draft], progress: Progress
+) -> list[ArmPlan]:
+    """The rest of each arm's plan, for a later stage that missed the ``planned`` sizes.
+
+    Everything is in the successes still to come, of the arms that go on.
+    """
+    _check_affordable(drafts)
+    alone = drafts[0].schedule.stages == 1
+    patients = max(_patients(planned), _patients(drafts))
+    noise = 1e-17 if alone else 1e-12
+    nodes = Nodes(null_ranges(trial), patients, extra=2 if alone else 1, noise=noise)
+    fit = _Fit(
+        trial=trial,
+        planned=planned,
+        drafts=drafts,
+        sets=Sets.every(len(drafts)),
+        nodes=nodes,
+        p=nodes.p,
+        neglect=(1e-17, noise, noise),
+        lowest=-2,
+        centre=trial.p_ess,
+        passes=8 if alone else 3,
+    )
+    most = allowed = fit.at_own_cuts(planned, fit.last, nodes.p)
+
+    def broken(errors: Floats) -> list[float]:
+        excess = errors[:, : len(nodes.p)] - allowed
+        return [rate for row in excess for rate in nodes.above(row, _ANYWHERE)]
+
+    for round_ in range(_ROUNDS):
+        # A curve that passed between the nodes is held a little further off where it did.
+        spare = 1e-4 * 2**round_ * np.minimum(most, 1 - most)
+        spare[:, : len(nodes.p)] = 0
+        rows, errors = fit.run(_Limit(most - spare + _AT_THE_RATES), progress)
+        if not (rates := broken(errors)):
+            break
+        most = np.hstack([most, fit.at_own_cuts(planned, fit.last, np.array(rates))])
+        fit = attrs.evolve(fit, p=np.append(fit.p, rates))
+    while rates:
+        rows = _raised(fit, rows, rates)
+        rates = broken(fit.at_own_cuts(fit.plans(rows), fit.last, nodes.p))
+    return fit.plans(rows)
