@@ -86,6 +86,10 @@ class PairwiseProcedure(Procedure):
             (step.sizes == self.planned(step.stage, step.going)).all() for step in path
         )
 
+    @property
+    def quick_to_check(self) -> bool:
+        return self.design.decides_by_cuts or super().quick_to_check
+
     @functools.cached_property
     def _own_plan(self) -> ArmPlan:
         return ArmPlan(self.design.schedule, self.design.planned_cuts)

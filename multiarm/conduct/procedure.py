@@ -14,13 +14,11 @@ from multiarm.evaluation import rules
 from multiarm.evaluation.rules import Comparison
 from multiarm.kernels import binomial
 from multiarm.kernels.plan import Cuts, Schedule
-from multiarm.support import limits, work
+from multiarm.support import limits
 from multiarm.support.text import show_range
 from multiarm.support.values import Bools, Floats, Ints
 
 _BATCH = 200_000
-# The counted work, in about seconds, that an analysis may spend on checking the design again.
-_CHECK = 1.0
 # Outcomes that are put one by one to a hook for other sizes.
 _ONE_BY_ONE = 300_000
 
@@ -205,21 +203,27 @@ class Procedure:
     def covered(self) -> str:
         """The control rates that a guarantee covers, if not all."""
         trial = self.trial
-        narrow = trial.null_range != trial.all_null_rates
-        return f" This covers only {show_range(trial.stated.null_range)}." * narrow
+        if trial.null_range == trial.all_null_rates:
+            return ""
+        return f" This covers only {show_range(trial.stated.null_range)}."
+
+    @property
+    def quick_to_check(self) -> bool:
+        """Whether an analysis checks the design's control of errors again."""
+        control, arm = self.design.schedule.cumulative
+        return (control + 1) * (arm + 1) ** self.trial.arms <= limits.CHECKED_AGAIN
 
     @functools.cached_property
     def planned_guarantee(self) -> str:
         """What holds for a trial that kept to its plan."""
         control = self.design.control
-        try:
-            with work.limited(_CHECK):
-                held = control.describe(self.design.judged)[0]
-        except work.TooMuchWork:
+        if self.quick_to_check:
+            held = control.describe(self.design.judged)[0]
+        else:
             held = (
                 f"It was made for {control.label} control of the {control.error_rate} at a "
-                f"one-sided alpha of {self.trial.alpha:g}. That takes long to check again: see the "
-                "design's summary."
+                f"one-sided alpha of {self.trial.alpha:g}. The design's summary says whether that "
+                "is established."
             )
         return f"The design's own boundaries were used. {held}{self.covered()}"
 

@@ -16,8 +16,11 @@ ENUMERATED = 300_000_000
 
 #: Patients in one arm, over both stages, that a tailored search may expect to need.
 TAILORED_SIZE = 1000
-#: Arms that go on into a second stage whose sizes miss the plan.
+#: Arms that go on into a later stage whose sizes miss the plan.
 RESIZED_ARMS = 10
+#: Combinations of the arms' totals up to which an analysis checks again the error rate of a design
+#: that is not given by cuts.
+CHECKED_AGAIN = 5_000_000
 #: Pairs of totals, on the control and on an arm, behind an exact interval.
 ESTIMATED = 6_000_000
 #: Bytes in a file of patients.
