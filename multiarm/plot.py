@@ -10,5 +10,6 @@ from multiarm.reports.comparison_plot import compare
 from multiarm.reports.forest_plot import estimates
 from multiarm.reports.fwer_plot import fwer
 from multiarm.reports.looks_plot import looks
+from multiarm.reports.path_plot import paths
 
-__all__ = ["admissible", "boundaries", "compare", "estimates", "fwer", "looks"]
+__all__ = ["admissible", "boundaries", "compare", "estimates", "fwer", "looks", "paths"]

@@ -10,8 +10,10 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
+from multiarm.conduct.analysis import Analysis
+from multiarm.conduct.estimates import Request
 from multiarm.core.design import Design
-from multiarm.reports import canvas, detail, looks_plot
+from multiarm.reports import canvas, detail, forest_plot, looks_plot, path_plot, shown
 from multiarm.reports.boundary_plot import PANEL, boundaries
 from multiarm.reports.comparison_plot import compare
 from multiarm.reports.fwer_plot import fwer
@@ -104,3 +106,27 @@ def of_a_design(design: Design) -> list[str]:
     if design.trial.stages <= 2:
         drawn.append(_error_map(design))
     return drawn
+
+
+def paths(analysis: Analysis) -> str:
+    """Each arm's path between the boundaries."""
+    arms, size = len(analysis.decisions), path_plot.panel_size(analysis)
+    across = 2 if arms <= 4 else 3
+    return figure(
+        lambda on: path_plot.draw(analysis, canvas.panels(arms, across, size, on), True),
+        "A line chart for each arm of its z statistic and the boundaries, by look. The table "
+        "gives the counts.",
+        "Each arm's path between the boundaries. An arm on or past a boundary has crossed it.",
+    )
+
+
+def forest(analysis: Analysis, request: Request) -> str:
+    """Each arm's estimate and interval."""
+    measure, size = shown.MEASURES[request.measure].lower(), forest_plot.size(analysis)
+    return figure(
+        lambda on: forest_plot.estimates(
+            analysis, *canvas.panels(1, 1, size, on), **request._asdict()
+        ),
+        f"A forest plot of each arm's {measure} against the control. The tables give the values.",
+        f"Each arm's {measure} against the control, with its interval.",
+    )

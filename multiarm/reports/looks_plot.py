@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from multiarm.core.design import Design
 from multiarm.core.pairwise import PairwiseDesign
@@ -19,9 +19,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SIZE = (6.6, 4.6)
-Z_LABEL = "z statistic (higher favours the arm)"
+Z_LABEL = "z (higher favours the arm)"
 EFFICACY = {"color": canvas.BLUE, "marker": "^", "linestyle": "-"}
 FUTILITY = {"color": canvas.VERMILION, "marker": "v", "linestyle": "--"}
+# A z beyond any axis, to which the tinted regions run.
+_FAR = 1000
 
 
 def boundary_names(trial: Trial) -> tuple[str, str]:
@@ -31,14 +33,13 @@ def boundary_names(trial: Trial) -> tuple[str, str]:
     )
 
 
-def fit_and_shade(ax: Axes, x: Sequence[float] | Floats, reject: Floats, drop: Floats) -> None:
+def fit_and_shade(ax: Axes, x: ArrayLike, reject: Floats, drop: Floats) -> None:
     """Fix the z axis round what has been drawn, and tint the regions in which an arm stops."""
     ax.axhline(0, color=canvas.GREY, linewidth=0.6, zorder=1)
     ax.margins(y=0.18)
-    low, high = ax.get_ylim()
-    ax.fill_between(x, reject, high, color=canvas.BLUE, alpha=0.1, linewidth=0)
-    ax.fill_between(x, drop, low, color=canvas.VERMILION, alpha=0.1, linewidth=0)
-    ax.set_ylim(low, high)
+    ax.set_ylim(ax.get_ylim())
+    ax.fill_between(x, reject, _FAR, color=canvas.BLUE, alpha=0.1, linewidth=0)
+    ax.fill_between(x, drop, -_FAR, color=canvas.VERMILION, alpha=0.1, linewidth=0)
 
 
 def _draw(ax: Axes, x: Floats, levels: Floats, style: dict[str, Any], side: int) -> Any:

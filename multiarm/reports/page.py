@@ -13,6 +13,8 @@ from multiarm.support.text import show_value
 
 #: A heading, and the HTML under it.
 Section = tuple[str, list[str]]
+#: One box of a flow chart: its heading, and its lines of text.
+Step = tuple[str, list[str]]
 
 # What fits across a portrait page: columns of a grid, and columns with headings in words.
 _GRID_COLUMNS, _WORDED_COLUMNS = 20, 7
@@ -33,6 +35,20 @@ def paragraph(text: str, kind: str = "") -> str:
 def led(lead: str, text: str, kind: str = "led") -> str:
     """A paragraph whose first words are bold."""
     return f'<p class="{kind}"><strong>{escape(lead)}</strong> {escape(text)}</p>'
+
+
+def flow_chart(columns: Sequence[tuple[str, Sequence[Step]]]) -> str:
+    """Columns of boxes, each under a heading. They wrap on a narrow page."""
+
+    def box(heading: str, lines: list[str]) -> str:
+        text = "".join(f"<div>{escape(line)}</div>" for line in lines)
+        return f"<li><strong>{escape(heading)}</strong>{text}</li>"
+
+    drawn = (
+        f"<div><h3>{escape(name)}</h3><ol>{''.join(box(*step) for step in steps)}</ol></div>"
+        for name, steps in columns
+    )
+    return '<div class="flow">\n' + "\n".join(drawn) + "\n</div>"
 
 
 def _cell(value: Any) -> str:

@@ -9,10 +9,12 @@ from typing import Any
 import attrs
 
 from multiarm.conduct.analysis import Analysis
+from multiarm.conduct.estimates import Request
 from multiarm.core.design import Design
 from multiarm.core.summary import title as title_of
 from multiarm.evaluation.rules import for_own_rule
 from multiarm.reports import canvas, figures, page, results
+from multiarm.reports.analysis_plan import analysis_plan
 from multiarm.reports.assumptions import assumptions
 from multiarm.reports.scenarios import scenarios
 from multiarm.search.result import Result
@@ -35,7 +37,7 @@ def _notes(value: Any) -> list[str]:
 
 
 def _of_a_design(
-    design: Design | Result, arm_names: Any, plots: bool
+    design: Design | Result, arm_names: Any, plots: bool, request: Request
 ) -> tuple[str, list[page.Section]]:
     built = canvas.as_design(design)
     names = built.trial.names if arm_names is None else _arm_names(arm_names, built.trial.arms)
@@ -51,10 +53,30 @@ def _of_a_design(
     return summary.heading, [
         ("Assumptions", page.blocks(assumptions(built, names))),
         *told,
+        ("Analysis plan", analysis_plan(built, request)),
         ("Operating characteristics over several rates", page.titled(scenarios(built, names))),
         ("Plots", drawn),
         ("Boundary tables", page.titled(for_own_rule(built, "boundary_tables")())),
     ]
+
+
+def _renamed(analysis: Analysis, names: Sequence[str]) -> Analysis:
+    """The analysis with other names. Its remarks are already written, so they get a key."""
+    pairs = zip(analysis.names, names, strict=True)
+    key = "; ".join(f"{old} is {new}" for old, new in pairs if old != new)
+    notes = [f"In these remarks, {key}."] if key and analysis.remarks else []
+    return attrs.evolve(analysis, names=tuple(names), notes=(*analysis.notes, *notes))
+
+
+def _of_an_analysis(
+    analysis: Analysis, arm_names: Any, plots: bool, request: Request
+) -> tuple[str, list[page.Section]]:
+    design = analysis.design
+    if arm_names is not None:
+        analysis = _renamed(analysis, _arm_names(arm_names, design.trial.arms))
+    kind = title_of(design)
+    heading = f"{analysis.kind.title()} analysis of a {kind[0].lower()}{kind[1:]}"
+    return heading, results.sections(analysis, request, plots)
 
 
 def report(
@@ -67,14 +89,17 @@ def report(
     plots: bool = True,
     level: float = 0.95,
     simultaneous: bool = False,
+    measure: str = "difference",
+    repeated: bool = False,
 ) -> str:
-    """Describe a design or an analysis, in one HTML file that needs no other and runs no script.
+    """Write a protocol's report of a design, or the results of an analysis, as one HTML page.
 
-    A design's page has the assumptions, the rules in words, error control and power, operating
-    characteristics over several rates, plots, every boundary table, and the package's version.
-    An analysis's has the patients, the departures from the plan, the decisions and their
-    boundaries, the estimates and their plot or else the conditional power, and a paragraph of
-    methods.
+    The page loads nothing else and runs no script, so it can be mailed, archived or printed.
+
+    For a design it has the assumptions, the looks, the rules, error control and power, a plan of
+    analysis, operating characteristics, plots, and every boundary. For an analysis it opens with
+    each arm's conclusion, and has the flow of patients, every look's decisions, the estimates as
+    a difference, a risk ratio and an odds ratio, and Methods.
 
     Parameters
     ----------
@@ -90,30 +115,40 @@ def report(
         A paragraph of your own, or several. Like the title and the names, it is plain text.
     plots
         Whether to include plots, which need the ``plot`` extra.
-    level, simultaneous
-        For an analysis, as for :meth:`Analysis.estimates`.
+    level, simultaneous, repeated
+        The intervals that are reported, or planned, as for :meth:`Analysis.estimates`.
+    measure
+        The effect that the conclusions and the forest plot give: ``"difference"``,
+        ``"risk_ratio"`` or ``"odds_ratio"``.
 
     Returns
     -------
     str
         The HTML.
+
+    Examples
+    --------
+    >>> trial = ma.Trial(arms=1, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2)
+    >>> design = ma.ExactBinomial().design(trial, n=19, f1=0, e1=6, f2=5)
+    >>> "Analysis plan" in ma.report(design, plots=False)
+    True
+    >>> page = ma.report(design.final([4, 8], [4, 9]), arm_names=["Placebo", "Drug"], plots=False)
+    >>> "Drug was shown better than Placebo" in page
+    True
     """
     heading = None if title is None else checks.text("title", title)
     paragraphs = [] if notes is None else _notes(notes)
     checks.flag("plots", plots)
+    request = Request(level, simultaneous, measure, repeated).checked()
     if path is not None:
         files.check_writable(path)
+    own = "Notes", [page.paragraph(note, "note") for note in paragraphs]
     if isinstance(design, Analysis):
-        built: Any = design.record.design
-        if arm_names is not None:
-            design = attrs.evolve(design, names=tuple(_arm_names(arm_names, built.trial.arms)))
-        kind = (
-            f"{design.kind.title()} analysis of a {title_of(built)[0].lower()}{title_of(built)[1:]}"
-        )
-        sections = results.sections(design, level, simultaneous, plots)
+        kind, (conclusions, *rest) = _of_an_analysis(design, arm_names, plots, request)
+        sections = [conclusions, own, *rest]
     else:
-        kind, sections = _of_a_design(design, arm_names, plots)
-    sections.insert(0, ("Notes", [page.paragraph(note, "note") for note in paragraphs]))
+        kind, rest = _of_a_design(design, arm_names, plots, request)
+        sections = [own, *rest]
     lead = [] if heading is None else [page.paragraph(kind)]
     made = f"Made with multiarm {__version__}. Probabilities are calculated, not simulated."
     text = page.document(

@@ -2,173 +2,210 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Sequence
 from typing import Any
 
-from multiarm.conduct import wording
 from multiarm.conduct.analysis import Analysis
-from multiarm.core import summary
-from multiarm.core.design import Design
+from multiarm.conduct.conclusions import claim, verdict
+from multiarm.conduct.departures import look_in_words
+from multiarm.conduct.estimates import Estimate, Request
+from multiarm.core.summary import rules_in_words
 from multiarm.errors import LimitExceeded
-from multiarm.reports import canvas, figures, forest_plot, page
+from multiarm.reports import figures, methods, page, patient_flow, shown
+from multiarm.reports.path_plot import z_of
 from multiarm.support.table import Table
-from multiarm.support.text import show_range
-from multiarm.version import __version__
-
-_MEANINGS = {
-    "reject": "the null hypothesis is rejected",
-    "accept": "it is not rejected",
-    "drop": "the arm was dropped at the interim",
-    "continue": "the arm goes on to stage two",
-    "undecided": "the trial stopped before the arm was decided",
-    "withdrawn": "the arm was stopped by choice",
-}
 
 
-def _patients(analysis: Analysis) -> Table:
-    record = analysis.record
-    stages = {"Stage 1": (record.stage1, record.sizes1)}
-    if record.sizes2.any():
-        stages["After stage 1"] = record.stage2, record.sizes2
-        stages["In all"] = record.stage1 + record.stage2, record.sizes1 + record.sizes2
-    columns = {
-        f"{stage}: {record.design.trial.outcomes} / patients": [
-            f"{x} / {n} ({100 * x / n:.1f}%)" if n else "none"
-            for x, n in zip(record.own(*data).tolist(), data[1].tolist(), strict=True)
-        ]
-        for stage, data in stages.items()
-    }
-    names = [
-        analysis.names[0] + " (control)" * (analysis.names[0] != "Control"),
-        *analysis.names[1:],
-    ]
-    return Table(("Arm", *columns), tuple(zip(names, *columns.values(), strict=True)))
+def _estimates_of(analysis: Analysis, request: Request, **changes: Any) -> Sequence[Estimate]:
+    return analysis.estimates(**request._asdict() | changes)
 
 
-def _departures(analysis: Analysis) -> list[str | Table]:
-    record = analysis.record
-    sizes, arms = record.design.sizes, record.design.trial.arms
-    stages = [(1, record.sizes1, [sizes.control1] + [sizes.arm1] * arms, [True] * (arms + 1))]
-    if 2 in analysis.stages:
-        stages.append(
-            (
-                2,
-                record.sizes2,
-                record.procedure.planned_later(record.going).tolist(),
-                record.present.tolist(),
-            )
-        )
-    rows = tuple(
-        (name, stage, planned, size)
-        for stage, actual, plan, present in stages
-        for name, size, planned, there in zip(
-            analysis.names, actual.tolist(), plan, present, strict=True
-        )
-        if there and size != planned
-    )
-    listed: list[str | Table] = [
-        Table(("Arm", "Stage", "Planned patients", "Analysed"), rows)
-    ] * bool(rows)
-    return [*listed, *analysis.remarks] or ["There were none."]
-
-
-def _methods(analysis: Analysis, design: Design, level: float, simultaneous: bool) -> str:
-    trial, sizes, names = design.trial, design.sizes, analysis.names
-    named = names[0] != "Control"
-    arms = (
-        f"{trial.arms} experimental arm{'s' * (trial.arms > 1)}"
-        + f" ({', '.join(names[1:])})" * named
-    )
-    gains = " or ".join(f"{x:g}" for x in dict.fromkeys(trial.deltas))
-    parts = [
-        f"The trial compared {arms} with {names[0] if named else 'a control'} on a binary "
-        f"outcome, in a {('one', 'two')[trial.stages - 1]}-stage {design.family.label} design.",
-        summary.question(trial)[-1]
-        .removesuffix(" Alpha is one-sided.")
-        .replace(" is that", " was that")
-        .replace("declares", "declared"),
-        f"The design was made for {design.control.label} control of the "
-        f"{design.control.error_rate.replace('FWER', 'familywise error rate')} at a one-sided "
-        f"level of {trial.alpha:g}, and for {100 * (1 - trial.beta):g}% power when an effective "
-        f"arm's {trial.outcome} rate is "
-        + ("the same as the control's" if gains == "0" else f"better than the control's by {gains}")
-        + f", for {show_range(trial.power_range)}; power was "
-        f"{summary.POWER_IN_WORDS[trial.power]}.",
-        f"It planned {sizes.control1} patients on the control and {sizes.arm1} on each arm"
-        + f" in stage one, and {sizes.control2} and {sizes.arm2} more in stage two"
-        * (trial.stages == 2)
-        + ".",
-    ]
-    stops = ["efficacy"] * trial.efficacy + [
-        f"futility ({'non-' * trial.non_binding}binding)"
-    ] * trial.may_drop_early
-    if trial.stages == 2 and stops:
-        parts.append(f"The interim analysis could stop an arm for {' or for '.join(stops)}.")
-    parts.append(analysis.guarantee)
-    if analysis.stopped:
-        parts.append(
-            "Rates and their differences were estimated without bias, by Rao-Blackwellising the "
-            "stage-one proportions. "
-            * (trial.stages == 2)
-            + f"One-sided p-values and two-sided {100 * level:g}% confidence intervals are "
-            f"exact and unconditional"
-            + ", and allow for the interim analysis"
-            * (trial.stages == 2)
-            + ": outcomes were ordered by the score statistic of Farrington and Manning "
-            "(1990), and the tests were inverted as by Chan and Zhang (1999). "
-            + f"They were {'not ' * (not simultaneous)}adjusted for the number of arms"
-            * (trial.arms > 1)
-            + (", by Bonferroni's method." if simultaneous else ".") * (trial.arms > 1)
-        )
-        with contextlib.suppress(LimitExceeded):
-            parts += dict.fromkeys(
-                x for each in analysis.estimates(level, simultaneous) for x in each.notes
-            )
+def _status(analysis: Analysis) -> str:
+    """Whether the trial goes on, and if not why it ended."""
+    trial, look = analysis.design.trial, analysis.record.latest
+    if not analysis.stopped:
+        return f"The trial goes on: this was look {look.number} of at most {trial.stages}."
+    if look.number == trial.stages:
+        return "The trial ran to its planned final analysis."
+    if "reject" in look.decisions and not trial.separate:
+        why = "for efficacy"
+    elif look.withdrawn.any():
+        why = "as no arm remained after a withdrawal"
+    elif "reject" in analysis.decisions:
+        why = "as every arm had been decided"
     else:
-        parts.append("Conditional power was calculated exactly, with stage two as planned.")
-    return " ".join([*map(str.strip, parts), f"Calculations used multiarm {__version__}."])
+        why = "for futility"
+    stops = "The rule stops the trial" if look.may_overrule.any() else "The trial stopped"
+    return f"{stops} early {why}, at {look_in_words(trial, look.number)}."
 
 
-def sections(
-    analysis: Analysis, level: float, simultaneous: bool, plots: bool
-) -> list[tuple[str, list[str]]]:
-    """The page's headings, each with its HTML."""
-    design: Any = analysis.record.design
-    told = dict(wording.sections(analysis, level, simultaneous))
-    drawn = []
-    if plots and analysis.stopped and isinstance(told["Estimates"][0], Table):
-        drawn.append(
-            figures.figure(
-                lambda on: forest_plot.estimates(
-                    analysis,
-                    *canvas.panels(1, 1, forest_plot.size(analysis), on),
-                    level=level,
-                    simultaneous=simultaneous,
-                ),
-                "A forest plot of each arm's difference from the control. The table gives "
-                "the values.",
-                "Each arm's difference from the control, with its exact interval.",
-            )
+def _disagreement(analysis: Analysis, arm: int, request: Request) -> str:
+    """Why an arm's decision and its interval or p-value point different ways, if they do."""
+    trial, index = analysis.design.trial, arm - 1
+    found = _estimates_of(analysis, request, measure="difference")[index]
+    edge = 0.0 - trial.sign * trial.margin
+    clear = found.high < edge if trial.lower else found.low > edge
+    null = f"the margin of {edge:g}" if trial.margin else "0"
+    if analysis.decisions[index] != "reject":
+        but = "but the arm did not cross the design's efficacy boundary, which alone decides"
+        if found.p_value <= trial.alpha:
+            return f" The p-value is below {trial.alpha:g}, {but}."
+        return f" The interval for the difference excludes {null}, {but}." if clear else ""
+    if clear and found.p_value <= trial.alpha:
+        return ""
+    if clear:
+        return f" The p-value is above {trial.alpha:g}, but the design's boundary decides."
+    text = (
+        f" The {100 * request.level:g}% interval for the difference includes {null}, but the "
+        f"design's boundary decides, at a one-sided level of {trial.alpha:g}."
+    )
+    own_level = round(1 - 2 * trial.alpha, 12)
+    if 0 < own_level < request.level:
+        own = _estimates_of(analysis, request, measure="difference", level=own_level)[index]
+        text += f" The matching {100 * own_level:g}% interval is {shown.interval(own)}."
+    return text
+
+
+def _finding(analysis: Analysis, arm: int, found: Sequence[Estimate], request: Request) -> str:
+    """An arm's conclusion, with the counts and the estimate behind it."""
+    look = analysis.stages[arm - 1]
+    (row,) = (x for x in analysis.history if (x["look"], x["arm"]) == (look, arm))
+    text = (
+        f"{analysis.design.trial.outcomes.title()} at that point were "
+        f"{shown.out_of(row['events'], row['patients'])}, against "
+        f"{shown.out_of(row['control_events'], row['control_patients'])} on the control."
+    )
+    if found:
+        x = found[arm - 1]
+        kind = shown.interval_name(request.level, request.simultaneous, x.repeated)
+        text += (
+            f" Estimated {shown.MEASURES[x.measure].lower()}: {shown.effect(x.median, x.measure)} "
+            f"({kind} {shown.interval(x)}; one-sided {shown.p_is(x.p_value)})."
+            + _disagreement(analysis, arm, request)
         )
-    meanings = "; ".join(f"{word}, {_MEANINGS[word]}" for word in dict.fromkeys(analysis.decisions))
+    return page.led(analysis.conclusions[arm - 1], text, "finding")
 
-    def html(items: Sequence[str | Table]) -> list[str]:
-        return [
-            f'<div class="tables"><div class="part">{x._html("")}</div></div>'
-            if isinstance(x, Table)
-            else page.paragraph(x)
-            for x in items
-        ]
 
+def _conclusions(analysis: Analysis, found: Sequence[Estimate], request: Request) -> list[str]:
+    arms = range(1, len(analysis.names))
     return [
-        ("Patients", html([_patients(analysis)])),
-        ("Departures from the plan", html(_departures(analysis))),
-        (
-            "Decisions and boundaries",
-            html([*told["Decisions"], f"Decisions: {meanings}.", analysis.guarantee]),
+        *(_finding(analysis, arm, found, request) for arm in arms),
+        page.paragraph(_status(analysis)),
+        page.led("Error control.", analysis.guarantee),
+    ]
+
+
+def _history(analysis: Analysis) -> Table:
+    trial, record = analysis.design.trial, analysis.record
+    better, worse = ("≤", "≥") if trial.lower else ("≥", "≤")
+
+    def cut(sign: str, count: int | None) -> str:
+        return "never" if count is None else f"{sign} {count}"
+
+    rows = []
+    for row in analysis.history:
+        look = record.looks[row["look"] - 1]
+        cells: dict[str, Any] = {"Look": look.number, "Arm": row["name"]}
+        if row["decision"] != "left":
+            counts = trial.outcomes.title()
+            cells[counts] = f"{row['events']} / {row['patients']}"
+            cells["On the control"] = f"{row['control_events']} / {row['control_patients']}"
+            cells["z"] = f"{round(z_of(analysis, row), 2) + 0.0:.2f}"
+            cells[f"Shown {claim(trial)} if"] = cut(better, row["reject_count"])
+            if look.drop_at[row["arm"] - 1] is not None and trial.may_drop_early:
+                cells["Stopped for futility if"] = cut(worse, row["drop_count"])
+        rows.append(cells | {"Decision": verdict(record, look, row["arm"])})
+    return Table.from_records(rows)
+
+
+def _looks(analysis: Analysis, plots: bool) -> list[str]:
+    trial = analysis.design.trial
+    statistic = "score statistic against the margin" if trial.margin else "pooled z statistic"
+    said = [
+        page.cards(_history(analysis)),
+        page.paragraph(
+            f"Counts are {trial.outcomes} / patients so far. Each boundary is a count of the arm's "
+            f"own {trial.outcomes}, given the other results at that look. z is the {statistic}; "
+            "higher favours the arm.",
+            "quiet",
         ),
-        ("Conditional power", html(told["Conditional power"])),
-        ("Estimates", html(told["Estimates"]) + drawn),
-        ("Methods", html([_methods(analysis, design, level, simultaneous)])),
+    ]
+    if plots and trial.stages > 1:
+        said.append(figures.paths(analysis))
+    return [*said, page.led("The rule as planned.", " ".join(rules_in_words(analysis.design)))]
+
+
+def _effects(analysis: Analysis, index: int, request: Request) -> list[str]:
+    """One arm's effect on each scale, and its p-value."""
+    rows = []
+    for measure, name in shown.MEASURES.items():
+        x = _estimates_of(analysis, request, measure=measure)[index]
+        median, observed = (shown.effect(value, measure) for value in (x.median, x.observed))
+        rows.append((name, median, shown.interval(x), observed))
+    kind = shown.interval_name(request.level, request.simultaneous, x.repeated)
+    columns = ("Measure", "Estimate", kind[0].upper() + kind[1:], "Observed")
+    test = f"{'Repeated one' if x.repeated else 'One'}-sided {shown.p_is(x.p_value)}."
+    return [*page.titled({x.name: Table(columns, tuple(rows))}), page.paragraph(test)]
+
+
+def _mean_unbiased(found: Sequence[Estimate]) -> list[str]:
+    rows = tuple(
+        (
+            x.name,
+            *(
+                shown.effect(v, "difference")
+                for v in (x.unbiased_arm, x.unbiased_control, x.unbiased)
+            ),
+        )
+        for x in found
+    )
+    table = Table(("Arm", "Rate", "Control's rate", "Difference"), rows)
+    meaning = (
+        "These Rao-Blackwell estimates are right on average over many trials, which suits a "
+        "meta-analysis. In one trial they can be far from what was observed, and outside the "
+        "interval."
+    )
+    return [*page.titled({"Mean-unbiased estimates": table}), page.paragraph(meaning, "quiet")]
+
+
+def _estimates(
+    analysis: Analysis, found: Sequence[Estimate], request: Request, plots: bool
+) -> list[str]:
+    trial = analysis.design.trial
+    meaning = (
+        f"A difference is the arm's {trial.outcome} rate minus the control's, and a ratio is the "
+        "arm's over the control's. Each estimate is median-unbiased: as likely to be too high as "
+        f"too low. The p-values test a difference of {0.0 - trial.sign * trial.margin:g}."
+    )
+    if len(set(analysis.stages)) > 1:
+        meaning += " An arm that left early is compared with the control's patients up to then."
+    said = [page.paragraph(meaning)]
+    for index in range(trial.arms):
+        said += _effects(analysis, index, request)
+    if plots:
+        said.append(figures.forest(analysis, request))
+    said += page.blocks(dict.fromkeys(note for x in found for note in x.notes))
+    if analysis.stopped and trial.stages > 1:
+        said += _mean_unbiased(found)
+    return said
+
+
+def sections(analysis: Analysis, request: Request, plots: bool) -> list[page.Section]:
+    """The page's headings, each with its HTML."""
+    try:
+        found = _estimates_of(analysis, request)
+        estimates = _estimates(analysis, found, request, plots)
+    except LimitExceeded as error:
+        found, estimates = (), [page.paragraph(f"Not computed: {error}.")]
+    return [
+        ("Conclusions", _conclusions(analysis, found, request)),
+        ("Flow of patients", patient_flow.flow(analysis)),
+        ("Departures and remarks", patient_flow.departures(analysis)),
+        ("Decisions at each look", _looks(analysis, plots)),
+        (
+            "Conditional power",
+            page.blocks(dict(analysis.summary().sections).get("Conditional power", ())),
+        ),
+        ("Estimates", estimates),
+        ("Methods", methods.as_done(analysis, found, request)),
     ]

@@ -22,6 +22,14 @@ body { counter-reset: figure; }
 figcaption::before { content: "Figure " counter(figure) ". "; font-weight: 600; }
 img { max-width: 100%; height: auto; }
 
+.flow { display: grid; grid-template-columns: repeat(auto-fit, minmax(13rem, 1fr)); gap: 1rem;
+  margin: 1rem 0; font-size: .9rem; text-align: center; overflow-wrap: anywhere; }
+.flow > div { break-inside: avoid; }
+.flow h3 { margin: 0; padding: .3rem; background: #e3eaf0; }
+.flow ol { list-style: none; margin: 0; padding: 0; }
+.flow li { position: relative; margin-top: 1.3rem; padding: .3rem; border: 1px solid #999; }
+.flow li::before { content: "\\2193"; position: absolute; left: 0; right: 0; bottom: 100%; }
+
 .tables { display: flex; flex-wrap: wrap; gap: .8rem 1.5rem; align-items: flex-start;
   margin: .8rem 0; }
 .part { max-width: 100%; overflow: auto; }
@@ -32,6 +40,7 @@ tbody th { font-weight: 600; }
 tbody th, tbody td { white-space: nowrap; }
 tbody tr:nth-child(even) { background: #f3f5f7; }
 .words { text-align: left; white-space: normal; }
+.cards .words { min-width: 7rem; }
 .lengths table { font-size: .8rem; }
 .lengths thead th { max-width: 4.6rem; }
 .grid .part { max-height: 75vh; }

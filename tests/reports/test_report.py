@@ -1,12 +1,11 @@
 """The protocol report, read back as a browser would read it."""
 
 import base64
-import collections
 import sys
-from html.parser import HTMLParser
 
 import attrs
 import pytest
+from reports.reading import Page
 
 import multiarm as ma
 from multiarm.reports.protocol import report
@@ -15,41 +14,6 @@ TRIAL = ma.Trial(arms=2, alpha=0.15, beta=0.2, delta=0.35, p_ess=0.4)
 FISHER = ma.Fisher().design(TRIAL, n=10, alpha1=0.05, beta1=0.1)
 BINOMIAL = ma.ExactBinomial().design(TRIAL, n=16, f1=0, e1=5, f2=4)
 MARKUP = "</title></td><script>alert(1)</script><img src=x onerror='go()'> &amp; \"é≥\" $x$"
-
-
-class Page(HTMLParser):
-    """A page's elements and text, and its table rows under the heading before them."""
-
-    def __init__(self, source):
-        super().__init__()
-        self.elements, self.open, self.heading = [], [], None
-        self.texts, self.rows = collections.defaultdict(list), collections.defaultdict(list)
-        self.feed(source)
-        assert not self.open
-
-    def handle_starttag(self, tag, attributes):
-        self.elements.append((tag, dict(attributes)))
-        if tag not in ("meta", "img"):
-            self.open.append(tag)
-        if tag == "tr":
-            self.row = {}
-        elif tag == "table":
-            self.columns = []
-
-    def handle_endtag(self, tag):
-        assert self.open.pop() == tag
-        if tag == "tr" and self.row:
-            self.rows[self.heading].append(self.row)
-
-    def handle_data(self, data):
-        tag = self.open[-1] if self.open else None
-        self.texts[tag].append(data)
-        if tag in ("h2", "h3"):
-            self.heading = data
-        elif tag == "th" and "thead" in self.open:
-            self.columns.append(data)
-        elif tag in ("th", "td") and "tbody" in self.open:
-            self.row[self.columns[len(self.row)]] = data
 
 
 class Margin(ma.Design):
@@ -232,3 +196,36 @@ def test_bad_input_names_the_argument(name, value):
 def test_a_missing_folder_is_reported(tmp_path):
     with pytest.raises(ma.InvalidInput, match="cannot be written"):
         report(BINOMIAL, tmp_path / "absent" / "protocol.html", plots=False)
+
+
+def test_a_protocol_of_more_stages_has_its_looks_and_its_plan():
+    trial = attrs.evolve(TRIAL, stages=3, timing=[1, 2, 4], dropout=0.2, ratio=0.5)
+    design = ma.Spending().design(trial, n=6, reject=[3, 2.4, 1.6], drop=[-1, 0])
+    page = Page(report(design, plots=False, measure="risk_ratio", level=0.9))
+    looks = {row.pop("Look"): list(row.values()) for row in page.rows["Looks"]}
+    assert looks["Patients so far: each arm"] == ["3", "6", "12"]
+    assert looks["To enrol so far: control"] == ["8", "15", "30"]
+    assert [row["Patients in stage 3"] for row in page.rows["Assumptions"][:2]] == ["12", "6"]
+    assert "after 25.0%, 50.0% of the control's patients" in page.sections["Assumptions"]
+    assert "The weakest result that can reject" in page.sections["Rules"]
+    row = page.rows["No arm effective"][0]
+    assert row["Stop early for efficacy"] == f"{design.evaluate([0.1] * 3).stop_efficacy:.4f}"
+    for words in ("risk ratio is primary", "90% confidence", "Missing outcomes", "Strong control"):
+        assert words in page.sections["Analysis plan"]
+
+
+def test_the_plan_says_what_missed_sizes_cost():
+    page = Page(report(FISHER, plots=False))
+    assert "not monotone" in page.sections["Rules"]
+    assert "Only weak control" in page.sections["Analysis plan"]
+    own = Page(report(MarginFamily().design(TRIAL, n=3, margin=1.5), plots=False))
+    assert "only at its planned sizes" in own.sections["Analysis plan"]
+
+
+def test_a_long_table_is_folded_away_but_whole():
+    trial = attrs.evolve(TRIAL, arms=1, p_null=0.4, p_power=0.4)
+    design = ma.ExactBinomial().design(trial, n=70, f1=0, e1=12, f2=12)
+    page = Page(report(design, plots=False))
+    (folded,) = page.texts["summary"]
+    assert "141 rows" in folded
+    assert [len(page.rows[title]) for title in design.boundary_tables()] == [71, 141]
