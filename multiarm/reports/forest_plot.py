@@ -33,7 +33,7 @@ def _ratio_axis(ax: Axes, found: Sequence[Estimate]) -> tuple[float, float]:
     ends = min(finite) / _RATIO_ROOM, max(finite) * _RATIO_ROOM
     ticker = canvas.library("ticker")
     ax.set(xscale="log", xlim=ends)
-    steps = (1, 2, 5) if ends[1] < 300 * ends[0] else (1,)
+    steps: tuple[float, ...] = (1, 2, 5) if ends[1] < 300 * ends[0] else (1,)
     if ends[1] < 8 * ends[0]:
         steps = (1, 1.5, 2, 3, 5, 7)
     ax.xaxis.set_major_locator(ticker.LogLocator(subs=steps))

@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 
 SIZE = (6.6, 4.6)
 Z_LABEL = "z (higher favours the arm)"
-EFFICACY = {"color": canvas.BLUE, "marker": "^", "linestyle": "-"}
-FUTILITY = {"color": canvas.VERMILION, "marker": "v", "linestyle": "--"}
+EFFICACY: dict[str, Any] = {"color": canvas.BLUE, "marker": "^", "linestyle": "-"}
+FUTILITY: dict[str, Any] = {"color": canvas.VERMILION, "marker": "v", "linestyle": "--"}
 # A z beyond any axis, to which the tinted regions run.
 _FAR = 1000
 

@@ -84,7 +84,8 @@ def _draw(ax: Axes, analysis: Analysis, arm: int, planned: Floats) -> dict[str, 
 
 def draw(analysis: Analysis, panels: list[Axes], whole_figure: bool) -> None:
     """Draw on checked axes. The legend goes under the figure if they fill it."""
-    planned, key = _planned(analysis), {}
+    planned = _planned(analysis)
+    key: dict[str, Any] = {}
     for arm, ax in enumerate(panels, 1):
         key |= _draw(ax, analysis, arm, planned)
     limits = [ax.get_ylim() for ax in panels]

@@ -42,7 +42,7 @@ tbody tr:nth-child(even) { background: #f3f5f7; }
 .words { text-align: left; white-space: normal; }
 .cards .words { min-width: 7rem; }
 .lengths table { font-size: .8rem; }
-.lengths thead th { max-width: 4.6rem; }
+.lengths thead th { max-width: 4.6rem; overflow-wrap: break-word; }
 .grid .part { max-height: 75vh; }
 .grid table { font-size: .8rem; }
 .grid th, .grid td { padding: .05rem .3rem; min-width: 1.45rem; white-space: nowrap; }
@@ -83,6 +83,7 @@ tbody tr:nth-child(even) { background: #f3f5f7; }
   tr, .lengths .part { break-inside: avoid; }
   th, td { padding: .15rem .45rem; }
   .words { overflow-wrap: anywhere; min-width: 8rem; }
+  .plain thead th:not(.words) { max-width: 7rem; overflow-wrap: break-word; }
   img { max-height: 135mm; object-fit: contain; }
   .part, .grid .part { max-height: none; overflow: visible; }
   .tables:not(.lengths) { display: block; }

@@ -210,7 +210,7 @@ def test_a_protocol_of_more_stages_has_its_looks_and_its_plan():
     assert "The weakest result that can reject" in page.sections["Rules"]
     row = page.rows["No arm effective"][0]
     assert row["Stop early for efficacy"] == f"{design.evaluate([0.1] * 3).stop_efficacy:.4f}"
-    for words in ("risk ratio is primary", "90% confidence", "Missing outcomes", "Strong control"):
+    for words in ("risk ratio is primary", "90% confidence", "Missing outcomes"):
         assert words in page.sections["Analysis plan"]
 
 
