@@ -91,7 +91,6 @@ def _describe(design: Design) -> dict[str, Any]:
         "control": control.name,
         "parameters": dict(design.parameters),
         "n": design.n,
-        "n2": design.n2,
         "max_n": design.max_n,
         "schedule": design.schedule._asdict(),
         "rules": design.rules(),
@@ -105,7 +104,7 @@ def _describe(design: Design) -> dict[str, Any]:
         "operating_characteristics": list(oc.table()),
     }
     if trial.stages <= 2:
-        described["sizes"] = design.sizes._asdict()
+        described |= {"n2": design.n2, "sizes": design.sizes._asdict()}
     if trial.null_range != trial.all_null_rates:
         described["max_fwer_all_rates"] = _extreme(
             design.max_fwer(control, p_null=trial.all_null_rates)

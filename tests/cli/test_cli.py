@@ -19,6 +19,7 @@ from multiarm.testing import samples
 
 PAPER = "--arms 2 --alpha 0.15 --beta 0.2 --delta 0.15 --p-ess 0.7"
 EASY = "--arms 2 --alpha 0.2 --beta 0.25 --delta 0.45 --p-ess 0.2"
+GIVEN = "--family binomial --parameters n=4 f1=0 e1=3 f2=2"
 
 
 @pytest.fixture
@@ -32,6 +33,7 @@ def run(capsys, tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 def test_the_readme_command():
     done = subprocess.run(
         [sys.executable, "-m", "multiarm", "design", *PAPER.split()], capture_output=True, text=True
@@ -98,6 +100,7 @@ def test_settings_reach_the_extensions(run):
     assert ma.load("d.json").family == ma.Fisher(require_lead=False)
 
 
+@pytest.mark.slow
 def test_from_design_to_analysis(run):
     out, err = run(
         f"design {PAPER} --control weak --parameters n=39 alpha1=0.07 beta1=0.17 --save d.json"
@@ -173,6 +176,7 @@ def test_plugins_are_listed(run):
     assert listed["family", "fisher"] == listed["optimiser", "grid"] == f"multiarm {ma.__version__}"
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar_and_ctrl_c_stops():
     pty, termios = pytest.importorskip("pty"), pytest.importorskip("termios")
     reader, writer = pty.openpty()
@@ -197,6 +201,7 @@ def test_a_terminal_gets_a_progress_bar_and_ctrl_c_stops():
     assert b"Searching" in shown
 
 
+@pytest.mark.slow
 def test_the_new_trial_flags_and_a_patient_file(run):
     flags = "--better lower --margin 0.1 --non-binding --max-patients 200 --names A,B,C"
     found = json.loads(
@@ -245,8 +250,9 @@ def test_paths_are_checked_before_the_search(run, path, monkeypatch):
 @pytest.mark.parametrize(
     ("ending", "said"), [("| true", ""), (">&-", "standard output"), ("--names Δ b c", "")]
 )
+@pytest.mark.slow
 def test_the_file_is_saved_whatever_becomes_of_the_output(tmp_path, ending, said):
-    command = f"{sys.executable} -m multiarm design {EASY} --save d.json {ending}"
+    command = f"{sys.executable} -m multiarm design {EASY} {GIVEN} --save d.json {ending}"
     env = os.environ | {"PYTHONIOENCODING": "cp1252"}
     done = subprocess.run(
         command, shell=True, cwd=tmp_path, env=env, capture_output=True, encoding="cp1252"
@@ -283,13 +289,14 @@ def test_json_has_no_infinity(run):
 
 @pytest.mark.parametrize("unbuffered", ["", "1"])
 @pytest.mark.parametrize("ending", ["2>&-", "2>/dev/full"])
+@pytest.mark.slow
 def test_the_result_is_printed_whatever_becomes_of_stderr(
     tmp_path, monkeypatch, ending, unbuffered
 ):
     monkeypatch.setenv("PYTHONUNBUFFERED", unbuffered)
     if "full" in ending and not os.path.exists("/dev/full"):
         pytest.skip("this system has no /dev/full")
-    command = f"{sys.executable} -m multiarm design {EASY} --json --save d.json {ending}"
+    command = f"{sys.executable} -m multiarm design {EASY} {GIVEN} --json --save d.json {ending}"
     done = subprocess.run(command, shell=True, cwd=tmp_path, capture_output=True)
     assert json.loads(done.stdout)["parameters"]["n"] == ma.load(tmp_path / "d.json").n
     assert done.returncode == 0

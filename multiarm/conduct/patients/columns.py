@@ -21,8 +21,8 @@ _USUAL = {"arm": ("arm", "trt01p", "trtp"), "outcome": ("outcome", "avalc"), "st
 _PERSON = "(unique|study)?(patient|participant|subject|subj|pat|pt)"
 _NUMBER = "(id|identifier|code|no|nr|num|number)"
 _ID = re.compile(
-    f"id|pid|mrn|usubjid|patient|participant|subject|id{_PERSON}"
-    f"|({_PERSON}|record|case|person|screening){_NUMBER}"
+    f"id|pid|uid|mrn|usubjid|patient|participant|subject|id{_PERSON}"
+    f"|({_PERSON}|id|record|case|person|screening){_NUMBER}"
     "|(rand|randomi[sz]ation)(id|no|num|number)"
 )
 
