@@ -262,7 +262,7 @@ class Analysis(Summarised):
         >>> design = ma.ExactBinomial().design(trial, n=19, f1=0, e1=6, f2=5)
         >>> (arm,) = design.final([4, 8], [4, 9]).estimates(measure="risk_ratio")
         >>> print(f"{arm.observed:.3f} ({arm.low:.2f} to {arm.high:.2f})")
-        2.125 (1.01 to 5.36)
+        2.125 (1.00 to 5.36)
         """
         request = estimation.Request(level, simultaneous, measure, repeated).checked()
         if not self.stopped:

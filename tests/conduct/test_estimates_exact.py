@@ -230,3 +230,13 @@ def test_a_narrow_stretch_of_accepted_ratios_is_found():
     assert p_value(1.177) > 0.026 > 0.025 > p_value(1.2)
     test = ExactTest(closed([(20, 20)]), MEASURES["risk_ratio"], (0, 20, 5, 20))
     assert math.exp(test.lowest(0.025)) == pytest.approx(1.1718, abs=2e-4)
+
+
+@pytest.mark.slow
+@each_measure
+def test_an_end_in_a_trial_that_is_large_enough_for_windows(name):
+    outcomes, observed = closed([(110, 110), 0, 20], [(220, 220)]), (40, 220, 61, 220)
+    end = ExactTest(outcomes, MEASURES[name], observed).lowest(0.025)
+    weights = ending_weights(outcomes)
+    below, above = (largest_chance(name, weights, observed, end + x) for x in (0, 1e-4))
+    assert below <= 0.025 < above + 1e-5
