@@ -38,8 +38,8 @@ Cell = Mapping[str, Any]
 _SAME = 1e-13
 # Lower values of f1 are bounded together once effective arms are dropped less often than this.
 _RARELY_DROPPED = 0.12
-# From this band down, designs that pass the bound on all their powers seldom lack power.
-_BOUNDED_CLOSELY = 3
+# Below this chance the bound no longer improves on the last, which has failed.
+_NEVER_DROPPED = 1e-10
 
 
 @cached
@@ -81,9 +81,13 @@ def drifts_too_far(rule: FisherRule, f1: int, probes: Sequence[Probe]) -> bool:
 
 
 class _FisherRegion(Region):
-    def __init__(self, space: Space, rule: FisherRule, f1: int, e1: Ints) -> None:
+    def __init__(
+        self, space: Space, rule: FisherRule, f1: int, e1: Ints, sunk_by: dict[int, Probe]
+    ) -> None:
         super().__init__(space)
         self.rule, self.f1, self.e1 = rule, f1, e1
+        #: For each band, the probe that last ruled it out. All regions of one size share this.
+        self.sunk_by = sunk_by
 
     def expected_sizes(self, rates: Floats) -> Floats:
         return fisher_chances.expected_sizes(self.trial, self.sizes, self.f1, self.e1, rates)
@@ -108,6 +112,8 @@ class _FisherRegion(Region):
             if len(lows):
                 kept = fisher_bands.may_meet(self._query(probe), band, (lows + highs) / 2, quickly)
                 lows, highs = lows[kept], highs[kept]
+                if not len(lows):
+                    self.sunk_by[band] = probe
                 self._decisive = None if len(lows) else probe
         return lows, highs
 
@@ -135,19 +141,20 @@ class _Steps(_FisherRegion):
         e1 = parent.e1
         if parent.trial.efficacy:
             e1 = np.maximum(fisher_rule.efficacy_boundary(parent.rule, highs[-1]), parent.f1 + 2)
-        super().__init__(parent.space, parent.rule, parent.f1, e1)
+        super().__init__(parent.space, parent.rule, parent.f1, e1, parent.sunk_by)
         self.band, self.lows, self.highs = band, lows, highs
 
     def split(self, probes: Sequence[Probe]) -> Iterator[Region | Design]:
-        powers = [probe for probe in probes if probe.power]
-        errors = [x for x in probes if not (x.power or self.rule.meets(x, self.trial.separate))]
-        # Errors of conditional designs are costly. Else the last useful probes mostly suffice.
-        quick = errors if len(self.rule.log_odds) == 1 else []
-        first = (powers[:1] + quick[:1])[:: -1 if self.band >= _BOUNDED_CLOSELY else 1]
-        lows, highs = self._passing(
-            first + powers + quick, self.band, self.lows, self.highs, quickly=True
-        )
-        lows, highs = self._passing(powers + errors, self.band, lows, highs)
+        open_probes = [x for x in probes if not self.rule.meets(x, self.trial.separate)]
+        # What sank this band at the last f1 is likeliest to do so again.
+        open_probes.sort(key=lambda probe: probe != self.sunk_by.get(self.band))
+        quick = open_probes
+        if len(self.rule.log_odds) > 1:
+            # Errors of conditional designs are costly, so they come last.
+            open_probes.sort(key=lambda probe: not probe.power)
+            quick = [probe for probe in open_probes if probe.power]
+        lows, highs = self._passing(quick, self.band, self.lows, self.highs, quickly=True)
+        lows, highs = self._passing(open_probes, self.band, lows, highs)
         if not len(lows):
             return
         if lows[-1] == self.lows[-1]:
@@ -165,7 +172,9 @@ class _Bands(_FisherRegion):
 
     def __init__(self, parent: _FisherRegion, band: int) -> None:
         e1 = fisher_bands.edge_boundary(parent.rule, parent.trial.efficacy, band)
-        super().__init__(parent.space, parent.rule, parent.f1, np.maximum(e1, parent.f1 + 2))
+        super().__init__(
+            parent.space, parent.rule, parent.f1, np.maximum(e1, parent.f1 + 2), parent.sunk_by
+        )
         self.band = band
 
     def split(self, probes: Sequence[Probe]) -> Iterator[Region]:
@@ -190,7 +199,7 @@ class _Listed(_FisherRegion):
         e1 = parent.e1
         if parent.trial.efficacy:
             e1 = np.maximum(fisher_rule.efficacy_boundary(parent.rule, self.alpha1.max()), f1 + 2)
-        super().__init__(parent.space, parent.rule, f1, e1)
+        super().__init__(parent.space, parent.rule, f1, e1, parent.sunk_by)
 
     def split(self, probes: Sequence[Probe]) -> Iterator[Design]:
         first = [probe for probe in probes if probe.power][:1]
@@ -224,6 +233,8 @@ class _Futility(_FisherRegion):
         trial = self.trial
         if self.f1 > fisher_rule.futility_boundary(trial, self.sizes, _RARELY_DROPPED / trial.arms):
             return False
+        if self.f1 < fisher_rule.futility_boundary(trial, self.sizes, _NEVER_DROPPED):
+            return False
         query = self._query(probe, and_lower=True).quickest
         for band in self._bands:
             if self._is_weak_below(query, band):
@@ -249,7 +260,7 @@ class _Futility(_FisherRegion):
                 return
             yield _Bands(self, 0)
         if lower:
-            yield _Futility(self.space, self.rule, self.f1 - 1, self.e1)
+            yield _Futility(self.space, self.rule, self.f1 - 1, self.e1, self.sunk_by)
 
 
 class OneStage(EveryCombination):
@@ -296,4 +307,4 @@ def every_design(space: Space, rule: FisherRule, probes: Sequence[Probe]) -> Reg
             f1 = _highest_f1_of_one_arm(rule, hardest, f1)
         if drifts_too_far(rule, f1, probes):
             return None
-    return _Futility(space, rule, f1, fisher_bands.edge_boundary(rule, space.trial.efficacy, 0))
+    return _Futility(space, rule, f1, fisher_bands.edge_boundary(rule, space.trial.efficacy, 0), {})

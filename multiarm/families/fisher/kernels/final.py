@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from multiarm.errors import LimitExceeded
-from multiarm.families.fisher.kernels import spectral, tuples
+from multiarm.families.fisher.kernels import pools, spectral, tuples
 from multiarm.families.fisher.kernels.courses import Course, Rows
 from multiarm.families.fisher.kernels.pooling import Pooling
 from multiarm.support import limits
@@ -15,6 +15,8 @@ from multiarm.support.values import Floats, Ints
 
 # Rows and columns handled at a time. A small tile meets few values of e2.
 _TILE = 256
+# With unequal allocation e2 drifts with each total: a tile then spans about so much of that drift.
+_DRIFT, _SMALLEST_TILE = 16, 48
 # Work this quick is not worth weighing against the other way.
 _QUICK = 0.1
 
@@ -50,9 +52,16 @@ def reach(
     return pooling.apply(table, course.second_stage) if pooling else table, mass
 
 
-def _pieces(length: int, tiles: int = 1) -> list[slice]:
-    count = -(-length // (tiles * _TILE))
+def _pieces(length: int, most: int) -> list[slice]:
+    count = -(-length // most)
     return [slice(length * i // count, length * (i + 1) // count) for i in range(count)]
+
+
+def _side(control: int, arm: int, patients: int) -> int:
+    """The totals that a tile spans in a stage of these sizes."""
+    if arm == control:
+        return _TILE
+    return min(max(_DRIFT * patients // abs(arm - control), _SMALLEST_TILE), _TILE)
 
 
 def tiles(
@@ -63,9 +72,12 @@ def tiles(
     It refuses a table that would take too long, as judged by its widest tile.
     """
     order = np.lexsort((rows.z1, rows.e1))
-    cut = [(order[down], across) for down in _pieces(len(order)) for across in _pieces(len(z2))]
+    control, arm = course.control, course.counted[0]
+    downs = _pieces(len(order), _side(control.size1, arm.size1, pools.size(course.first_stage)))
+    acrosses = _pieces(len(z2), _side(control.size2, arm.size2, pools.size(course.second_stage)))
+    cut = [(order[down], across) for down in downs for across in acrosses]
     if course.continuing > 2:
-        widest, across = cut[-1][0], _pieces(len(z2))[len(_pieces(len(z2))) // 2]
+        widest, across = cut[-1][0], acrosses[len(acrosses) // 2]
         seconds = len(cut) * min(
             _seconds(course, rows.take(widest), np.arange(10), z2[across], log_odds)
         )
@@ -76,7 +88,9 @@ def tiles(
                 f"would take some {seconds / 60:.0f} minutes. Narrow the window between f1 and e1, "
                 "or use the exact binomial family"
             )
-    return [(order[down], slice(None)) for down in _pieces(len(order), 4)] if whole_rows else cut
+    if whole_rows:
+        return [(order[down], slice(None)) for down in _pieces(len(order), 4 * _TILE)]
+    return cut
 
 
 def rejection(

@@ -25,6 +25,8 @@ _BLOCK = 3_000_000
 _ROUND = 8
 # Updating a running sum takes about as long as a matrix product with so many terms an entry.
 _ONE_PASS = 120
+# Tuples this unlikely in every row are left out.
+_NEGLIGIBLE = 1e-21
 
 
 def _window(course: Course, rows: Rows) -> tuple[int, int]:
@@ -138,6 +140,11 @@ def reach(
             for first in range(0, len(all_top), batch):
                 top, shape = tops[all_top[first : first + batch]], all_shape[first : first + batch]
                 weights = stage_one(top[:, None] - offsets[shape]) * ways[shape, None]
+                likely = np.flatnonzero(weights.max(axis=1) > _NEGLIGIBLE)
+                if not len(likely):
+                    continue
+                if len(likely) < len(top):
+                    top, shape, weights = top[likely], shape[likely], weights[likely]
                 needed = boundaries - 1 - top[:, None] - leads.start
                 chances = stage_two[shape[:, None], needed].reshape(len(top), -1)
                 fits = np.searchsorted(top, values).tolist()
