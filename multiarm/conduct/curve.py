@@ -45,6 +45,11 @@ class Nodes:
         low, high = chebyshev.bracket_maxima(self._pieces(values), _FINER)
         return float(low.max()), float(high.max()) + self.error
 
+    def refined(self, values: Floats) -> Floats:
+        """Curves on a finer grid, from their values as ``[curve, node]``."""
+        pieces = values.reshape(-1, self.degree + 1)
+        return chebyshev.refine(pieces.T, _FINER // 2).T.reshape(len(values), -1)
+
     def above(self, values: Floats, limit: float) -> list[float]:
         """A control rate in each range on which the curve may pass a limit."""
         found = []

@@ -41,6 +41,11 @@ _FEW_RATES = 10
 _PLACES = 15
 
 
+def _short_of(chances: Floats, share: float) -> Floats:
+    """Chances less a share of their distance from 0 or 1."""
+    return chances - share * np.minimum(chances, 1 - chances)
+
+
 class Levels(NamedTuple):
     """The limits on the FWER, and on each arm's own error. 1 is no limit."""
 
@@ -83,6 +88,11 @@ class _Fit:
     def last(self) -> int:
         return self.drafts[0].schedule.stages - 1
 
+    @property
+    def caution(self) -> float:
+        """How far short of the limit a few rates are held, so that the rest need one walk."""
+        return 0.01 if self.trial.stages > 2 else 0.0
+
     def errors(self, plans: Sequence[ArmPlan], look: int, p: Floats) -> Errors:
         return Errors(self.trial, plans, look, self.sets, p, self.neglect[min(look, 2)])
 
@@ -109,7 +119,7 @@ class _Fit:
         lowest, few = self.lowest, np.linspace(0, len(self.p) - 1, _FEW_RATES).astype(int)
         while True:
             screen = self.errors(plans, look, self.p[few])
-            shift = least(screen, _Limit(limit.ceiling[:, few]), lowest)
+            shift = least(screen, _Limit(_short_of(limit.ceiling[:, few], self.caution)), lowest)
             found = errors.at(cuts(shift))
             if math.isinf(shift) or limit.holds(found):
                 return errors, cuts(shift)
@@ -213,6 +223,12 @@ def _raised(fit: _Fit, rows: list[list[Ints]], rates: Sequence[float]) -> list[l
     return [*rows[:-1], list(np.minimum(np.add(rows[-1], worst), never[-1]))]
 
 
+def _on_a_fine_grid(nodes: Nodes, allowed: Floats) -> Callable[[Floats], bool]:
+    """The condition that errors stay just short of those ``allowed``, between the nodes too."""
+    ceiling = _short_of(nodes.refined(allowed), 1e-3) + _ANYWHERE / 4
+    return lambda errors: bool((nodes.refined(errors[:, : len(nodes.p)]) <= ceiling).all())
+
+
 def from_the_data(
     trial: Trial, planned: Sequence[ArmPlan], drafts: Sequence[Draft], progress: Progress
 ) -> list[ArmPlan]:
@@ -235,7 +251,7 @@ def from_the_data(
         neglect=(1e-17, noise, noise),
         lowest=-2,
         centre=trial.p_ess,
-        passes=8 if alone else 3,
+        passes=8 if alone else 4,
     )
     most = allowed = fit.at_own_cuts(planned, fit.last, nodes.p)
 
@@ -243,11 +259,13 @@ def from_the_data(
         excess = errors[:, : len(nodes.p)] - allowed
         return [rate for row in excess for rate in nodes.above(row, _ANYWHERE)]
 
+    # Fitting many stages again is slow, so they are held to the limit between the nodes at once.
+    between_the_nodes = None if alone else _on_a_fine_grid(nodes, allowed)
     for round_ in range(_ROUNDS):
         # A curve that passed between the nodes is held a little further off where it did.
-        spare = 1e-4 * 2**round_ * np.minimum(most, 1 - most)
-        spare[:, : len(nodes.p)] = 0
-        rows, errors = fit.run(_Limit(most - spare + _AT_THE_RATES), progress)
+        ceiling = _short_of(most, 1e-4 * 2**round_)
+        ceiling[:, : len(nodes.p)] = allowed
+        rows, errors = fit.run(_Limit(ceiling + _AT_THE_RATES, between_the_nodes), progress)
         if not (rates := broken(errors)):
             break
         most = np.hstack([most, fit.at_own_cuts(planned, fit.last, np.array(rates))])

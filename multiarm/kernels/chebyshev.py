@@ -100,6 +100,12 @@ def fit(values: Floats) -> Floats:
     return values
 
 
+def refine(values: Floats, finer: int) -> Floats:
+    """Curves given as ``[node, curve]``, on a grid so many times ``finer`` than the nodes."""
+    degree = len(values) - 1
+    return _grid_matrix(degree, degree * finer) @ (_fit_matrix(degree) @ values)
+
+
 def bracket_maxima(values: Floats, finer: int = 1) -> tuple[Floats, Floats]:
     """Quick lower and upper bounds on the maxima of many curves, given as ``[node, curve]``.
 
