@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import abc
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import ClassVar, Self
 
 import attrs
 
 from multiarm.core.design import Design
+from multiarm.core.inheritance import sound
 from multiarm.core.registry import Extension
 from multiarm.evaluation.extremes import Extreme
 from multiarm.evaluation.probes import SLACK, Probe
 from multiarm.support import checks
-from multiarm.support.shortcuts import Earned
 from multiarm.support.text import show_range, show_rates
 from multiarm.trial import Trial
 
@@ -50,33 +50,55 @@ class Verdict:
         return cls(bound <= alpha + SLACK, worst.method)
 
 
-class ErrorControl(Extension, Earned, abc.ABC):
-    """Is this design's error rate acceptable?
+class ErrorControl(Extension, abc.ABC):
+    """Base class of controls of errors. A control says which error rate is held to alpha.
 
-    A subclass writes :meth:`worst`, usually with :meth:`Design.max_error` or
-    :meth:`Design.max_null_error`. The other methods have correct defaults, to which a subclass
-    that overrides :meth:`worst` returns.
+    **A subclass writes** :meth:`worst`, usually with :meth:`Design.max_error` or
+    :meth:`Design.max_null_error`. The other methods have correct defaults, and are called in
+    this order:
+
+    1. :meth:`probes`, at the start of a search, for quick limits that screen designs.
+    2. :meth:`counted` and :meth:`odds_ratios`, by a family that builds its boundaries from error
+       probabilities.
+    3. :meth:`check` and then :meth:`worst`, for each design that would win. If it fails,
+       :meth:`vouches_for` says whether the rates that broke it may screen other designs.
+    4. :meth:`describe` and :meth:`caveats`, for the summary.
+
+    A parent's :meth:`check`, :meth:`probes` and :meth:`vouches_for` are not relied on for a
+    subclass that overrides :meth:`worst`.
+
+    Examples
+    --------
+    Protect the first arm's comparison alone:
+
+    >>> class PrimaryArm(ma.ErrorControl):
+    ...     error_rate = "first arm's error rate"
+    ...     def worst(self, design, p_null):
+    ...         return design.max_error(arms=[1], p_null=p_null)
+    >>> trial = ma.Trial(arms=2, alpha=0.2, beta=0.2, delta=0.45, p_ess=0.25)
+    >>> ma.optimise(trial, "binomial", PrimaryArm()).design
+    <exact binomial design: n=3, f1=-1, e1=3, f2=1>
     """
 
     kind = "control"
     #: What summaries call the error rate.
     error_rate: ClassVar[str] = "FWER"
-    _rests_on: ClassVar[Mapping[str, tuple[str, ...]]] = dict.fromkeys(
-        ("check", "probes", "vouches_for"), ("worst",)
-    )
 
     @abc.abstractmethod
     def worst(self, design: Design, p_null: tuple[float, float]) -> Extreme:
         """The largest error rate, with the control's rate anywhere in ``p_null``."""
 
     def check(self, design: Design) -> Verdict:
-        """Decide on a design. A search calls it only for designs that would win."""
+        """Decide whether a design is acceptable: by default, if :meth:`worst` is within alpha."""
         return Verdict.of(self.worst(design, design.trial.null_range), design.trial.alpha)
 
     def verdict(self, design: Design) -> Verdict:
-        """:meth:`check`, held to :meth:`worst`. Searches and summaries go by this."""
+        """Run :meth:`check`, then confirm a pass against :meth:`worst`.
+
+        That enforces a subclass's stricter definition of error. Searches and summaries go by this.
+        """
         design = design.worst_case
-        claimed = self.check(design)
+        claimed: Verdict = sound(self, "check")(design)
         if not claimed.holds:
             return claimed
         found = Verdict.of(self.worst(design, design.trial.null_range), design.trial.alpha)
@@ -88,12 +110,13 @@ class ErrorControl(Extension, Earned, abc.ABC):
         That is so if the error rate is the chance of rejecting any of ``Extreme.arms``. By
         default a control vouches only for its own :meth:`probes`.
         """
-        return probe in self.probes(trial, probe.rates[0])
+        return probe in sound(self, "probes")(trial, probe.rates[0])
 
     def probes(self, trial: Trial, p: float) -> list[Probe]:
         """Limits that every acceptable design meets when the control's rate is ``p``.
 
-        A search uses them to rule out designs and sample sizes quickly. With none it is slower.
+        A search uses them to rule out designs and sample sizes quickly. With none it soon steers
+        by the designs that have failed, and the optimum is then not called proven.
         """
         return []
 

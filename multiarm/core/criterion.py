@@ -4,20 +4,37 @@ from __future__ import annotations
 
 import abc
 import math
-from collections.abc import Mapping
-from typing import ClassVar
 
 from multiarm.core.design import Design
 from multiarm.core.registry import Extension
 from multiarm.core.sized import Sized
-from multiarm.support.shortcuts import Earned
 
 
-class Criterion(Extension, Earned, abc.ABC):
-    """How good is a design? A subclass writes :meth:`score`; lower is better."""
+class Criterion(Extension, abc.ABC):
+    """Base class of criteria. A criterion gives each design a score, and a search minimises it.
+
+    **A subclass writes** :meth:`score`, which a search calls once for each design that it looks
+    at, before it checks the power and the error. The optional :meth:`lower_bound` is called for
+    whole sets of designs, before any of them is built. A parent's is not relied on for a subclass
+    that overrides :meth:`score`.
+
+    Examples
+    --------
+    Minimise the expected sample size when only the first arm works. A score that rises with
+    ``ess`` and ``max_n``, and reads nothing else, is its own bound:
+
+    >>> class OneArmWorks(ma.Criterion):
+    ...     def score(self, design):
+    ...         control, first, *others = design.trial.alternative_rates()
+    ...         return design.ess([control, first] + [control] * len(others))
+    ...     def lower_bound(self, sizes):
+    ...         return self.score(sizes)
+    >>> trial = ma.Trial(arms=2, alpha=0.2, beta=0.2, delta=0.45, p_ess=0.25)
+    >>> ma.optimise(trial, "binomial", criterion=OneArmWorks())
+    <Result <exact binomial design: n=6, f1=1, e1=3, f2=2>, score 20.71, proven>
+    """
 
     kind = "criterion"
-    _rests_on: ClassVar[Mapping[str, tuple[str, ...]]] = {"lower_bound": ("score",)}
 
     @abc.abstractmethod
     def score(self, design: Design) -> float:
@@ -27,6 +44,6 @@ class Criterion(Extension, Earned, abc.ABC):
         """A score that no design can beat if its sample sizes are at least these.
 
         It lets a search skip whole sets of designs, and prove that no larger n is better.
-        The default claims nothing, so every design up to a cap on n is scored.
+        The default claims nothing, so only a small search within an ``n_max`` is then proven.
         """
         return -math.inf

@@ -1,37 +1,39 @@
-"""The abstract family of tests, and the sets of designs that it offers a search."""
+"""The abstract family of tests."""
 
 from __future__ import annotations
 
 import abc
-import inspect
-import itertools
-import numbers
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple, Protocol
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any, ClassVar, Protocol
 
-import numpy as np
-
-from multiarm.core import approximate, registry
+from multiarm.core import approximate, inheritance, registry
 from multiarm.core.control import ErrorControl
 from multiarm.core.design import Design
-from multiarm.core.sized import Sized
+from multiarm.core.parameters import like_ranges
+from multiarm.core.space import EveryCombination, Region, Space
 from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.evaluation.probes import Probe
-from multiarm.evaluation.rules import RULE
-from multiarm.kernels.plan import Schedule, Sizes, as_schedule, as_sizes
 from multiarm.support import checks
 from multiarm.support.progress import Progress
-from multiarm.support.shortcuts import Earned
-from multiarm.support.values import Floats, thinned
+from multiarm.support.values import thinned
 from multiarm.trial import Trial
+
+__all__ = [
+    "EveryCombination",
+    "Judge",
+    "Region",
+    "Space",
+    "TestFamily",
+    "checked_space",
+    "likely_values",
+]
 
 # Values of each parameter in a default grid.
 _GRID_VALUES = 12
-_MAKING = ("cuts", "__attrs_post_init__", "window", "spent", "final_tables", "e2")
 
 
 class Judge(Protocol):
-    """What :meth:`TestFamily.improve` may ask of a :class:`Search`."""
+    """What :meth:`TestFamily.improve` and :meth:`TestFamily.finalise` may ask of a search."""
 
     trial: Trial
     control: ErrorControl
@@ -44,46 +46,63 @@ class Judge(Protocol):
     def best(self, designs: Iterable[Design]) -> Design | None: ...
 
 
-class TestFamily(registry.Extension, Earned, abc.ABC):
-    """Which designs exist, and with which parameters?
+class TestFamily(registry.Extension, abc.ABC):
+    """Base class of families of tests. A family says which designs exist, by their parameters.
 
-    A subclass sets :attr:`design_type` and writes :meth:`ranges`. That is enough for every
-    optimiser; the other methods have correct defaults. Most take a :class:`Space`, whose
-    ``trial``, ``sizes`` and ``control`` say which designs are meant.
+    **A subclass writes two things**: :attr:`design_type`, the class that holds its decision rule,
+    and :meth:`ranges`, the values of its parameters. For more than two stages it also sets
+    :attr:`max_stages`. That is enough for every optimiser, control and criterion.
+
+    The other members have correct defaults. A search calls them in this order:
+
+    1. Once, to refuse at the start: :meth:`check_stages`, :meth:`check_space` and
+       :meth:`check_search`. :meth:`fixed_size` and :meth:`headroom` set the sizes to try.
+    2. :meth:`improve`, if the family is not :attr:`listed` and so has a search of its own.
+    3. At each size, for the values to try. :class:`Exhaustive` takes :meth:`region`, or else
+       :meth:`ranges` with :meth:`directions`. :class:`Grid` takes :meth:`grid`, and
+       :class:`Annealing` takes :meth:`likely`.
+    4. For each combination of values, :meth:`searches` and then :meth:`build`. A design that
+       would win is put to :meth:`check_parameters`.
+    5. :meth:`finalise` on the winner, or :meth:`advice` if there is none.
+
+    Outside a search, users call :meth:`design`, and :func:`load` calls :meth:`restore`.
+
+    Examples
+    --------
+    Drop an arm that trails the control at the interim, and reject one that ends ``lead`` ahead:
+
+    >>> class LeadDesign(ma.PairwiseDesign):
+    ...     def compare_interim(self, control, arm):
+    ...         return ma.Comparison(arm - control, drop=-1)
+    ...     def compare_final(self, control1, arm1, control2, arm2):
+    ...         return ma.Comparison(arm1 + arm2 - control1 - control2, reject=self.lead)
+    >>> class Lead(ma.TestFamily):
+    ...     design_type = LeadDesign
+    ...     def ranges(self, space):
+    ...         return {"lead": range(1, 8)}
+    >>> ma.optimise(ma.Trial(arms=2, alpha=0.2, beta=0.2, delta=0.45, p_ess=0.25), Lead())
+    <Result <Lead design: n=4, lead=3>, score 20.93, proven>
     """
 
     __test__ = False  # not a test, whatever pytest makes of the name
     kind = "family"
+
+    # What a subclass writes.
+
     #: The class of the family's designs.
     design_type: ClassVar[type[Design]]
-    #: The most stages that the family serves. Past two, its designs must be of a :class:`CutDesign`.
+    #: The most stages that it serves. Past two, the design type must be a :class:`CutDesign`.
     max_stages: ClassVar[int] = 2
-    #: What an exhaustive search covers, to follow "no design" in a summary.
-    scope: ClassVar[str] = "in this family's ranges"
-    #: Whether :meth:`region`'s bounds, and its None, hold for any longer stage two as well.
-    bounds_longer_stage_two: ClassVar[bool] = False
-    #: Whether :meth:`ranges` list every design. If not, searches call :meth:`improve`, and no
-    #: optimum is called proven.
-    listed: ClassVar[bool] = True
-    _rests_on: ClassVar[Mapping[str, tuple[str, ...]]] = {
-        **dict.fromkeys(
-            ("region", "bounds_longer_stage_two", "scope"), ("ranges", "build", "design_type")
-        ),
-        **dict.fromkeys(("likely", "grid"), ("ranges",)),
-        **dict.fromkeys(("directions", "restore"), ("build", "design_type")),
-    }
-
-    @classmethod
-    def _ground(cls, name: str) -> Any:
-        found = super()._ground(name)
-        if name != "design_type" or found is None:
-            return found
-        # A design type that only describes itself differently is the same rule.
-        return [inspect.getattr_static(found, part, None) for part in (*RULE, *_MAKING)]
 
     @abc.abstractmethod
     def ranges(self, space: Space) -> Mapping[str, Sequence[Any]]:
-        """Every value, in order, that each parameter takes at these sizes. Leave out ``n``."""
+        """Every value, in order, that each parameter takes at these sizes. Leave out ``n``.
+
+        With no parameters there is one design for each ``n``; or, if the family is not
+        :attr:`listed`, only those that :meth:`improve` finds.
+        """
+
+    # What users call.
 
     def design(
         self,
@@ -106,29 +125,23 @@ class TestFamily(registry.Extension, Earned, abc.ABC):
             The control of errors that the summary reports on. It may shape the boundaries.
         **parameters
             The family's own. One that is None is taken as left out.
+
+        Returns
+        -------
+        Design
+            The design, ready to evaluate, save or run.
+
+        Examples
+        --------
+        >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.4, p_ess=0.2)
+        >>> ma.ExactBinomial().design(trial, n=10, f1=2, e1=5, f2=4).max_n
+        60
         """
-        space, checked = self._checked(trial, control, {"n": n, "n2": n2, **parameters})
-        built = self.build(space, checked)
+        given = {"n": n, "n2": n2, **parameters}
+        built = self.build(*checked_space(self, trial, control, given))
         return built.as_stated() if trial.lower else built
 
-    def _checked(
-        self,
-        trial: Trial,
-        control: str | ErrorControl,
-        parameters: Mapping[str, Any],
-        restoring: bool = False,
-    ) -> tuple[Space, dict[str, Any]]:
-        given = {name: value for name, value in parameters.items() if value is not None}
-        self.check_stages(checks.instance("trial", trial, Trial))
-        sizes = trial.schedule(given.pop("n", None), given.pop("n2", None))
-        space = Space(self, trial.in_successes, sizes, registry.resolve("control", control))
-        try:
-            self.check_space(space)
-        except LimitExceeded:
-            # A limit spares work, and may have been lowered since a design was saved.
-            if not restoring:
-                raise
-        return space, space.named_sizes | self.check_parameters(space, given)
+    # What the family refuses, and how large its trials are.
 
     def check_stages(self, trial: Trial) -> None:
         """Refuse a trial with more stages than the family serves, and name those that serve it."""
@@ -150,17 +163,6 @@ class TestFamily(registry.Extension, Earned, abc.ABC):
                 f"a CutDesign; got {trial.stages}"
             )
 
-    def finalise(self, search: Judge, design: Design) -> Design:
-        """Adjust the design that a search has chosen. By default, leave it as it is.
-
-        What it returns must still be feasible. It is checked and scored like any other design.
-        """
-        return design
-
-    def most_continuing(self, trial: Trial) -> int:
-        """The most experimental arms that stage two can have, for ``max_n``: by default, all."""
-        return trial.arms
-
     def check_space(self, space: Space) -> None:
         """Refuse a trial that the family cannot serve, or sizes past its limits.
 
@@ -171,34 +173,82 @@ class TestFamily(registry.Extension, Earned, abc.ABC):
     def check_search(self, space: Space) -> None:
         """Raise :class:`LimitExceeded` if a search around these sizes would take far too long."""
 
+    def fixed_size(self, trial: Trial) -> float:
+        """Roughly the control's size in a fixed-sample design. Searches derive a cap from it."""
+        return approximate.fixed_size(trial)
+
+    def headroom(self, trial: Trial, control: ErrorControl) -> float:
+        """How many times :meth:`fixed_size` to try, for as long as no feasible design is known."""
+        return 2.5
+
+    def most_continuing(self, trial: Trial) -> int:
+        """The most experimental arms that stage two can have, for ``max_n``: by default, all."""
+        return trial.arms
+
+    # A search of the family's own.
+
+    #: Whether :meth:`ranges` list every design. If not, searches call :meth:`improve`, and no
+    #: optimum is called proven.
+    listed: ClassVar[bool] = True
+
+    def improve(
+        self, search: Judge, design: Design | None, sizes: Sequence[Sequence[int]]
+    ) -> Design | None:
+        """Find designs beyond :meth:`ranges` in the family's own way. By default, find none.
+
+        A search calls it first with no design, and again if the optimiser then finds a better
+        one in :meth:`ranges`. ``sizes`` lists the values allowed for ``n``, and for a free
+        ``n2``. What it returns is checked like any other design.
+        """
+        return design
+
+    # Shortcuts, which make a search quicker.
+
+    #: What an exhaustive search covers, to follow "no design" in a summary.
+    scope: ClassVar[str] = "in this family's ranges"
+    #: Whether :meth:`region`'s bounds, and its None, hold for any longer stage two as well.
+    bounds_longer_stage_two: ClassVar[bool] = False
+
+    def directions(self, space: Space) -> Mapping[str, int]:
+        """For any parameters, 1 if raising it makes rejection harder, and -1 if easier.
+
+        Harder means that no decision about any arm, on any data, turns in the arm's favour: none
+        is kept or rejected that was not before. :class:`Exhaustive` then rules out whole boxes
+        of values by their corners, and so proves its optimum in ranges too large to list.
+        """
+        return {}
+
+    def region(self, space: Space, probes: Sequence[Probe]) -> Region | None:
+        """The designs in :meth:`ranges`, for :class:`Exhaustive`; None if none meets the probes.
+
+        Its bounds must hold for every design that can be built at these sizes and meets the
+        probes, since :class:`Grid`, and a subclass with other ranges, rely on them too.
+        """
+        return EveryCombination(space)
+
+    def likely(self, space: Space) -> Mapping[str, Sequence[Any]]:
+        """The part of :meth:`ranges` where good designs lie, for :class:`Annealing` and grids."""
+        return self.ranges(space)
+
+    def grid(self, space: Space, given: Collection[str]) -> Mapping[str, Sequence[Any]]:
+        """:class:`Grid`'s values for the parameters not ``given``, from a typical size."""
+        likely = likely_values(space).items()
+        return {name: thinned(values, _GRID_VALUES) for name, values in likely if name not in given}
+
+    # Making one design.
+
+    def searches(self, space: Space, parameters: Mapping[str, Any]) -> bool:
+        """False to keep a combination out of every search, though it can still be built."""
+        return True
+
     def check_parameters(self, space: Space, parameters: Mapping[str, Any]) -> dict[str, Any]:
         """Check each parameter by itself, and return them as plain values in a fixed order.
 
         By default the names must be those of :meth:`ranges`, and each value of their type.
         """
-        return self._like_ranges(self.ranges(space), parameters)
-
-    def _added(self, base: type, space: Space, known: Collection[str]) -> dict[str, Any]:
-        """The ranges of the parameters that a subclass has added to those of a base class."""
-        ranges = {} if self._keeps(base, ["ranges"]) else self.ranges(space)
-        return {name: values for name, values in ranges.items() if name not in known}
-
-    def _like_ranges(
-        self, ranges: Mapping[str, Any], parameters: Mapping[str, Any]
-    ) -> dict[str, Any]:
+        ranges = self.ranges(space)
         checks.parameter_names(parameters, [[name] for name in ranges])
-        checked: dict[str, Any] = {}
-        for name, values in ranges.items():
-            value, allowed = parameters[name], [checks.plain(x) for x in values]
-            if not all(isinstance(x, numbers.Real) and not isinstance(x, bool) for x in allowed):
-                if checks.plain(value) not in allowed:
-                    raise checks.invalid(name, value, "one of " + ", ".join(map(repr, allowed)))
-                checked[name] = checks.plain(value)
-            elif all(isinstance(x, int) for x in allowed):
-                checked[name] = checks.whole(name, value)
-            else:
-                checked[name] = checks.number(name, value)
-        return checked
+        return like_ranges(ranges, parameters)
 
     def build(self, space: Space, parameters: Mapping[str, Any]) -> Design:
         """Make the design from checked parameters, which include ``n``.
@@ -207,10 +257,6 @@ class TestFamily(registry.Extension, Earned, abc.ABC):
         """
         plain = {name: checks.plain(value) for name, value in parameters.items()}
         return self.design_type(self, space.trial, space.schedule, plain, space.control)
-
-    def searches(self, space: Space, parameters: Mapping[str, Any]) -> bool:
-        """False to keep a combination out of every search, though it can still be built."""
-        return True
 
     def restore(
         self,
@@ -223,159 +269,45 @@ class TestFamily(registry.Extension, Earned, abc.ABC):
 
         Loading then checks that it has the saved boundaries, and makes the saved decisions.
         """
-        return self.build(*self._checked(trial, control, parameters, restoring=True))
+        return self.build(*checked_space(self, trial, control, parameters, restoring=True))
 
-    def likely(self, space: Space) -> Mapping[str, Sequence[Any]]:
-        """The part of :meth:`ranges` where good designs lie, for :class:`Annealing` and grids."""
-        return self.ranges(space)
+    # The end of a search.
 
-    def grid(self, space: Space, given: Collection[str]) -> Mapping[str, Sequence[Any]]:
-        """:class:`Grid`'s values for the parameters not ``given``, from a typical size."""
-        likely = self.likely(space).items()
-        return {name: thinned(values, _GRID_VALUES) for name, values in likely if name not in given}
+    def finalise(self, search: Judge, design: Design) -> Design:
+        """Adjust the design that a search has chosen. By default, leave it as it is.
 
-    def directions(self, space: Space) -> Mapping[str, int]:
-        """For any parameters, 1 if raising it makes rejection harder, and -1 if easier.
-
-        Harder means that no decision about any arm, on any data, turns in the arm's favour: none
-        is kept or rejected that was not before. :class:`Exhaustive` then rules out whole boxes
-        of values by their corners.
-        """
-        return {}
-
-    def improve(
-        self, search: Judge, design: Design | None, sizes: Sequence[Sequence[int]]
-    ) -> Design | None:
-        """Find designs beyond :meth:`ranges` in the family's own way. By default, find none.
-
-        A search calls it first with no design, and again if the optimiser then finds a better
-        one. ``sizes`` lists the values allowed for ``n``, and for a free ``n2``. What it returns
-        is checked like any other design.
+        What it returns must still be feasible. It is checked and scored like any other design.
         """
         return design
-
-    def region(self, space: Space, probes: Sequence[Probe]) -> Region | None:
-        """The designs in :meth:`ranges`, for :class:`Exhaustive`; None if none meets the probes.
-
-        Its bounds must hold for every design that can be built at these sizes and meets the
-        probes, since :class:`Grid` relies on them too.
-        """
-        return EveryCombination(space)
-
-    def fixed_size(self, trial: Trial) -> float:
-        """Roughly the control's size in a fixed-sample design. Searches derive a cap from it."""
-        return approximate.fixed_size(trial)
-
-    def headroom(self, trial: Trial, control: ErrorControl) -> float:
-        """How many times :meth:`fixed_size` to try, for as long as no feasible design is known."""
-        return 2.5
 
     def advice(self, trial: Trial) -> str:
         """What else to try when no design of this family is feasible."""
         return ""
 
 
-class _SpaceFields(NamedTuple):
-    family: TestFamily
-    trial: Trial
-    sizes: Sizes | Schedule
-    control: ErrorControl
+def likely_values(space: Space) -> Mapping[str, Sequence[Any]]:
+    """The family's :meth:`~TestFamily.likely`, kept within any ranges that a subclass has set."""
+    family = space.family
+    likely = family.likely(space)
+    return likely if inheritance.holds(family, "likely") else space.within_ranges(likely)
 
 
-class Space(_SpaceFields):
-    """The designs of one ``family``, for one ``trial`` and ``control``, at one set of sizes."""
-
-    __slots__ = ()
-
-    @property
-    def schedule(self) -> Schedule:
-        """The patients added in each stage."""
-        return as_schedule(super().sizes)
-
-    @property
-    def sizes(self) -> Sizes:  # type: ignore[override]
-        """:attr:`schedule` as four numbers, for a trial of one or two stages."""
-        return as_sizes(self.schedule)
-
-    def build(self, parameters: Mapping[str, Any]) -> Design | None:
-        """The design with these parameters, or None if the family refuses the combination."""
-        return self.corner(parameters) if self.family.searches(self, parameters) else None
-
-    def corner(self, parameters: Mapping[str, Any]) -> Design | None:
-        """The same even if searches leave the combination out, for the corner of a region."""
-        try:
-            return self.family.build(self, self.named_sizes | dict(parameters))
-        except LimitExceeded:
+def checked_space(
+    family: TestFamily,
+    trial: Trial,
+    control: str | ErrorControl,
+    parameters: Mapping[str, Any],
+    restoring: bool = False,
+) -> tuple[Space, dict[str, Any]]:
+    """The arguments of :meth:`TestFamily.build`, from parameters that a user or a file gave."""
+    given = {name: value for name, value in parameters.items() if value is not None}
+    family.check_stages(checks.instance("trial", trial, Trial))
+    schedule = trial.schedule(given.pop("n", None), given.pop("n2", None))
+    space = Space(family, trial.in_successes, schedule, registry.resolve("control", control))
+    try:
+        family.check_space(space)
+    except LimitExceeded:
+        # A limit spares work, and may have been lowered since a design was saved.
+        if not restoring:
             raise
-        except InvalidInput:
-            return None
-
-    @property
-    def max_n(self) -> int:
-        """The largest possible total sample size of each design here."""
-        return self.schedule.total(self.trial.arms, self.family.most_continuing(self.trial))
-
-    @property
-    def is_bare(self) -> bool:
-        """Whether the family lists no design here, so that only its own search finds any."""
-        return not self.family.listed and not self.family.ranges(self)
-
-    @property
-    def named_sizes(self) -> dict[str, Any]:
-        """The sizes as parameters: ``n``, and ``n2`` if it is free."""
-        control = self.schedule.control
-        if self.trial.stage_ratio == "free":
-            return {"n": control[0], "n2": control[1]}
-        return {"n": control[0]}
-
-    def designs(self, values: Mapping[str, Iterable[Any]]) -> Iterator[Design]:
-        """The designs for every combination of the values."""
-        for combination in itertools.product(*values.values()):
-            design = self.build(dict(zip(values, combination, strict=True)))
-            if design is not None:
-                yield design
-
-
-class Region(Sized):
-    """A set of designs, with lower bounds on their sample sizes.
-
-    A family can speed up :class:`Exhaustive` by returning its own from
-    :meth:`TestFamily.region`.
-    """
-
-    #: A probe by which :meth:`split` ruled out the last designs. The search then lists it first.
-    _decisive: Probe | None = None
-
-    def __init__(self, space: Space) -> None:
-        self.space, self.trial, self.schedule = space, space.trial, space.schedule
-
-    @property
-    def max_n(self) -> int:
-        """The largest possible total sample size of each design here."""
-        return self.space.max_n
-
-    def expected_sizes(self, rates: Floats) -> Floats:
-        """A lower bound on the ESS of every design here, for each point of ``[point, arm]``."""
-        return np.full(len(rates), float(self.schedule.first_stage(self.trial.arms)))
-
-    def among(self, cells: Sequence[Mapping[str, Any]]) -> Iterable[Region | Design]:
-        """The designs with these parameters, for :class:`Grid`; or regions that split into them.
-
-        Only those that lack the power may be left out.
-        """
-        return filter(None, map(self.space.build, cells))
-
-    def _strictest(self) -> Design | None:
-        """A design that is as slow to reject as any here, if one is known."""
-        return None
-
-    @abc.abstractmethod
-    def split(self, probes: Sequence[Probe]) -> Iterable[Region | Design]:
-        """Smaller regions and single designs that hold every design here that meets the probes."""
-
-
-class EveryCombination(Region):
-    """The default region: it lists every combination of the family's ranges."""
-
-    def split(self, probes: Sequence[Probe]) -> Iterable[Design]:
-        return self.space.designs(self.space.family.ranges(self.space))
+    return space, space.named_sizes | family.check_parameters(space, given)

@@ -19,7 +19,7 @@ from typing import Any, Protocol
 import attrs
 import numpy as np
 
-from multiarm.core import registry
+from multiarm.core import inheritance, registry
 from multiarm.errors import InvalidInput
 from multiarm.evaluation import rules
 from multiarm.support import checks, files
@@ -299,7 +299,7 @@ def _design(document: dict[str, Any]) -> Any:
         family, control = (_extension(kind, document[kind]) for kind in ("family", "control"))
         try:
             trial = Trial(**document["trial"])
-            design = family.restore(
+            design = inheritance.sound(family, "restore")(
                 trial.in_successes, document["parameters"], document["boundaries"], control
             ).as_stated()
         except InvalidInput as error:

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from multiarm.core.design import Design
-from multiarm.core.family import Space
+from multiarm.core.family import Space, likely_values
 from multiarm.search.optimiser import Limited, Optimum
 from multiarm.search.state import TIE, Search
 from multiarm.support import checks
@@ -42,7 +42,7 @@ class _Landscape:
         if sizes not in self.values:
             self.values[sizes] = None
             if space := self.search.space(*sizes):
-                likely = self.search.family.likely(space)
+                likely = likely_values(space)
                 self.values[sizes] = (space, likely) if all(map(len, likely.values())) else None
         return self.values[sizes]
 
@@ -164,11 +164,11 @@ class Annealing(Limited):
         from scipy.optimize import dual_annealing
 
         sizing, rng = search.sizing, np.random.default_rng(self.seed)
-        sizes = self._allowed_sizes(search)
+        sizes = self.allowed_sizes(search)
         if not sizes[0]:
             return Optimum(None)
         land = _Landscape(search, sizes)
-        names = search.family.likely(sizing.typical(self.n_min, self.n_max))
+        names = likely_values(sizing.typical(self.n_min, self.n_max))
         bounds = [(0.0, 1.0)] * (len(sizes) + len(names))
         best = None
         for _ in range(_ROUNDS):

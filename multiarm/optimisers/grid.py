@@ -10,10 +10,12 @@ from typing import Any
 
 import attrs
 
+from multiarm.core import inheritance
 from multiarm.core.design import Design
-from multiarm.core.family import EveryCombination, Region, Space
+from multiarm.core.space import EveryCombination, Region, Space, combinations
 from multiarm.errors import LimitExceeded
 from multiarm.evaluation.probes import Probe
+from multiarm.search import steering
 from multiarm.search.frontier import Frontier
 from multiarm.search.optimiser import Limited, Optimum
 from multiarm.search.state import Search
@@ -28,13 +30,12 @@ _MOST_CELLS = 200_000
 
 def _cells(space: Space, given: Mapping[str, Any]) -> list[dict[str, Any]]:
     """Each combination of the values given and the family's own, checked."""
-    values = {**given, **space.family.grid(space, given)}
+    values = {**given, **inheritance.sound(space.family, "grid")(space, given)}
     if math.prod(map(len, values.values())) > _MOST_CELLS:
         raise LimitExceeded(
             f"{', '.join(values)} must make at most {_MOST_CELLS:,} cells in a Grid"
         )
-    cells = (dict(zip(values, x, strict=True)) for x in itertools.product(*values.values()))
-    return [space.family.check_parameters(space, cell) for cell in cells]
+    return [space.family.check_parameters(space, cell) for cell in combinations(values)]
 
 
 class _Cells:
@@ -89,8 +90,8 @@ class _Cells:
             if not (space and self.search.sizing.is_enough(space.schedule)):
                 continue
             # No region speaks only of the family's ranges, and a user's values may lie beyond.
-            region = space.family.region(space, self.search.probes) or EveryCombination(space)
-            yield _CellsAtSize(self, region, n2, settled)
+            region = inheritance.sound(space.family, "region")(space, self.search.probes)
+            yield _CellsAtSize(self, region or EveryCombination(space), n2, settled)
 
     def settle(self, key: tuple[int | None, Cell], most: int) -> int | None:
         """The cell's smallest adequate ``n``, if it is at most ``most``."""
@@ -189,8 +190,8 @@ class Grid(Limited):
     def gives_parameters(self) -> bool:
         return bool(self.values.keys() - {"n", "n2"})
 
-    def _allowed_sizes(self, search: Search) -> list[Sequence[int]]:
-        first, *later = super()._allowed_sizes(search)
+    def allowed_sizes(self, search: Search) -> list[Sequence[int]]:
+        first, *later = super().allowed_sizes(search)
         first = [n for n in first if n in self.values.get("n", [n])]
         return [first, *(sorted(map(int, self.values.get("n2", x))) for x in later)]
 
@@ -207,12 +208,18 @@ class Grid(Limited):
             # Size by size, since the cells share each size's tables.
             for n, key in itertools.product(cells.sizes, cells.cells):
                 cells.settle(key, n)
-        design, _ = frontier.solve()
+        bound = None
+        if not inheritance.holds(search.criterion, "lower_bound") and steering.are_many(
+            search.trial, [len(cells.cells) * len(cells.sizes)]
+        ):
+            bound = steering.score_as_bound(search.criterion, search.sizing.typical(*self.limits()))
+            search.steered |= bound is not None
+        design, _ = frontier.solve(bound)
         for key, n in cells.adequate.items():
             search.note(cells.design(n, *key))
         if design is None:
             every_size = functools.partial(cells.contents, settled=True)
-            design, _ = Frontier(search, cells.n_min, cells.n_max, every_size).solve()
+            design, _ = Frontier(search, cells.n_min, cells.n_max, every_size).solve(bound)
         else:
             search.memory["grid"] = cells, frontier
         return Optimum(design)

@@ -69,28 +69,34 @@ class _Lattice:
         return self.chances[corner, probe]
 
 
+def _stopped_for_efficacy(design: Design, rates: Floats) -> Floats:
+    """The chance that some arm has been rejected by each interim, as ``[point, interim]``."""
+    if design.trial.stages == 2:
+        return 1 - design.calculator.interim(rates).sum(axis=1, keepdims=True)
+    return design.calculator.by_look(rates).first_rejection[:, :-1].cumsum(axis=1)
+
+
 class _Box(Region):
     def __init__(self, lattice: _Lattice, lax: Corner, strict: Corner) -> None:
         super().__init__(lattice.space)
         self.lattice, self.lax, self.strict = lattice, lax, strict
-
-    def _strictest(self) -> Design | None:
-        return self.lattice.design(self.strict, self.trial.separate)
 
     def expected_sizes(self, rates: Floats) -> Floats:
         least, trial = super().expected_sizes(rates), self.trial
         # Separate stopping only adds patients.
         separate = trial.separate and not trial.efficacy
         strict = self.lattice.design(self.strict, separate)
-        if strict is None or trial.stages == 1 or (trial.stages > 2 and trial.efficacy):
+        if strict is None or trial.stages == 1:
             return least
         bound = strict.expected_sizes(rates)
         if trial.efficacy:
             if (lax := self.lattice.design(self.lax, separate)) is None:
                 return least
             # A laxer design keeps every arm that the strictest does, unless it stops for efficacy.
-            later, sooner = (x.calculator.interim(rates).sum(axis=1) for x in (strict, lax))
-            bound = bound - (later - sooner) * (self.max_n - least)
+            sooner = _stopped_for_efficacy(lax, rates) - _stopped_for_efficacy(strict, rates)
+            going = self.space.family.most_continuing(trial)
+            control, arm = (np.array(sizes[1:]) for sizes in self.schedule)
+            bound = bound - sooner @ (control + going * arm)
         return np.maximum(bound, least)
 
     def _allows(self, probe: Probe) -> bool:

@@ -148,13 +148,19 @@ def _remedy(search: Search, optimiser: Optimiser, ruled_out: bool) -> str:
     """The one or two changes that are likeliest to give this trial a design."""
     trial, family, sizing = search.trial, search.family, search.sizing
     n_max, general = optimiser.limits()[1], default.general_family(trial)
+    advice = family.advice(trial)
     if ruled_out:
         return "You could loosen the criterion's constraint."
     if n_max and n_max < sizing.cap():
         # Below the smallest possible n, no other family would do better.
-        other = family.advice(trial) if n_max >= sizing.smallest_n else ""
+        other = advice if n_max >= sizing.smallest_n else ""
         return f"You could raise n_max, or set no limit on n. {other}"
-    if advice := family.advice(trial):
+    if search.steered and not advice:
+        return (
+            "The search steered by assumptions, which may have hidden a design: "
+            "Exhaustive(prove=True) makes none, but can be slow."
+        )
+    if advice:
         return advice
     if optimiser.gives_parameters():
         return "You could try other parameter values, or give none."
@@ -167,7 +173,7 @@ def no_feasible_design(search: Search, optimiser: Optimiser, retry: Retry) -> No
     """Say which requirement the nearest design failed, by how much, and what to change."""
     trial, sizing, (n_min, n_max) = search.trial, search.sizing, optimiser.limits()
     largest = (n_max or sizing.cap(n_min)) // trial.n_step * trial.n_step
-    ruled_out = search.barren or RULED_OUT in {x.status for x in search.considered.values()}
+    ruled_out = RULED_OUT in {x.status for x in search.considered.values()}
     if sizing.last_n <= largest and not ruled_out:
         return NoFeasibleDesign(_within_cap(search, optimiser, retry))
     largest = min(largest, sizing.last_n)
@@ -180,7 +186,7 @@ def no_feasible_design(search: Search, optimiser: Optimiser, retry: Retry) -> No
         f"the {optimiser.label} search found no feasible {search.family.label} design with n up to "
         f"{largest}."
     ]
-    bounds = [search.hints.lower_bound(search.criterion, x) for x in _sizes(search, largest)]
+    bounds = [search.bound(x) for x in _sizes(search, largest)]
     if ruled_out := ruled_out or math.inf in bounds:
         lines.append(f"The criterion {search.criterion.label} gave designs an infinite score.")
     if sizing.smallest_n > largest:

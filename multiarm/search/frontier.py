@@ -17,6 +17,7 @@ from multiarm.errors import LimitExceeded, MultiarmError
 from multiarm.kernels.plan import Schedule
 from multiarm.search.onwards import FirstStages, Node, Onwards
 from multiarm.search.state import LOW_POWER, TIE, Search
+from multiarm.search.steering import Bound
 
 # Once a feasible design is known, a cap is lifted if this multiple of it is provably too large.
 _LIFT = 8
@@ -52,7 +53,7 @@ class Frontier:
         contents: Callable[[int], Iterator[Node]],
         admit: Callable[[Design], bool] | None = None,
     ) -> None:
-        self.search, self.admit = search, admit
+        self.search, self.admit, self.bound = search, admit, search.bound
         sizes = search.sizing.first_sizes(n_min, n_max)
         last = min(n_max or sys.maxsize, search.sizing.last_n)
         self.nodes: list[Node] = []
@@ -68,16 +69,12 @@ class Frontier:
         search, place = self.search, (node.max_n, next(self.order), node)
         if isinstance(node, Design):
             return _Entry(search.score(node), *place, node, tuple)
-        bound = search.hints.lower_bound(search.criterion, node)
-        return _Entry(bound, *place, None, functools.partial(self._split, node))
+        return _Entry(float(self.bound(node)), *place, None, functools.partial(self._split, node))
 
     def _split(self, region: Region) -> Iterator[Node]:
-        search = self.search
-        search.hints.opened += 1
-        if not search.hints.errs_throughout(search.control, region):
-            yield from region.split(search.probes)
-        if region._decisive:
-            search._promote(region._decisive)
+        yield from region.split(self.search.probes)
+        if region.decisive:
+            self.search.promote(region.decisive)
 
     def _waiting(self) -> bool:
         """Whether anything is in line that the criterion does not rule out."""
@@ -189,8 +186,12 @@ class Frontier:
                 lifted = True
         return lifted
 
-    def solve(self) -> tuple[Design | None, bool]:
-        """The best feasible design under the current criterion, and whether no cap may bind."""
+    def solve(self, bound: Bound | None = None) -> tuple[Design | None, bool]:
+        """The best feasible design under the current criterion, and whether no cap may bind.
+
+        A ``bound`` takes the place of the criterion's own.
+        """
+        self.bound = bound or self.search.bound
         nodes = [*self.nodes, *(entry.node for entry in self.heap)]
         self.nodes, self.heap = [], []
         for node in nodes:

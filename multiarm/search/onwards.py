@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from multiarm.core.design import Design
 from multiarm.core.family import Region, Space
+from multiarm.core.inheritance import sound
 from multiarm.evaluation.probes import Probe
 from multiarm.search.state import Search
 from multiarm.support.values import Floats
@@ -75,6 +76,8 @@ class SecondStages(Onwards):
     def __init__(self, search: Search, n: int, n2: int, cap: int) -> None:
         super().__init__(search, n, n2, cap, search.sizing.last_n2(n))
         self.step, self.limit = search.sizing.step2, search.sizing.largest_n2
+        #: Whether the region's bounds hold for every longer stage two.
+        self.bounds_longer = sound(search.family, "bounds_longer_stage_two")
         space = search.space(n, n2)
         self.region = space and search.region(space)
 
@@ -86,7 +89,7 @@ class SecondStages(Onwards):
         return SecondStages(self.search, self.schedule.control[0], size, self.cap)
 
     def expected_sizes(self, rates: Floats) -> Floats:
-        if self.region and self.search.family.bounds_longer_stage_two:
+        if self.region and self.bounds_longer:
             return self.region.expected_sizes(rates)
         return super().expected_sizes(rates)
 

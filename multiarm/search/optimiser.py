@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import attrs
 
 from multiarm.core.design import Design
-from multiarm.core.family import Space
+from multiarm.core.family import Space, likely_values
 from multiarm.core.registry import Extension
 from multiarm.search.state import Search
 from multiarm.support import checks
@@ -45,7 +45,7 @@ class Optimiser(Extension, abc.ABC):
         """Whether the user gave it values for one family's own parameters."""
         return False
 
-    def _allowed_sizes(self, search: Search) -> list[Sequence[int]]:
+    def allowed_sizes(self, search: Search) -> list[Sequence[int]]:
         """The values that it may give ``n``, and a free ``n2``."""
         sizing = search.sizing
         later = range(sizing.step2, sizing.cap2 + 1, sizing.step2)
@@ -53,7 +53,7 @@ class Optimiser(Extension, abc.ABC):
 
     def examples(self, space: Space, most: int) -> list[Design]:
         """A spread of the designs that it would try at these sizes, to explain a failure."""
-        likely = space.family.likely(space)
+        likely = likely_values(space)
         each = round(most ** (1 / max(len(likely), 1)))
         return list(
             space.designs({name: thinned(values, min(each, 4)) for name, values in likely.items()})

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 import attrs
 
-from multiarm.core import cautions, registry
+from multiarm.core import cautions, inheritance, registry
 from multiarm.core.criterion import Criterion
 from multiarm.core.design import Design
 from multiarm.errors import InvalidInput
@@ -96,6 +96,7 @@ class Result(Summarised):
     #: Why this family was used, if none was named and Fisher's test did not serve.
     note: str = ""
     _offer: str = ""
+    _steered: bool = False
 
     def best(self, criterion: str | Criterion) -> Result:
         """Resume the search with another criterion, reusing the work done so far."""
@@ -145,15 +146,22 @@ class Result(Summarised):
             if x
         ]
         within = f" within {' and '.join(limits)}" if limits else ""
+        scope = inheritance.sound(self.design.family, "scope")
         lines = [
             f"The {self.optimiser.label} search minimised {self.criterion.label}: the score is "
             f"{self.score:.2f}.",
-            f"The optimum is proven: no design {self.design.family.scope}{within} scores better "
+            f"The optimum is proven: no design {scope}{within} scores better "
             "and meets the requirements."
             if self.proven
             else "The optimum is not proven: a better design may exist.",
         ]
         summary = self.design.summary()
+        if self._steered and self.design.family.listed:
+            lines.append(
+                "The family, control or criterion has no shortcut of its own, so the search "
+                "steered by assumptions. The design is fully checked. Exhaustive(prove=True) "
+                "assumes nothing, but can be slow."
+            )
         # A design whose interim saves nothing names the other families itself.
         if self._offer and not cautions.names_other_families(self.design):
             lines.append(self._offer)
@@ -167,17 +175,10 @@ class Result(Summarised):
             f"{'' if self.proven else 'not '}proven>"
         )
 
-    def __getstate__(self) -> dict[str, Any]:
-        # The search's working state is large; a copy starts afresh if it is resumed.
-        search = self._search
-        return vars(self) | {
-            "_search": Search(search.trial, search.family, search.control, self.criterion)
-        }
-
     if not TYPE_CHECKING:
 
         def __getattr__(self, name):
-            if name.startswith("_") or "design" not in vars(self):
+            if name.startswith("_") or name == "design":
                 return object.__getattribute__(self, name)
             return getattr(self.design, name)
 
@@ -199,7 +200,7 @@ def _winner(search: Search, optimiser: Optimiser) -> Optimum:
     family = search.family
     if family.listed:
         return optimiser.run(search)
-    sizes = optimiser._allowed_sizes(search)
+    sizes = optimiser.allowed_sizes(search)
     if not all(sizes):
         return Optimum(None)
     own = search.incumbent = family.improve(search, None, sizes)
@@ -237,9 +238,18 @@ def find(search: Search, optimiser: Optimiser, criterion: Criterion) -> Result |
     if design.control is not search.control:
         design = design.replaced(control=search.control)
     ranked = tuple(sorted(considered.values(), key=lambda entry: entry.score))
-    proven = bool(proven) and not search.hints.used
+    proven = bool(proven) and not search.steered
     score = float(criterion.score(design))
-    return Result(design.as_stated(), score, proven, ranked, criterion, optimiser, search)
+    return Result(
+        design.as_stated(),
+        score,
+        proven,
+        ranked,
+        criterion,
+        optimiser,
+        search,
+        steered=search.steered,
+    )
 
 
 def run(search: Search, optimiser: Optimiser, criterion: Criterion) -> Result:

@@ -11,6 +11,7 @@ from multiarm import default
 from multiarm.core import approximate
 from multiarm.core.control import ErrorControl
 from multiarm.core.family import Space, TestFamily
+from multiarm.core.inheritance import sound
 from multiarm.errors import LimitExceeded
 from multiarm.evaluation.probes import hardest_rate, power_probes
 from multiarm.kernels import neyman
@@ -130,7 +131,7 @@ class Sizing:
         null = min(max(pooled, trial.null_range[0]), trial.null_range[1])
         limits = [
             x
-            for x in self.control.probes(trial, null)
+            for x in sound(self.control, "probes")(trial, null)
             if x.rates == trial.null_rates(null) and set(x.arms) & set(probe.arms)
         ]
         level = sum(limit.limit for limit in limits)

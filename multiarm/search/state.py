@@ -16,10 +16,11 @@ from multiarm.core.control import ErrorControl, Verdict
 from multiarm.core.criterion import Criterion
 from multiarm.core.design import Design, screen
 from multiarm.core.family import Region, Space, TestFamily
+from multiarm.core.inheritance import sound
 from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.evaluation.extremes import Extreme
 from multiarm.evaluation.probes import SLACK, Probe, hardest_rate, power_probes
-from multiarm.search.hints import Hints
+from multiarm.search import steering
 from multiarm.search.sizing import Sizing
 from multiarm.support.progress import Progress
 from multiarm.trial import Trial
@@ -28,6 +29,11 @@ from multiarm.trial import Trial
 TIE = 1e-9
 # Probes of each kind that are kept; the least recently useful goes first.
 _KEPT_PROBES = {True: 6, False: 24}
+# Designs that may fail a full check before the search assumes: in a design of up to so many
+# patients, or with a control that has probes; and otherwise.
+_SMALL_DESIGN, _QUICK_FAILURES, _SLOW_FAILURES = 40, 300, 20
+# Designs that are scored against the one from a family's own search.
+_MOST_RIVALS = 1500
 
 FEASIBLE = "feasible"
 LOW_POWER = "too little power"
@@ -74,7 +80,11 @@ class Search:
         self.memory: dict[str, Any] = {}
         #: Whether a design was set aside that may have been feasible.
         self.incomplete = not family.listed
-        self.hints = Hints()
+        #: Whether regions may come from a parent's shortcuts, which prove nothing for this family.
+        self.borrows = False
+        #: Whether, in the end, a failed design may be taken to show that laxer ones fail too.
+        self.may_assume = True
+        self._unexplained, self._assumed = 0, False
         #: How many regions an optimiser may open before it gives up.
         self.most_regions = math.inf
         #: Regions of larger sizes that a cap has set aside.
@@ -83,29 +93,34 @@ class Search:
         self._verdicts: dict[Hashable, Verdict] = {}
         self._winners: dict[Hashable, Design] = {}
         low, high = trial.null_range
+        self._own_probes = sound(control, "probes")
         pairs = zip(
             (hardest_rate(trial), *trial.power_range),
             (min(max(0.5, low), high), high, low),
             strict=True,
         )
         for p_power, p_null in pairs:
-            self.probes += power_probes(trial, p_power) + control.probes(trial, p_null)
+            self.probes += power_probes(trial, p_power) + self._own_probes(trial, p_null)
         self.probes = list(dict.fromkeys(self.probes))
         self.start(criterion)
 
     def start(self, criterion: Criterion) -> Progress:
         """Begin a run with a criterion, keeping what does not depend on it."""
-        if getattr(self, "barren", False):
-            self.memory.clear()
-        #: Whether a size was passed over for this criterion alone, so that none may resume.
-        self.barren = False
         self.criterion = criterion
+        #: The criterion's bound on the scores of a set of designs.
+        self.bound: steering.Bound = sound(criterion, "lower_bound")
+        #: Whether the run has relied on an assumption, so that it proves nothing.
+        self.steered = self.borrows or self._assumed
         #: A feasible design from the family's own search, which the optimiser need only beat.
         self.incumbent: Design | None = None
         self._scores: dict[Hashable, float] = {}
         self.considered: dict[Hashable, Candidate] = {}
         self.progress = Progress(f"Searching {self.family.label} designs", "steps")
         return self.progress
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The working state is large, so a copy starts afresh.
+        return type(self), (self.trial, self.family, self.control, self.criterion)
 
     def spaces(self, n_min: int | None = None, n_max: int | None = None) -> Iterator[Space]:
         """The family's designs at each size worth trying, smallest ``n`` first.
@@ -136,14 +151,11 @@ class Search:
         if self.incumbent is None:
             return bound < math.inf
         # No proof is at stake, so a search that bounds cannot end is simply cut short.
-        return bound < self.score(self.incumbent) and not self.hints.is_long(len(self._scores))
+        return bound < self.score(self.incumbent) and len(self._scores) < _MOST_RIVALS
 
     def region(self, space: Space) -> Region | None:
         """The designs of a space that may meet the probes, or None if there are none."""
-        if self.hints.is_barren(self.criterion, space):
-            self.barren = True
-            return None
-        return self.hints.region(space, self.probes)
+        return steering.region(space, self.probes, self.borrows)
 
     def score(self, design: Design) -> float:
         """The design's score under the criterion: infinite if that rules it out."""
@@ -166,7 +178,8 @@ class Search:
                 design.parameters, score, design.max_n, RULED_OUT if score == math.inf else status
             )
 
-    def _promote(self, probe: Probe) -> None:
+    def promote(self, probe: Probe) -> None:
+        """Try a probe first from now on, as it has just ruled something out."""
         others = [other for other in self.probes if other != probe]
         alike = [other for other in others if other.power == probe.power]
         if len(alike) >= _KEPT_PROBES[probe.power] + self.trial.arms:
@@ -177,7 +190,7 @@ class Search:
         calculator = design.calculator if power else design.error_calculator
         for probe in self.probes:
             if probe.power == power and not calculator.may_meet(probe):
-                self._promote(probe)
+                self.promote(probe)
                 return False
         return True
 
@@ -212,7 +225,7 @@ class Search:
             return False
         least, target = self._least_power(design), 1 - self.trial.beta
         if least.value < target - SLACK:
-            self._promote(Probe(least.p, least.arms, target, True, self.trial.power == "all"))
+            self.promote(Probe(least.p, least.arms, target, True, self.trial.power == "all"))
             return False
         proven = least.bound is not None and least.bound >= target - SLACK
         self.incomplete |= not proven
@@ -235,6 +248,22 @@ class Search:
             return True
         return False
 
+    def _learn(self, design: Design, broken: Probe) -> None:
+        """Screen later designs at the rates at which this one failed the control.
+
+        If the control does not vouch for that, each design needs a full check. Once too many have
+        failed one, assume that a design fails if it rejects there as often as this one does.
+        """
+        if sound(self.control, "vouches_for")(design.judged.trial, broken):
+            self.promote(broken)
+            return
+        self._unexplained += 1
+        quick = design.max_n <= _SMALL_DESIGN or self._own_probes(self.trial, broken.rates[0])
+        if self.may_assume and self._unexplained > (_QUICK_FAILURES if quick else _SLOW_FAILURES):
+            chance = design.error_calculator.any_rejected(np.array([broken.rates]), broken.arms)
+            self.promote(broken._replace(limit=float(chance[0]) - TIE))
+            self.steered = self._assumed = True
+
     def is_feasible(self, design: Design) -> bool:
         """Whether it has the power, meets the control and has a finite score. This is costly."""
         if (
@@ -252,10 +281,8 @@ class Search:
         if design.identity not in self._verdicts:
             self.progress.step(f"checking errors at n={design.n}")
             self._verdicts[design.identity] = verdict = self.control.verdict(design)
-            if verdict.broken and self.control.vouches_for(design.judged.trial, verdict.broken):
-                self._promote(verdict.broken)
-            elif not verdict.holds:
-                self.hints.unexplained += 1
+            if verdict.broken:
+                self._learn(design, verdict.broken)
             self.incomplete |= not (verdict.holds or verdict.broken)
         holds = self._verdicts[design.identity].holds
         self.note(design, FEASIBLE if holds else HIGH_ERROR)

@@ -12,7 +12,8 @@ import pytest
 
 from multiarm.core.criterion import Criterion
 from multiarm.core.design import Design
-from multiarm.core.family import Region, Space
+from multiarm.core.family import Region, Space, likely_values
+from multiarm.core.inheritance import sound
 from multiarm.core.storage import fingerprint
 from multiarm.errors import LimitExceeded
 from multiarm.evaluation.calculator import Outcome
@@ -107,7 +108,7 @@ def every_design(space: Space) -> Iterator[Design]:
     """The design for each combination of the family's ranges; or for many, if they are too many."""
     if is_listed_whole(space):
         return space.designs(space.family.ranges(space))
-    likely = space.family.likely(space)
+    likely = likely_values(space)
     each = int(samples.DESIGNS ** (1 / len(likely)))
     return space.designs({name: thinned(values, each) for name, values in likely.items()})
 
@@ -133,7 +134,7 @@ def _is_plausible(design: Design) -> bool:
     """Whether the design meets the requirements at one control rate."""
     trial = design.trial
     probes = power_probes(trial, hardest_rate(trial), exchangeable=False)
-    probes += design.control.probes(trial, sum(trial.null_range) / 2)
+    probes += sound(design.control, "probes")(trial, sum(trial.null_range) / 2)
     return all(probe.allows(chance(design, probe)) for probe in probes)
 
 

@@ -15,6 +15,7 @@ import pytest
 from multiarm.core.control import ErrorControl
 from multiarm.core.design import Design, load
 from multiarm.core.family import TestFamily
+from multiarm.core.inheritance import sound
 from multiarm.criteria.weighted import WeightedSize
 from multiarm.evaluation.probes import SLACK, Probe
 from multiarm.families.fisher.family import Fisher
@@ -88,7 +89,7 @@ class ControlConformance(samples.Conformance):
     def test_verdict_follows_the_worst_error(self, option: str) -> None:
         """A design passes just when its worst error is within alpha."""
         for design in self._designs(8, samples.varied(self.trial, option)):
-            alpha, verdict = design.trial.alpha, self.control.check(design)
+            alpha, verdict = design.trial.alpha, sound(self.control, "check")(design)
             worst = self.control.worst(design, design.trial.null_range)
             if worst.value > alpha + ROUNDING:
                 assert not verdict.holds, design
@@ -96,7 +97,7 @@ class ControlConformance(samples.Conformance):
                 assert verdict.holds, design
             if verdict.broken is not None:
                 assert not verdict.holds
-                if self.control.vouches_for(design.trial, verdict.broken):
+                if sound(self.control, "vouches_for")(design.trial, verdict.broken):
                     assert not verdict.broken.allows(brute_force.chance(design, verdict.broken))
 
     @pytest.mark.parametrize("option", ["default", "three-arms"])
@@ -110,7 +111,7 @@ class ControlConformance(samples.Conformance):
             if worst.value < 0.99:
                 strictest = attrs.evolve(trial, alpha=worst.value + 1e-6)
                 probe = Probe(worst.p, worst.arms, strictest.alpha)
-                if self.control.vouches_for(strictest, probe):
+                if sound(self.control, "vouches_for")(strictest, probe):
                     assert probe.allows(brute_force.chance(design, probe)), (design, probe)
 
     def test_probes_are_necessary(self) -> None:
@@ -120,7 +121,7 @@ class ControlConformance(samples.Conformance):
             if alpha < 1:
                 strictest = attrs.evolve(self.trial, alpha=alpha)
                 for p in np.linspace(*self.trial.null_range, 11).tolist():
-                    for probe in self.control.probes(strictest, p):
+                    for probe in sound(self.control, "probes")(strictest, p):
                         assert probe.rates == strictest.null_rates(p)
                         assert not probe.power
                         assert probe.allows(brute_force.chance(design, probe)), (design, probe)

@@ -13,6 +13,7 @@ from multiarm.controls.weak import WeakControl
 from multiarm.core.criterion import Criterion
 from multiarm.core.design import Design
 from multiarm.core.family import EveryCombination, Space, TestFamily
+from multiarm.core.inheritance import sound
 from multiarm.core.sized import Sized
 from multiarm.criteria.weighted import WeightedSize
 from multiarm.families.fisher.family import Fisher
@@ -75,23 +76,23 @@ class CriterionConformance(samples.Conformance):
         """The bound holds even when the sample sizes given are exactly a design's."""
         for space in self._spaces(option):
             for design in samples.spread(space, 5):
-                bound = self.criterion.lower_bound(_SizesOf(design))
+                bound = sound(self.criterion, "lower_bound")(_SizesOf(design))
                 assert bound <= self.criterion.score(design) + ROUNDING, design
 
     def test_lower_bound_holds_for_regions(self) -> None:
         """No design beats the bound of a region that holds it."""
         for space in self._spaces():
             probes = Search(space.trial, space.family, space.control, WeightedSize()).probes
-            found = list(brute_force.leaves(space.family.region(space, probes), probes))
+            found = list(brute_force.leaves(sound(space.family, "region")(space, probes), probes))
             assert found, f"no {space.family.label} design is feasible: raise n"
             for design, regions in (found[place] for place in thinned(range(len(found)), 8)):
-                bound = max(self.criterion.lower_bound(region) for region in regions)
+                bound = max(sound(self.criterion, "lower_bound")(region) for region in regions)
                 assert bound <= self.criterion.score(design) + ROUNDING, design
 
     def test_lower_bound_holds_for_larger_trials(self) -> None:
         """The bound from stage one alone holds for every larger ``n``, where a search stops."""
         for small, large in zip(self._spaces(), self._spaces(extra=2), strict=True):
-            bound = self.criterion.lower_bound(EveryCombination(small))
+            bound = sound(self.criterion, "lower_bound")(EveryCombination(small))
             for design in samples.spread(large, 4):
                 assert bound <= self.criterion.score(design) + ROUNDING, design
 

@@ -14,7 +14,7 @@ import pytest
 
 from multiarm.controls.strong import StrongControl
 from multiarm.core.control import ErrorControl
-from multiarm.core.family import Space, TestFamily
+from multiarm.core.family import Space, TestFamily, likely_values
 from multiarm.criteria.weighted import WeightedSize
 from multiarm.errors import InvalidInput
 from multiarm.optimisers.annealing import Annealing
@@ -66,7 +66,7 @@ class FamilyConformance(samples.Conformance):
     def test_offers_usable_values(self, option: str) -> None:
         """Ranges are in order, likely values lie in them, and the grid makes designs."""
         space = self._space(option)
-        ranges, likely = self.family.ranges(space), self.family.likely(space)
+        ranges, likely = self.family.ranges(space), likely_values(space)
         assert not {"n", "n2"} & set(ranges)
         assert list(likely) == list(ranges)
         for name, values in ranges.items():

@@ -14,7 +14,7 @@ import pytest
 from multiarm.core import registry
 from multiarm.core.control import ErrorControl
 from multiarm.core.design import Design
-from multiarm.core.family import Space, TestFamily
+from multiarm.core.family import Space, TestFamily, likely_values
 from multiarm.errors import InvalidInput
 from multiarm.support.values import Floats, thinned
 from multiarm.trial import Trial
@@ -108,7 +108,7 @@ def from_size(family: TestFamily, trial: Trial, n: int, control: ErrorControl) -
 
 def likely_designs(space: Space) -> list[Design]:
     """Designs that are spread over the family's likely values."""
-    likely = space.family.likely(space)
+    likely = likely_values(space)
     each = min(max(int(700 ** (1 / max(len(likely), 1))), 2), 5)
     return list(space.designs({name: thinned(values, each) for name, values in likely.items()}))
 

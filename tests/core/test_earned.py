@@ -9,7 +9,7 @@ import pytest
 from rules import Winner
 
 import multiarm as ma
-from multiarm.search import hints
+from multiarm.search import state
 from multiarm.testing import brute_force, samples
 
 TINY = ma.Trial(arms=2, alpha=0.3, beta=0.3, delta=0.5, p_ess=0.25)
@@ -50,7 +50,7 @@ def test_a_failed_verdict_is_no_probe_unless_the_control_vouches_for_it():
 
 
 def test_a_search_that_steers_by_assumption_is_not_proven(monkeypatch):
-    monkeypatch.setattr(hints, "_UNEXPLAINED", 5)
+    monkeypatch.setattr(state, "_QUICK_FAILURES", 5)
     trial = attrs.evolve(TINY, arms=3, alpha=0.02, stopping="separate", delta=0.4)
     result = ma.optimise(trial, "binomial", TwoOrMore())
     assert not result.proven

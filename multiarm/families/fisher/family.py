@@ -12,7 +12,8 @@ import numpy as np
 
 from multiarm.core.control import ErrorControl
 from multiarm.core.design import Design
-from multiarm.core.family import Judge, Region, Space, TestFamily
+from multiarm.core.family import Judge, Region, Space, TestFamily, checked_space
+from multiarm.core.parameters import added_ranges, like_ranges
 from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.evaluation.probes import Probe
 from multiarm.families.fisher import floor, regions
@@ -128,11 +129,6 @@ class Fisher(TestFamily):
     design_type: ClassVar[type[Design]] = FisherDesign
     bounds_longer_stage_two = True
     scope = "with any alpha1 and f1 (before any floor on evidence)"
-    # One alpha1 stands for all that give its design, which a filter on the values would undo.
-    _rests_on: ClassVar[Mapping[str, tuple[str, ...]]] = {
-        **TestFamily._rests_on,
-        "region": (*TestFamily._rests_on["region"], "searches"),
-    }
 
     require_lead: bool = checks.field(checks.flag, True)
     shares: tuple[float, ...] | None = attrs.field(
@@ -217,7 +213,7 @@ class Fisher(TestFamily):
     def check_parameters(self, space: Space, parameters: Mapping[str, Any]) -> dict[str, Any]:
         trial = space.trial
         choices = [["alpha1", "e1"]] * trial.efficacy + [["beta1", "f1"]] * trial.may_drop_early
-        added = self._added(Fisher, space, ("alpha1", "e1", "beta1", "f1", "least_z"))
+        added = added_ranges(space, Fisher, ("alpha1", "e1", "beta1", "f1", "least_z"))
         if "least_z" in parameters:
             if trial.stages == 1:
                 raise InvalidInput(
@@ -242,7 +238,7 @@ class Fisher(TestFamily):
                 raise checks.invalid(name, checked[name], f"at most {2 * limits.STAGE_SIZE} from 0")
         if checked.get("alpha1", 0) >= trial.alpha:
             raise checks.invalid("alpha1", checked["alpha1"], f"below alpha = {trial.alpha:g}")
-        return checked | self._like_ranges(added, {name: parameters[name] for name in added})
+        return checked | like_ranges(added, parameters)
 
     def build(self, space: Space, parameters: Mapping[str, Any]) -> Design:
         trial, rule = space.trial, self._rule(space)
@@ -300,7 +296,7 @@ class Fisher(TestFamily):
         boundaries: Mapping[str, Any],
         control: ErrorControl,
     ) -> Design:
-        space, checked = self._checked(trial, control, parameters, restoring=True)
+        space, checked = checked_space(self, trial, control, parameters, restoring=True)
         rule = self._rule(space)
         rows = len(rule.totals)
         f1 = checks.whole("f1", boundaries["f1"]) if trial.may_drop_early else None
@@ -334,7 +330,8 @@ class Fisher(TestFamily):
         low, high = (
             fisher_rule.futility_boundary(trial, space.sizes, x) for x in (trial.beta / 30, most)
         )
-        return self._values(space, range(low, high + 1), trial.alpha / 16)
+        values = self._values(space, range(low, high + 1), trial.alpha / 16)
+        return space.within_ranges(values) if overrides(type(self), Fisher, ("ranges",)) else values
 
     def grid(self, space: Space, given: Collection[str]) -> Mapping[str, Sequence[Any]]:
         """The paper's grid, scaled: ``alpha1`` in 15ths of alpha, ``beta1`` in 20ths of beta."""

@@ -114,7 +114,7 @@ class _FisherRegion(Region):
                 lows, highs = lows[kept], highs[kept]
                 if not len(lows):
                     self.sunk_by[band] = probe
-                self._decisive = None if len(lows) else probe
+                self.decisive = None if len(lows) else probe
         return lows, highs
 
     def _hardest(self, probes: Sequence[Probe]) -> Probe:

@@ -12,7 +12,7 @@ import attrs
 
 from multiarm.core.control import ErrorControl
 from multiarm.core.design import Design
-from multiarm.core.family import Judge, Space, TestFamily
+from multiarm.core.family import Judge, Space, TestFamily, checked_space
 from multiarm.errors import InvalidInput
 from multiarm.evaluation.probes import SLACK, every_arm
 from multiarm.families.spending import search as sizing
@@ -224,7 +224,7 @@ class Spending(TestFamily):
         boundaries: Mapping[str, Any],
         control: ErrorControl,
     ) -> Design:
-        space, checked = self._checked(trial, control, parameters, restoring=True)
+        space, checked = checked_space(self, trial, control, parameters, restoring=True)
         return self._with(
             space, checked, self._rejects(trial, _read_z("reject", boundaries["reject"]))
         )

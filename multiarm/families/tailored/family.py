@@ -94,10 +94,6 @@ class Tailored(TestFamily):
     listed = False
     bounds_longer_stage_two = True
     first_format = 2
-    _rests_on: ClassVar[Mapping[str, tuple[str, ...]]] = {
-        **TestFamily._rests_on,
-        "improve": ("ranges", "build", "design_type"),
-    }
 
     def check_search(self, space: Space) -> None:
         if (largest := max(space.sizes.cumulative)) > limits.TAILORED_SIZE:

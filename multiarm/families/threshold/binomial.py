@@ -11,6 +11,7 @@ import numpy as np
 from multiarm import default
 from multiarm.core import approximate
 from multiarm.core.family import Space
+from multiarm.core.inheritance import keeps
 from multiarm.core.summary import lead_in_words
 from multiarm.families.threshold.family import ThresholdFamily
 from multiarm.support import limits
@@ -51,12 +52,16 @@ class ExactBinomial(ThresholdFamily):
         return lead_in_words(trial)
 
     def searches(self, space: Space, parameters: Mapping[str, Any]) -> bool:
-        if "f2" not in parameters:
+        rule = ("statistic", "ranges", "design_type")
+        if "f2" not in parameters or not keeps(type(self), ExactBinomial, rule):
             return True
         # The paper's range, within which stage two can still accept.
         sizes = space.sizes
         lowest = parameters.get("f1", -sizes.control1 - 1) + 1 - sizes.control2
         return bool(lowest <= parameters["f2"] < parameters.get("e1", sizes.arm1 + 1) + sizes.arm2)
+
+    # It lists every design and then applies ``searches``, so it holds for this class too.
+    region = ThresholdFamily.region
 
     def fixed_size(self, trial: Trial) -> float:
         # With unequal allocation T drifts with the control's rate, and one boundary must lie

@@ -11,12 +11,15 @@ from numpy.typing import ArrayLike
 
 from multiarm.core.design import Design
 from multiarm.core.family import Region, Space, TestFamily
+from multiarm.core.inheritance import sound
+from multiarm.core.parameters import added_ranges, like_ranges
 from multiarm.errors import InvalidInput
 from multiarm.evaluation.probes import Probe, hardest_rate
 from multiarm.evaluation.rules import CLOSE
 from multiarm.families.threshold import regions
 from multiarm.families.threshold.design import Statistic, ThresholdDesign, scale
 from multiarm.support import checks
+from multiarm.support.shortcuts import overrides
 from multiarm.support.snapshot import as_it_stands
 from multiarm.support.values import Ints
 from multiarm.trial import Trial
@@ -42,12 +45,6 @@ class ThresholdFamily(TestFamily):
     final_name: ClassVar[str] = "e2"
     #: ``e2`` minus that parameter.
     final_offset: ClassVar[int] = 0
-    _rests_on: ClassVar[Mapping[str, tuple[str, ...]]] = {
-        **TestFamily._rests_on,
-        "statistic_for": ("statistic",),
-        "searches": ("statistic", "ranges", "design_type"),
-        "describe_statistic": ("statistic", "description"),
-    }
 
     @staticmethod
     @abc.abstractmethod
@@ -66,7 +63,7 @@ class ThresholdFamily(TestFamily):
         return self.statistic
 
     def _statistic_in(self, space: Space) -> Statistic:
-        return as_it_stands(self.statistic_for(space.trial))
+        return as_it_stands(sound(self, "statistic_for")(space.trial))
 
     def describe_statistic(self, trial: Trial) -> str:
         """That statistic in words: by default, :attr:`description`."""
@@ -92,16 +89,16 @@ class ThresholdFamily(TestFamily):
 
     def check_parameters(self, space: Space, parameters: Mapping[str, Any]) -> dict[str, Any]:
         names = self._names(space)
-        added = self._added(ThresholdFamily, space, names)
+        added = added_ranges(space, ThresholdFamily, names)
         checks.parameter_names(parameters, [[name] for name in (*names, *added)])
         integral = scale(self._statistic_in(space), *space.sizes[:2]).values.dtype.kind == "i"
         check = checks.whole if integral else checks.number
         own = {name: check(name, parameters[name]) for name in names}
-        return own | self._like_ranges(added, {name: parameters[name] for name in added})
+        return own | like_ranges(added, parameters)
 
     def build(self, space: Space, parameters: Mapping[str, Any]) -> Design:
         f1, e1, e2 = self._to_boundaries(parameters)
-        if f1 is not None and e1 is not None:
+        if f1 is not None and e1 is not None and not space.for_bounds:
             values = scale(self._statistic_in(space), *space.sizes[:2]).values
             if values.searchsorted(f1 + CLOSE, "right") >= values.searchsorted(e1 - CLOSE):
                 close = isinstance(f1, int) and e1 < f1 + 2
@@ -120,7 +117,7 @@ class ThresholdFamily(TestFamily):
             {name: checks.plain(value) for name, value in parameters.items()},
             space.control,
             self._statistic_in(space),
-            self.describe_statistic(space.trial),
+            sound(self, "describe_statistic")(space.trial),
             f1,
             e1,
             e2,
@@ -171,7 +168,9 @@ class ThresholdFamily(TestFamily):
             if name == "f1":
                 start = np.searchsorted(values, points[:, 0].min())
             chosen[name] = values[max(min(start, len(values)) - 1, 0) : stop + 2]
-        return self._by_name(space, chosen | {self.final_name: chosen["e2"] - self.final_offset})
+        found = self._by_name(space, chosen | {self.final_name: chosen["e2"] - self.final_offset})
+        narrowed = overrides(type(self), ThresholdFamily, ("ranges",))
+        return space.within_ranges(found) if narrowed else found
 
     def directions(self, space: Space) -> Mapping[str, int]:
         return dict.fromkeys(self._names(space), 1)

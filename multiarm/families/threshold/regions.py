@@ -7,15 +7,17 @@ narrowest window bounds the sample size. Boxes are indices into the statistic's 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+import bisect
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from multiarm.core.design import Design
-from multiarm.core.family import Region, Space
+from multiarm.core.space import Ranges, Region, Space, are_numbers
 from multiarm.evaluation.pairwise import expected_sizes, kinds, tail_chance
 from multiarm.evaluation.probes import Probe
+from multiarm.evaluation.rules import CLOSE
 from multiarm.families.threshold.design import Statistic, scale
 from multiarm.kernels import binomial, pairwise
 from multiarm.kernels.cache import cached
@@ -27,12 +29,35 @@ from multiarm.trial import Sizes
 Span = tuple[int, int]  # both ends included
 
 
+class _OwnValues(NamedTuple):
+    """The ranges of a subclass, which need not be the statistic's values."""
+
+    ranges: Ranges
+    #: For ``f1``, ``e1`` and ``e2``: the index at which each value acts, and the values, in order.
+    axes: Mapping[str, tuple[list[int], list[Any]]]
+
+    def _part(self, axis: str, span: Span) -> slice:
+        places = self.axes[axis][0]
+        return slice(bisect.bisect_left(places, span[0]), bisect.bisect_right(places, span[1]))
+
+    def values(self, axis: str, span: Span) -> list[Any]:
+        return self.axes[axis][1][self._part(axis, span)]
+
+    def trimmed(self, axis: str, span: Span) -> Span:
+        """The shortest span with the same values in it. It is empty if there are none."""
+        if axis not in self.axes:
+            return span
+        places = self.axes[axis][0][self._part(axis, span)]
+        return (places[0], places[-1]) if places else (span[0], span[0] - 1)
+
+
 class Layout(NamedTuple):
     """What a search needs of the family."""
 
     statistic: Statistic
     final_name: str
     final_offset: int
+    own: _OwnValues | None = None
 
 
 @cached
@@ -104,6 +129,8 @@ class _Box(Region):
 
     def __init__(self, space: Space, layout: Layout, f1: Span, e1: Span, e2: Span | None) -> None:
         super().__init__(space)
+        if layout.own is not None:
+            f1, e1 = layout.own.trimmed("f1", f1), layout.own.trimmed("e1", e1)
         self.layout, self.e2 = layout, e2
         # Taken before the spans are trimmed, so that it bounds a grid's own values too.
         self.narrowest = f1[1], e1[0]
@@ -165,22 +192,53 @@ class _Box(Region):
     def _final_values(self) -> Any:
         return scale(self.layout.statistic, *self.sizes.cumulative).values
 
-    def _parameters(self, corner: int, last: Any) -> dict[str, Any]:
-        if self.trial.stages == 1:
-            return {"e1": last}
-        first = scale(self.layout.statistic, *self.sizes[:2]).values
-        named = {"f1": first[self.f1[corner]].item()} if self.trial.may_drop_early else {}
-        named |= {"e1": first[self.e1[corner]].item()} if self.trial.efficacy else {}
-        return named | {self.layout.final_name: last - self.layout.final_offset}
-
     def _designs(self, low: int, high: int) -> Iterator[Design]:
-        values = self._final_values()[low : high + 1].tolist()
-        return filter(None, (self.space.build(self._parameters(0, last)) for last in values))
+        """The designs of a box with one ``f1`` and one ``e1``, for a span of ``e2``."""
+        layout, names = self.layout, self._names()
+        if layout.own is not None:
+            spans = {"f1": self.f1, "e1": self.e1, "e2": (low, high)}
+            chosen = {name: layout.own.values(axis, spans[axis]) for axis, name in names.items()}
+            return self.space.designs({**layout.own.ranges, **chosen})
+        first = scale(layout.statistic, *self.sizes[:2]).values
+        values = {
+            "f1": first[self.f1[0] : self.f1[0] + 1],
+            "e1": first[self.e1[0] : self.e1[0] + 1],
+            "e2": self._final_values()[low : high + 1] - self._final_offset,
+        }
+        return self.space.designs({name: values[axis].tolist() for axis, name in names.items()})
 
-    def _strictest(self) -> Design | None:
-        if self.e2 is None:
-            return None
-        return self.space.corner(self._parameters(1, self._final_values()[self.e2[1]].item()))
+    def _names(self) -> dict[str, str]:
+        """The parameter for each of the three spans that the trial uses."""
+        if self.trial.stages == 1:
+            return {"e2": "e1"}
+        used = {"f1": self.trial.may_drop_early, "e1": self.trial.efficacy}
+        return {axis: axis for axis, on in used.items() if on} | {"e2": self.layout.final_name}
+
+    @property
+    def _final_offset(self) -> int:
+        return self.layout.final_offset if self.trial.stages == 2 else 0
+
+    def within(self, ranges: Ranges) -> Iterable[Region | Design]:
+        names = self._names()
+        if not all(name in ranges and are_numbers(ranges[name]) for name in names.values()):
+            return super().within(ranges)
+        first, last = scale(self.layout.statistic, *self.sizes[:2]).values, self._final_values()
+        given = {axis: sorted(ranges[name]) for axis, name in names.items()}
+        places = {
+            "f1": first.searchsorted(np.add(given.get("f1", []), CLOSE), "right") - 1,
+            "e1": first.searchsorted(np.subtract(given.get("e1", []), CLOSE)),
+            "e2": last.searchsorted(np.add(given["e2"], self._final_offset - CLOSE)),
+        }
+        own = _OwnValues(ranges, {axis: (places[axis].tolist(), x) for axis, x in given.items()})
+        highest_f1, lowest_e1 = self.narrowest
+        box = _Box(
+            self.space,
+            self.layout._replace(own=own),
+            (-1, highest_f1),
+            (lowest_e1, len(first)),
+            (0, len(last)),
+        )
+        return [] if box.empty else [box]
 
     def _halves(self, probes: Sequence[Probe]) -> list[tuple[Span, Span]]:
         """Cut the span that holds more probability, at its median."""
@@ -217,6 +275,8 @@ class _Box(Region):
             else:
                 low = first_true(allows, low, high, near)
             near = low if near is not None and not probe.power else None
+            if self.layout.own is not None:
+                low, high = self.layout.own.trimmed("e2", (low, high))
             if low > high:
                 return
         if self.f1[0] == self.f1[1] and self.e1[0] == self.e1[1]:

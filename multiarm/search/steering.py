@@ -1,0 +1,82 @@
+"""How a search goes on when a family or a criterion has no shortcut of its own.
+
+If there are few designs it lists them all, and can still prove its optimum. If there are many it
+steers, by a parent's shortcut or by the score itself, and gives up the proof. Either way the design
+that it returns is checked as fully as any.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+from multiarm.core import inheritance
+from multiarm.core.criterion import Criterion
+from multiarm.core.sized import Sized
+from multiarm.core.space import EveryCombination, OwnRanges, Region, Space
+from multiarm.evaluation.probes import Probe
+from multiarm.search.boxes import Boxes
+from multiarm.trial import Trial
+
+#: The most designs that a search lists one by one, by the number of stages.
+MOST_LISTED = {1: 20_000, 2: 20_000, 3: 4000, 4: 2000, 5: 1000}
+
+#: Gives a score that no design in a set can beat.
+Bound = Callable[[Sized], float]
+
+
+def are_many(trial: Trial, counts: Iterable[int]) -> bool:
+    """Whether so many designs, at each of some sizes, are too many to list."""
+    total = 0
+    for count in counts:
+        total += count
+        if total > MOST_LISTED[trial.stages]:
+            return True
+    return False
+
+
+def _directions(space: Space, borrow: bool) -> Mapping[str, int]:
+    family = space.family
+    directions = family.directions if borrow else inheritance.sound(family, "directions")
+    # A family of the first release may have a setting of this name.
+    return directions(space) if callable(directions) else {}
+
+
+def has_bounds(space: Space, borrow: bool = False) -> bool:
+    """Whether the family can rule out sets of designs; with ``borrow``, by a parent's shortcut."""
+    has = inheritance.has_shortcut if borrow else inheritance.holds
+    return has(space.family, "region") or bool(_directions(space, borrow))
+
+
+def own_region(space: Space, probes: Sequence[Probe]) -> Region | None:
+    """The family's region, made to cover any ranges that a subclass has set since."""
+    family = space.family
+    region = family.region(space, probes)
+    if inheritance.holds(family, "region", ("ranges", "searches")):
+        return region
+    # None speaks only of the parent's ranges.
+    return OwnRanges(region) if region else EveryCombination(space)
+
+
+def region(space: Space, probes: Sequence[Probe], borrow: bool) -> Region | None:
+    """The designs at one size that may meet the probes, bounded as closely as is allowed."""
+    if inheritance.holds(space.family, "region"):
+        return own_region(space, probes)
+    if directions := _directions(space, borrow):
+        return Boxes(space, directions)
+    return own_region(space, probes) if borrow else EveryCombination(space)
+
+
+def score_as_bound(criterion: Criterion, example: Space) -> Bound | None:
+    """The criterion's score of a set's least sample sizes, or None if it needs a whole design.
+
+    That is a true bound if the score rises with the sample sizes, as most do.
+    """
+
+    def bound(sizes: Sized) -> float:
+        try:
+            return float(criterion.score(sizes))  # type: ignore[arg-type]
+        except (AttributeError, TypeError):
+            return -math.inf
+
+    return bound if bound(EveryCombination(example)) > -math.inf else None
