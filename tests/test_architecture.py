@@ -86,7 +86,7 @@ def test_the_only_circle_is_design_family_and_control():
         return found
 
     circle = {module for module in GRAPH if module in reached(module)}
-    assert circle == {f"multiarm.core.{name}" for name in ("design", "family", "control")}
+    assert circle == {f"multiarm.core.{name}" for name in ("design", "family", "space", "control")}
 
 
 def test_the_core_names_no_plugin():

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from multiarm.core.space import Space
 from multiarm.support import checks
-from multiarm.support.shortcuts import overrides
 
 
 def like_ranges(
@@ -27,11 +25,3 @@ def like_ranges(
         else:
             checked[name] = checks.number(name, value)
     return checked
-
-
-def added_ranges(space: Space, base: type, known: Collection[str]) -> dict[str, Sequence[Any]]:
-    """The ranges of any parameters that the space's family has added to those of a base class."""
-    family = space.family
-    if not (isinstance(family, base) and overrides(type(family), base, ("ranges",))):
-        return {}
-    return {name: x for name, x in space.family.ranges(space).items() if name not in known}

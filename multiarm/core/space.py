@@ -5,7 +5,7 @@ from __future__ import annotations
 import abc
 import itertools
 import numbers
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from multiarm.core.sized import Sized
 from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.evaluation.probes import Probe
 from multiarm.kernels.plan import Schedule, Sizes, as_schedule, as_sizes
+from multiarm.support.shortcuts import overrides
 from multiarm.support.values import Floats
 from multiarm.trial import Trial
 
@@ -116,6 +117,14 @@ class Space(_SpaceFields):
                 low, high = min(given), max(given)
                 found[name] = [value for value in own if low <= value <= high] or own
         return found
+
+
+def added_ranges(space: Space, base: type, known: Collection[str]) -> dict[str, Sequence[Any]]:
+    """The ranges of any parameters that the space's family has added to those of a base class."""
+    family = space.family
+    if not (isinstance(family, base) and overrides(type(family), base, ("ranges",))):
+        return {}
+    return {name: x for name, x in space.family.ranges(space).items() if name not in known}
 
 
 class _Corners(Space):

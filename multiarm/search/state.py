@@ -84,7 +84,7 @@ class Search:
         self.borrows = False
         #: Whether, in the end, a failed design may be taken to show that laxer ones fail too.
         self.may_assume = True
-        self._unexplained, self._assumed = 0, False
+        self._unexplained, self._assumed, self._has_erred = 0, False, False
         #: How many regions an optimiser may open before it gives up.
         self.most_regions = math.inf
         #: Regions of larger sizes that a cap has set aside.
@@ -264,6 +264,20 @@ class Search:
             self.promote(broken._replace(limit=float(chance[0]) - TIE))
             self.steered = self._assumed = True
 
+    def _is_controlled(self, design: Design) -> bool:
+        """Whether the control accepts the design, by its full check."""
+        if design.identity not in self._verdicts:
+            self.progress.step(f"checking errors at n={design.n}")
+            self._verdicts[design.identity] = verdict = self.control.verdict(design)
+            if verdict.broken:
+                self._learn(design, verdict.broken)
+            self._has_erred |= not verdict.holds
+            self.incomplete |= not (verdict.holds or verdict.broken)
+        holds = self._verdicts[design.identity].holds
+        if not holds:
+            self.note(design, HIGH_ERROR)
+        return holds
+
     def is_feasible(self, design: Design) -> bool:
         """Whether it has the power, meets the control and has a finite score. This is costly."""
         if (
@@ -275,18 +289,16 @@ class Search:
             return False
         if design.identity not in self._verdicts and not self._is_plausible(design):
             return False
+        # Both checks are costly. Once a design has failed on error, most that fail do so.
+        if self._has_erred and not self._is_controlled(design):
+            return False
         if not self.has_power(design):
             self.note(design, LOW_POWER)
             return False
-        if design.identity not in self._verdicts:
-            self.progress.step(f"checking errors at n={design.n}")
-            self._verdicts[design.identity] = verdict = self.control.verdict(design)
-            if verdict.broken:
-                self._learn(design, verdict.broken)
-            self.incomplete |= not (verdict.holds or verdict.broken)
-        holds = self._verdicts[design.identity].holds
-        self.note(design, FEASIBLE if holds else HIGH_ERROR)
-        return holds
+        if not self._is_controlled(design):
+            return False
+        self.note(design, FEASIBLE)
+        return True
 
     def _favourite(self, tied: list[Design]) -> Design:
         """Break a tie: by smaller max N, smaller ESS, higher power, then smaller parameters."""
@@ -331,7 +343,10 @@ class Search:
         while queue or tied:
             while queue and (not tied or self.score(queue[-1]) <= self.score(tied[0]) + TIE):
                 tied += filter(stands, [queue.pop()])
-            if tied:
+            if len(tied) > 1 and self._has_erred and not self._is_controlled(tied[0]):
+                # Breaking a tie certifies powers, which is wasted on designs that fail on error.
+                tied = list(filter(stands, tied[1:]))
+            elif tied:
                 favourite = self._favourite(tied)
                 if self.is_feasible(favourite):
                     for design in itertools.chain(tied, queue if admit is None else ()):

@@ -13,7 +13,8 @@ import numpy as np
 from multiarm.core.control import ErrorControl
 from multiarm.core.design import Design
 from multiarm.core.family import Judge, Region, Space, TestFamily, checked_space
-from multiarm.core.parameters import added_ranges, like_ranges
+from multiarm.core.parameters import like_ranges
+from multiarm.core.space import added_ranges
 from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.evaluation.probes import Probe
 from multiarm.families.fisher import floor, regions

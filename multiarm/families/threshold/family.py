@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from multiarm.core.design import Design
 from multiarm.core.family import Region, Space, TestFamily
 from multiarm.core.inheritance import sound
-from multiarm.core.parameters import added_ranges, like_ranges
+from multiarm.core.parameters import like_ranges
+from multiarm.core.space import added_ranges
 from multiarm.errors import InvalidInput
 from multiarm.evaluation.probes import Probe, hardest_rate
 from multiarm.evaluation.rules import CLOSE
