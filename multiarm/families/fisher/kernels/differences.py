@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided, sliding_window_view
 
 from multiarm.families.fisher.kernels import pools
 from multiarm.families.fisher.kernels.pools import Arm, Pool
 from multiarm.kernels.cache import cached
 from multiarm.support.values import Floats, Ints
 
-_BLOCK = 2_000_000
+_BLOCK = 200_000
 # For a larger control, a table of every total would crowd more useful ones out of the cache.
 _KEPT_SIZE = 100
 
@@ -32,6 +32,35 @@ def _breaches(pool: Pool, offsets: bytes) -> Floats:
     for level in range(levels):
         table[level : level + total + 1, level] = breach[level].T
     return table
+
+
+@cached
+def _exceeding(arm: Arm, other: Arm, margin: int) -> Floats:
+    """P(the arm has more than y successes | the two arms' total), as ``[margin + total, y]``.
+
+    There are ``margin`` rows of zeros on each side, and twice as many columns.
+    """
+    split = pools.split((arm,), (other,))
+    table = np.zeros((arm.size + other.size + 1 + 2 * margin, 2 * margin + 1))
+    own, rest = np.ogrid[: arm.size + 1, : other.size + 1]
+    table[margin + own + rest, own] = split
+    return np.ascontiguousarray(table[:, :0:-1].cumsum(axis=1)[:, ::-1])
+
+
+def _pair_breaches(pool: Pool, offsets: Ints, levels: int, diagonals: range) -> Floats:
+    """Some rows of :func:`_breaches` for two arms, which need no table of their own.
+
+    Given their total, one arm breaches only at high counts of its own and the other only at low
+    ones. So the chances add, unless the two events cover every count.
+    """
+    each = []
+    for arm, other, own in zip(pool, pool[::-1], offsets.T, strict=True):
+        table = _exceeding(arm, other, levels)[levels + diagonals.start :]
+        down, across = table.strides
+        shape = len(diagonals), levels, levels + 1
+        skewed = as_strided(table, shape, (down, across - down, across), writeable=False)
+        each.append(skewed[..., np.minimum(own, levels)] if own.any() else skewed[..., :1])
+    return np.minimum(each[0] + each[1], 1)
 
 
 def _control_counts(control: Arm, pool: Pool, totals: range) -> tuple[Floats, Floats]:
@@ -66,24 +95,27 @@ def _lead_table(control: Arm, pool: Pool, offsets: Ints, leads: range, totals: r
     if len(pool) == 1:
         below = np.clip((total - lead[:, None] + 1) // 2, 0, control.size + 1)
         return fewer[place, below][None]
-    breach = _breaches(pools.relative(pool, pool[0].log_odds), offsets.tobytes())
-    levels = breach.shape[1]
+    pool = pools.relative(pool, pool[0].log_odds)
+    levels = max(1, *(arm.size for arm in pool))
     first = max(totals.start + leads.start, 0)
-    last = max(first, min(totals.stop + leads.stop - 1, len(breach)))
+    last = max(first, min(totals.stop + leads.stop - 1, levels + pools.size(pool)))
     left, right = max(leads.stop, 0), max(levels - leads.start - control.size, 0)
     padded = np.zeros((len(total) + 1, left + control.size + 1 + right))
     padded[:-1, left : left + control.size + 1] = weights
     windows = sliding_window_view(padded, levels, axis=1)
     # One spare diagonal of zeros answers for those on which no arm can breach.
     sums = np.zeros((last - first + 1, len(lead), len(offsets)))
-    step = max(1, _BLOCK // (len(lead) * levels))
+    step = max(1, _BLOCK // (max(len(lead), len(offsets)) * levels))
+    breaches = _breaches(pool, offsets.tobytes()) if len(pool) > 2 else None
     for start in range(first, last, step):
         stop = min(start + step, last)
         row = np.arange(start, stop)[:, None] - lead - totals.start
         row[(row < 0) | (row >= len(total))] = -1
-        np.matmul(
-            windows[row, left - lead], breach[start:stop], out=sums[start - first : stop - first]
-        )
+        if breaches is None:
+            breach = _pair_breaches(pool, offsets, levels, range(start, stop))
+        else:
+            breach = breaches[start:stop]
+        np.matmul(windows[row, left - lead], breach, out=sums[start - first : stop - first])
     diagonal = total + lead[:, None] - first
     diagonal[(diagonal < 0) | (diagonal >= last - first)] = -1
     table = sums[diagonal, np.arange(len(lead))[:, None]]
