@@ -117,7 +117,7 @@ def analyse(arguments: Namespace) -> None:
         more |= {name: table[name] for name in table.columns if name.startswith("conditional")}
         more |= asked | {"estimates": [attrs.asdict(x) for x in estimates]} if estimates else {}
         print_json(
-            attrs.asdict(analysis, filter=lambda field, _: field.eq) | more | {"notes": notes}
+            attrs.asdict(analysis, filter=lambda field, _: bool(field.eq)) | more | {"notes": notes}
         )
         return
     print_table(arguments, table)

@@ -180,6 +180,27 @@ def test_the_limit_holds_for_what_a_file_expands_to(path, kind, monkeypatch):
         ma.read_patients(path)
 
 
+def test_shared_text_counts_once_for_each_cell_that_shows_it(path, monkeypatch):
+    workbook(path, Data=[])
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    texts = "".join(f"<si><t>{text}</t></si>" for text in ("arm", "outcome", "A" * 2000, "Y"))
+    rows = "".join(
+        f'<row r="{k}"><c r="A{k}" t="s"><v>{a}</v></c><c r="B{k}" t="s"><v>{b}</v></c></row>'
+        for k, (a, b) in enumerate([(0, 1), *[(2, 3)] * 60], 1)
+    )
+    parts["xl/sharedStrings.xml"] = f"<sst>{texts}</sst>"
+    parts["xl/worksheets/sheet1.xml"] = f"<worksheet><sheetData>{rows}</sheetData></worksheet>"
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(name, part)
+    monkeypatch.setattr(limits, "PATIENT_FILE", 125_000)
+    assert len(ma.read_patients(path)) == 60
+    monkeypatch.setattr(limits, "PATIENT_FILE", 115_000)
+    with pytest.raises(ma.LimitExceeded, match="expands to more than the limit"):
+        ma.read_patients(path)
+
+
 def test_one_far_cell_does_not_fill_the_memory(path):
     book = workbook(path, Data=rows_of(FRAME))
     book["Data"]["XFD1048576"].number_format = "0.0"
