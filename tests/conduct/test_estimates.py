@@ -190,6 +190,24 @@ def test_repeated_figures_are_given_where_no_others_hold():
     assert withdrawn.estimates(repeated=True)[1] == withdrawn.estimates()[1]
 
 
+def test_a_course_has_the_sizes_that_were_met_and_the_controls_patients_so_far():
+    stages = [[2, 5, 5], [2, 4, 3], [3, 6, 1]]
+    sizes = [[11, 12, 11], [10, 11, 12], [12, 11, 2]]
+    record = three_looks().look(stages, sizes=sizes, withdrawn={2: 2}).record
+    kept, withdrawn = (course_of(record, arm, "A") for arm in (1, 2))
+    assert (kept.looks, kept.successes) == (((11, 12), (21, 23), (33, 34)), (7, 15))
+    assert [x.shape for x in kept.continues] == [(12, 13), (22, 24)]
+    assert "not quite exact" in kept.notes[0]
+    assert (withdrawn.continues, withdrawn.successes, withdrawn.patients) == (
+        None,
+        (7, 9),
+        (33, 25),
+    )
+    sizes[2][2] = stages[2][2] = None
+    record = three_looks().look(stages, sizes=sizes, withdrawn={2: 2}).record
+    assert course_of(record, 2, "A").patients == (21, 23)
+
+
 def look(design, stages, sizes):
     counts, patients = (np.where(sizes, rows, None).tolist() for rows in (stages, sizes))
     return design.look(counts, sizes=patients)
