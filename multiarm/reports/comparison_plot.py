@@ -98,7 +98,7 @@ def compare(
     designs: Design | Result | Iterable[Design | Result] | Mapping[Any, Design | Result],
     axes: Any = None,
     *,
-    points: int | None = None,
+    points: int = 51,
 ) -> NDArray[Any]:
     """Plot designs' FWER, power and expected sample size against the control's rate.
 
@@ -114,8 +114,8 @@ def compare(
         Four matplotlib axes, for the FWER, the power, and the expected size under each of the two.
         By default a figure is made.
     points
-        The number of control rates on each curve. By default 51, or as few as 9 for a design with
-        many arms, stages or patients.
+        The number of control rates on each curve. A large design of three stages or more is slow
+        to evaluate, and gets a half, a quarter or a sixth of them.
 
     Returns
     -------
@@ -131,9 +131,7 @@ def compare(
     >>> axes[0, 1].get_ylabel()
     'Familywise power'
     """
-    labelled = _labelled(designs)
-    if points is not None:
-        points = canvas.between("points", points, 2, 2001)
+    labelled, points = _labelled(designs), canvas.between("points", points, 2, 2001)
     key_rows = -(-len(labelled) // 2)
     panels = canvas.checked_axes("axes", axes, 4) or canvas.new_axes(
         (2, 2), (9, 6.4 + 0.2 * key_rows)
@@ -143,7 +141,7 @@ def compare(
     entries = []
     for index, (name, design) in enumerate(labelled):
         kind = f" ({_POWER[design.trial.power].lower()})" if len(kinds) > 1 else ""
-        line = _draw(panels, design, name, index, points or detail.curve_points(design))
+        line = _draw(panels, design, name, index, detail.curve_points(design, points))
         entries.append((line, name + kind))
 
     _mark(panels[0], "alpha", {trial.alpha for trial in trials}, above=True)

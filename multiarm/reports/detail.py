@@ -12,13 +12,17 @@ def _paths(design: Design) -> int:
     return math.prod(design.schedule.control)
 
 
-def curve_points(design: Design) -> int:
-    """The number of control rates on a curve."""
-    if _paths(design) <= 10**5:
-        return 51 if design.trial.arms <= 2 else 29
-    if _paths(design) <= 10**6 or design.trial.stages <= 2:
-        return 29
-    return 15 if _paths(design) <= 10**9 else 9
+def curve_points(design: Design, points: int) -> int:
+    """The number of control rates on a curve, if a quick design would have ``points``."""
+    if design.trial.stages <= 2 or _paths(design) <= 10**5:
+        return points
+    if _paths(design) <= 10**6:
+        thinning = 2
+    elif _paths(design) <= 10**9:
+        thinning = 4
+    else:
+        thinning = 6
+    return max(math.ceil(points / thinning), 2)
 
 
 def map_points(design: Design) -> int:

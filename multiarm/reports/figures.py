@@ -65,13 +65,17 @@ def looks(design: Design) -> str:
 
 
 def _characteristics(design: Design) -> str:
+    # The cost of Fisher's chances grows quickly with the arms.
+    points = 29 if design.trial.arms > 2 and design.trial.stages <= 2 else 51
     return figure(
-        lambda on: compare({"This design": design}, canvas.panels(4, 2, (3.8, 3), on)),
+        lambda on: compare(
+            {"This design": design}, canvas.panels(4, 2, (3.8, 3), on), points=points
+        ),
         "Four line charts of the FWER, the power and the expected sample size against the "
         "control's rate. The tables of operating characteristics give values.",
         "The FWER and the expected sample size when no arm is effective (left), and the power "
         "and the expected sample size under the alternative (right). Each curve joins exact "
-        f"values at {detail.curve_points(design)} control rates.",
+        f"values at {detail.curve_points(design, points)} control rates.",
     )
 
 

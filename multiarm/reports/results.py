@@ -72,8 +72,8 @@ def _finding(analysis: Analysis, arm: int, found: Sequence[Estimate], request: R
     (row,) = (x for x in analysis.history if (x["look"], x["arm"]) == (look, arm))
     text = (
         f"{analysis.design.trial.outcomes.title()} at that point were "
-        f"{shown.out_of(row['events'], row['patients'])}, against "
-        f"{shown.out_of(row['control_events'], row['control_patients'])} on the control."
+        f"{shown.out_of(row['events'], row['patients'], 'of')}, against "
+        f"{shown.out_of(row['control_events'], row['control_patients'], 'of')} on the control."
     )
     if found:
         x = found[arm - 1]

@@ -10,9 +10,9 @@ from multiarm.conduct.wording import show_p
 MEASURES = {"difference": "Difference", "risk_ratio": "Risk ratio", "odds_ratio": "Odds ratio"}
 
 
-def out_of(events: int, patients: int) -> str:
+def out_of(events: int, patients: int, sign: str = "/") -> str:
     """A count as "4 / 11 (36.4%)"."""
-    return f"{events} / {patients} ({events / patients:.1%})" if patients else "0 / 0"
+    return f"{events} {sign} {patients} ({events / patients:.1%})"
 
 
 def effect(value: float, measure: str) -> str:

@@ -41,6 +41,7 @@ tbody th, tbody td { white-space: nowrap; }
 tbody tr:nth-child(even) { background: #f3f5f7; }
 .words { text-align: left; white-space: normal; }
 .cards .words { min-width: 7rem; }
+.cards thead th:not(.words) { max-width: 6rem; }
 .lengths table { font-size: .8rem; }
 .lengths thead th { max-width: 4.6rem; overflow-wrap: break-word; }
 .grid .part { max-height: 75vh; }
@@ -80,7 +81,7 @@ tbody tr:nth-child(even) { background: #f3f5f7; }
   body { font-size: 1rem; max-width: none; margin: 0; padding: 0; print-color-adjust: exact; }
   nav { display: none; }
   h2, h3, thead { break-after: avoid; }
-  tr, .lengths .part { break-inside: avoid; }
+  tr, .lengths .part, .cards { break-inside: avoid; }
   th, td { padding: .15rem .45rem; }
   .words { overflow-wrap: anywhere; min-width: 8rem; }
   .plain thead th:not(.words) { max-width: 7rem; overflow-wrap: break-word; }

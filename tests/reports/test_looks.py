@@ -126,17 +126,17 @@ def test_curves_and_the_map_serve_three_stages():
     ("stages", "n", "arms", "curve", "side"),
     [
         (2, 300, 2, 51, 61),
-        (2, 300, 3, 29, 31),
-        (2, 2000, 2, 29, 21),
+        (2, 300, 3, 51, 31),
+        (2, 2000, 2, 51, 21),
         (3, 40, 2, 51, 21),
-        (3, 100, 2, 29, 21),
-        (3, 630, 2, 15, 11),
+        (3, 100, 2, 26, 21),
+        (3, 630, 2, 13, 11),
         (5, 100, 2, 9, 7),
     ],
 )
 def test_slow_designs_are_drawn_at_fewer_rates(stages, n, arms, curve, side):
     design = spending(n, stages=stages, arms=arms)
-    assert (detail.curve_points(design), detail.map_points(design)) == (curve, side)
+    assert (detail.curve_points(design, 51), detail.map_points(design)) == (curve, side)
 
 
 @pytest.fixture

@@ -136,7 +136,7 @@ def test_the_report_opens_with_each_arms_conclusion():
         "High was stopped for futility at look 2.",
     ]
     x = THREE.estimates()[0]
-    assert "9 / 18 (50.0%), against 4 / 18 (22.2%)" in page.sections["Conclusions"]
+    assert "9 of 18 (50.0%), against 4 of 18 (22.2%)" in page.sections["Conclusions"]
     assert (
         f"{x.median:.3f} (95% interval {x.low:.3f} to {x.high:.3f}" in page.sections["Conclusions"]
     )
