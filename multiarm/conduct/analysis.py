@@ -274,8 +274,20 @@ class Analysis(Summarised):
             known[request] = estimation.estimates(courses, request)
         return known[request]
 
-    def table(self, level: float = 0.95, simultaneous: bool = False) -> Table:
-        """One row an arm: its decision, its data and the control's, and its estimates or power."""
+    def table(
+        self,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        *,
+        measure: str = "difference",
+        repeated: bool = False,
+    ) -> Table:
+        """One row an arm: its decision, its data and the control's, and its estimates.
+
+        While the trial goes on, the row also has the conditional power under the alternative and
+        under the observed rates. The arguments are those of :meth:`estimates`.
+        """
+        request = estimation.Request(level, simultaneous, measure, repeated).checked()
         columns = (self.decisions, self.stages, self.statistics, self.reject_at, self.drop_at)
         heads = ("arm", "decision", "stage", "statistic", "reject_at", "drop_at")
         rows = [
@@ -283,18 +295,27 @@ class Analysis(Summarised):
             for arm, row in enumerate(zip(*columns, strict=True), 1)
         ]
         if self._record is not None:
-            more = wording.further_columns(self, level, simultaneous)
+            more = wording.further_columns(self, request)
             rows = [row | extra for row, extra in zip(rows, more, strict=True)]
         return Table.from_records(rows)
 
-    def summary(self, level: float = 0.95, simultaneous: bool = False) -> Summary:
-        """The data, the decisions, and the estimates or the conditional power, as text."""
-        sections: list[Section] = (
-            [("Decisions", [self.table()]), ("Notes", self.notes)]
-            if self._record is None
-            else wording.sections(self, level, simultaneous)
-        )
-        return Summary(f"{self.kind.title()} analysis", sections)
+    def summary(
+        self,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        *,
+        measure: str = "difference",
+        repeated: bool = False,
+    ) -> Summary:
+        """The conclusions, the data, each look's decisions and the estimates, as text.
+
+        The arguments are those of :meth:`estimates`.
+        """
+        request = estimation.Request(level, simultaneous, measure, repeated).checked()
+        if self._record is None:
+            sections: list[Section] = [("Decisions", [self.table()]), ("Notes", self.notes)]
+            return Summary(f"{self.kind.title()} analysis", sections)
+        return Summary(wording.title(self), wording.sections(self, request))
 
     def __repr__(self) -> str:
         return str(self.summary())

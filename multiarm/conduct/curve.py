@@ -51,10 +51,15 @@ class Nodes:
         return chebyshev.refine(pieces.T, _FINER // 2).T.reshape(len(values), -1)
 
     def above(self, values: Floats, limit: float) -> list[float]:
-        """A control rate in each range on which the curve may pass a limit."""
-        found = []
-        for (low, high), piece in zip(self.ranges, self._pieces(values).T, strict=True):
-            top = chebyshev.maximise(chebyshev.fit(piece), limit / 4)
+        """A control rate in each range on which one of some curves may pass a limit.
+
+        Their values are given as ``[curve, node]``.
+        """
+        pieces, found = values.reshape(-1, self.degree + 1), []
+        in_doubt = chebyshev.tight_bounds(pieces.T, _FINER) + 2 * self.error > limit / 2
+        for index in np.flatnonzero(in_doubt).tolist():
+            low, high = self.ranges[index % len(self.ranges)]
+            top = chebyshev.maximise(chebyshev.fit(pieces[index]), limit / 4)
             if top.bound + 2 * self.error > limit:
                 found.append(low + (high - low) * float(top.at[0]))
         return found

@@ -256,8 +256,7 @@ def from_the_data(
     most = allowed = fit.at_own_cuts(planned, fit.last, nodes.p)
 
     def broken(errors: Floats) -> list[float]:
-        excess = errors[:, : len(nodes.p)] - allowed
-        return [rate for row in excess for rate in nodes.above(row, _ANYWHERE)]
+        return nodes.above(errors[:, : len(nodes.p)] - allowed, _ANYWHERE)
 
     # Fitting many stages again is slow, so they are held to the limit between the nodes at once.
     between_the_nodes = None if alone else _on_a_fine_grid(nodes, allowed)

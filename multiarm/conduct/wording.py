@@ -3,68 +3,55 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable
-from typing import Any, Protocol
+import math
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from multiarm.conduct.estimates import Estimate
-from multiarm.conduct.record import Record
+from multiarm.conduct import conclusions, departures
+from multiarm.conduct.estimates import Estimate, Request
 from multiarm.errors import LimitExceeded
 from multiarm.support.table import Table
 from multiarm.support.text import Section, show_rates
 from multiarm.support.values import Floats
 
+if TYPE_CHECKING:
+    from multiarm.conduct.analysis import Analysis
 
-class Analysed(Protocol):
-    """What the wording needs of an analysis."""
+Items = list[str | Table]
 
-    @property
-    def record(self) -> Record: ...
-    @property
-    def kind(self) -> str: ...
-    @property
-    def stopped(self) -> bool: ...
-    @property
-    def adapted(self) -> bool: ...
-    @property
-    def guarantee(self) -> str: ...
-    @property
-    def decisions(self) -> tuple[str, ...]: ...
-    @property
-    def notes(self) -> tuple[str, ...]: ...
-    @property
-    def names(self) -> tuple[str, ...]: ...
-    @property
-    def stages(self) -> tuple[int, ...]: ...
-    @property
-    def events(self) -> tuple[int, ...]: ...
-    @property
-    def patients(self) -> tuple[int, ...]: ...
-    @property
-    def statistics(self) -> tuple[float, ...]: ...
-    @property
-    def reject_at(self) -> tuple[float | None, ...]: ...
-    @property
-    def drop_at(self) -> tuple[float | None, ...]: ...
-    @property
-    def reject_counts(self) -> tuple[int | None, ...]: ...
-    @property
-    def drop_counts(self) -> tuple[int | None, ...]: ...
-    def conditional_power(self, p: Any, sizes: Any = None) -> Floats: ...
-    def estimates(self, level: float, simultaneous: bool) -> tuple[Estimate, ...]: ...
+_FIGURES = """difference unbiased unbiased_control unbiased_arm p_value low high measure observed
+    median repeated""".split()  # noqa: SIM905
+_MEASURES = {
+    "difference": "A difference is the arm's {0} rate minus the control's.",
+    "risk_ratio": "A risk ratio is the arm's {0} rate over the control's.",
+    "odds_ratio": "An odds ratio is the arm's odds of {1} over the control's.",
+}
 
 
-_FIGURES = ("difference", "unbiased", "unbiased_control", "unbiased_arm", "p_value", "low", "high")
+def show_p(p: float) -> str:
+    """A p-value as papers give it."""
+    return "<0.0001" if p < 1e-4 else f"{p:.4f}"
 
 
-def _prospects(analysis: Analysed, sizes: Any = None) -> dict[str, Floats]:
+def _shown(value: float) -> str:
+    if math.isnan(value):
+        return "undefined"
+    return "infinity" if math.isinf(value) else f"{round(value, 3) + 0.0:.3f}"
+
+
+def _interval(estimate: Estimate) -> str:
+    return f"{_shown(estimate.low)} to {_shown(estimate.high)}"
+
+
+def _prospects(analysis: Analysis, sizes: Any = None) -> dict[str, Floats]:
     observed = np.divide(analysis.events, analysis.patients)
-    rates = {"alternative": analysis.record.design.trial.alternative_rates(), "observed": observed}
+    rates = {"alternative": analysis.design.trial.alternative_rates(), "observed": observed}
     return {name: analysis.conditional_power(p, sizes) for name, p in rates.items()}
 
 
-def further_columns(analysis: Analysed, level: float, simultaneous: bool) -> list[dict[str, Any]]:
+def further_columns(analysis: Analysis, request: Request) -> list[dict[str, Any]]:
     """What each arm's row holds beyond its decision. A figure past the limits is left out."""
 
     def data(arm: int, prefix: str = "") -> dict[str, Any]:
@@ -79,174 +66,211 @@ def further_columns(analysis: Analysed, level: float, simultaneous: bool) -> lis
 
     counts = zip(analysis.reject_counts, analysis.drop_counts, strict=True)
     rows = [
-        data(arm) | data(0, "control_") | {"reject_count": a, "drop_count": b}
-        for arm, (a, b) in enumerate(counts, 1)
+        data(arm) | data(0, "control_") | {"reject_count": reject, "drop_count": drop}
+        for arm, (reject, drop) in enumerate(counts, 1)
     ]
-    with contextlib.suppress(LimitExceeded):
-        if analysis.stopped:
-            for row, estimate in zip(rows, analysis.estimates(level, simultaneous), strict=True):
-                row |= {name: getattr(estimate, name) for name in _FIGURES}
-        else:
+    if not analysis.stopped:
+        with contextlib.suppress(LimitExceeded):
             for name, chances in _prospects(analysis).items():
                 for row, chance in zip(rows, chances.tolist(), strict=True):
                     row[f"conditional_power_{name}"] = chance
+    with contextlib.suppress(LimitExceeded):
+        for row, estimate in zip(rows, analysis.estimates(**request._asdict()), strict=True):
+            row |= {name: getattr(estimate, name) for name in _FIGURES}
     return rows
 
 
-def _data(analysis: Analysed) -> Table:
-    outcomes = analysis.record.design.trial.outcomes
-    names = [
-        analysis.names[0] + " (control)" * (analysis.names[0] != "Control"),
-        *analysis.names[1:],
-    ]
+def title(analysis: Analysis) -> str:
+    """Which analysis this is."""
+    stages = analysis.design.trial.stages
+    if analysis.kind == "final" or stages == 2:
+        return f"{analysis.kind.title()} analysis"
+    return f"Interim analysis: look {analysis.record.latest.number} of {stages}"
+
+
+def _conclusion(analysis: Analysis) -> Items:
+    lines: Items = list(analysis.conclusions)
+    if analysis.kind == "final":
+        return lines
+    if not analysis.stopped:
+        return [*lines, "The trial goes on."]
+    if analysis.record.may_overrule.any():
+        return [*lines, "The trial stops, unless a drop is overruled."]
+    return [*lines, "The trial stops."]
+
+
+def _data(analysis: Analysis) -> Items:
+    names = list(analysis.names)
+    if names[0] != "Control":
+        names[0] += " (control)"
     rows = zip(names, analysis.events, analysis.patients, strict=True)
-    return Table(
-        ("arm", outcomes, "patients", "rate"),
+    table = Table(
+        ("arm", analysis.design.trial.outcomes, "patients", "rate"),
         tuple((name, x, n, f"{x / n:.3f}") for name, x, n in rows),
     )
+    return [table] if analysis.accounting is None else [table, str(analysis.accounting)]
 
 
-def _decisions(analysis: Analysed) -> list[str | Table]:
-    record = analysis.record
-    trial, rows = record.design.trial, []
-    better, worse = (">=", "<=")[:: trial.sign]
-    for index, name in enumerate(analysis.names[1:]):
-        look = analysis.stages[index]
-        count, size = (x[:look, index + 1].sum() for x in (record.events, record.sizes))
-        row = {
-            "arm": name,
-            "decision": analysis.decisions[index],
-            "stage": analysis.stages[index],
-            trial.outcomes: f"{count} of {size}",
+def _decisions(analysis: Analysis) -> Items:
+    record, trial, rows = analysis.record, analysis.design.trial, []
+    better, worse = ("<=", ">=") if trial.lower else (">=", "<=")
+
+    def cut(sign: str, count: int | None) -> str:
+        return "never" if count is None else f"{sign} {count}"
+
+    for row in analysis.history:
+        if row["decision"] == "left":
+            continue
+        shown = {
+            "look": row["look"],
+            "arm": row["name"],
+            trial.outcomes: f"{row['events']} of {row['patients']}",
+            "control": f"{row['control_events']} of {row['control_patients']}",
+            f"{conclusions.claim(trial)} if": cut(better, row["reject_count"]),
         }
-        for head, sign, counts, level in (
-            ("reject if", better, analysis.reject_counts, analysis.reject_at),
-            ("drop if", worse, analysis.drop_counts, analysis.drop_at),
-        ):
-            if any(x is not None for x in level):
-                row[head] = (
-                    None
-                    if level[index] is None
-                    else "never"
-                    if counts[index] is None
-                    else f"{sign} {counts[index]}"
-                )
-        if not analysis.adapted:
-            row |= {
-                "statistic": analysis.statistics[index],
-                "reject_at": analysis.reject_at[index],
-                "drop_at": analysis.drop_at[index],
-            }
-        rows.append(row)
-    lines: list[str | Table] = [Table.from_records(rows)]
-    if not analysis.adapted:
-        lines.append(
-            "The last three columns say the same in the design's own statistic, for which larger "
-            "is better."
-        )
-    if analysis.kind == "interim":
-        lines.append("The trial stops." if analysis.stopped else "The trial goes on to stage two.")
-        if record.may_overrule.any():
-            free = " and ".join(
-                analysis.names[arm + 1] for arm in np.flatnonzero(record.may_overrule)
-            )
-            lines.append(f"Futility is non-binding, so {free} may go on all the same.")
-    return lines
-
-
-def _conditional(analysis: Analysed) -> list[str | Table]:
-    record = analysis.record
-    sizes = record.procedure.planned(
-        record.latest.number + 1, record.latest.going | record.may_overrule
-    )
-    chances = [[f"{x:.3f}" for x in values] for values in _prospects(analysis, sizes).values()]
-    overruled = " and each non-binding drop overruled" * bool(record.may_overrule.any())
-    table = Table(
-        ("arm", "under the alternative", "under the observed rates"),
-        tuple(zip(analysis.names[1:], *chances, strict=True)),
-    )
-    rates = show_rates(analysis.record.design.trial.alternative_rates())
+        if trial.may_drop_early and row["look"] < trial.stages:
+            shown["stop if"] = cut(worse, row["drop_count"])
+        verdict = conclusions.verdict(record, record.looks[row["look"] - 1], row["arm"])
+        rows.append(shown | {"decision": verdict})
+    if analysis.adapted:
+        return [Table.from_records(rows)]
+    columns = analysis.stages, analysis.statistics, analysis.reject_at, analysis.drop_at
     return [
-        table,
-        f"Each is the chance of rejection by the end, with stage two as planned{overruled}. The "
-        f"alternative is {rates}.",
+        Table.from_records(rows),
+        "Each arm's last look in the design's own statistic, for which larger is better:",
+        Table(
+            ("arm", "look", "statistic", "reject_at", "drop_at"),
+            tuple(zip(analysis.names[1:], *columns, strict=True)),
+        ),
     ]
 
 
-def show_p(p: float) -> str:
-    """A p-value as papers give it."""
-    return "<0.0001" if p < 1e-4 else f"{p:.4f}"
+def conditional_power_table(analysis: Analysis) -> Items:
+    """Each arm's conditional power and what it means; nothing if no arm can go on."""
+    record, trial = analysis.record, analysis.design.trial
+    able = record.latest.going | record.may_overrule
+    if not able.any():
+        return []
+    sizes = record.procedure.planned(record.latest.number + 1, able)
+    chances = [[f"{x:.3f}" for x in values] for values in _prospects(analysis, sizes).values()]
+    rows = zip(analysis.names[1:], *chances, strict=True)
+    later = "later stages" if record.latest.number + 1 < trial.stages else "the last stage"
+    overruled = ", and this look's non-binding drops overruled" if record.may_overrule.any() else ""
+    return [
+        Table(
+            ("arm", "under the alternative", "under the observed rates"),
+            tuple(row for row, shown in zip(rows, able, strict=True) if shown),
+        ),
+        f"Each is the chance that the arm is shown {conclusions.claim(trial)} by the end, with "
+        f"{later} as planned{overruled}. The alternative is "
+        f"{show_rates(trial.alternative_rates())}.",
+    ]
 
 
-def estimate_notes(analysis: Analysed, level: float, simultaneous: bool) -> list[str]:
-    """What the estimates assume, and where a p-value and a decision disagree."""
-    trial, estimates = analysis.record.design.trial, analysis.estimates(level, simultaneous)
+def _against_p_value(analysis: Analysis, arm: int, estimate: Estimate) -> Iterator[str]:
+    """Say why a p-value is on the other side of alpha from the decision."""
+    trial, name = analysis.design.trial, estimate.name
+    decision, claim = analysis.record.last_look(arm).decisions[arm - 1], conclusions.claim(trial)
+    if (estimate.p_value <= trial.alpha) == (decision == "reject"):
+        return
+    if decision == "reject":
+        side, but = "above", f"it was shown {claim}"
+    elif decision == "undecided":
+        side, but = "within", "the trial stopped before that arm was decided"
+    else:
+        side, but = "within", f"it has not been shown {claim}"
+    yield (
+        f"The p-value of {name} is {side} alpha = {trial.alpha:g}, but {but}. The design's "
+        "decision stands: it spends alpha over all its arms and analyses in its own way."
+    )
+
+
+def _against_interval(analysis: Analysis, arm: int, request: Request) -> Iterator[str]:
+    """Where an arm was shown better and its interval does not say so, give alpha's own interval."""
+    trial, level = analysis.design.trial, round(1 - 2 * analysis.design.trial.alpha, 12)
+    if analysis.decisions[arm - 1] != "reject" or not 0 < level < request.level:
+        return
+    # A margin is a difference, so that is the scale on which to hold an interval against it.
+    if trial.margin:
+        request = request._replace(measure="difference")
+    null = 0.0 - trial.sign * trial.margin if request.measure == "difference" else 1.0
+    found = analysis.estimates(**request._asdict())[arm - 1]
+    if found.low <= null <= found.high:
+        own = analysis.estimates(**request._replace(level=level)._asdict())[arm - 1]
+        yield (
+            f"{found.name} was shown {conclusions.claim(trial)}, yet the {100 * request.level:g}% "
+            f"interval for its {request.measure.replace('_', ' ')} includes "
+            f"{'the margin, ' if trial.margin else ''}{null:g}. The design tests at a one-sided "
+            f"alpha of {trial.alpha:g}, which matches a level of {100 * level:g}%. The "
+            f"{100 * level:g}% interval is {_interval(own)}."
+        )
+
+
+def estimate_notes(
+    analysis: Analysis,
+    level: float,
+    simultaneous: bool,
+    measure: str = "difference",
+    repeated: bool = False,
+) -> list[str]:
+    """What the estimates assume, and where they seem to disagree with a decision."""
+    request = Request(level, simultaneous, measure, repeated)
+    estimates = analysis.estimates(**request._asdict())
     notes = list(dict.fromkeys(note for estimate in estimates for note in estimate.notes))
-    for estimate, decision in zip(estimates, analysis.decisions, strict=True):
-        if (estimate.p_value <= trial.alpha) != (decision == "reject"):
-            side, was = ("above", "was") if decision == "reject" else ("within", "was not")
-            notes.append(
-                f"The p-value of {estimate.name} is {side} alpha = {trial.alpha:g}, but its null "
-                f"hypothesis {was} rejected. The design's decision stands: it spends alpha over "
-                "all its arms and analyses in its own way."
-            )
+    for arm, estimate in enumerate(estimates, 1):
+        notes += _against_interval(analysis, arm, request)
+        notes += _against_p_value(analysis, arm, estimate)
     return notes
 
 
-def _estimates(analysis: Analysed, level: float, simultaneous: bool) -> list[str | Table]:
-    trial = analysis.record.design.trial
-
-    def shown(value: float) -> str:
-        return f"{round(value, 3) + 0.0:.3f}"
-
+def _estimates(analysis: Analysis, request: Request) -> Items:
+    trial, found = analysis.design.trial, analysis.estimates(**request._asdict())
     table = Table.from_records(
         {
             "arm": x.name,
-            "difference": shown(x.difference),
-            "unbiased": shown(x.unbiased),
-            f"{100 * level:g}% interval": f"{shown(x.low)} to {shown(x.high)}",
+            request.measure.replace("_", " "): _shown(x.median),
+            f"{100 * request.level:g}% interval": _interval(x),
             "p-value": show_p(x.p_value),
-            "unbiased rate": shown(x.unbiased_arm),
-            "control's": shown(x.unbiased_control),
+            "observed": _shown(x.observed),
         }
-        for x in analysis.estimates(level, simultaneous)
+        | ({"mean-unbiased": _shown(x.unbiased)} if request.measure == "difference" else {})
+        for x in found
     )
-    scope = (
-        "hold for all arms at once (Bonferroni)" if simultaneous else "are for each arm by itself"
-    )
-    meaning = (
-        f"A difference is the arm's {trial.outcome} rate minus the control's. The exact intervals "
-        f"and one-sided p-values, against a difference of {0.0 - trial.sign * trial.margin:g}, "
-        f"{scope}."
-    )
-    if len(set(analysis.stages)) > 1:
-        meaning += (
-            " An arm that left at the interim is compared with the control's patients up to then."
+    scope = "are for each arm by itself"
+    if request.simultaneous:
+        scope = "hold for all arms at once (Bonferroni)"
+    meaning = [
+        _MEASURES[request.measure].format(trial.outcome, "an event" if trial.lower else "success"),
+        "The estimate is median-unbiased. The exact intervals and one-sided p-values, against a "
+        f"difference of {0.0 - trial.sign * trial.margin:g}, {scope}.",
+    ]
+    repeated = np.array([x.repeated for x in found])
+    if repeated.any():
+        meaning.append(
+            f"For {departures.listed(repeated, analysis.names.__getitem__)} they are repeated "
+            "ones, which hold whyever the trial goes on or stops."
         )
-    return [table, meaning, *estimate_notes(analysis, level, simultaneous)]
+    if len(set(analysis.stages)) > 1:
+        meaning.append("An arm that left early is compared with the control's patients up to then.")
+    return [table, " ".join(meaning), *estimate_notes(analysis, *request)]
 
 
-def sections(analysis: Analysed, level: float, simultaneous: bool) -> list[Section]:
+def _within_limits(make: Callable[[], Items]) -> Items:
+    try:
+        return make()
+    except LimitExceeded as error:
+        return [f"Not computed: {error}."]
+
+
+def sections(analysis: Analysis, request: Request) -> list[Section]:
     """The body of the summary."""
-
-    def within_limits(make: Callable[[], list[str | Table]], wanted: bool) -> list[str | Table]:
-        try:
-            return make() if wanted else []
-        except LimitExceeded as error:
-            return [f"Not computed: {error}."]
-
-    open_ended = analysis.kind == "interim" and bool(analysis.record.may_overrule.any())
+    hints = departures.hints(analysis.record, analysis.names.__getitem__)
     return [
-        ("Data", [_data(analysis)]),
+        ("Conclusion", _conclusion(analysis)),
+        ("Notes", [*analysis.remarks, *hints]),
+        ("Data", _data(analysis)),
         ("Decisions", _decisions(analysis)),
-        (
-            "Conditional power",
-            within_limits(lambda: _conditional(analysis), open_ended or not analysis.stopped),
-        ),
-        (
-            "Estimates",
-            within_limits(lambda: _estimates(analysis, level, simultaneous), analysis.stopped),
-        ),
+        ("Conditional power", _within_limits(lambda: conditional_power_table(analysis))),
+        ("Estimates", _within_limits(lambda: _estimates(analysis, request))),
         ("Error control", [analysis.guarantee]),
-        ("Notes", analysis.notes[analysis.adapted :]),
     ]

@@ -9,6 +9,7 @@ from typing import Any
 import attrs
 from numpy.typing import ArrayLike
 
+from multiarm.conduct import rehearsal
 from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.analyst import Analyst
 from multiarm.conduct.procedure import Procedure
@@ -72,23 +73,101 @@ class Running(Assessed):
         return self.procedure_at(made_by.make_procedure, sizes1)
 
     def simulate(
-        self, p: ArrayLike, replicates: int = 100_000, seed: int | None = None
+        self, p: ArrayLike, replicates: int = 100_000, seed: int | None = None, *, sizes: Any = None
     ) -> simulation.Simulation:
-        """Estimate what :meth:`evaluate` computes, by running the decision rule on random data."""
-        found = simulation.simulate(self, p, replicates, seed)
+        """Estimate the operating characteristics by running the design on random data.
+
+        At the planned sizes this checks :meth:`evaluate`, which is exact. At other sizes it shows
+        what missing the plan costs: each simulated trial is analysed as :meth:`look` would.
+
+        Parameters
+        ----------
+        p
+            The true rates, control first or by name; or rows of them.
+        replicates
+            The trials to simulate for each row of rates.
+        seed
+            Makes the result repeatable. The result holds the seed that was used.
+        sizes
+            A row for every stage, with the patients that each arm adds if it is still in; or None
+            for a stage as planned. The boundaries of a later stage that misses the plan are
+            computed for each distinct course of the trial, so start with few ``replicates``.
+
+        Returns
+        -------
+        Simulation
+            The fields of :class:`OperatingCharacteristics`, with standard errors in ``se``.
+
+        Examples
+        --------
+        >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2)
+        >>> design = ma.ExactBinomial().design(trial, n=19, f1=2, e1=8, f2=6)
+        >>> short = design.simulate([0.2, 0.45, 0.45], 2000, seed=1, sizes=[[15, 16, 15], None])
+        >>> print(f"{short.fwp:.2f} +- {short.se.fwp:.2f}")
+        0.86 +- 0.01
+        """
+        patients = None if sizes is None else rehearsal.read_sizes(self, sizes)
+
+        def simulated(stopping: Running, seed: int | None) -> simulation.Simulation:
+            """Trials that stop by the options of this design, or of its twin with no drops."""
+            if patients is None or (patients == rehearsal.planned_sizes(self)).all():
+                return simulation.simulate(stopping.as_stated(), p, replicates, seed)
+            procedure = self.procedure_for(patients[0])
+            run = functools.partial(rehearsal.run_at_sizes, procedure, stopping.trial, patients)
+            return simulation.simulate(self, p, replicates, seed, run, patients)
+
+        found = simulated(self.in_successes, seed)
         if not self.trial.non_binding:
             return found
-        errors = simulation.simulate(
-            self.judged.as_stated() if self.trial.lower else self.judged, p, replicates, found.seed
-        )
+        errors = simulated(self.judged, found.seed)
         return attrs.evolve(found, fwer=errors.fwer, se=attrs.evolve(found.se, fwer=errors.se.fwer))
 
     def look(self, stages: Any, sizes: Any = None, *, withdrawn: Any = None) -> Analysis:
-        """Analyse a trial at its latest look."""
+        """Analyse a trial at its latest look, from the counts of every stage so far.
+
+        The result depends only on the design and these data. Adding a stage never changes what an
+        earlier look decided.
+
+        Parameters
+        ----------
+        stages
+            A row for each stage so far, with each arm's count of the trial's outcome in that stage
+            alone. A row is a list with the control first, or a mapping or pandas Series whose
+            labels are :attr:`Trial.names`. An arm that has left has None. If futility is
+            non-binding, a count for an arm that was just dropped means that it went on.
+        sizes
+            The patients behind each count, in the same way, if they differ from the plan. A row
+            that is None is as planned. The boundaries are then computed for these sizes, and
+            :attr:`Analysis.guarantee` says what holds. With its size, a count for an arm that has
+            left is a late outcome: it changes no decision, and counts in the estimates.
+        withdrawn
+            Arms that were stopped by choice, each with the last look at which it was judged, as
+            in ``{"Oral": 1}``. An arm is given by name, or by number from 1. A list of arms means
+            the first look.
+
+        Returns
+        -------
+        Analysis
+            The decisions, with the history, conditional power and estimates.
+
+        Examples
+        --------
+        >>> trial = ma.Trial(
+        ...     arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3,
+        ...     names=["Placebo", "Patch", "Oral"],
+        ... )
+        >>> design = ma.Spending().design(trial, n=14)
+        >>> design.look([[3, 6, 5]]).decisions
+        ('continue', 'continue')
+        >>> design.look(
+        ...     [[3, 6, 5], [2, 9, None]], sizes=[None, [15, 13, None]], withdrawn={"Oral": 1}
+        ... ).decisions
+        ('reject', 'withdrawn')
+        """
         return Analyst(self).look(stages, sizes, withdrawn)
 
     def interim(self, successes: Any, sizes: Any = None, *, withdrawn: Any = None) -> Analysis:
-        """Analyse stage one.
+        """Analyse the first of two stages. This is :meth:`look` with one row.
 
         Parameters
         ----------
@@ -99,13 +178,24 @@ class Running(Assessed):
             The patients in each arm, in the same way, if they differ from the plan.
         withdrawn
             Arms, by name or by number from 1, that are stopped by choice and will not go on.
+
+        Returns
+        -------
+        Analysis
+
+        Examples
+        --------
+        >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2)
+        >>> design = ma.ExactBinomial().design(trial, n=19, f1=2, e1=8, f2=6)
+        >>> design.interim([3, 7, 3]).decisions
+        ('continue', 'drop')
         """
         return Analyst(self).interim(successes, sizes, withdrawn)
 
     def final(
         self, stage1: Any, stage2: Any = None, sizes: Any = None, *, withdrawn: Any = None
     ) -> Analysis:
-        """Analyse a finished trial.
+        """Analyse a finished trial of one or two stages. For more, use :meth:`look`.
 
         Parameters
         ----------
@@ -117,14 +207,47 @@ class Running(Assessed):
             A pair of such lists, if the sizes differ from the plan.
         withdrawn
             Arms that were stopped by choice after the interim had sent them on.
+
+        Returns
+        -------
+        Analysis
+
+        Examples
+        --------
+        >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2)
+        >>> design = ma.ExactBinomial().design(trial, n=19, f1=2, e1=8, f2=6)
+        >>> design.final([3, 7, 3], [4, 9, None]).decisions
+        ('reject', 'drop')
         """
         return Analyst(self).final(stage1, stage2, sizes, withdrawn)
 
     def analyse(self, patients: Any, *, withdrawn: Any = None, **options: Any) -> Analysis:
-        """Analyse data with one row a patient: the interim, or the end if stage two has any.
+        """Analyse data with one row a patient, at the latest stage that has any.
 
-        ``patients`` is what :func:`read_patients` returns; or a path or a DataFrame, with that
-        function's options.
+        Parameters
+        ----------
+        patients
+            What :func:`read_patients` returns; or a path or a DataFrame.
+        withdrawn
+            As for :meth:`look`.
+        **options
+            For a path or a DataFrame, the options of :func:`read_patients`. Data with over twice
+            the design's patients are refused as the wrong file, unless ``any_size=True``.
+
+        Returns
+        -------
+        Analysis
+            As from :meth:`look`. Its ``accounting`` says what became of every row.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> trial = ma.Trial(1, alpha=0.1, beta=0.2, delta=0.5, p_ess=0.2, names=["Usual", "New"])
+        >>> design = ma.ExactBinomial().design(trial, n=5, f1=0, e1=4, f2=2)
+        >>> outcomes = [0, 1, 0, 0, 0] + [1, 1, 0, 1, 0]
+        >>> data = pd.DataFrame({"arm": ["Usual"] * 5 + ["New"] * 5, "outcome": outcomes})
+        >>> design.analyse(data.assign(stage=1)).conclusions
+        ('New continues to stage 2.',)
         """
         tally = tally_patients(patients, self.trial, options, self.schedule)
         with tally.explaining():

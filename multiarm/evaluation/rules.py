@@ -162,10 +162,15 @@ def compare_so_far(design: Rule, stages: Sequence[Ints], still_in: Bools) -> Com
     return cast(Any, design).compare_look(len(stages) - 1, totals[:, :1], totals[:, 1:])
 
 
+def settle_look(trial: Trial, number: int, comparison: Comparison, still_in: Bools) -> Interim:
+    """What any look, numbered from 1, decides about the arms that are still in."""
+    if number < trial.stages:
+        return settle_interim(trial, comparison, len(still_in), still_in)
+    nobody = np.zeros_like(still_in)
+    return Interim(comparison.rejects(still_in.shape) & still_in, nobody, nobody)
+
+
 def run_look(design: Rule, stages: Sequence[Ints], still_in: Bools) -> Interim:
     """Take many trials through their latest look."""
     comparison = compare_so_far(design, stages, still_in)
-    if len(stages) == 1 or len(stages) < design.trial.stages:
-        return settle_interim(design.trial, comparison, len(still_in), still_in)
-    nobody = np.zeros_like(still_in)
-    return Interim(comparison.rejects(still_in.shape) & still_in, nobody, nobody)
+    return settle_look(design.trial, len(stages), comparison, still_in)

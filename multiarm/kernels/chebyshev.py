@@ -118,6 +118,23 @@ def bracket_maxima(values: Floats, finer: int = 1) -> tuple[Floats, Floats]:
     return highest, highest + bend * (np.pi / max(degree * finer, 1)) ** 2 / 8
 
 
+@cached
+def _hull_matrix(degree: int, intervals: int) -> Floats:
+    """Gives the Bezier points of the cubics that match a series' values and slopes on a grid."""
+    step, orders = np.pi / intervals, np.arange(degree + 1)
+    angles = step * np.arange(intervals + 1)[:, None] * orders
+    values, rises = np.cos(angles), -orders * np.sin(angles) * step / 3
+    return np.vstack([values + rises, values - rises])
+
+
+def tight_bounds(values: Floats, finer: int) -> Floats:
+    """As the upper bounds of :func:`bracket_maxima`, with an error of fourth order in the grid."""
+    degree = len(values) - 1
+    series, intervals = _fit_matrix(degree) @ values, max(degree * finer, 1)
+    error = np.arange(degree + 1.0) ** 4 @ np.abs(series) * (np.pi / intervals) ** 4 / 384
+    return (_hull_matrix(degree, intervals) @ series).max(axis=0) + error
+
+
 class _Box(NamedTuple):
     series: Floats
     low: Floats
