@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, ClassVar
@@ -10,9 +9,11 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
+from multiarm import default
 from multiarm.core.control import ErrorControl
 from multiarm.core.design import Design
 from multiarm.core.family import Judge, Region, Space, TestFamily, checked_space
+from multiarm.core.inheritance import sound
 from multiarm.core.parameters import like_ranges
 from multiarm.core.space import added_ranges
 from multiarm.errors import InvalidInput, LimitExceeded
@@ -22,32 +23,10 @@ from multiarm.families.fisher import rule as fisher_rule
 from multiarm.families.fisher.design import FisherDesign, keeps_the_rule
 from multiarm.families.fisher.kernels.boundaries import TOLERANCE
 from multiarm.families.fisher.rule import FisherRule
-from multiarm.kernels import logit
 from multiarm.support import checks, limits
 from multiarm.support.shortcuts import overrides
 from multiarm.support.values import FrozenDict, Ints, read_only
-from multiarm.trial import NEWER, Sizes, Trial
-
-
-@functools.lru_cache(maxsize=64)
-def _rule(
-    sizes: Sizes,
-    arms: int,
-    alpha: float,
-    counted: int,
-    odds: tuple[float, ...],
-    fewest: int,
-    lead: bool,
-    shares: tuple[float, ...] | None,
-) -> FisherRule:
-    logs = (math.log(ratio) if ratio > 0 else -math.inf for ratio in (1.0, *odds))
-    log_odds = tuple(sorted({min(max(log, -logit.INFINITE), logit.INFINITE) for log in logs}))
-    control, arm = sizes.cumulative
-    lowest = 1 if lead and arm >= control else -control
-    continuing = range(fewest, arms + 1)
-    weights = shares if shares and len(continuing) > 1 else (1.0,) * len(continuing)
-    divisors = tuple(sum(weights) / weight if weight else math.inf for weight in weights)
-    return FisherRule(sizes, arms, alpha, counted, log_odds, continuing, lowest, divisors)
+from multiarm.trial import NEWER, Trial
 
 
 class _Shares(tuple[float, ...]):
@@ -64,6 +43,11 @@ def _shares(value: Any) -> tuple[float, ...] | None:
     if not any(weights) or min(weights) < 0:
         raise checks.invalid(name, value, allowed)
     return _Shares(weights)
+
+
+def _instead(trial: Trial) -> str:
+    """The family that serves this trial where Fisher's does not, for a refusal."""
+    return f'family "{default.general_family(trial)}"'
 
 
 def _least_z(name: str, value: Any) -> float:
@@ -143,21 +127,23 @@ class Fisher(TestFamily):
     def _rule(self, space: Space) -> FisherRule:
         trial, control = space.trial, space.control
         odds = tuple(control.odds_ratios(trial)) if trial.arms > 1 else ()
-        fewest = trial.arms + 1 if trial.stages == 1 else 1 if trial.futility else trial.arms
-        return _rule(
+        if trial.stages == 1:
+            continuing = range(0)
+        else:
+            continuing = range(1 if trial.futility else trial.arms, trial.arms + 1)
+        return fisher_rule.make_rule(
             space.sizes,
             trial.arms,
             trial.alpha,
             control.counted(trial),
             odds,
-            fewest,
+            continuing,
             self.require_lead,
             self.shares if isinstance(self.shares, _Shares) else None,
         )
 
     def check_space(self, space: Space) -> None:
         trial, rule = space.trial, self._rule(space)
-        others = 'use family "tailored" or "binomial", or another family that is not Fisher\'s'
         if isinstance(self.shares, _Shares) and len(self.shares) != trial.arms:
             allowed = (
                 f"{trial.arms} weight{'s' * (trial.arms > 1)}, one for each number of continuing "
@@ -167,35 +153,36 @@ class Fisher(TestFamily):
         if trial.margin:
             raise InvalidInput(
                 "margin must be 0 in the Fisher family, whose conditioning on the totals does not "
-                f"then remove the control rate; got {trial.margin:g}: {others}"
+                f"then remove the control rate; got {trial.margin:g}: use {_instead(trial)}"
             )
         if trial.non_binding:
             raise InvalidInput(
                 "futility must be True or False in the Fisher family, whose final boundaries "
-                f"depend on the drops; got 'non-binding': {others}"
+                f"depend on the drops; got 'non-binding': use {_instead(trial)}"
             )
         if trial.stages == 2 and trial.separate and not trial.futility:
+            also = " or the exact binomial family" if default.can_tailor(trial) else ""
             raise InvalidInput(
                 "stopping='separate' needs futility=True in the Fisher family, which otherwise has "
-                "no boundaries for fewer than all arms: use the exact binomial family"
+                f"no boundaries for fewer than all arms: use {_instead(trial)}{also}"
             )
         if len(rule.log_odds) > 1 and trial.arms > limits.CONDITIONAL_ARMS:
             raise LimitExceeded(
                 f"arms must be at most {limits.CONDITIONAL_ARMS} for boundaries that are maximised "
-                f"over odds ratios (conditional=True); got {trial.arms}. Plain strong control "
-                "has no such limit"
+                f"over odds ratios (conditional=True); got {trial.arms}. Leave conditional out, "
+                f"or use {_instead(trial)}"
             )
         if trial.arms > limits.FISHER_ARMS:
             raise LimitExceeded(
                 f"arms must be at most {limits.FISHER_ARMS} in the Fisher family; got "
-                f"{trial.arms}. The exact binomial family takes up to {limits.ARMS}"
+                f"{trial.arms}. Use {_instead(trial)}, which takes up to {limits.ARMS}"
             )
         cells = len(rule.totals) * sum(len(rule.second_totals(k)) for k in rule.continuing)
         if cells > limits.FISHER_CELLS:
             raise LimitExceeded(
                 f"n must be smaller in the Fisher family: n={space.sizes.control1} with arms="
                 f"{trial.arms} has {cells:,} final boundaries, and the limit is "
-                f"{limits.FISHER_CELLS:,}"
+                f"{limits.FISHER_CELLS:,}. Use {_instead(trial)}"
             )
 
     def check_search(self, space: Space) -> None:
@@ -208,12 +195,16 @@ class Fisher(TestFamily):
                 "arms must be fewer for a Fisher search with efficacy or futility off: with "
                 f"arms={trial.arms} and n near {sizes.control1}, the continuing arms' statistics "
                 f"form {patterns:,} patterns, and the limit is {limits.FISHER_PATTERNS:,}. Allow "
-                "both kinds of stopping, or use the exact binomial family"
+                f"both kinds of stopping, or use {_instead(trial)}"
             )
 
     def check_parameters(self, space: Space, parameters: Mapping[str, Any]) -> dict[str, Any]:
         trial = space.trial
-        choices = [["alpha1", "e1"]] * trial.efficacy + [["beta1", "f1"]] * trial.may_drop_early
+        choices = []
+        if trial.efficacy and trial.stages == 2:
+            choices.append(["alpha1", "e1"])
+        if trial.may_drop_early:
+            choices.append(["beta1", "f1"])
         added = added_ranges(space, Fisher, ("alpha1", "e1", "beta1", "f1", "least_z"))
         if "least_z" in parameters:
             if trial.stages == 1:
@@ -222,7 +213,7 @@ class Fisher(TestFamily):
                     f"alpha and needs no floor; got {parameters['least_z']!r}"
                 )
             choices.append(["least_z"])
-        checks.parameter_names(parameters, choices * (trial.stages == 2) + [[x] for x in added])
+        checks.parameter_names(parameters, choices + [[x] for x in added])
         checked = {
             name: check(name, parameters[name])
             for name, check in (
@@ -345,27 +336,25 @@ class Fisher(TestFamily):
 
     def headroom(self, trial: Trial, control: ErrorControl) -> float:
         # With unequal allocation, plain boundaries err more as n grows if arms may differ.
-        uneven = any(len(set(x.rates)) > 1 for x in control.probes(trial, trial.null_range[1]))
+        probes = sound(control, "probes")(trial, trial.null_range[1])
+        uneven = any(len(set(probe.rates)) > 1 for probe in probes)
         drifts = uneven and not trial.balanced and len(control.odds_ratios(trial)) == 1
         return 1.5 if drifts else super().headroom(trial, control)
 
     def advice(self, trial: Trial) -> str:
-        works = (
-            'Use family="tailored" (--family tailored), whose strong control is proven for any '
-            "trial."
-        )
-        if trial.arms == 1:
-            return works
-        cause = (
-            "One arm's rate shifts the Fisher boundaries for the others, which often breaks strong "
-            f"control {'with three or more arms' if trial.balanced else 'with unequal allocation'}."
-        )
+        other = default.general_family(trial)
+        remedy = f'Use family="{other}" (--family {other}), whose strong control is always proven.'
+        seldom_breaks = trial.balanced and (trial.stages == 2 or trial.arms == 2)
+        if trial.arms == 1 or seldom_breaks:
+            return remedy
         # With three arms in two stages, a search of conditional designs takes far too long.
-        quick = trial.arms == 2 or (trial.arms <= limits.CONDITIONAL_ARMS and trial.stages == 1)
-        if trial.balanced and (trial.stages == 2 or trial.arms == 2):
-            return works
-        also = " StrongControl(conditional=True) (--set control.conditional=true) may serve too."
-        return f"{cause} {works}{also * quick}"
+        if trial.arms == 2 or (trial.arms <= limits.CONDITIONAL_ARMS and trial.stages == 1):
+            remedy += " StrongControl(conditional=True) (--set control.conditional=true) may serve."
+        where = "with three or more arms" if trial.balanced else "with unequal allocation"
+        return (
+            "One arm's rate shifts the Fisher boundaries for the others, which often breaks strong "
+            f"control {where}. {remedy}"
+        )
 
     def region(self, space: Space, probes: Sequence[Probe]) -> Region | None:
         rule = self._rule(space)

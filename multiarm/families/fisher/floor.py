@@ -11,20 +11,20 @@ from collections.abc import Callable
 from statistics import NormalDist
 
 import numpy as np
+from numpy.typing import NDArray
 
 from multiarm.core.design import Design
 from multiarm.evaluation.probes import SLACK
 from multiarm.evaluation.rules import CLOSE
 from multiarm.families.fisher.rule import FisherRule
 from multiarm.support.bisection import last_true
-from multiarm.support.values import Ints
 
 # Floors are rounded down to whole numbers of these parts, so that they print exactly: the full
 # floor, and one that has to be lower.
 _FULL_PARTS, _LOWER_PARTS = 10**6, 10**3
 
 
-def least_leads(rule: FisherRule, k: int, least_z: float) -> Ints:
+def least_leads(rule: FisherRule, k: int, least_z: float) -> NDArray[np.int32]:
     """The least T that reaches the floor when k arms continue, as ``[z1, z2]``."""
     control, arm = rule.sizes.cumulative
     patients = rule.totals[-1] + rule.second_totals(k)[-1]

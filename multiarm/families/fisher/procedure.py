@@ -164,7 +164,7 @@ class FisherProcedure(Procedure):
 
     def _later_cuts(self, onward: Onward, control2: Ints, z2: Ints) -> Ints:
         """The fewest successes over both stages that reject each arm, as ``[trial, arm]``."""
-        z1, control = int(onward.stage1.sum()), onward.stage1[0] + control2[:, None]
+        z1, control = int(onward.so_far.sum()), onward.so_far[0] + control2[:, None]
         if self.keeps_to_plan(onward):
             data = np.column_stack([z2, np.zeros((len(z2), self.trial.arms), dtype=np.int64)])
             return control + np.broadcast_to(
@@ -173,9 +173,9 @@ class FisherProcedure(Procedure):
         self._check_adaptable()
         parts = (
             tuple(x.tolist())
-            for x in (onward.continuing, np.flatnonzero(onward.going), onward.sizes2)
+            for x in (onward.continuing, np.flatnonzero(onward.going), onward.sizes)
         )
-        both = self.sizes1 + onward.sizes2
+        both = self.sizes1 + onward.sizes
         level = self._second(z1, *parts).level(z2)
         if "least_z" in self.design.parameters:
             pooled = (z1 + z2) / both.sum()
@@ -186,7 +186,7 @@ class FisherProcedure(Procedure):
 
     def adapted_final(self, onward: Onward, stage2: Ints) -> Comparison:
         cuts = self._later_cuts(onward, stage2[:, 0], stage2.sum(axis=1))
-        return self._compared(onward.stage1 + stage2, self.sizes1 + onward.sizes2, cuts)
+        return self._compared(onward.so_far + stage2, self.sizes1 + onward.sizes, cuts)
 
     def crossings(
         self, arm: int, stage1: Ints, later: tuple[Onward, Ints] | None
@@ -197,16 +197,14 @@ class FisherProcedure(Procedure):
             cuts = self._window(int(stage1.sum()))[0], self._stay - 1
             reject, drop = (x[arm - 1, stage1[0]] for x in cuts)
         else:
-            size += later[0].sizes2[arm]
+            size += later[0].sizes[arm]
             reject = self._later_cuts(later[0], later[1][:1], later[1].sum(keepdims=True))[
                 0, arm - 1
             ]
         return int(max(reject, 0)) if reject <= size else None, int(drop) if drop >= 0 else None
 
     def conditional_power(self, onward: Onward, rates: Floats) -> Floats:
-        masses = [
-            binomial.pmf(*x) for x in zip(onward.sizes2.tolist(), rates.tolist(), strict=True)
-        ]
+        masses = [binomial.pmf(*x) for x in zip(onward.sizes.tolist(), rates.tolist(), strict=True)]
         z2 = np.array(binomial.bulk(functools.reduce(np.convolve, masses), _TAIL))
         x = np.arange(len(masses[0]))
         cuts = self._later_cuts(onward, np.repeat(x, len(z2)), np.tile(z2, len(x))).reshape(
@@ -219,7 +217,7 @@ class FisherProcedure(Procedure):
             )
             own = np.arange(len(masses[arm]))[:, None]
             for count, mass in enumerate(masses[0].tolist()):
-                rejected = onward.stage1[arm] + own >= cuts[count, :, arm - 1]
+                rejected = onward.so_far[arm] + own >= cuts[count, :, arm - 1]
                 chances = others.take(z2 - count - own + 1, mode="clip")
                 found[arm - 1] += mass * (masses[arm] @ (rejected * chances).sum(axis=1))
         return found

@@ -28,14 +28,14 @@ def _lowest_ahead(table: Ints, steps: int) -> Ints:
 
 
 def _fewest(pair: Ints, boundary: Ints, low: Ints, high: Ints) -> Ints:
-    """The arm's least share of the pair's total, from ``low`` to ``high``, that meets a boundary."""
+    """The arm's least part of the pair's total, from ``low`` to ``high``, that rejects."""
     fewest = np.maximum((pair + boundary + 1) // 2, low)
     return np.where(fewest <= high, fewest, _NEVER)
 
 
 def _shares(control: int, arm: int) -> tuple[Ints, Ints, Ints]:
     """Each total of a pair in one stage, and the least and most of it that the arm can have."""
-    pair = np.arange(control + arm + 1, dtype=np.int32)
+    pair = np.arange(control + arm + 1)
     return pair, np.maximum(pair - control, 0), np.minimum(pair, arm)
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +13,7 @@ from multiarm.families.fisher.kernels import boundaries, differences, final, odd
 from multiarm.families.fisher.kernels.boundaries import TOLERANCE
 from multiarm.families.fisher.kernels.courses import Course, Member, Rows, courses_with
 from multiarm.families.fisher.kernels.pooling import Pooling
-from multiarm.kernels import binomial, chebyshev
+from multiarm.kernels import binomial, chebyshev, logit
 from multiarm.kernels.cache import cached
 from multiarm.support.values import Floats, Ints
 from multiarm.trial import Sizes, Trial
@@ -75,6 +77,27 @@ class FisherRule(NamedTuple):
         arms = tuple(Member(sizes.arm1, sizes.arm2, ratio) for ratio in ratios)
         counted = min(ratios.count(0.0), self.counted)
         return Member(sizes.control1, sizes.control2), arms[:counted], arms[counted:]
+
+
+@functools.lru_cache(maxsize=64)
+def make_rule(
+    sizes: Sizes,
+    arms: int,
+    alpha: float,
+    counted: int,
+    odds: tuple[float, ...],
+    continuing: range,
+    lead: bool,
+    shares: tuple[float, ...] | None,
+) -> FisherRule:
+    """The rule for these odds ratios of the other arms, and these shares of the final error."""
+    logs = (math.log(ratio) if ratio > 0 else -math.inf for ratio in (1.0, *odds))
+    log_odds = tuple(sorted({min(max(log, -logit.INFINITE), logit.INFINITE) for log in logs}))
+    control, arm = sizes.cumulative
+    lowest = 1 if lead and arm >= control else -control
+    weights = shares if shares and len(continuing) > 1 else (1.0,) * len(continuing)
+    divisors = tuple(sum(weights) / weight if weight else math.inf for weight in weights)
+    return FisherRule(sizes, arms, alpha, counted, log_odds, continuing, lowest, divisors)
 
 
 @cached

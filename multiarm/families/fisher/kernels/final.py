@@ -86,7 +86,7 @@ def tiles(
                 "arms must be fewer, or n smaller, for a Fisher design this wide: with "
                 f"n={course.control.size1} and {course.continuing} arms continuing, one table "
                 f"would take some {seconds / 60:.0f} minutes. Narrow the window between f1 and e1, "
-                "or use the exact binomial family"
+                'or use family "tailored"'
             )
     if whole_rows:
         return [(order[down], slice(None)) for down in _pieces(len(order), 4 * _TILE)]
