@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from multiarm.conduct.estimates import Request
+from multiarm.conduct.shortfall import power_one_short
 from multiarm.core.design import Design
 from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.reports import page, shown
@@ -35,6 +36,26 @@ def _missed_sizes(design: Design) -> str:
         "by a fixed rule, which uses nothing but this design and the data. The analysis then "
         f"states: \N{LEFT DOUBLE QUOTATION MARK}{analysis.guarantee}\N{RIGHT DOUBLE QUOTATION MARK}"
     )
+
+
+def _one_short(design: Design) -> str:
+    """What one control patient too few does to the power. Empty if that cannot be analysed."""
+    try:
+        found = power_one_short(design)
+    except LimitExceeded as error:
+        return f"The power was not computed: {error}."
+    if found is None:
+        return ""
+    trial = design.trial
+    where = " in stage 1" if trial.stages > 1 else ""
+    simulated = f" (simulated, with a standard error of {found.se:.3f})" if found.se else ""
+    text = (
+        f"At a control rate of {trial.p_ess:g} the power is {found.planned:.3f} as planned. With "
+        f"one patient too few on the control{where}, it is {found.short:.3f}{simulated}."
+    )
+    if found.short > found.planned:
+        text += " It rises because other boundaries then apply, with the guarantee given above."
+    return text
 
 
 def _missing(trial: Trial) -> str:
@@ -78,7 +99,8 @@ def analysis_plan(design: Design, request: Request) -> list[str]:
     said = {
         "Timing.": _timing(trial),
         "Sizes that miss the plan.": _missed_sizes(design),
+        "One control patient short.": _one_short(design),
         "Missing outcomes.": _missing(trial),
         "Estimation.": _estimation(trial, request),
     }
-    return [page.led(lead, text) for lead, text in said.items()]
+    return [page.led(lead, text) for lead, text in said.items() if text]

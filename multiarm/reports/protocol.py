@@ -150,7 +150,7 @@ def report(
         kind, rest = _of_a_design(design, arm_names, plots, request)
         sections = [own, *rest]
     lead = [] if heading is None else [page.paragraph(kind)]
-    made = f"Made with multiarm {__version__}. Probabilities are calculated, not simulated."
+    made = f"Made with multiarm {__version__}. Chances are calculated, unless marked as simulated."
     text = page.document(
         heading or kind, [*lead, page.paragraph(made, "quiet")], [x for x in sections if x[1]]
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from multiarm.conduct import wording
 from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.conclusions import claim, verdict
 from multiarm.conduct.departures import look_in_words
@@ -14,10 +15,6 @@ from multiarm.errors import LimitExceeded
 from multiarm.reports import figures, methods, page, patient_flow, shown
 from multiarm.reports.path_plot import z_of
 from multiarm.support.table import Table
-
-
-def _estimates_of(analysis: Analysis, request: Request, **changes: Any) -> Sequence[Estimate]:
-    return analysis.estimates(**request._asdict() | changes)
 
 
 def _status(analysis: Analysis) -> str:
@@ -39,33 +36,6 @@ def _status(analysis: Analysis) -> str:
     return f"{stops} early {why}, at {look_in_words(trial, look.number)}."
 
 
-def _disagreement(analysis: Analysis, arm: int, request: Request) -> str:
-    """Why an arm's decision and its interval or p-value point different ways, if they do."""
-    trial, index = analysis.design.trial, arm - 1
-    found = _estimates_of(analysis, request, measure="difference")[index]
-    edge = 0.0 - trial.sign * trial.margin
-    clear = found.high < edge if trial.lower else found.low > edge
-    null = f"the margin of {edge:g}" if trial.margin else "0"
-    if analysis.decisions[index] != "reject":
-        but = "but the arm did not cross the design's efficacy boundary, which alone decides"
-        if found.p_value <= trial.alpha:
-            return f" The p-value is below {trial.alpha:g}, {but}."
-        return f" The interval for the difference excludes {null}, {but}." if clear else ""
-    if clear and found.p_value <= trial.alpha:
-        return ""
-    if clear:
-        return f" The p-value is above {trial.alpha:g}, but the design's boundary decides."
-    text = (
-        f" The {100 * request.level:g}% interval for the difference includes {null}, but the "
-        f"design's boundary decides, at a one-sided level of {trial.alpha:g}."
-    )
-    own_level = round(1 - 2 * trial.alpha, 12)
-    if 0 < own_level < request.level:
-        own = _estimates_of(analysis, request, measure="difference", level=own_level)[index]
-        text += f" The matching {100 * own_level:g}% interval is {shown.interval(own)}."
-    return text
-
-
 def _finding(analysis: Analysis, arm: int, found: Sequence[Estimate], request: Request) -> str:
     """An arm's conclusion, with the counts and the estimate behind it."""
     look = analysis.stages[arm - 1]
@@ -81,16 +51,22 @@ def _finding(analysis: Analysis, arm: int, found: Sequence[Estimate], request: R
         text += (
             f" Estimated {shown.MEASURES[x.measure].lower()}: {shown.effect(x.median, x.measure)} "
             f"({kind} {shown.interval(x)}; one-sided {shown.p_is(x.p_value)})."
-            + _disagreement(analysis, arm, request)
         )
     return page.led(analysis.conclusions[arm - 1], text, "finding")
 
 
+def _assumptions(found: Sequence[Estimate]) -> list[str]:
+    return list(dict.fromkeys(note for x in found for note in x.notes))
+
+
 def _conclusions(analysis: Analysis, found: Sequence[Estimate], request: Request) -> list[str]:
     arms = range(1, len(analysis.names))
+    notes = wording.estimate_notes(analysis, *request) if found else []
+    # The others say why a p-value or an interval seems to disagree with a decision.
+    disagreements = [note for note in notes if note not in _assumptions(found)]
     return [
         *(_finding(analysis, arm, found, request) for arm in arms),
-        page.paragraph(_status(analysis)),
+        *page.blocks([_status(analysis), *disagreements]),
         page.led("Error control.", analysis.guarantee),
     ]
 
@@ -139,7 +115,7 @@ def _effects(analysis: Analysis, index: int, request: Request) -> list[str]:
     """One arm's effect on each scale, and its p-value."""
     rows = []
     for measure, name in shown.MEASURES.items():
-        x = _estimates_of(analysis, request, measure=measure)[index]
+        x = analysis.estimates(**request._replace(measure=measure)._asdict())[index]
         median, observed = (shown.effect(value, measure) for value in (x.median, x.observed))
         rows.append((name, median, shown.interval(x), observed))
     kind = shown.interval_name(request.level, request.simultaneous, x.repeated)
@@ -184,16 +160,23 @@ def _estimates(
         said += _effects(analysis, index, request)
     if plots:
         said.append(figures.forest(analysis, request))
-    said += page.blocks(dict.fromkeys(note for x in found for note in x.notes))
+    said += page.blocks(_assumptions(found))
     if analysis.stopped and trial.stages > 1:
         said += _mean_unbiased(found)
     return said
 
 
+def _conditional_power(analysis: Analysis) -> list[str]:
+    try:
+        return page.blocks(wording.conditional_power_table(analysis))
+    except LimitExceeded as error:
+        return [page.paragraph(f"Not computed: {error}.")]
+
+
 def sections(analysis: Analysis, request: Request, plots: bool) -> list[page.Section]:
     """The page's headings, each with its HTML."""
     try:
-        found = _estimates_of(analysis, request)
+        found = analysis.estimates(**request._asdict())
         estimates = _estimates(analysis, found, request, plots)
     except LimitExceeded as error:
         found, estimates = (), [page.paragraph(f"Not computed: {error}.")]
@@ -202,10 +185,7 @@ def sections(analysis: Analysis, request: Request, plots: bool) -> list[page.Sec
         ("Flow of patients", patient_flow.flow(analysis)),
         ("Departures and remarks", patient_flow.departures(analysis)),
         ("Decisions at each look", _looks(analysis, plots)),
-        (
-            "Conditional power",
-            page.blocks(dict(analysis.summary().sections).get("Conditional power", ())),
-        ),
+        ("Conditional power", _conditional_power(analysis)),
         ("Estimates", estimates),
         ("Methods", methods.as_done(analysis, found, request)),
     ]

@@ -197,6 +197,7 @@ def test_the_error_surface_is_what_evaluate_gives(design, nulls):
     assert values.ravel() == pytest.approx(design.evaluate(rows).fwer, abs=1e-10)
 
 
+@pytest.mark.slow
 def test_fwer_hatches_where_alpha_is_exceeded():
     trial = ma.Trial(arms=2, alpha=0.15, beta=0.2, delta=0.15, p_ess=0.7)
     design = ma.Fisher().design(trial, n=45, alpha1=0.05, beta1=0.01)
@@ -290,6 +291,7 @@ def test_a_missing_extra_says_how_to_install_it(result, draw, monkeypatch):
         draw(result)
 
 
+@pytest.mark.slow
 def test_importing_does_not_load_matplotlib():
     code = (
         "import sys, multiarm.plot, multiarm.reports.protocol; print('matplotlib' in sys.modules)"

@@ -1,6 +1,7 @@
 """The protocol report, read back as a browser would read it."""
 
 import base64
+import re
 import sys
 
 import attrs
@@ -35,6 +36,12 @@ class MarginFamily(ma.TestFamily):
         return {"margin": [0.5, 1.5]}
 
 
+@pytest.fixture(scope="module")
+def fisher_page():
+    return Page(report(FISHER, plots=False))
+
+
+@pytest.mark.slow
 def test_a_report_with_plots_is_self_contained(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     design = MarginFamily().design(TRIAL, n=3, margin=1.23456789)
@@ -68,8 +75,8 @@ def test_users_text_stays_text():
     assert [row["Name"] for row in hostile.rows["Assumptions"][:3]] == [MARKUP + x for x in "012"]
 
 
-def test_fisher_tables_are_complete_and_right():
-    page = Page(report(FISHER, plots=False))
+def test_fisher_tables_are_complete_and_right(fisher_page):
+    page = fisher_page
     e1 = []
     for row in page.rows["Stage 1: boundaries for T"]:
         assert (int(row["z1 from"]), int(row["drop at or below"])) == (len(e1), FISHER.f1)
@@ -79,8 +86,9 @@ def test_fisher_tables_are_complete_and_right():
         (title,) = (title for title in page.rows if f"with {k} continuing" in title)
         shown = []
         for row in page.rows[title]:
-            z1 = int(row.pop("z1 \\ z2"))
-            shown += [(z1, int(z2), int(value)) for z2, value in row.items()]
+            (corner, z1), *cells = row.items()
+            assert corner == "z1 \\ z2"
+            shown += [(int(z1), int(z2), int(value)) for z2, value in cells]
         rows = enumerate(table.tolist())
         assert sorted(shown) == [(z1, z2, x) for z1, row in rows for z2, x in enumerate(row)]
 
@@ -210,14 +218,20 @@ def test_a_protocol_of_more_stages_has_its_looks_and_its_plan():
     assert "The weakest result that can reject" in page.sections["Rules"]
     row = page.rows["No arm effective"][0]
     assert row["Stop early for efficacy"] == f"{design.evaluate([0.1] * 3).stop_efficacy:.4f}"
-    for words in ("risk ratio is primary", "90% confidence", "Missing outcomes"):
+    for words in ("risk ratio is primary", "90% confidence", "Missing outcomes", "Strong control"):
         assert words in page.sections["Analysis plan"]
+    planned, short = re.findall(r" is (0\.\d{3})", page.sections["Analysis plan"])
+    rates = trial.alternative_rates()
+    assert planned == f"{design.evaluate(rates).fwp:.3f}"
+    run = design.simulate(rates, 5000, seed=1, sizes=[[5, 3, 3], [6, 3, 3], [12, 6, 6]])
+    assert float(short) == pytest.approx(run.fwp, abs=4 * run.se.fwp)
 
 
-def test_the_plan_says_what_missed_sizes_cost():
-    page = Page(report(FISHER, plots=False))
+def test_the_plan_says_what_missed_sizes_cost(fisher_page):
+    page = fisher_page
     assert "not monotone" in page.sections["Rules"]
     assert "Only weak control" in page.sections["Analysis plan"]
+    assert "simulated, with a standard error" in page.sections["Analysis plan"]
     own = Page(report(MarginFamily().design(TRIAL, n=3, margin=1.5), plots=False))
     assert "only at its planned sizes" in own.sections["Analysis plan"]
 

@@ -44,6 +44,12 @@ def read(analysis, **options):
     return Page(ma.report(analysis, plots=False, **options))
 
 
+@pytest.fixture
+def no_estimates(monkeypatch):
+    """Put the estimates, which are the slow part of a report, past their limit."""
+    monkeypatch.setattr(limits, "ESTIMATED", 1)
+
+
 def pooled_z(x0, n0, x1, n1):
     p = (x0 + x1) / (n0 + n1)
     return (x1 / n1 - x0 / n0) / math.sqrt(p * (1 - p) * (1 / n0 + 1 / n1))
@@ -129,11 +135,11 @@ def test_a_path_crosses_a_boundary_just_where_the_rule_decided_so(analysis):
 
 
 def test_the_report_opens_with_each_arms_conclusion():
-    page = read(THREE, notes="Registered as X1.", arm_names=["Placebo", "Low", "High"])
+    page = read(THREE, notes="Registered as X1.")
     assert page.texts["h2"][:2] == ["Conclusions", "Notes"]
     assert page.texts["strong"][:2] == [
-        "Low was shown better than Placebo at the final analysis.",
-        "High was stopped for futility at look 2.",
+        "Arm 1 was shown better than the control at the final analysis.",
+        "Arm 2 was stopped for futility at look 2.",
     ]
     x = THREE.estimates()[0]
     assert "9 of 18 (50.0%), against 4 of 18 (22.2%)" in page.sections["Conclusions"]
@@ -142,7 +148,7 @@ def test_the_report_opens_with_each_arms_conclusion():
     )
 
 
-def test_there_is_a_row_for_every_arm_and_look():
+def test_there_is_a_row_for_every_arm_and_look(no_estimates):
     rows = read(THREE).rows["Decisions at each look"]
     assert [list(row.values()) for row in rows] == [
         ["1", "Arm 1", "3 / 6", "1 / 6", "1.22", "≥ 6", "≤ 0", "continued"],
@@ -152,7 +158,7 @@ def test_there_is_a_row_for_every_arm_and_look():
         ["3", "Arm 1", "9 / 18", "4 / 18", "1.73", "≥ 9", "", "shown better"],
         ["3", "Arm 2", "", "", "", "", "", "had left"],
     ]
-    first = read(FINAL, level=0.9, simultaneous=True).rows["Decisions at each look"][0]
+    first = read(DESIGN.interim([2, 1, 2], [8, 9, 8])).rows["Decisions at each look"][0]
     assert (first["Events"], first["Stopped for futility if"][0]) == ("1 / 9", "≥")
 
 
@@ -171,7 +177,7 @@ def test_an_arm_that_another_cut_short_is_not_decided():
     page = read(three_stages().look([[0, 3, 5]]))
     said = page.sections["Conclusions"]
     assert "Arm 1 was not decided" in said
-    assert "did not cross the design's efficacy boundary" in said
+    assert "the trial stopped before that arm was decided" in said
     assert "stopped early for efficacy, at look 1" in said
     assert not any("accept" in text for text in page.sections.values())
 
@@ -182,10 +188,11 @@ def test_an_interval_that_crosses_the_margin_is_explained():
     assert analysis.estimates()[0].high > 0.3
     own = analysis.estimates(0.6)[0]
     said = read(analysis).sections["Conclusions"]
-    assert "includes the margin of 0.3" in said
-    assert f"matching 60% interval is {own.low:.3f} to {own.high:.3f}" in said
+    assert "includes the margin, 0.3" in said
+    assert f"The 60% interval is {own.low:.3f} to {own.high:.3f}" in said
 
 
+@pytest.mark.slow
 def test_the_pages_hold_what_a_paper_needs():
     source = ma.report(FINAL, level=0.9, simultaneous=True)
     for part in ("&lt;Standard&gt;", "1 / 7 (14.3%)", "Withdrawn", "90% interval", "non-inferior"):
@@ -207,7 +214,7 @@ def test_an_interim_has_conditional_power_and_repeated_intervals():
     page = read(three_stages().look([[1, 3, 0]]))
     assert "this was look 1 of at most 3" in page.sections["Conclusions"]
     assert page.sections["Departures and remarks"] == "There were none. "
-    assert len(page.rows["Conditional power"]) == 2
+    assert [row["arm"] for row in page.rows["Conditional power"]] == ["Arm 1"]
     assert "Repeated 95% interval" in page.rows["Arm 1"][0]
     assert "Mean-unbiased estimates" not in page.rows
 
@@ -221,8 +228,7 @@ def test_an_interim_has_conditional_power_and_repeated_intervals():
         ({}, [3, 1, 4], {2: 1}, "no arm remained after a withdrawal"),
     ],
 )
-def test_the_report_says_why_the_trial_ended(changes, counts, withdrawn, why, monkeypatch):
-    monkeypatch.setattr(limits, "ESTIMATED", 1)
+def test_the_report_says_why_the_trial_ended(changes, counts, withdrawn, why, no_estimates):
     design = ma.Spending().design(
         attrs.evolve(PLAIN, stages=3, **changes), n=6, reject=[2.4, 2.2, 1.6], drop=[-0.5, 0.3]
     )
@@ -238,7 +244,7 @@ def test_the_report_says_why_the_trial_ended(changes, counts, withdrawn, why, mo
         ("failure", "6 analysed 1 with no outcome, counted as failure", "counted as failures"),
     ],
 )
-def test_the_flow_accounts_for_the_file(tmp_path, missing, box, method):
+def test_the_flow_accounts_for_the_file(tmp_path, missing, box, method, no_estimates):
     outcomes = {"C": "111000", "A": "100000", "B": "000000"}
     rows = [f"{arm},1,{x},Y" for arm, each in outcomes.items() for x in each]
     rows = [*(rows if missing == "exclude" else rows[:-1]), "B,1,,Y", "A,1,1,N"]
@@ -255,7 +261,7 @@ def test_the_flow_accounts_for_the_file(tmp_path, missing, box, method):
     assert "B is Z" in page.sections["Departures and remarks"]
 
 
-def test_late_outcomes_have_a_box_of_their_own():
+def test_late_outcomes_have_a_box_of_their_own(no_estimates):
     analysis = three_stages().look([[3, 1, 1], [None, 1, None]], sizes=[[6] * 3, [None, 2, None]])
     wanted = "Late outcomes, in stage 2 2 analysed Successes: 1 / 2 (50.0%) In all 8 analysed"
     assert wanted in read(analysis).sections["Flow of patients"]
