@@ -11,10 +11,12 @@ import multiarm
 from multiarm.cli.output import print_json, print_table
 from multiarm.cli.values import value
 from multiarm.conduct import wording
+from multiarm.conduct.estimates import Request
 from multiarm.core.design import Design
 from multiarm.errors import InvalidInput
-from multiarm.support import checks, files
+from multiarm.support import files
 from multiarm.support.progress import tell
+from multiarm.support.table import Table
 from multiarm.support.values import fold
 
 _AS_NAMED = (
@@ -86,16 +88,26 @@ def _analysis(arguments: Namespace, design: Design) -> multiarm.Analysis:
     return design.final(stage1, stage2, (sizes1, sizes2), withdrawn=withdrawn)
 
 
+def _described(analysis: multiarm.Analysis, table: Table) -> dict[str, Any]:
+    """An analysis in plain values, but for its estimates."""
+    described = attrs.asdict(analysis, filter=lambda field, _: bool(field.eq))
+    for name in ("stopped", "guarantee", "reject_counts", "drop_counts", "conclusions"):
+        described[name] = getattr(analysis, name)
+    described["history"] = list(analysis.history)
+    described |= {name: table[name] for name in table.columns if name.startswith("conditional")}
+    if (accounting := analysis.accounting) is not None:
+        described["accounting"] = attrs.asdict(accounting) | {"analysed": accounting.analysed}
+    return described
+
+
 def analyse(arguments: Namespace) -> None:
     """Analyse a trial's data at the latest look that they reach."""
     if arguments.report is not None:
         files.check_writable(arguments.report, [arguments.file, arguments.data])
-    level = checks.probability("level", 0.95 if arguments.level is None else arguments.level)
-    asked: dict[str, Any] = {"level": level, "simultaneous": arguments.simultaneous}
-    if arguments.measure is not None:
-        asked["measure"] = arguments.measure
-    if arguments.repeated:
-        asked["repeated"] = True
+    request = Request(
+        arguments.level, arguments.simultaneous, arguments.measure, arguments.repeated
+    )
+    asked = request.checked()._asdict()
     analysis = _analysis(arguments, multiarm.load(arguments.file))
     if arguments.report is not None:
         multiarm.report(analysis, arguments.report, plots=not arguments.no_plots, **asked)
@@ -103,22 +115,12 @@ def analyse(arguments: Namespace) -> None:
     if not (arguments.json or arguments.csv):
         print(analysis.summary(**asked))
         return
-    table, notes = analysis.table(**asked), list(analysis.notes)
-    estimates = analysis.estimates(**asked) if "p_value" in table.columns else None
-    notes += wording.estimate_notes(analysis, **asked) if estimates else []
+    table, notes, estimated = analysis.table(**asked), list(analysis.notes), {}
+    if "p_value" in table.columns:
+        notes += wording.estimate_notes(analysis, **asked)
+        estimated = asked | {"estimates": [attrs.asdict(x) for x in analysis.estimates(**asked)]}
     if arguments.json:
-        more = {
-            name: getattr(analysis, name)
-            for name in ("stopped", "guarantee", "reject_counts", "drop_counts")
-        }
-        more |= {"conclusions": analysis.conclusions, "history": list(analysis.history)}
-        if (accounting := analysis.accounting) is not None:
-            more["accounting"] = attrs.asdict(accounting) | {"analysed": accounting.analysed}
-        more |= {name: table[name] for name in table.columns if name.startswith("conditional")}
-        more |= asked | {"estimates": [attrs.asdict(x) for x in estimates]} if estimates else {}
-        print_json(
-            attrs.asdict(analysis, filter=lambda field, _: bool(field.eq)) | more | {"notes": notes}
-        )
+        print_json(_described(analysis, table) | estimated | {"notes": notes})
         return
     print_table(arguments, table)
     if analysis.accounting is not None:

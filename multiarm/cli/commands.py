@@ -169,8 +169,7 @@ def evaluate(arguments: Namespace) -> None:
             raise InvalidInput("--sizes needs --simulate: exact evaluation is at the planned sizes")
         print_table(arguments, loaded.evaluate(rates).table())
         return
-    other = {} if arguments.sizes is None else {"sizes": arguments.sizes}
-    simulation = loaded.simulate(rates, arguments.simulate, arguments.seed, **other)
+    simulation = loaded.simulate(rates, arguments.simulate, arguments.seed, sizes=arguments.sizes)
     tell(f"Simulated {simulation.replicates} trials a row with seed {simulation.seed}")
     print_table(arguments, simulation.table())
 

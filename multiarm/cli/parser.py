@@ -177,6 +177,7 @@ def make_parser() -> argparse.ArgumentParser:
     design.set_defaults(optimiser="exhaustive")
     command(commands.evaluate, _EVALUATE)
     analyse = command(analysing.analyse, _ANALYSE)
+    analyse.set_defaults(level=0.95, measure="difference")
     _add(analyse.add_argument_group("with --data"), _DATA)
     _add(analyse.add_argument_group("other spellings, for two stages"), _TWO_STAGES)
     command(commands.report, _REPORT, formats=False)

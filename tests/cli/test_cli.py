@@ -38,7 +38,9 @@ def test_the_readme_command():
     done = subprocess.run(
         [sys.executable, "-m", "multiarm", "design", *PAPER.split()], capture_output=True, text=True
     )
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0
+    # A busy machine takes long enough to be told of progress.
+    assert all(line.startswith("multiarm: Searching") for line in done.stderr.splitlines())
     text = " ".join(done.stdout.split())
     for expected in (
         "n=38, f1=2",
