@@ -6,7 +6,6 @@ import csv
 import html
 import io
 import os
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -42,27 +41,8 @@ def _inert(cell: Any) -> Any:
     return "'" + cell if risky else cell
 
 
-def html_table(
-    columns: Sequence[str], rows: Sequence[Sequence[str]], caption: str | None = None
-) -> str:
-    """Cells of text as HTML. With a caption, even an empty one, it is marked up for a report."""
-    marked = caption is not None
-    numeric = [any(re.fullmatch(r"[-\d.e]+|never", x) for x in c) for c in zip(*rows, strict=True)]
-
-    def cell(text: str, index: int, top: bool) -> str:
-        tag = "th" if top or (marked and not index) else "td"
-        scope = f' scope="{"col" if top else "row"}"' * (marked and tag == "th")
-        kind = ' class="words"' * (marked and numeric[index : index + 1] == [False])
-        return f"<{tag}{scope}{kind}>{html.escape(text)}</{tag}>"
-
-    head, *body = (
-        f"<tr>{''.join(cell(x, i, not number) for i, x in enumerate(row))}</tr>"
-        for number, row in enumerate((columns, *rows))
-    )
-    # In the head, and not a <caption>, so that every printed page says which table it holds.
-    if caption:
-        head = f'<tr><td colspan="{len(columns)}">{html.escape(caption)}</td></tr>{head}'
-    return f"<table><thead>{head}</thead>\n<tbody>" + "\n".join(body) + "</tbody></table>"
+def _html_row(cells: Iterable[str], tag: str) -> str:
+    return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
 
 @attrs.frozen(repr=False)
@@ -126,11 +106,11 @@ class Table:
 
     def to_html(self) -> str:
         """The table as an HTML element, with all text escaped."""
-        return self._html(None)
-
-    def _html(self, caption: str | None) -> str:
         rows = zip(*map(_shown, zip(*self.rows, strict=True)), strict=True)
-        return html_table(self.columns, list(rows), caption)
+        body = "\n".join(_html_row(row, "td") for row in rows)
+        return (
+            f"<table><thead>{_html_row(self.columns, 'th')}</thead>\n<tbody>{body}</tbody></table>"
+        )
 
     def _repr_html_(self) -> str:
         if len(self) <= _NOTEBOOK_ROWS:

@@ -31,7 +31,7 @@ def show_range(ends: tuple[float, float]) -> str:
 def show_value(value: Any) -> str:
     """A parameter's value, with enough digits to build the same design again."""
     if isinstance(value, tuple) and any(isinstance(row, tuple) for row in value):
-        return f"{len(value)} rows"
+        return f"(cuts for {len(value)} looks)"
     if isinstance(value, tuple) and len(value) > _LISTED:
         return f"{value[0]}..{value[-1]} ({len(value)} values)"
     return f"{value:.15g}" if isinstance(value, float) else str(value)
