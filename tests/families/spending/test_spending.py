@@ -1,6 +1,8 @@
 """The spending family, against reference designs and its own definition."""
 
+import json
 import math
+from pathlib import Path
 
 import attrs
 import numpy as np
@@ -140,3 +142,18 @@ def test_a_saved_design_keeps_its_boundaries(tmp_path):
 def test_bad_input_is_named(make, message):
     with pytest.raises(ma.InvalidInput, match=message):
         make()
+
+
+RPACT = json.loads((Path(__file__).parents[2] / "data" / "rpact.json").read_text())["cases"]
+
+
+@pytest.mark.parametrize(("case", "error"), [(0, 0.0524), (1, 0.0258), (2, 0.0260), (3, 0.0453)])
+def test_the_exact_errors_of_rpacts_designs(case, error):
+    given = RPACT[case]
+    design = ma.Spending().design(
+        ma.Trial(**given["trial"]), **{name: given[name] for name in ("n", "reject", "drop")}
+    )
+    worst = design.max_fwer()
+    simulated = design.simulate(worst.p, 50_000, seed=case)
+    assert worst.value == pytest.approx(error, abs=5e-5)
+    assert worst.value == pytest.approx(simulated.fwer, abs=4 * simulated.se.fwer)
