@@ -192,13 +192,37 @@ def most_power_in(query: Query, band: int) -> float:
 
 def least_error(query: Query) -> float:
     """A quick lower bound on the error for every ``alpha1``."""
-    return float(_steps(query._replace(lone_arm=True), range(len(EDGES) - 1))[1].min())
+    return float(_steps(query.quickest._replace(lone_arm=True), range(len(EDGES) - 1))[1].min())
+
+
+def _rows_at_edge(query: Query, edge: int) -> tuple[OddsCurve, Rows, Floats, float]:
+    """:func:`_likely_rows`, with the narrowest window of any ``alpha1`` below a band's edge."""
+    curve, z1, mass, rest = _likely_rows(query, edge)
+    e1 = np.maximum(edge_boundary(query.rule, query.efficacy, edge)[z1], query.f1 + 2)
+    return curve, Rows(z1, e1, query.f1), mass, rest
 
 
 @cached
 def most_power_below(query: Query, edge: int) -> float:
     """A bound on the power for every ``alpha1`` below a band's upper edge."""
-    curve, z1, mass, rest = _likely_rows(query, edge)
-    e1 = np.maximum(edge_boundary(query.rule, query.efficacy, edge)[z1], query.f1 + 2)
-    shares = _shares(query, curve, Rows(z1, e1, query.f1), np.zeros(len(z1)), True)
-    return float(shares @ mass + rest)
+    curve, rows, mass, rest = _rows_at_edge(query, edge)
+    return float(_shares(query, curve, rows, np.zeros(len(mass)), True) @ mass + rest)
+
+
+@cached
+def least_error_below(query: Query, edge: int) -> float:
+    """A bound on the error for every ``alpha1`` below a band's upper edge; 0 if there is none.
+
+    It counts only final rejections from within the edge's window. A wider window adds to a cell's
+    error at most what the edge spends, so taking that from the budget bounds its boundaries.
+    """
+    rule, probe = query.rule, query.probe
+    reserve = 1 + max(rule.divisors)
+    if probe.every or len(rule.log_odds) > 1 or rule.counted < rule.arms:
+        return 0.0
+    curve, rows, mass, _ = _rows_at_edge(query, edge)
+    spent = fisher_rule.spent(rule, rows.z1, rows.e1)
+    if spent.max() >= rule.alpha / reserve:
+        return 0.0
+    shares = _shares(query._replace(separate=False), curve, rows, reserve * spent, False)
+    return float((shares - fisher_chances.early_rejection(curve, rows, probe.arms)) @ mass)

@@ -40,6 +40,8 @@ _SAME = 1e-13
 _RARELY_DROPPED = 0.12
 # Below this chance the bound no longer improves on the last, which has failed.
 _NEVER_DROPPED = 1e-10
+# From this band down the interim spends so little that one bound on the error is close for all.
+_SPENDS_LITTLE = 3
 
 
 @cached
@@ -177,13 +179,32 @@ class _Bands(_FisherRegion):
         )
         self.band = band
 
+    def _all_err(self, probes: Sequence[Probe]) -> bool:
+        """Whether a limit on error that sank these bands before, or the latest, sinks them all."""
+        errors = [x for x in probes if not (x.power or self.rule.meets(x, self.trial.separate))]
+        last = self.sunk_by.get(self.band)
+        for probe in dict.fromkeys([*(x for x in errors if x == last), *errors[:1]]):
+            query = self._query(probe).quickest
+            if not probe.allows(fisher_bands.least_error_below(query, self.band)):
+                self.decisive = self.sunk_by[self.band] = probe
+                return True
+        return False
+
+    def _all_weak(self, probes: Sequence[Probe]) -> bool:
+        # Designs that were sunk by their error had the power, or nearly, so the bound would fail.
+        if any(band >= self.band and not x.power for band, x in self.sunk_by.items()):
+            return False
+        return self._is_weak_below(self._query(self._hardest(probes)), self.band)
+
     def split(self, probes: Sequence[Probe]) -> Iterator[Region]:
+        if self.band >= _SPENDS_LITTLE and self._all_err(probes):
+            return
         # With unequal allocation most designs fail on error, which is quicker to show.
         drifts = not self.trial.balanced and len(self.rule.log_odds) == 1
         first = _uneven(probes) if drifts else []
         lows, highs = self._passing(first, self.band, *self._band_steps(self.band))
         if len(lows):
-            if self._is_weak_below(self._query(self._hardest(probes)), self.band):
+            if self._all_weak(probes):
                 return
             yield _Steps(self, self.band, lows, highs)
         if self.band + 1 in self._bands:

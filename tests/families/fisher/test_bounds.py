@@ -39,6 +39,19 @@ def test_pooled_and_fine_looks_bound_the_chance(options, alpha1):
             assert -1e-12 <= (gap if probe.power else -gap) <= most
 
 
+@pytest.mark.parametrize("options", [{}, {"ratio": 2}, {"arms": 3, "stopping": "separate"}])
+@pytest.mark.parametrize("edge", [3, 4])
+def test_one_bound_on_the_error_serves_every_lower_alpha1(options, edge):
+    case = trial(**options)
+    for other in (0.0, 0.7):
+        probe = Probe((0.6, 0.6) + (other,) * (case.arms - 1), (1,), 0.1)
+        for share in (1, 0.1, 1e-6):
+            alpha1 = case.alpha * bands.EDGES[edge] * share
+            design = ma.Fisher().design(case, n=10, f1=0, alpha1=alpha1)
+            query = bands.Query(design.rule, 0, True, case.separate, probe, fine=True)
+            assert 0 < bands.least_error_below(query, edge) <= exact(design, probe) + 1e-12
+
+
 @pytest.mark.parametrize(
     ("options", "rates", "cells"),
     [

@@ -6,6 +6,7 @@ import enum
 import functools
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from multiarm.families.fisher.kernels import pools
 from multiarm.families.fisher.kernels.pools import Arm, Pool
@@ -111,9 +112,21 @@ def _likely_totals(sizes: tuple[int, int], rates: tuple[float, ...]) -> Ints:
     return np.array(binomial.bulk(mass, _NEGLIGIBLE))
 
 
+def _skewed(table: Floats, shape: tuple[int, int], first: int, step: int) -> Floats:
+    """Row i is the table's from column ``first + i * step`` on, with zeros beyond its ends."""
+    starts = first + step * np.arange(shape[0])
+    left = max(-int(starts.min()), 0)
+    padded = np.zeros((len(table), left + max(table.shape[1], int(starts.max()) + shape[1])))
+    padded[:, left : left + table.shape[1]] = table
+    rows = np.arange(shape[0]) % len(table)
+    return sliding_window_view(padded, shape[1], axis=1)[rows, starts + left]
+
+
 @cached
-def _lead_cumulative(sizes: tuple[int, int], rates: tuple[float, ...], cap: int) -> Floats:
-    """P(z1, the first arm's T <= t, the others' T <= cap), as ``[t + control size + 1, z1]``.
+def _lead_cumulative(
+    sizes: tuple[int, int], rates: tuple[float, ...], cap: int
+) -> tuple[int, Floats]:
+    """The first arm's lowest likely lead, and P(z1, its T < that + row, the others' T <= cap).
 
     The columns are the likely values of z1.
     """
@@ -122,17 +135,24 @@ def _lead_cumulative(sizes: tuple[int, int], rates: tuple[float, ...], cap: int)
     x = np.array(binomial.bulk(binomial.pmf(control, rates[0]), _NEGLIGIBLE))
     y = binomial.bulk(binomial.pmf(arm, rates[1]), _NEGLIGIBLE)
     lead = np.arange(y.start - x[-1], y.stop - x[0])
-    padded = np.pad(binomial.pmf(arm, rates[1]), control + 1)
-    pair = binomial.pmf(control, rates[0])[x] * padded[lead[:, None] + x + control + 1]
+    pair = _skewed(binomial.pmf(arm, rates[1])[None], (len(lead), len(x)), lead[0] + x[0], 1)
+    pair *= binomial.pmf(control, rates[0])[x]
     others = tuple(Arm(arm, odds) for odds in logit.log_odds(np.array(rates[2:])).tolist())
-    held = np.zeros((len(x), pools.size(others) + 3))
-    held[:, 1:-1] = pools.all_capped(others, x + cap) * _total_chances(arm, rates[2:])
-    unshifted = np.arange(z1[0] - lead[-1], z1[-1] - lead[0] + 1)
-    rest = np.clip(unshifted - 2 * x[:, None] + 1, 0, held.shape[1] - 1)
-    joint = pair @ np.take_along_axis(held, rest, axis=1)
-    table = np.zeros((control + arm + 2, len(z1)))
-    table[lead + control + 1] = np.take_along_axis(joint, z1 - lead[:, None] - unshifted[0], axis=1)
-    return np.cumsum(table, axis=0)
+    held = pools.all_capped(others, x + cap) * _total_chances(arm, rates[2:])
+    # The others have z1 - lead - 2 x successes.
+    rest = _skewed(held, (len(x), len(z1) + len(lead) - 1), z1[0] - lead[-1] - 2 * x[0], -2)
+    joint = _skewed(pair @ rest, (len(lead), len(z1)), len(lead) - 1, -1)
+    return int(lead[0]), np.vstack([np.zeros(len(z1)), joint.cumsum(axis=0)])
+
+
+def _at_most(
+    sizes: tuple[int, int], rates: tuple[float, ...], cap: int, lead: Ints | int
+) -> Floats:
+    """P(z1, the first arm's T <= ``lead``, the others' T <= ``cap``), for each likely z1."""
+    lowest, table = _lead_cumulative(sizes, rates, cap)
+    if isinstance(lead, int):
+        return table[min(max(lead - lowest + 1, 0), len(table) - 1)]
+    return table[np.clip(lead - lowest + 1, 0, len(table) - 1), np.arange(len(lead))]
 
 
 def expected_continuing(
@@ -149,8 +169,7 @@ def expected_continuing(
     low = min(max(f1, -control - 1), arm)
     high = np.minimum(np.maximum(e1[z1] - 1, low), arm)
     if len(others) == 1:
-        table = _lead_cumulative(sizes, rates, arm)
-        chance = (table[high + (control + 1), z1 - z1[0]] - table[low + control + 1]).sum()
+        chance = (_at_most(sizes, rates, arm, high) - _at_most(sizes, rates, arm, low)).sum()
         return float(chance), float(chance)
     going = arms = 0.0
     masks = [(cap, high == cap) for cap in set(high.tolist())]
@@ -159,9 +178,8 @@ def expected_continuing(
         order = (rates[0], p, *others[:index], *others[index + 1 :])
         unrejected = dropped = 0.0
         for cap, mask in masks:
-            table = _lead_cumulative(sizes, order, cap)
-            unrejected += table[cap + control + 1] @ mask
-            dropped += table[low + control + 1] @ mask
+            unrejected += _at_most(sizes, order, cap, cap) @ mask
+            dropped += _at_most(sizes, order, cap, low) @ mask
         arms += others.count(p) * (unrejected - dropped)
-        going = unrejected - _lead_cumulative(sizes, order, low)[low + control + 1].sum()
+        going = unrejected - _at_most(sizes, order, low, low).sum()
     return float(going), float(arms)
