@@ -147,7 +147,7 @@ def test_bad_input_is_named(make, message):
 RPACT = json.loads((Path(__file__).parents[2] / "data" / "rpact.json").read_text())["cases"]
 
 
-@pytest.mark.parametrize(("case", "error"), [(0, 0.0524), (1, 0.0258), (2, 0.0260), (3, 0.0453)])
+@pytest.mark.parametrize(("case", "error"), [(0, 0.0524), (1, 0.0258), (2, 0.0260), (5, 0.0453)])
 def test_the_exact_errors_of_rpacts_designs(case, error):
     given = RPACT[case]
     design = ma.Spending().design(
