@@ -31,7 +31,7 @@ TIE = 1e-9
 _KEPT_PROBES = {True: 6, False: 24}
 # Designs that may fail a full check before the search assumes: in a design of up to so many
 # patients, or with a control that has probes; and otherwise.
-_SMALL_DESIGN, _QUICK_FAILURES, _SLOW_FAILURES = 40, 300, 20
+_SMALL_DESIGN, _QUICK_FAILURES, _SLOW_FAILURES = 40, 300, 10
 # Designs that are scored against the one from a family's own search.
 _MOST_RIVALS = 1500
 
@@ -84,7 +84,8 @@ class Search:
         self.borrows = False
         #: Whether, in the end, a failed design may be taken to show that laxer ones fail too.
         self.may_assume = True
-        self._unexplained, self._assumed, self._has_erred = 0, False, False
+        self._assumed: Probe | None = None
+        self._unexplained, self._has_erred = 0, False
         #: How many regions an optimiser may open before it gives up.
         self.most_regions = math.inf
         #: Regions of larger sizes that a cap has set aside.
@@ -110,7 +111,7 @@ class Search:
         #: The criterion's bound on the scores of a set of designs.
         self.bound: steering.Bound = sound(criterion, "lower_bound")
         #: Whether the run has relied on an assumption, so that it proves nothing.
-        self.steered = self.borrows or self._assumed
+        self.steered = self.borrows or self._assumed is not None
         #: A feasible design from the family's own search, which the optimiser need only beat.
         self.incumbent: Design | None = None
         self._scores: dict[Hashable, float] = {}
@@ -252,7 +253,7 @@ class Search:
         """Screen later designs at the rates at which this one failed the control.
 
         If the control does not vouch for that, each design needs a full check. Once too many have
-        failed one, assume that a design fails if it rejects there as often as this one does.
+        failed one, assume that a design fails if it rejects there about as often as this one.
         """
         if sound(self.control, "vouches_for")(design.judged.trial, broken):
             self.promote(broken)
@@ -260,9 +261,10 @@ class Search:
         self._unexplained += 1
         quick = design.max_n <= _SMALL_DESIGN or self._own_probes(self.trial, broken.rates[0])
         if self.may_assume and self._unexplained > (_QUICK_FAILURES if quick else _SLOW_FAILURES):
-            chance = design.error_calculator.any_rejected(np.array([broken.rates]), broken.arms)
-            self.promote(broken._replace(limit=float(chance[0]) - TIE))
-            self.steered = self._assumed = True
+            assumed = steering.assumed_limit(self.control, design, broken)
+            # One at a time, as each costs a screen of every later design.
+            self.probes = [assumed, *(probe for probe in self.probes if probe != self._assumed)]
+            self._assumed, self.steered = assumed, True
 
     def _is_controlled(self, design: Design) -> bool:
         """Whether the control accepts the design, by its full check."""

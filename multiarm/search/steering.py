@@ -1,4 +1,4 @@
-"""How a search goes on when a family or a criterion has no shortcut of its own.
+"""How a search goes on when a family, control or criterion has no shortcut of its own.
 
 If there are few designs it lists them all, and can still prove its optimum. If there are many it
 steers, by a parent's shortcut or by the score itself, and gives up the proof. Either way the design
@@ -10,8 +10,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
+import numpy as np
+
 from multiarm.core import inheritance
+from multiarm.core.control import ErrorControl
 from multiarm.core.criterion import Criterion
+from multiarm.core.design import Design
 from multiarm.core.sized import Sized
 from multiarm.core.space import EveryCombination, OwnRanges, Region, Space
 from multiarm.evaluation.probes import Probe
@@ -65,6 +69,20 @@ def region(space: Space, probes: Sequence[Probe], borrow: bool) -> Region | None
     if directions := _directions(space, borrow):
         return Boxes(space, directions)
     return own_region(space, probes) if borrow else EveryCombination(space)
+
+
+def assumed_limit(control: ErrorControl, failed: Design, broken: Probe) -> Probe:
+    """A limit on the chance of rejection, at the rates at which a design failed a control.
+
+    It is below that design's chance by a third of the control's own miss, on a log scale. So a few
+    failures bring it to the true limit, and it passes that only if the control's error rate grows
+    faster than the cube of the chance.
+    """
+    trial = failed.trial
+    chance = failed.error_calculator.any_rejected(np.array([broken.rates]), broken.arms)[0]
+    error = control.worst(failed.worst_case, trial.null_range).value
+    miss = min(max(trial.alpha / error, 1 / 8), 1 - 1e-9)
+    return broken._replace(limit=float(chance) * miss ** (1 / 3))
 
 
 def score_as_bound(criterion: Criterion, example: Space) -> Bound | None:
