@@ -27,6 +27,7 @@ CALLED = [
     *(ma.Design, ma.TestFamily, ma.ErrorControl, ma.Criterion, ma.Optimiser, ma.CutDesign),
     *(getattr(ma.Design, name) for name in ("evaluate", "max_fwer", "min_power", "simulate")),
     *(getattr(ma.Design, name) for name in ("look", "interim", "final", "analyse", "save")),
+    *(ma.Result, ma.Result.best, ma.Result.admissible, ma.Result.savings, ma.ThresholdFamily),
     *(ma.TestFamily.design, ma.Analysis.estimates, ma.Analysis.conditional_power),
     *(getattr(ma.plot, name) for name in ma.plot.__all__),
 ]

@@ -22,7 +22,10 @@ _ODDS_RATIOS = (0.0, 1.0, math.inf, *np.exp(np.linspace(-8, 8, 160)).tolist())
 
 @attrs.frozen
 class StrongControl(ErrorControl):
-    """The FWER is at most alpha whatever the experimental arms' rates. Named ``"strong"``.
+    """Strong control of the familywise error rate. Named ``"strong"``, and the default.
+
+    The chance of rejecting any true null hypothesis is at most alpha, whatever the experimental
+    arms' rates, and for every control rate in the trial's ``p_null``.
 
     Parameters
     ----------
@@ -30,6 +33,13 @@ class StrongControl(ErrorControl):
         Build a Fisher design's boundaries from each conditional probability's maximum over
         the odds ratios, as Grayling, Mander and Wason (2017) do, for up to three arms. The
         design is then checked as usual. It changes nothing for other families.
+
+    Examples
+    --------
+    >>> trial = ma.Trial(arms=2, alpha=0.2, beta=0.2, delta=0.45, p_ess=0.25)
+    >>> design = ma.optimise(trial, "fisher", ma.StrongControl()).design
+    >>> round(design.max_fwer("strong").value, 3)
+    0.162
     """
 
     name = "strong"

@@ -13,9 +13,20 @@ from multiarm.trial import Trial
 
 @attrs.frozen
 class WeakControl(ErrorControl):
-    """The FWER is at most alpha under the global null. Named ``"weak"``.
+    """Weak control of the familywise error rate (FWER). Named ``"weak"``.
 
-    For a Fisher design the FWER can be far above alpha when the arms differ.
+    The chance of rejecting any null hypothesis is at most alpha when no arm differs from the
+    control, or when every arm is at the margin. For a Fisher design the FWER can be far above alpha
+    when the arms differ, so prefer :class:`StrongControl` for a real trial.
+
+    Examples
+    --------
+    This design has weak control at an alpha of 0.15, but not strong control:
+
+    >>> trial = ma.Trial(arms=2, alpha=0.15, beta=0.2, delta=0.4, p_ess=0.25)
+    >>> design = ma.Fisher().design(trial, n=10, alpha1=0.05, beta1=0.01, control="weak")
+    >>> round(design.max_fwer(ma.WeakControl()).value, 3), round(design.max_fwer().value, 3)
+    (0.131, 0.251)
     """
 
     name = "weak"

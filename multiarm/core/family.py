@@ -81,7 +81,7 @@ class TestFamily(registry.Extension, abc.ABC):
     ...     def ranges(self, space):
     ...         return {"lead": range(1, 8)}
     >>> ma.optimise(ma.Trial(arms=2, alpha=0.2, beta=0.2, delta=0.45, p_ess=0.25), Lead())
-    <Result <Lead design: n=4, lead=3>, score 20.93, proven>
+    <Result <Lead design: n=6, lead=4>, score 30.26, proven>
     """
 
     __test__ = False  # not a test, whatever pytest makes of the name

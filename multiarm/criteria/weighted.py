@@ -23,8 +23,25 @@ def _weight(name: str, value: Any) -> float:
 class WeightedSize(Criterion):
     """``w1 * ESS(p_ess) + w2 * ESS(p_ess + delta) + w3 * max N``. Named ``"weighted"``.
 
-    ESS is the expected sample size, with no arm effective and then with all. The criterion is
-    that of Grayling, Mander and Wason (2017).
+    This is the default criterion, and that of Grayling, Mander and Wason (2017). The weights are
+    at least 0, and not all 0.
+
+    Parameters
+    ----------
+    w1
+        The weight on the expected sample size (ESS) when no arm is effective.
+    w2
+        The weight on the ESS when every arm is effective.
+    w3
+        The weight on the largest possible sample size.
+
+    Examples
+    --------
+    The design with the smallest maximum size, often called minimax:
+
+    >>> trial = ma.Trial(arms=2, alpha=0.2, beta=0.2, delta=0.45, p_ess=0.25)
+    >>> ma.optimise(trial, "binomial", criterion=ma.WeightedSize(0, 0, 1)).design.max_n
+    30
     """
 
     name = "weighted"

@@ -153,6 +153,12 @@ class Annealing(Limited):
         The length of each of three rounds of annealing.
     n_min, n_max
         Optional limits on the control's size in stage one.
+
+    Examples
+    --------
+    >>> trial = ma.Trial(arms=2, alpha=0.2, beta=0.2, delta=0.45, p_ess=0.25)
+    >>> ma.optimise(trial, "binomial", optimiser=ma.Annealing(seed=1, iterations=20))
+    <Result <exact binomial design: n=6, f1=1, e1=3, f2=2>, score 20.25, not proven>
     """
 
     name = "annealing"

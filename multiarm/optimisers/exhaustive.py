@@ -56,7 +56,7 @@ class Exhaustive(Limited):
     --------
     >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.4, p_ess=0.2)
     >>> ma.optimise(trial, "binomial", optimiser=ma.Exhaustive(n_max=9))
-    <Result <exact binomial design: n=9, f1=1, e1=5, f2=4>, score 33.58, proven>
+    <Result <exact binomial design: n=9, f1=1, e1=6, f2=4>, score 33.02, proven>
     """
 
     name = "exhaustive"

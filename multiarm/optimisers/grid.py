@@ -152,6 +152,13 @@ class Grid(Limited):
     **values
         The values to try for any parameter, ``n`` and a free ``n2`` included. The family's
         default grid supplies the rest.
+
+    Examples
+    --------
+    >>> trial = ma.Trial(arms=2, alpha=0.2, beta=0.2, delta=0.45, p_ess=0.25)
+    >>> grid = ma.Grid(alpha1=[0.05, 0.1], beta1=[0.05, 0.1])
+    >>> ma.optimise(trial, "fisher", optimiser=grid).design
+    <Fisher exact design: n=5, alpha1=0.1, beta1=0.05, least_z=0.841621>
     """
 
     name = "grid"

@@ -17,7 +17,7 @@ from multiarm.support.values import thinned
 
 
 class Optimum(NamedTuple):
-    """What an optimiser found."""
+    """What :meth:`Optimiser.run` returns: ``Optimum(design)``, or ``Optimum(None)`` for none."""
 
     #: The best feasible design that it saw, or None.
     design: Design | None
@@ -26,7 +26,34 @@ class Optimum(NamedTuple):
 
 
 class Optimiser(Extension, abc.ABC):
-    """Where to look next? A subclass writes :meth:`run`."""
+    """Base class of search strategies. An optimiser chooses which designs to look at.
+
+    **A subclass writes** :meth:`run`, which proposes designs to a :class:`Search`. The search
+    scores and checks them, and keeps the best. The other methods have correct defaults, and are
+    called in this order:
+
+    1. :meth:`gives_parameters` and :meth:`limits`, before the search, to choose the default
+       family and to refuse sizes that are past the limits.
+    2. :meth:`allowed_sizes`, for a family that has a search of its own. If such a family lists no
+       designs, as the tailored one does not, :meth:`run` is not called.
+    3. :meth:`run`, once for each criterion. The design that it returns is checked again.
+    4. :meth:`examples`, only if no design was found, to say which came nearest.
+
+    Examples
+    --------
+    Take the best design at the smallest size that has a feasible one:
+
+    >>> class SmallestSize(ma.Optimiser):
+    ...     def run(self, search):
+    ...         for space in search.spaces():
+    ...             design = search.best(space.designs(search.family.likely(space)))
+    ...             if design is not None:
+    ...                 return ma.Optimum(design)
+    ...         return ma.Optimum(None)
+    >>> trial = ma.Trial(arms=2, alpha=0.2, beta=0.2, delta=0.45, p_ess=0.25)
+    >>> ma.optimise(trial, "binomial", optimiser=SmallestSize())
+    <Result <exact binomial design: n=5, f1=0, e1=4, f2=2>, score 21.02, not proven>
+    """
 
     kind = "optimiser"
 

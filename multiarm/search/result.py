@@ -73,10 +73,17 @@ class AdmissibleSet(Sequence[Admissible], Tabular):
 
 @attrs.frozen(eq=False, repr=False, slots=False)
 class Result(Summarised):
-    """The best design that a search found.
+    """The best design that a search found, as :func:`optimise` returns it.
 
-    The design's attributes and methods are available on the result too: ``result.n`` is
-    ``result.design.n``.
+    Print it for a summary. The design's attributes and methods are available on the result too:
+    ``result.n`` is ``result.design.n``.
+
+    Examples
+    --------
+    >>> trial = ma.Trial(arms=2, alpha=0.2, beta=0.2, delta=0.45, p_ess=0.25)
+    >>> result = ma.optimise(trial, "binomial")
+    >>> result.n, round(result.score, 2), result.proven
+    (6, 20.25, True)
     """
 
     #: The design. It has the trial's power and meets the control.
@@ -99,24 +106,76 @@ class Result(Summarised):
     _steered: bool = False
 
     def best(self, criterion: str | Criterion) -> Result:
-        """Resume the search with another criterion, reusing the work done so far."""
+        """Find the best design by another criterion, reusing the work done so far.
+
+        Parameters
+        ----------
+        criterion
+            What to minimise, as a registered name or an instance.
+
+        Returns
+        -------
+        Result
+            A new result, with the same trial, family, control and optimiser.
+
+        Examples
+        --------
+        >>> trial = ma.Trial(arms=2, alpha=0.2, beta=0.2, delta=0.45, p_ess=0.25)
+        >>> result = ma.optimise(trial, "binomial")
+        >>> result.max_n, result.best(ma.WeightedSize(0, 0, 1)).max_n
+        (36, 30)
+        """
         found = run(self._search, self.optimiser, registry.resolve("criterion", criterion))
         return attrs.evolve(found, note=self.note, offer=self._offer)
 
     def admissible(self) -> AdmissibleSet:
-        """The designs that are best for some weights of :class:`WeightedSize`."""
+        """List the designs that are best for some weights of :class:`WeightedSize`.
+
+        They show what a smaller maximum sample size costs in expected size.
+
+        Returns
+        -------
+        AdmissibleSet
+            The designs with their sizes and weights, the smallest maximum first. It prints as a
+            table.
+
+        Examples
+        --------
+        >>> trial = ma.Trial(arms=2, alpha=0.2, beta=0.2, delta=0.45, p_ess=0.25)
+        >>> result = ma.optimise(trial, "binomial")
+        >>> [(x.max_n, round(x.ess_null, 1)) for x in result.admissible()]
+        [(30, 21.0), (36, 20.3)]
+        """
         # Local optima differ by chance, and each would send the search to new weights.
         gain = 1e-6 if self.design.family.listed else 0.01 * self.design.max_n
         return AdmissibleSet(admissible(lambda weights: self.best(weights).design, gain))
 
     def fixed_sample(self) -> Result:
-        """The best one-stage design of the same family, for the same requirements."""
+        """Find the best one-stage design of the same family, for the same requirements.
+
+        Examples
+        --------
+        >>> trial = ma.Trial(arms=2, alpha=0.2, beta=0.2, delta=0.45, p_ess=0.25)
+        >>> result = ma.optimise(trial, "binomial")
+        >>> result.fixed_sample().max_n
+        27
+        """
         search, single = self._search, with_stages(self.design.trial, 1)
         fresh = Search(single, search.family, search.control, self.criterion)
         return run(fresh, registry.resolve("optimiser", "exhaustive"), self.criterion)
 
     def savings(self) -> Table:
-        """What the interim saves: the sample sizes beside those of :meth:`fixed_sample`."""
+        """Tabulate the patients that the interim analyses save over :meth:`fixed_sample`.
+
+        The rows are the expected size with no arm effective and with all, and the maximum.
+
+        Examples
+        --------
+        >>> trial = ma.Trial(arms=2, alpha=0.2, beta=0.2, delta=0.45, p_ess=0.25)
+        >>> result = ma.optimise(trial, "binomial")
+        >>> [round(saved, 1) for saved in result.savings()["saved"]]
+        [6.7, 6.6, -9]
+        """
         fixed, design = self.fixed_sample().design.max_n, self.design
         sizes = {
             "expected, no arm effective": design.ess(design.trial.null_rates()),

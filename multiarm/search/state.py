@@ -62,10 +62,12 @@ def _quantile(chance: float) -> float:
 
 
 class Search:
-    """What an :class:`Optimiser` works with.
+    """The state of one search, which :meth:`Optimiser.run` is given.
 
-    It remembers every verdict, and the rates that sank earlier designs, so that resuming with
-    another criterion repeats nothing.
+    An optimiser takes sizes from :meth:`spaces`, builds designs there, and hands them to
+    :meth:`best`. To guide its choice it may ask for a design's :meth:`score` or :meth:`shortfall`,
+    which are cheap. The search remembers every verdict, and the rates at which earlier designs
+    failed, so that resuming with another criterion repeats nothing.
     """
 
     def __init__(

@@ -32,7 +32,15 @@ class ExactBinomial(ThresholdFamily):
 
     With T an arm's cumulative successes minus the control's, the interim drops the arm if
     ``T <= f1`` and rejects it if ``T >= e1``; the end rejects it if ``T > f2``. A one-stage
-    design takes only ``e1``.
+    design takes only ``e1``. Strong control is proven. The family suits equal allocation: with
+    any other, T drifts with the control's rate, and there may be no design.
+
+    Examples
+    --------
+    >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.4, p_ess=0.2)
+    >>> design = ma.ExactBinomial().design(trial, n=10, f1=2, e1=5, f2=4)
+    >>> design.interim([2, 3, 6]).decisions
+    ('drop', 'continue')
     """
 
     name = "binomial"

@@ -35,6 +35,18 @@ class ThresholdFamily(TestFamily):
     and ``e2``: at the interim an arm is dropped at or below ``f1`` and rejected at or above
     ``e1``, and at the end it is rejected at or above ``e2``. Strong control follows from weak
     control, and the exhaustive search covers every value that the statistic takes.
+
+    Examples
+    --------
+    Boundaries on the difference in rates:
+
+    >>> class RateDifference(ma.ThresholdFamily):
+    ...     @staticmethod
+    ...     def statistic(control, control_size, arm, arm_size):
+    ...         return arm / arm_size - control / control_size
+    >>> trial = ma.Trial(arms=2, alpha=0.2, beta=0.2, delta=0.45, p_ess=0.25)
+    >>> round(ma.optimise(trial, RateDifference()).score, 2)
+    20.25
     """
 
     design_type: ClassVar[type[Design]] = ThresholdDesign
