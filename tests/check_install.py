@@ -1,5 +1,6 @@
-"""Install the package outside the checkout, from a wheel and from a git URL, and run it."""
+"""Install the package outside the checkout, from a wheel and a git URL, and follow the README."""
 
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -8,7 +9,8 @@ import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-COMMAND = "design --arms 2 --alpha 0.15 --beta 0.2 --delta 0.15 --p-ess 0.7 --save design.json"
+README = (ROOT / "README.md").read_text().splitlines()
+DESIGN, ANALYSE = (line.split()[2:] for line in README if line.startswith("$ multiarm "))
 
 with tempfile.TemporaryDirectory() as name:
     folder = Path(name)
@@ -17,14 +19,20 @@ with tempfile.TemporaryDirectory() as name:
     subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", folder, ROOT], check=True)
     (wheel,) = folder.glob("*.whl")
     assert "multiarm/py.typed" in zipfile.ZipFile(wheel).namelist()
+    shutil.copytree(ROOT / "docs" / "examples", folder / "docs" / "examples")
     venv.create(folder / "venv")
     pip += ["--python", folder / "venv"]
     for source in (wheel, f"git+{ROOT.as_uri()}"):
         subprocess.run([*pip, "install", source], check=True)
-        run = [scripts / "multiarm", *COMMAND.split()]
-        printed = subprocess.run(run, cwd=folder, capture_output=True, text=True, check=True).stdout
-        assert "Expected sample size: 145.52" in printed, printed
-        run = [scripts / "multiarm", "report", "design.json"]
+        for arguments, expected in (
+            (DESIGN, "Expected sample size: 63.51"),
+            (ANALYSE, "Injected was shown better"),
+        ):
+            run = [scripts / "multiarm", *arguments]
+            done = subprocess.run(run, cwd=folder, capture_output=True, text=True, check=True)
+            assert expected in done.stdout, done.stdout
+        (folder / "design.json").replace(folder / "saved.json")
+        run = [scripts / "multiarm", "report", "saved.json"]
         refusal = subprocess.run(run, cwd=folder, capture_output=True, text=True).stderr
         assert 'pip install ".[plot]"' in refusal, refusal
         subprocess.run([*pip, "uninstall", "--yes", "multiarm"], check=True)

@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -124,8 +125,15 @@ def test_every_public_name_is_in_the_reference():
     assert all(hasattr(ma, name) for name in ma.__all__)
 
 
-def test_the_readme_example_runs():
+def test_the_readme_example_runs(monkeypatch):
+    monkeypatch.chdir(ROOT)
     outcome = doctest.testfile(
         str(ROOT / "README.md"), module_relative=False, optionflags=doctest.NORMALIZE_WHITESPACE
     )
     assert (outcome.failed, outcome.attempted > 0) == (0, True)
+
+
+def test_the_readme_links_to_files_that_exist():
+    targets = re.findall(r"\]\(([^)]+)\)", (ROOT / "README.md").read_text())
+    assert len(targets) > 10
+    assert [target for target in targets if not (ROOT / target).exists()] == []

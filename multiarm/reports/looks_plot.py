@@ -110,7 +110,8 @@ def looks(design: Design | Result, ax: Axes | None = None, *, rate: float | None
             key.append((_draw(ax, x, levels, style, side), name))
     # An arm that is not rejected at the last look stops too, so the two boundaries meet there.
     floor = np.append(drop[:-1, 0], reject[-1, 0])
-    ax.plot(x[-2:], floor[-2:], **FUTILITY | {"marker": ""})
+    unmarked: dict[str, Any] = FUTILITY | {"marker": ""}
+    ax.plot(x[-2:], floor[-2:], **unmarked)
     fit_and_shade(ax, x, reject[:, 0], floor)
 
     title = "Boundaries at each look"

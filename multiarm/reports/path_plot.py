@@ -70,7 +70,8 @@ def _draw(ax: Axes, analysis: Analysis, arm: int, planned: Floats) -> dict[str, 
             continue
         (key[name],) = ax.plot(looks, z, markersize=9, markevery=slice(min(held, marked)), **style)
         later = slice(held, marked)
-        ax.plot(looks[later], z[later], markerfacecolor="white", **style | {"linestyle": ""})
+        unjoined: dict[str, Any] = style | {"linestyle": "", "markerfacecolor": "white"}
+        ax.plot(looks[later], z[later], **unjoined)
     if held < trial.stages:
         hollow = {"marker": "^", "linestyle": "", "color": canvas.GREY, "markerfacecolor": "white"}
         key["as planned, at a later look"] = canvas.library("lines").Line2D([], [], **hollow)

@@ -24,9 +24,7 @@ _SHARED_TEXT = re.compile(rb"""t=["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d{1,9})""")
 
 
 def _damaged(cause: object) -> InvalidInput:
-    return InvalidInput(
-        f"it is a damaged workbook: save it again as .xlsx or CSV ({cause})"
-    )
+    return InvalidInput(f"it is a damaged workbook: save it again as .xlsx or CSV ({cause})")
 
 
 def _check_extent(sheet: bytes) -> None:
