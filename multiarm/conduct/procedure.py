@@ -15,6 +15,7 @@ from multiarm.evaluation.rules import Comparison
 from multiarm.kernels import binomial
 from multiarm.kernels.plan import Cuts, Schedule
 from multiarm.support import limits
+from multiarm.support.inheritance import sound
 from multiarm.support.text import show_range
 from multiarm.support.values import Bools, Floats, Ints
 
@@ -131,13 +132,13 @@ class Procedure:
 
     def adapted_interim(self, stage1: Ints) -> Comparison:
         """:meth:`interim` off the plan."""
-        rule = rules.for_own_rule(self.design, "realised_interim")
+        rule = sound(self.design, "realised_interim")
         return self._one_by_one(lambda row: rule(row, self.sizes1), stage1)
 
     def adapted_final(self, onward: Onward, stage2: Ints) -> Comparison:
         """:meth:`final` off the plan."""
         stage1, continuing, sizes2 = onward.so_far, onward.continuing, onward.sizes
-        rule = rules.for_own_rule(self.design, "realised_final")
+        rule = sound(self.design, "realised_final")
         return self._one_by_one(
             lambda row: rule(stage1, row, continuing, self.sizes1, sizes2),
             stage2,

@@ -10,11 +10,11 @@ from typing import ClassVar, Self
 import attrs
 
 from multiarm.core.design import Design
-from multiarm.core.inheritance import sound
 from multiarm.core.registry import Extension
 from multiarm.evaluation.extremes import Extreme
 from multiarm.evaluation.probes import SLACK, Probe
 from multiarm.support import checks
+from multiarm.support.inheritance import sound
 from multiarm.support.text import show_range, show_rates
 from multiarm.trial import Trial
 

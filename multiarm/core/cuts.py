@@ -17,10 +17,10 @@ from multiarm.errors import InvalidInput
 from multiarm.evaluation import weakest
 from multiarm.evaluation.calculator import Calculator
 from multiarm.evaluation.cuts import SequentialCalculator, TwoStageCalculator
-from multiarm.evaluation.rules import RULE, Comparison
+from multiarm.evaluation.rules import Comparison
 from multiarm.kernels.plan import Cuts
 from multiarm.support import checks
-from multiarm.support.shortcuts import author, overrides
+from multiarm.support.inheritance import RULE, author, overrides
 from multiarm.support.table import Table
 from multiarm.support.text import Section
 from multiarm.support.values import Ints
@@ -184,6 +184,6 @@ class CutDesign(PairwiseDesign):
 
     def summary_tables(self) -> list[Section]:
         # Rules that a subclass has put in words give the boundaries themselves.
-        if author(type(self), "rules", (*RULE, "cuts")) is not CutDesign:
+        if author(type(self), "rules") is not CutDesign:
             return []
         return cut_tables.across_the_page(CutDesign.boundary_tables(self))

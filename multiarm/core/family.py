@@ -6,14 +6,14 @@ import abc
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Protocol
 
-from multiarm.core import approximate, inheritance, registry
+from multiarm.core import approximate, registry
 from multiarm.core.control import ErrorControl
 from multiarm.core.design import Design
 from multiarm.core.parameters import like_ranges
 from multiarm.core.space import EveryCombination, Region, Space
 from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.evaluation.probes import Probe
-from multiarm.support import checks
+from multiarm.support import checks, inheritance
 from multiarm.support.progress import Progress
 from multiarm.support.values import thinned
 from multiarm.trial import Trial

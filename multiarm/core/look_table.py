@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from multiarm.evaluation.rules import for_own_rule
+from multiarm.support.inheritance import sound
 from multiarm.support.table import Table
 
 
@@ -62,6 +62,8 @@ def _stopping(design: Any) -> dict[str, list[Any]]:
 def look_table(design: Any) -> Table:
     """Patients, numbers to enrol, boundaries, alpha spent and chances of stopping."""
     stages = design.trial.stages
-    rows = _patients(design) | for_own_rule(design, "boundaries_by_look")() | _stopping(design)
+    rows = (
+        _patients(design) | sound(design.in_successes, "boundaries_by_look")() | _stopping(design)
+    )
     cells = ((name, *map(str, row), *[""] * (stages - len(row))) for name, row in rows.items())
     return Table(("Look", *(str(look + 1) for look in range(stages))), tuple(cells))

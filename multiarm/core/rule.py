@@ -22,9 +22,9 @@ from multiarm.evaluation.enumeration import (
     drops_can_reject,
 )
 from multiarm.evaluation.probes import SLACK
-from multiarm.evaluation.rules import RULE, Comparison, for_own_rule
+from multiarm.evaluation.rules import Comparison
 from multiarm.kernels.plan import Schedule, as_sizes
-from multiarm.support.shortcuts import author
+from multiarm.support.inheritance import author, sound
 from multiarm.support.table import Table
 from multiarm.support.text import Section
 from multiarm.support.values import Bools, Ints, seal
@@ -79,7 +79,7 @@ class DecisionRule(Sized):
     @classmethod
     def calculator_class(cls) -> type:
         """The class whose :meth:`make_calculator` was written for this one's rule."""
-        return author(cls, "make_calculator", RULE)
+        return author(cls, "make_calculator")
 
     def rules(self) -> list[str]:
         """The statistic and the boundaries in words, for summaries and reports."""
@@ -119,7 +119,7 @@ class DecisionRule(Sized):
         """The calculator from :meth:`make_calculator`."""
         if self.trial.lower:
             return self.in_successes.calculator
-        made: Calculator = for_own_rule(self, "make_calculator")()
+        made: Calculator = sound(self, "make_calculator")()
         if self._with_drops is None or made.obeys_futility:
             return made
         # One that was written for binding rules may drop arms whatever the trial says.

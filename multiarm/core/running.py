@@ -17,8 +17,8 @@ from multiarm.conduct.tally import tally_patients
 from multiarm.core.assessed import Assessed
 from multiarm.errors import InvalidInput
 from multiarm.evaluation import simulation
-from multiarm.evaluation.rules import RULE, Comparison
-from multiarm.support.shortcuts import author
+from multiarm.evaluation.rules import Comparison
+from multiarm.support.inheritance import author
 from multiarm.support.values import Bools, Ints
 
 _KEPT_SIZES = 256
@@ -67,9 +67,7 @@ class Running(Assessed):
 
     def procedure_for(self, sizes1: Ints) -> Procedure:
         """:meth:`make_procedure`, unless that was written for a parent's rule."""
-        made_by: Any = author(
-            type(self), "make_procedure", (*RULE, "realised_interim", "realised_final")
-        )
+        made_by: Any = author(type(self), "make_procedure")
         return self.procedure_at(made_by.make_procedure, sizes1)
 
     def simulate(

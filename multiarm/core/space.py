@@ -16,7 +16,7 @@ from multiarm.core.sized import Sized
 from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.evaluation.probes import Probe
 from multiarm.kernels.plan import Schedule, Sizes, as_schedule, as_sizes
-from multiarm.support.shortcuts import overrides
+from multiarm.support.inheritance import overrides
 from multiarm.support.values import Floats
 from multiarm.trial import Trial
 

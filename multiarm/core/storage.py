@@ -19,10 +19,10 @@ from typing import Any, Protocol
 import attrs
 import numpy as np
 
-from multiarm.core import inheritance, registry
+from multiarm.core import registry
 from multiarm.errors import InvalidInput
 from multiarm.evaluation import rules
-from multiarm.support import checks, files
+from multiarm.support import checks, files, inheritance
 from multiarm.support.values import Ints
 from multiarm.trial import Trial
 from multiarm.version import __version__

@@ -14,8 +14,9 @@ from multiarm.evaluation.calculator import Evaluated
 from multiarm.evaluation.characteristics import OperatingCharacteristics
 from multiarm.evaluation.extremes import Extreme
 from multiarm.evaluation.probes import SLACK
-from multiarm.evaluation.rules import RULE, for_own_rule, selects
+from multiarm.evaluation.rules import selects
 from multiarm.evaluation.weakest import Weakest
+from multiarm.support.inheritance import sound
 from multiarm.support.table import Table
 from multiarm.support.text import Section, show_parameters, show_range, show_rates
 from multiarm.trial import Trial
@@ -71,7 +72,7 @@ def title(design: Described) -> str:
 
 def rules_in_words(design: Any) -> list[str]:
     """The design's :meth:`~Design.rules`, but not a parent's if it has changed the rule."""
-    return for_own_rule(design, "rules", (*RULE, "cuts"))()
+    return sound(design.in_successes, "rules")()
 
 
 def _sizes(design: Described) -> list[str]:
@@ -146,7 +147,7 @@ def _non_binding(design: Described) -> list[str]:
 def weakest_result(design: Any) -> str:
     """The least lead over the control with which an arm can be rejected, in a sentence."""
     trial = design.trial
-    found: Weakest | None = for_own_rule(design.judged, "weakest_rejection")()
+    found: Weakest | None = sound(design.judged, "weakest_rejection")()
     if found is None:
         return "No result was found that rejects an arm's null hypothesis."
     control_size, arm_size = design.schedule.looks[found.look]

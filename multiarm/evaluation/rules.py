@@ -11,21 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from multiarm.errors import InvalidInput
 from multiarm.kernels.plan import Schedule, Sizes
-from multiarm.support.shortcuts import author
 from multiarm.support.values import Bools, Ints
 from multiarm.trial import Trial
 
 #: A statistic this close to a boundary has reached it, so that rounding never decides.
 CLOSE = 1e-9
-#: The methods that make a design's decisions. A subclass that overrides one has another rule.
-RULE = ("interim_rule", "final_rule", "compare_interim", "compare_final", "compare_look")
-
-
-def for_own_rule(design: Any, name: str, grounds: tuple[str, ...] = RULE) -> Any:
-    """A design's method, passing over any version that was written for a parent's rule."""
-    design = design.in_successes
-    cls: type = type(design)
-    return getattr(author(cls, name, grounds), name).__get__(design)
 
 
 def as_compared(values: ArrayLike) -> NDArray[Any]:

@@ -8,14 +8,13 @@ from collections.abc import Iterator
 
 import attrs
 
-from multiarm.core import inheritance
 from multiarm.optimisers.annealing import Annealing
 from multiarm.search import steering
 from multiarm.search.frontier import Frontier
 from multiarm.search.onwards import Node, SecondStages
 from multiarm.search.optimiser import Limited, Optimum
 from multiarm.search.state import Search
-from multiarm.support import checks
+from multiarm.support import checks, inheritance
 
 # A search whose criterion has a bound seldom goes past this multiple of the typical n.
 _REACH = 1.5

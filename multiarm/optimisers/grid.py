@@ -10,7 +10,6 @@ from typing import Any
 
 import attrs
 
-from multiarm.core import inheritance
 from multiarm.core.design import Design
 from multiarm.core.space import EveryCombination, Region, Space, combinations
 from multiarm.errors import LimitExceeded
@@ -19,7 +18,7 @@ from multiarm.search import steering
 from multiarm.search.frontier import Frontier
 from multiarm.search.optimiser import Limited, Optimum
 from multiarm.search.state import Search
-from multiarm.support import checks
+from multiarm.support import checks, inheritance
 from multiarm.support.values import Floats, FrozenDict, thinned
 
 Cell = tuple[tuple[str, Any], ...]

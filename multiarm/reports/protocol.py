@@ -12,13 +12,13 @@ from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.estimates import Request
 from multiarm.core.design import Design
 from multiarm.core.summary import title as title_of
-from multiarm.evaluation.rules import for_own_rule
 from multiarm.reports import canvas, figures, page, results
 from multiarm.reports.analysis_plan import analysis_plan
 from multiarm.reports.assumptions import assumptions
 from multiarm.reports.scenarios import scenarios
 from multiarm.search.result import Result
 from multiarm.support import checks, files
+from multiarm.support.inheritance import sound
 from multiarm.version import __version__
 
 
@@ -56,7 +56,7 @@ def _of_a_design(
         ("Analysis plan", analysis_plan(built, request)),
         ("Operating characteristics over several rates", page.titled(scenarios(built, names))),
         ("Plots", drawn),
-        ("Boundary tables", page.titled(for_own_rule(built, "boundary_tables")())),
+        ("Boundary tables", page.titled(sound(built.in_successes, "boundary_tables")())),
     ]
 
 

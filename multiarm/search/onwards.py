@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 from multiarm.core.design import Design
 from multiarm.core.family import Region, Space
-from multiarm.core.inheritance import sound
 from multiarm.evaluation.probes import Probe
 from multiarm.search.state import Search
+from multiarm.support.inheritance import sound
 from multiarm.support.values import Floats
 
 Node = Region | Design

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 import attrs
 
-from multiarm.core import cautions, inheritance, registry
+from multiarm.core import cautions, registry
 from multiarm.core.criterion import Criterion
 from multiarm.core.design import Design
 from multiarm.errors import InvalidInput
@@ -17,6 +17,7 @@ from multiarm.search.admissible import Admissible, admissible
 from multiarm.search.failure import no_feasible_design
 from multiarm.search.optimiser import Optimiser, Optimum
 from multiarm.search.state import TIE, Candidate, Search
+from multiarm.support import inheritance
 from multiarm.support.table import Table, Tabular
 from multiarm.support.text import Summarised, Summary, show_value
 from multiarm.trial import Trial

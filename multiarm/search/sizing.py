@@ -11,12 +11,12 @@ from multiarm import default
 from multiarm.core import approximate
 from multiarm.core.control import ErrorControl
 from multiarm.core.family import Space, TestFamily
-from multiarm.core.inheritance import sound
 from multiarm.errors import LimitExceeded
 from multiarm.evaluation.probes import hardest_rate, power_probes
 from multiarm.kernels import neyman
 from multiarm.kernels.plan import Schedule
 from multiarm.support.bisection import first_true, last_true
+from multiarm.support.inheritance import sound
 from multiarm.trial import Trial
 
 # Normal approximations are no guide below this size.

@@ -16,12 +16,12 @@ from multiarm.core.control import ErrorControl, Verdict
 from multiarm.core.criterion import Criterion
 from multiarm.core.design import Design, screen
 from multiarm.core.family import Region, Space, TestFamily
-from multiarm.core.inheritance import sound
 from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.evaluation.extremes import Extreme
 from multiarm.evaluation.probes import SLACK, Probe, hardest_rate, power_probes
 from multiarm.search import steering
 from multiarm.search.sizing import Sizing
+from multiarm.support.inheritance import sound
 from multiarm.support.progress import Progress
 from multiarm.trial import Trial
 

@@ -12,7 +12,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from multiarm.core import inheritance
 from multiarm.core.control import ErrorControl
 from multiarm.core.criterion import Criterion
 from multiarm.core.design import Design
@@ -20,6 +19,7 @@ from multiarm.core.sized import Sized
 from multiarm.core.space import EveryCombination, OwnRanges, Region, Space
 from multiarm.evaluation.probes import Probe
 from multiarm.search.boxes import Boxes
+from multiarm.support import inheritance
 from multiarm.trial import Trial
 
 #: The most designs that a search lists one by one, by the number of stages.
@@ -48,8 +48,9 @@ def _directions(space: Space, borrow: bool) -> Mapping[str, int]:
 
 def has_bounds(space: Space, borrow: bool = False) -> bool:
     """Whether the family can rule out sets of designs; with ``borrow``, by a parent's shortcut."""
-    has = inheritance.has_shortcut if borrow else inheritance.holds
-    return has(space.family, "region") or bool(_directions(space, borrow))
+    if borrow and len(inheritance.writers(type(space.family), "region")) > 1:
+        return True
+    return inheritance.holds(space.family, "region") or bool(_directions(space, borrow))
 
 
 def own_region(space: Space, probes: Sequence[Probe]) -> Region | None:

@@ -13,11 +13,11 @@ import pytest
 from multiarm.core.criterion import Criterion
 from multiarm.core.design import Design
 from multiarm.core.family import Region, Space, likely_values
-from multiarm.core.inheritance import sound
 from multiarm.core.storage import fingerprint
 from multiarm.errors import LimitExceeded
 from multiarm.evaluation.calculator import Outcome
 from multiarm.evaluation.probes import SLACK, Probe, hardest_rate, power_probes
+from multiarm.support.inheritance import sound
 from multiarm.support.values import Bools, Floats, Ints, thinned
 from multiarm.testing import samples
 

@@ -15,13 +15,13 @@ import pytest
 from multiarm.core.control import ErrorControl
 from multiarm.core.design import Design, load
 from multiarm.core.family import TestFamily
-from multiarm.core.inheritance import sound
 from multiarm.criteria.weighted import WeightedSize
 from multiarm.evaluation.probes import SLACK, Probe
 from multiarm.families.fisher.family import Fisher
 from multiarm.families.threshold.binomial import ExactBinomial
 from multiarm.optimisers.exhaustive import Exhaustive
 from multiarm.search.optimise import optimise
+from multiarm.support.inheritance import sound
 from multiarm.testing import brute_force, samples
 from multiarm.testing.samples import ROUNDING
 from multiarm.trial import Trial

@@ -13,7 +13,6 @@ from multiarm.controls.weak import WeakControl
 from multiarm.core.criterion import Criterion
 from multiarm.core.design import Design
 from multiarm.core.family import EveryCombination, Space, TestFamily
-from multiarm.core.inheritance import sound
 from multiarm.core.sized import Sized
 from multiarm.criteria.weighted import WeightedSize
 from multiarm.families.fisher.family import Fisher
@@ -21,6 +20,7 @@ from multiarm.families.threshold.binomial import ExactBinomial
 from multiarm.optimisers.exhaustive import Exhaustive
 from multiarm.search.optimise import optimise
 from multiarm.search.state import Search
+from multiarm.support.inheritance import sound
 from multiarm.support.values import Floats, thinned
 from multiarm.testing import brute_force, samples
 from multiarm.testing.samples import CONDUCT, ROUNDING

@@ -14,7 +14,7 @@ from multiarm.conduct.procedure import Onward, Procedure
 from multiarm.core.design import Design
 from multiarm.core.summary import lead_in_words
 from multiarm.evaluation.calculator import Calculator
-from multiarm.evaluation.rules import RULE, Comparison
+from multiarm.evaluation.rules import Comparison
 from multiarm.evaluation.weakest import Weakest, least_of
 from multiarm.families.fisher import floor
 from multiarm.families.fisher import rule as fisher_rule
@@ -22,7 +22,7 @@ from multiarm.families.fisher.calculator import FisherCalculator
 from multiarm.families.fisher.procedure import FisherProcedure
 from multiarm.families.fisher.rejections import least_rejections
 from multiarm.families.fisher.rule import FisherRule
-from multiarm.support.shortcuts import overrides
+from multiarm.support.inheritance import RULE, overrides
 from multiarm.support.table import Table
 from multiarm.support.text import show_value
 from multiarm.support.values import Bools, Floats, FrozenDict, Ints, read_only

@@ -13,7 +13,6 @@ from multiarm import default
 from multiarm.core.control import ErrorControl
 from multiarm.core.design import Design
 from multiarm.core.family import Judge, Region, Space, TestFamily, checked_space
-from multiarm.core.inheritance import sound
 from multiarm.core.parameters import like_ranges
 from multiarm.core.space import added_ranges
 from multiarm.errors import InvalidInput, LimitExceeded
@@ -24,7 +23,7 @@ from multiarm.families.fisher.design import FisherDesign, keeps_the_rule
 from multiarm.families.fisher.kernels.boundaries import TOLERANCE
 from multiarm.families.fisher.rule import FisherRule
 from multiarm.support import checks, limits
-from multiarm.support.shortcuts import overrides
+from multiarm.support.inheritance import overrides, sound
 from multiarm.support.values import FrozenDict, Ints, read_only
 from multiarm.trial import NEWER, Trial
 

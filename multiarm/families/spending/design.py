@@ -7,9 +7,9 @@ from typing import Any
 import attrs
 
 from multiarm.core.cuts import CutDesign
-from multiarm.evaluation.rules import RULE, Comparison
+from multiarm.evaluation.rules import Comparison
 from multiarm.families.spending.scale import ZScale
-from multiarm.support.shortcuts import overrides
+from multiarm.support.inheritance import RULE, overrides
 from multiarm.support.values import Ints
 
 Boundaries = tuple[float | None, ...]

@@ -11,10 +11,10 @@ import numpy as np
 from multiarm import default
 from multiarm.core import approximate
 from multiarm.core.family import Space
-from multiarm.core.inheritance import keeps
 from multiarm.core.summary import lead_in_words
 from multiarm.families.threshold.family import ThresholdFamily
 from multiarm.support import limits
+from multiarm.support.inheritance import overrides
 from multiarm.support.values import Ints
 from multiarm.trial import Trial
 
@@ -61,7 +61,7 @@ class ExactBinomial(ThresholdFamily):
 
     def searches(self, space: Space, parameters: Mapping[str, Any]) -> bool:
         rule = ("statistic", "ranges", "design_type")
-        if "f2" not in parameters or not keeps(type(self), ExactBinomial, rule):
+        if "f2" not in parameters or overrides(type(self), ExactBinomial, rule):
             return True
         # The paper's range, within which stage two can still accept.
         sizes = space.sizes

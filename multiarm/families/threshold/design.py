@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from multiarm.core.cuts import CutDesign
 from multiarm.errors import InvalidInput
-from multiarm.evaluation.rules import CLOSE, RULE, Comparison, as_compared
+from multiarm.evaluation.rules import CLOSE, Comparison, as_compared
 from multiarm.kernels.cache import cached
-from multiarm.support.shortcuts import overrides
+from multiarm.support.inheritance import RULE, overrides
 from multiarm.support.text import show_value
 from multiarm.support.values import Ints
 

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from multiarm.core.design import Design
 from multiarm.core.family import Region, Space, TestFamily
-from multiarm.core.inheritance import sound
 from multiarm.core.parameters import like_ranges
 from multiarm.core.space import added_ranges
 from multiarm.errors import InvalidInput
@@ -20,7 +19,7 @@ from multiarm.evaluation.rules import CLOSE
 from multiarm.families.threshold import regions
 from multiarm.families.threshold.design import Statistic, ThresholdDesign, scale
 from multiarm.support import checks
-from multiarm.support.shortcuts import overrides
+from multiarm.support.inheritance import overrides, sound
 from multiarm.support.snapshot import as_it_stands
 from multiarm.support.values import Ints
 from multiarm.trial import Trial
