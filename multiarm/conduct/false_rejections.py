@@ -19,10 +19,11 @@ from multiarm.kernels.plan import Cuts
 from multiarm.support.values import Floats, Ints
 from multiarm.trial import Trial
 
-# The paths, over all rates, up to which a walk is kept in memory for further cuts.
-_KEPT_PATHS = 25_000_000
-# The entries of one table by set, rate and total, for a walk that is kept.
-_TABLE = 250_000
+# The paths, over all rates, up to which a walk is kept for further cuts; and the same counted once
+# for each set of arms.
+_KEPT_PATHS, _KEPT_PRODUCTS = 15_000_000, 100_000_000
+# The entries of one table by set, rate and total, for a walk that is kept and for another.
+_TABLE, _WALKED_TABLE = 250_000, 4_000_000
 
 
 def _every_set(weights: Floats, spared: Sequence[Floats]) -> Floats:
@@ -98,10 +99,14 @@ class Errors:
             before = Cuts([*cuts.stay[:look], unused], [*cuts.reject[:look], unused])
             binding = before.without_drops() if trial.non_binding else before
             self.groups.append(Group(schedule.arm[: look + 1], binding, trial.null_edge(p)))
+        paths = len(p) * paths_at_a_rate(self.control.sizes, len(plans))
         #: Whether further cuts are cheap to try, since the control's paths are not walked again.
-        self.kept = len(p) * paths_at_a_rate(self.control.sizes, len(plans)) <= _KEPT_PATHS
+        self.kept = look == 0 or (paths <= _KEPT_PATHS and paths * sets.number <= _KEPT_PRODUCTS)
         self._blocks = list(self._walk()) if self.kept else None
-        self._span = max(_TABLE // (sets.number * len(p)), 1) if self.kept else self.totals
+        most = (_TABLE if self.kept else _WALKED_TABLE) // (sets.number * len(p))
+        self._span = min(max(most, 1), self.totals)
+        #: The entries in a table from :meth:`spared`.
+        self.entries = sets.number * len(p) * self._span
         self._known: dict[bytes, Any] = {}
         self._latest: tuple[object, Floats] = None, np.empty(0)
 

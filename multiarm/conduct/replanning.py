@@ -21,7 +21,7 @@ import numpy as np
 
 from multiarm.conduct.curve import Nodes, null_ranges
 from multiarm.conduct.drafts import Draft
-from multiarm.conduct.false_rejections import Errors, Sets
+from multiarm.conduct.false_rejections import Errors, Sets, paths_at_a_rate
 from multiarm.conduct.procedure import ArmPlan
 from multiarm.conduct.shifting import STEP, least_shift, lower_singly
 from multiarm.errors import LimitExceeded
@@ -203,11 +203,14 @@ def from_the_start(
         return fit.plans(fit.run(limit, progress)[0])
 
 
-def _check_affordable(drafts: Sequence[Draft]) -> None:
-    if len(drafts) > limits.RESIZED_ARMS:
+def _check_affordable(drafts: Sequence[Draft], rates: int) -> None:
+    arms, paths = len(drafts), rates * paths_at_a_rate(drafts[0].schedule.control, len(drafts))
+    most = min(limits.RESIZED_ARMS, int(math.log2(limits.RESIZED_PRODUCTS / paths + 1)))
+    if arms > most:
         raise LimitExceeded(
-            f"sizes after stage one must be as planned if more than {limits.RESIZED_ARMS} arms go "
-            f"on, as every set of them is checked; got {len(drafts)} arms"
+            f"sizes after stage one must be as planned if more than {most} arms go on with this "
+            f"much of the trial to come, as every set of them is checked; got {arms} arms. "
+            "Hold the look when each arm has its planned number of outcomes"
         )
 
 
@@ -236,11 +239,11 @@ def from_the_data(
 
     Everything is in the successes still to come, of the arms that go on.
     """
-    _check_affordable(drafts)
     alone = drafts[0].schedule.stages == 1
     patients = max(_patients(planned), _patients(drafts))
     noise = 1e-17 if alone else 1e-12
     nodes = Nodes(null_ranges(trial), patients, extra=2 if alone else 1, noise=noise)
+    _check_affordable(drafts, len(nodes.p))
     fit = _Fit(
         trial=trial,
         planned=planned,

@@ -16,8 +16,8 @@ from multiarm.support.values import Floats, Ints
 
 # Shifts are tried in steps of this share of a patient.
 STEP = 1 / 32
-# The tables of errors that are kept while cuts are lowered.
-_TABLES = 48
+# The entries in the tables of errors that are kept while cuts are lowered.
+_KEPT = 30_000_000
 
 
 def shifted(boundary: Floats, shift: float, floor: Any, size: int) -> Ints:
@@ -59,9 +59,10 @@ def lower_singly(
 
     # A cut changes only the part of the error in which the control has its count. So one table,
     # with the cuts of some turns lowered at every count, serves each count that asks for it.
-    @functools.lru_cache(_TABLES)
+    @functools.lru_cache(_KEPT // errors.entries + 2)
     def spared(lowered: tuple[int, ...], span: range) -> Floats:
-        return errors.spared(list(rows - np.isin(turns, lowered)), span)
+        steps = np.bincount(lowered, minlength=len(distinct))
+        return errors.spared(list(rows - steps[turns]), span)
 
     for _ in range(passes):
         made: dict[int, tuple[int, ...]] = {}

@@ -27,7 +27,7 @@ NEGLECT, NEGLECT_IF_SMALL = 1e-10, 1e-14
 _SMALL_TREE = 1_000_000
 # Points are taken together, up to this many patients of the control between them. More would
 # save overhead, but widen the tables by more than that saves.
-_BATCH, _MERGED_BATCH = 1000, 100
+_BATCH, _MERGED_BATCH, _ONE_STAGE_BATCH = 1000, 100, 10_000
 
 #: Each arm's fate at a look, with the number of arms that share it.
 Fates = Sequence[tuple[Fate, int]]
@@ -61,6 +61,8 @@ def blocks(
         walked = [groups[index]._replace(number=1) for index in owners]
         walk = merging.walk  # type: ignore[assignment]
     patients = _MERGED_BATCH if walk is not paths.walk and len(walked) > 1 else _BATCH
+    if len(control.sizes) == 1:
+        patients = _ONE_STAGE_BATCH
     step = max(patients // max(sum(control.sizes), 1), 1)
     allowed = neglect or neglected(control.sizes)
     for start in range(0, len(control.rates), step):

@@ -18,6 +18,8 @@ ENUMERATED = 300_000_000
 TAILORED_SIZE = 1000
 #: Arms that go on into a later stage whose sizes miss the plan.
 RESIZED_ARMS = 10
+#: The sets of those arms, times the control's paths to come at all the rates that are checked.
+RESIZED_PRODUCTS = 20_000_000_000
 #: Combinations of the arms' totals up to which an analysis checks again the error rate of a design
 #: that is not given by cuts.
 CHECKED_AGAIN = 5_000_000
