@@ -1,11 +1,24 @@
-"""One arm's comparison with the control: all that its estimates need to know of a trial."""
+"""One arm's comparison with the control: all that its estimates need to know of a trial.
+
+At the first look the other arms' counts are held as observed. They are independent of this arm and
+the control, so any design's rule becomes a set of pairs of counts at which the arm goes on. Only a
+design that is given by cuts has further interim looks, and there the sets are read from its cuts.
+"""
 
 from __future__ import annotations
 
-import attrs
+import math
 
+import attrs
+import numpy as np
+
+from multiarm.conduct.procedure import ArmPlan
+from multiarm.conduct.record import Record
+from multiarm.errors import LimitExceeded
+from multiarm.evaluation import rules
 from multiarm.kernels.outcomes import Pair
-from multiarm.support.values import Bools
+from multiarm.support import limits
+from multiarm.support.values import Bools, Ints
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -49,3 +62,181 @@ class Course:
         """The patients behind :attr:`successes`."""
         control, arm = self.looks[self.reached - 1]
         return control + self.late[0], arm + self.late[1]
+
+
+def _pair(counts: Ints) -> Pair:
+    return int(counts[0]), int(counts[1])
+
+
+def _check_size(name: str, patients: Pair) -> None:
+    """Refuse a comparison with so many patients that its tables would not fit."""
+    if (cells := (patients[0] + 1) * (patients[1] + 1)) > limits.ESTIMATED:
+        raise LimitExceeded(
+            f"sizes must be smaller for exact estimates: {name} and the control have {cells:,} "
+            f"pairs of totals, and the limit is {limits.ESTIMATED:,}"
+        )
+
+
+def _plan(record: Record, arm: int) -> ArmPlan:
+    plan = record.plan(arm)
+    assert plan is not None  # a design of more than two stages is given by cuts
+    return plan
+
+
+def _was_overruled(record: Record, arm: int) -> bool:
+    return any(look.overruled[arm - 1] for look in record.looks)
+
+
+@attrs.frozen
+class _Reader:
+    """One experimental arm's view of the record. Arms and looks are numbered from 1."""
+
+    record: Record
+    arm: int
+
+    @property
+    def last(self) -> int:
+        """The last look at which the arm was judged."""
+        return self.record.last_look(self.arm).number
+
+    @property
+    def decision(self) -> str:
+        """What the rule said there."""
+        return self.record.last_look(self.arm).decisions[self.arm - 1]
+
+    @property
+    def withdrawn(self) -> bool:
+        return bool(self.record.last_look(self.arm).withdrawn[self.arm - 1])
+
+    @property
+    def reached(self) -> int:
+        """The stages that the arm entered. One that it was withdrawn in counts, if it has data."""
+        if self.withdrawn and self.record.sizes[self.last :, self.arm].any():
+            return self.last + 1
+        return self.last
+
+    @property
+    def rivals(self) -> list[int]:
+        """The other arms whose rejection would stop this one."""
+        trial = self.record.design.trial
+        return [] if trial.separate else [k for k in range(1, trial.arms + 1) if k != self.arm]
+
+    def counted(self, values: Ints) -> Ints:
+        """The part of a ``[stage, arm]`` table that is in this comparison, as ``[stage, 2]``."""
+        pairs = values[:, [0, self.arm]].copy()
+        if len(self.record.looks) > self.reached:
+            # The control's later patients belong to the arms that were still in.
+            pairs[self.reached :, 0] = 0
+        return pairs
+
+    def looks(self) -> tuple[Pair, ...]:
+        """The patients so far at every look: those that there were, and then those planned."""
+        record, stages = self.record, self.record.design.trial.stages
+        schedule = record.design.schedule if stages <= 2 else _plan(record, self.arm).schedule
+        sizes = np.column_stack(schedule)
+        if len(record.looks) == stages:
+            # No cut is read at the last look, so it can have the control's real size.
+            sizes[-1, 0] = record.sizes[-1, 0]
+        sizes[: self.reached] = record.sizes[: self.reached, [0, self.arm]]
+        return tuple(map(_pair, sizes.cumsum(axis=0)))
+
+    def goes_on(self, look: int) -> Bools:
+        """The outcomes at which the arm goes on past a look: see :attr:`Course.continues`."""
+        record, overruled = self.record, _was_overruled(self.record, self.arm)
+        if look > 1:
+            schedule, cuts = _plan(record, self.arm)
+            counts = np.arange(schedule.looks[look - 1][1] + 1)
+            kept = overruled or counts >= cuts.stay[look - 1][:, None]
+            return kept & (counts < cuts.reject[look - 1][:, None])
+        shape = (record.sizes[0, [0, self.arm]] + 1).tolist()
+        data = np.tile(record.successes[0], (math.prod(shape), 1))
+        data[:, [0, self.arm]] = np.indices(shape).reshape(2, -1).T
+        trial = record.procedure.trial.without_drops if overruled else record.procedure.trial
+        found = rules.settle_interim(trial, record.procedure.first_look(data), len(data))
+        return found.continuing[:, self.arm - 1].reshape(shape)
+
+    def is_open(self, look: int) -> bool:
+        """Whether another arm could have stopped the trial at a look after the first."""
+        plans = (_plan(self.record, rival) for rival in self.rivals)
+        return any(
+            cuts.reject[look - 1].min() <= schedule.looks[look - 1][1] for schedule, cuts in plans
+        )
+
+    def hold_rivals(self, look: int, goes_on: Bools, with_drops: bool) -> Bools:
+        """Keep the control's counts at which no other arm, as observed, is rejected at a look.
+
+        ``with_drops`` keeps only those at which the same arms are dropped, too. That is needed
+        where the next look's rejections matter, as a dropped arm's next count was never seen.
+        """
+        record, held = self.record, self.record.looks[look - 1]
+        for rival in self.rivals:
+            if not held.tested[rival - 1] or (look == 1 and not with_drops):
+                continue
+            cuts, count = _plan(record, rival).cuts, record.successes[:look, rival].sum()
+            alike = count < cuts.reject[look - 1]
+            if with_drops and not (held.withdrawn[rival - 1] or _was_overruled(record, rival)):
+                alike &= (count >= cuts.stay[look - 1]) == held.sent_on[rival - 1]
+            goes_on = goes_on & alike[:, None]
+        return goes_on
+
+    def notes(self, name: str, by_rule: bool) -> tuple[str, ...]:
+        """What the arm's figures assume that cannot be checked."""
+        record, notes = self.record, []
+        if self.withdrawn:
+            notes.append(
+                f"The unbiased estimates for {name} assume that its withdrawal, and the time of "
+                "it, did not depend on the outcomes."
+            )
+        if _was_overruled(record, self.arm):
+            notes.append(
+                f"The unbiased estimates for {name} assume that it would have gone on past any "
+                "drop."
+            )
+        if by_rule and record.design.trial.non_binding:
+            notes.append(
+                "The figures assume that non-binding drops are obeyed, except for an arm that went "
+                "on past one."
+            )
+        if (record.sizes * record.in_stage != record.planned_sizes)[1:].any():
+            notes.append(
+                "The figures assume that no stage's sizes were chosen from earlier outcomes. As "
+                "those differ from the plan, the p-values and intervals are not quite exact."
+            )
+        if record.sizes[~record.in_stage].any():
+            notes.append(
+                "The figures assume that as many late outcomes would have come in whatever the "
+                "data."
+            )
+        return tuple(notes)
+
+
+def course_of(record: Record, arm: int, name: str) -> Course:
+    """The course of one experimental arm, numbered from 1, as far as the trial has got."""
+    trial, reader = record.design.trial, _Reader(record, arm)
+    looks, reached, sizes = reader.looks(), reader.reached, reader.counted(record.sizes)
+    _check_size(name, _pair(np.maximum(looks[-1], sizes.sum(axis=0))))
+    late = _pair(sizes[reached:].sum(axis=0))
+    by_rule = reader.decision != "continue" and not _was_overruled(record, arm)
+    interims = range(1, trial.stages if by_rule else reached)
+    continues = tuple(reader.goes_on(look) for look in interims)
+    # The unbiased rates are conditional on getting past the earlier looks, and before late data
+    # on not getting past the last. The other arms' counts matter as far as they decide that.
+    stopped_before_late = by_rule and any(late)
+    passed = reached if stopped_before_late else reached - 1
+    rivals_matter_to = reached if stopped_before_late or reader.decision == "undecided" else passed
+    return Course(
+        name=name,
+        looks=looks,
+        continues=continues if by_rule else None,
+        open_looks=frozenset(filter(reader.is_open, range(2, trial.stages))),
+        reached=reached,
+        successes=_pair(reader.counted(record.successes).sum(axis=0)),
+        late=late,
+        held=tuple(
+            reader.hold_rivals(look, goes_on, with_drops=look < rivals_matter_to)
+            for look, goes_on in enumerate(continues[:passed], 1)
+        ),
+        margin=trial.margin,
+        lower=trial.lower,
+        notes=reader.notes(name, by_rule),
+    )

@@ -8,10 +8,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from multiarm.conduct import replanning
-from multiarm.conduct.drafts import Draft, draft
-from multiarm.conduct.procedure import ArmPlan, Conducted, Onward, Procedure
-from multiarm.conduct.replanning import Levels
+from multiarm.conduct.procedure import ArmPlan, Conducted, Crossings, Onward, Procedure
+from multiarm.conduct.replanning import fit
+from multiarm.conduct.replanning.drafts import Draft, draft
+from multiarm.conduct.replanning.fit import Levels
 from multiarm.evaluation.pairwise import PairwiseRule
 from multiarm.evaluation.rules import Comparison
 from multiarm.kernels import binomial, sequential
@@ -104,7 +104,7 @@ class PairwiseProcedure(Procedure):
                 draft(trial, own, own, _resized(own.schedule, 1, self.sizes1[0], size), delta)
                 for size, delta in zip(self.sizes1[1:], trial.deltas, strict=True)
             ]
-            plans = replanning.from_the_start(trial, own, drafts, self.design.error_levels)
+            plans = fit.from_the_start(trial, own, drafts, self.design.error_levels)
         return dict(enumerate(plans, 1))
 
     def _find_draft(self, arm: int, schedule: Schedule) -> Draft:
@@ -130,7 +130,7 @@ class PairwiseProcedure(Procedure):
             if len(self._fitted) >= _KEPT:
                 self._fitted.clear()
             with Progress("Adapting the boundaries", "steps") as progress:
-                found = replanning.from_the_data(self.trial, planned, drafts, progress)
+                found = fit.from_the_data(self.trial, planned, drafts, progress)
             self._fitted[key] = found
         return found
 
@@ -159,14 +159,14 @@ class PairwiseProcedure(Procedure):
             return None
         return self._plans(onward)[arm]
 
-    def adapted_interim(self, stage1: Ints) -> Comparison:
+    def adapted_first_look(self, stage1: Ints) -> Comparison:
         control, cuts = stage1[:, 0], [plan.cuts for plan in self._first_plans.values()]
         reject = np.column_stack([x.reject[0][control] for x in cuts])
         stay = np.column_stack([x.stay[0][control] for x in cuts])
         control_rate = stage1[:, :1] / self.sizes1[0]
         return on_rates(stage1[:, 1:], self.sizes1[1:], control_rate, reject, stay)
 
-    def adapted_final(self, onward: Onward, counts: Ints) -> Comparison:
+    def adapted_later_look(self, onward: Onward, counts: Ints) -> Comparison:
         totals = onward.so_far + counts
         sizes = self.sizes1 + np.sum([step.sizes for step in onward.path], axis=0)
         reject = np.tile(sizes[1:] + 1, (len(counts), 1))
@@ -181,12 +181,9 @@ class PairwiseProcedure(Procedure):
         )
         return found if onward.stage == self.trial.stages else found.at_interim(self.trial)
 
-    def crossings(
-        self, arm: int, stage1: Ints, later: tuple[Onward, Ints] | None
-    ) -> tuple[int | None, int | None]:
-        if later is None or self.trial.stages == 2:
-            return super().crossings(arm, stage1, later)
-        onward, counts = later
+    def crossings(self, arm: int, onward: Onward | None, counts: Ints) -> Crossings:
+        if onward is None or self.trial.stages == 2:
+            return super().crossings(arm, onward, counts)
         (schedule, cuts), look = self._plans(onward)[arm], onward.stage - 1
         control = onward.so_far[0] + counts[0]
         reject, stay = int(cuts.reject[look][control]), int(cuts.stay[look][control])
@@ -200,7 +197,7 @@ class PairwiseProcedure(Procedure):
         sizes = onward.sizes[[0, arm]].tolist()
         data = np.zeros((math.prod(x + 1 for x in sizes), len(rates)), dtype=np.int64)
         data[:, [0, arm]] = np.indices([x + 1 for x in sizes]).reshape(2, -1).T
-        rejected = self.final(onward, data).rejects((len(data), self.trial.arms))[:, arm - 1]
+        rejected = self.later_look(onward, data).rejects((len(data), self.trial.arms))[:, arm - 1]
         control, own = map(binomial.pmf, sizes, rates[[0, arm]].tolist())
         return float(np.outer(control, own).ravel() @ rejected)
 

@@ -43,6 +43,11 @@ def with_control(arms: Bools) -> Bools:
     return np.append(arms.any(), arms)
 
 
+def planned_sizes(schedule: Schedule, arms: int) -> Ints:
+    """A design's patients as ``[stage, arm]``, control first."""
+    return np.column_stack([schedule.control, *[schedule.arm] * arms])
+
+
 class Onward(NamedTuple):
     """A trial as it enters a stage after the first."""
 
@@ -66,9 +71,6 @@ class Onward(NamedTuple):
         """The stage's number, from 1."""
         return len(self.path) + 1
 
-    stage1 = property(lambda self: self.so_far)
-    sizes2 = property(lambda self: self.sizes)
-
 
 class ArmPlan(NamedTuple):
     """One arm's comparison with the control: the patients in each stage, and each look's cuts."""
@@ -89,6 +91,10 @@ def _stacked(comparisons: Sequence[Comparison], arms: int) -> Comparison:
     )
 
 
+#: The fewest successes so far that would reject an arm, and the most that would drop it.
+Crossings = tuple[int | None, int | None]
+
+
 def _ends(crossed: Bools, upper: bool) -> int | None:
     """The lowest count from which a boundary is always crossed, or the highest up to which."""
     run = int(np.argmin(np.append(crossed[::-1] if upper else crossed, False)))
@@ -96,20 +102,16 @@ def _ends(crossed: Bools, upper: bool) -> int | None:
 
 
 class Procedure:
-    """Any design's: its own rule at the planned sizes, and its hooks at others."""
+    """Any two-stage design's: its own rule at the planned sizes, and its hooks at others."""
 
     def __init__(self, design: Conducted, sizes1: Ints) -> None:
         self.design, self.trial, self.sizes1 = design, design.trial, sizes1
-        everyone = np.ones(self.trial.arms, dtype=bool)
-        self.as_planned = bool((sizes1 == self.planned(1, everyone)).all())
+        self._planned = planned_sizes(design.schedule, self.trial.arms)
+        self.as_planned = bool((sizes1 == self._planned[0]).all())
 
     def planned(self, stage: int, going: Bools) -> Ints:
         """The planned patients of a stage that holds these arms, control first."""
-        control, arm = (sizes[stage - 1] for sizes in self.design.schedule)
-        return np.array([control] + [arm] * len(going)) * with_control(going)
-
-    def planned_later(self, going: Bools) -> Ints:
-        return np.append(self.design.sizes.control2, self.design.sizes.arm2 * going)
+        return self._planned[stage - 1] * with_control(going)
 
     def keeps_to_plan(self, onward: Onward | None) -> bool:
         """Whether the design's own boundaries apply in this stage: the first, for None."""
@@ -130,13 +132,13 @@ class Procedure:
             )
         return _stacked([rule(row) for row in data], self.trial.arms)
 
-    def adapted_interim(self, stage1: Ints) -> Comparison:
-        """:meth:`interim` off the plan."""
+    def adapted_first_look(self, stage1: Ints) -> Comparison:
+        """:meth:`first_look` off the plan."""
         rule = sound(self.design, "realised_interim")
         return self._one_by_one(lambda row: rule(row, self.sizes1), stage1)
 
-    def adapted_final(self, onward: Onward, stage2: Ints) -> Comparison:
-        """:meth:`final` off the plan."""
+    def adapted_later_look(self, onward: Onward, stage2: Ints) -> Comparison:
+        """:meth:`later_look` off the plan."""
         stage1, continuing, sizes2 = onward.so_far, onward.continuing, onward.sizes
         rule = sound(self.design, "realised_final")
         return self._one_by_one(
@@ -144,44 +146,31 @@ class Procedure:
             stage2,
         )
 
-    def interim(self, stage1: Ints) -> Comparison:
+    def first_look(self, stage1: Ints) -> Comparison:
         """Compare the arms after stage one, in many trials."""
-        rule = self.design.interim_rule if self.as_planned else self.adapted_interim
+        rule = self.design.interim_rule if self.as_planned else self.adapted_first_look
         return rule(stage1).at_interim(self.trial)
 
-    def final(self, onward: Onward, counts: Ints) -> Comparison:
+    def later_look(self, onward: Onward, counts: Ints) -> Comparison:
         """Compare the arms at a later look, for many outcomes of its stage."""
         if not self.keeps_to_plan(onward):
-            return self.adapted_final(onward, counts)
+            return self.adapted_later_look(onward, counts)
         many = len(counts), 1
         earlier = np.diff([step.so_far for step in onward.path], axis=0, prepend=0)
         stages = [*(np.tile(row, many) for row in earlier), counts]
         found = rules.compare_so_far(self.design, stages, np.tile(onward.continuing, many))
         return found.at_interim(self.trial) if onward.stage < self.trial.stages else found
 
-    def crossings(
-        self, arm: int, stage1: Ints, later: tuple[Onward, Ints] | None
-    ) -> tuple[int | None, int | None]:
-        """The fewest successes that would reject an arm, and the most that would drop it.
-
-        The other arms are as observed. With ``later``, they are counted over both stages.
-        """
-        seen, size = (
-            (stage1, self.sizes1[arm]) if later is None else (later[1], later[0].sizes[arm])
-        )
-        data = np.tile(seen, (size + 1, 1))
+    def crossings(self, arm: int, onward: Onward | None, counts: Ints) -> Crossings:
+        """An arm's crossings at a look, with the others' ``counts`` in its stage as observed."""
+        size = self.sizes1[arm] if onward is None else onward.sizes[arm]
+        data, shape = np.tile(counts, (size + 1, 1)), (size + 1, self.trial.arms)
         data[:, arm] = np.arange(size + 1)
-        found = self.interim(data) if later is None else self.final(later[0], data)
-        shape = (len(data), self.trial.arms)
-        reject, drop = (
-            _ends(found.rejects(shape)[:, arm - 1], True),
-            _ends(found.drops(shape)[:, arm - 1], False),
-        )
-        return (
-            (reject, drop)
-            if later is None
-            else (None if reject is None else reject + int(stage1[arm]), None)
-        )
+        found = self.first_look(data) if onward is None else self.later_look(onward, data)
+        reject = _ends(found.rejects(shape)[:, arm - 1], upper=True)
+        if onward is None:
+            return reject, _ends(found.drops(shape)[:, arm - 1], upper=False)
+        return None if reject is None else reject + int(onward.so_far[arm]), None
 
     def conditional_power(self, onward: Onward, rates: Floats) -> Floats:
         """Each arm's chance of rejection at the end, by putting every outcome to the rule."""
@@ -196,7 +185,7 @@ class Procedure:
         for start in range(0, count, _BATCH):
             columns = np.unravel_index(np.arange(start, min(start + _BATCH, count)), shape)
             chances = np.prod([mass[x] for mass, x in zip(masses, columns, strict=True)], axis=0)
-            total += chances @ self.final(onward, np.column_stack(columns)).rejects(
+            total += chances @ self.later_look(onward, np.column_stack(columns)).rejects(
                 (len(chances), len(total))
             )
         return total * onward.going

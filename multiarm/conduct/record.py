@@ -174,10 +174,9 @@ class Record:
         for index, look in enumerate(self.looks):
             seen = self.successes[index] * with_control(look.tested)
             for arm in (np.flatnonzero(look.tested) + 1).tolist():
-                later = None if look.onward is None else (look.onward, seen)
                 reject, drop = (
                     None if count is None else self.own(count, int(patients[index, arm]))
-                    for count in self.procedure.crossings(arm, self.successes[0], later)
+                    for count in self.procedure.crossings(arm, look.onward, seen)
                 )
                 found[look.number, arm] = reject, drop
         return found
@@ -185,17 +184,3 @@ class Record:
     def own(self, successes: Any, sizes: Any) -> Any:
         """Counts of success as counts of the user's own outcome, or back."""
         return sizes - successes if self.design.trial.lower else successes
-
-    # TWO-STAGE VIEW: for readers that have not yet moved to looks.
-    stage1 = property(lambda self: self.successes[0])
-    sizes1 = property(lambda self: self.sizes[0])
-    stage2 = property(lambda self: self.successes[1:].sum(axis=0))
-    sizes2 = property(lambda self: self.sizes[1:].sum(axis=0))
-    continuing = property(lambda self: self.looks[0].sent_on)
-    withdrawn = property(lambda self: self.looks[0].withdrawn)
-    overruled = property(lambda self: self.looks[0].overruled)
-    going = property(lambda self: self.looks[0].going)
-    present = property(lambda self: with_control(self.going))
-
-    def onward(self) -> Onward:
-        return Onward(self.stage1, self.continuing, self.going, self.sizes2 * self.present)

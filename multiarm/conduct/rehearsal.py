@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from multiarm.conduct.counts import Roster, by_stage
-from multiarm.conduct.procedure import Conducted, Onward, Procedure, with_control
+from multiarm.conduct.procedure import Conducted, Onward, Procedure, planned_sizes, with_control
+from multiarm.conduct.roster import Roster, by_stage
 from multiarm.evaluation import rules
 from multiarm.evaluation.simulation import Endings
 from multiarm.support import checks
@@ -17,14 +17,10 @@ from multiarm.support.values import Floats, Ints
 from multiarm.trial import Trial
 
 
-def planned_sizes(design: Conducted) -> Ints:
-    """The design's patients as ``[stage, arm]``, control first."""
-    return np.column_stack([design.schedule.control, *[design.schedule.arm] * design.trial.arms])
-
-
 def read_sizes(design: Conducted, sizes: Any) -> Ints:
     """The user's sizes in the same form. A row that is None is as planned."""
-    trial, roster, found = design.trial, Roster(design.trial), planned_sizes(design)
+    trial, roster = design.trial, Roster(design.trial)
+    found = planned_sizes(design.schedule, trial.arms)
     rows = by_stage("sizes", sizes, trial.stages)
     if len(rows) < trial.stages:
         allowed = f"a row for each of the {trial.stages} stages, or None for one as planned"
@@ -64,11 +60,11 @@ def run_at_sizes(
         nonlocal done
         if onward is None:
             index, still_in, counts = 0, np.ones(trial.arms, dtype=bool), draws[0]
-            found, so_far = procedure.interim(counts), counts
+            found, so_far = procedure.first_look(counts), counts
         else:
             index, still_in = onward.stage - 1, onward.going
             counts = draws[index, rows] * with_control(still_in)
-            found, so_far = procedure.final(onward, counts), onward.so_far + counts
+            found, so_far = procedure.later_look(onward, counts), onward.so_far + counts
         decided = rules.settle_look(trial, index + 1, found, np.tile(still_in, (len(rows), 1)))
         ended.rejected[rows] |= decided.rejected
         ended.dropped[rows] |= decided.dropped

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from multiarm.conduct.procedure import Procedure
-from multiarm.conduct.rehearsal import planned_sizes
+from multiarm.conduct.procedure import Procedure, planned_sizes
 from multiarm.errors import InvalidInput
 from multiarm.evaluation.probes import Probe, every_arm, power_probes
 from multiarm.kernels import sequential
@@ -60,7 +59,7 @@ def power_one_short(design: Any) -> Shortfall | None:
     None if the design cannot be analysed at other sizes, or its control has only one patient.
     """
     design = design.in_successes
-    trial, sizes = design.trial, planned_sizes(design)
+    trial, sizes = design.trial, planned_sizes(design.schedule, design.trial.arms)
     sizes[0, 0] -= 1
     if not sizes[0, 0]:
         return None

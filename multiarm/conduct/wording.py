@@ -5,19 +5,18 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from multiarm.conduct import conclusions, departures
 from multiarm.conduct.estimates import Estimate, Request
+from multiarm.conduct.patients.accounting import Accounting
+from multiarm.conduct.record import Record
 from multiarm.errors import LimitExceeded
 from multiarm.support.table import Table
 from multiarm.support.text import Section, show_rates
 from multiarm.support.values import Floats
-
-if TYPE_CHECKING:
-    from multiarm.conduct.analysis import Analysis
 
 Items = list[str | Table]
 
@@ -28,6 +27,54 @@ _MEASURES = {
     "risk_ratio": "A risk ratio is the arm's {0} rate over the control's.",
     "odds_ratio": "An odds ratio is the arm's odds of {1} over the control's.",
 }
+
+
+class Analysed(Protocol):
+    """What the wording reads of an :class:`Analysis`."""
+
+    @property
+    def record(self) -> Record: ...
+    @property
+    def design(self) -> Any: ...
+    @property
+    def accounting(self) -> Accounting | None: ...
+    @property
+    def history(self) -> Table: ...
+    @property
+    def kind(self) -> str: ...
+    @property
+    def guarantee(self) -> str: ...
+    @property
+    def adapted(self) -> bool: ...
+    @property
+    def stopped(self) -> bool: ...
+    @property
+    def names(self) -> tuple[str, ...]: ...
+    @property
+    def decisions(self) -> tuple[str, ...]: ...
+    @property
+    def conclusions(self) -> tuple[str, ...]: ...
+    @property
+    def remarks(self) -> tuple[str, ...]: ...
+    @property
+    def stages(self) -> tuple[int, ...]: ...
+    @property
+    def events(self) -> tuple[int, ...]: ...
+    @property
+    def patients(self) -> tuple[int, ...]: ...
+    @property
+    def statistics(self) -> tuple[float, ...]: ...
+    @property
+    def reject_at(self) -> tuple[float | None, ...]: ...
+    @property
+    def drop_at(self) -> tuple[float | None, ...]: ...
+    @property
+    def reject_counts(self) -> tuple[int | None, ...]: ...
+    @property
+    def drop_counts(self) -> tuple[int | None, ...]: ...
+    @property
+    def estimates(self) -> Callable[..., tuple[Estimate, ...]]: ...
+    def conditional_power(self, p: Any, sizes: Any = None) -> Floats: ...
 
 
 def show_p(p: float) -> str:
@@ -45,13 +92,13 @@ def _interval(estimate: Estimate) -> str:
     return f"{_shown(estimate.low)} to {_shown(estimate.high)}"
 
 
-def _prospects(analysis: Analysis, sizes: Any = None) -> dict[str, Floats]:
+def _prospects(analysis: Analysed, sizes: Any = None) -> dict[str, Floats]:
     observed = np.divide(analysis.events, analysis.patients)
     rates = {"alternative": analysis.design.trial.alternative_rates(), "observed": observed}
     return {name: analysis.conditional_power(p, sizes) for name, p in rates.items()}
 
 
-def further_columns(analysis: Analysis, request: Request) -> list[dict[str, Any]]:
+def further_columns(analysis: Analysed, request: Request) -> list[dict[str, Any]]:
     """What each arm's row holds beyond its decision. A figure past the limits is left out."""
 
     def data(arm: int, prefix: str = "") -> dict[str, Any]:
@@ -80,7 +127,7 @@ def further_columns(analysis: Analysis, request: Request) -> list[dict[str, Any]
     return rows
 
 
-def title(analysis: Analysis) -> str:
+def title(analysis: Analysed) -> str:
     """Which analysis this is."""
     stages = analysis.design.trial.stages
     if analysis.kind == "final" or stages == 2:
@@ -88,7 +135,7 @@ def title(analysis: Analysis) -> str:
     return f"Interim analysis: look {analysis.record.latest.number} of {stages}"
 
 
-def _conclusion(analysis: Analysis) -> Items:
+def _conclusion(analysis: Analysed) -> Items:
     lines: Items = list(analysis.conclusions)
     if analysis.kind == "final":
         return lines
@@ -99,7 +146,7 @@ def _conclusion(analysis: Analysis) -> Items:
     return [*lines, "The trial stops."]
 
 
-def _data(analysis: Analysis) -> Items:
+def _data(analysis: Analysed) -> Items:
     names = list(analysis.names)
     if names[0] != "Control":
         names[0] += " (control)"
@@ -111,7 +158,7 @@ def _data(analysis: Analysis) -> Items:
     return [table] if analysis.accounting is None else [table, str(analysis.accounting)]
 
 
-def _decisions(analysis: Analysis) -> Items:
+def _decisions(analysis: Analysed) -> Items:
     record, trial, rows = analysis.record, analysis.design.trial, []
     better, worse = ("<=", ">=") if trial.lower else (">=", "<=")
 
@@ -145,7 +192,7 @@ def _decisions(analysis: Analysis) -> Items:
     ]
 
 
-def conditional_power_table(analysis: Analysis) -> Items:
+def conditional_power_table(analysis: Analysed) -> Items:
     """Each arm's conditional power and what it means; nothing if no arm can go on."""
     record, trial = analysis.record, analysis.design.trial
     able = record.latest.going | record.may_overrule
@@ -167,7 +214,7 @@ def conditional_power_table(analysis: Analysis) -> Items:
     ]
 
 
-def _against_p_value(analysis: Analysis, arm: int, estimate: Estimate) -> Iterator[str]:
+def _against_p_value(analysis: Analysed, arm: int, estimate: Estimate) -> Iterator[str]:
     """Say why a p-value is on the other side of alpha from the decision."""
     trial, name = analysis.design.trial, estimate.name
     decision, claim = analysis.record.last_look(arm).decisions[arm - 1], conclusions.claim(trial)
@@ -185,7 +232,7 @@ def _against_p_value(analysis: Analysis, arm: int, estimate: Estimate) -> Iterat
     )
 
 
-def _against_interval(analysis: Analysis, arm: int, request: Request) -> Iterator[str]:
+def _against_interval(analysis: Analysed, arm: int, request: Request) -> Iterator[str]:
     """Where an arm was shown better and its interval does not say so, give alpha's own interval."""
     trial, level = analysis.design.trial, round(1 - 2 * analysis.design.trial.alpha, 12)
     if analysis.decisions[arm - 1] != "reject" or not 0 < level < request.level:
@@ -207,7 +254,7 @@ def _against_interval(analysis: Analysis, arm: int, request: Request) -> Iterato
 
 
 def estimate_notes(
-    analysis: Analysis,
+    analysis: Analysed,
     level: float,
     simultaneous: bool,
     measure: str = "difference",
@@ -223,7 +270,7 @@ def estimate_notes(
     return notes
 
 
-def _estimates(analysis: Analysis, request: Request) -> Items:
+def _estimates(analysis: Analysed, request: Request) -> Items:
     trial, found = analysis.design.trial, analysis.estimates(**request._asdict())
     table = Table.from_records(
         {
@@ -262,7 +309,7 @@ def _within_limits(make: Callable[[], Items]) -> Items:
         return [f"Not computed: {error}."]
 
 
-def sections(analysis: Analysis, request: Request) -> list[Section]:
+def sections(analysis: Analysed, request: Request) -> list[Section]:
     """The body of the summary."""
     hints = departures.hints(analysis.record, analysis.names.__getitem__)
     return [

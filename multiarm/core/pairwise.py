@@ -8,7 +8,7 @@ import math
 
 from multiarm.conduct.pairwise import PairwiseProcedure
 from multiarm.conduct.procedure import Onward, Procedure
-from multiarm.conduct.replanning import Levels
+from multiarm.conduct.replanning.fit import Levels
 from multiarm.core.design import Design
 from multiarm.evaluation.calculator import Calculator
 from multiarm.evaluation.pairwise import PairwiseCalculator, check_pairs
@@ -44,7 +44,7 @@ class PairwiseDesign(Design):
         return PairwiseProcedure(self, sizes1)
 
     def realised_interim(self, stage1: Ints, sizes1: Ints) -> Comparison:
-        return self.procedure_at(PairwiseDesign.make_procedure, sizes1).adapted_interim(
+        return self.procedure_at(PairwiseDesign.make_procedure, sizes1).adapted_first_look(
             stage1[None]
         )
 
@@ -52,7 +52,9 @@ class PairwiseDesign(Design):
         self, stage1: Ints, stage2: Ints, continuing: Bools, sizes1: Ints, sizes2: Ints
     ) -> Comparison:
         procedure = self.procedure_at(PairwiseDesign.make_procedure, sizes1)
-        return procedure.adapted_final(Onward(stage1, continuing, continuing, sizes2), stage2[None])
+        return procedure.adapted_later_look(
+            Onward(stage1, continuing, continuing, sizes2), stage2[None]
+        )
 
     @property
     def decides_by_cuts(self) -> bool:

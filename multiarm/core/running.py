@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from multiarm.conduct import rehearsal
 from multiarm.conduct.analysis import Analysis
-from multiarm.conduct.analyst import Analyst
-from multiarm.conduct.procedure import Procedure
-from multiarm.conduct.tally import tally_patients
+from multiarm.conduct.entry import DataEntry
+from multiarm.conduct.patients.tally import tally_patients
+from multiarm.conduct.procedure import Procedure, planned_sizes
 from multiarm.core.assessed import Assessed
 from multiarm.errors import InvalidInput
 from multiarm.evaluation import simulation
@@ -52,6 +52,12 @@ class Running(Assessed):
 
     def make_procedure(self, sizes1: Ints) -> Procedure:
         """How the design decides after a first stage of these sizes."""
+        if self.trial.stages > 2:
+            raise InvalidInput(
+                f"stages must be 1 or 2 for {type(self).__name__}, which overrides "
+                "realised_interim or realised_final: with more, the rule at any sizes comes from "
+                f"cuts() alone; got {self.trial.stages}"
+            )
         return Procedure(self, sizes1)
 
     @functools.cached_property
@@ -104,11 +110,12 @@ class Running(Assessed):
         >>> print(f"{short.fwp:.2f} +- {short.se.fwp:.2f}")
         0.86 +- 0.01
         """
+        planned = planned_sizes(self.schedule, self.trial.arms)
         patients = None if sizes is None else rehearsal.read_sizes(self, sizes)
 
         def simulated(stopping: Running, seed: int | None) -> simulation.Simulation:
             """Trials that stop by the options of this design, or of its twin with no drops."""
-            if patients is None or (patients == rehearsal.planned_sizes(self)).all():
+            if patients is None or (patients == planned).all():
                 return simulation.simulate(stopping.as_stated(), p, replicates, seed)
             procedure = self.procedure_for(patients[0])
             run = functools.partial(rehearsal.run_at_sizes, procedure, stopping.trial, patients)
@@ -162,7 +169,7 @@ class Running(Assessed):
         ... ).decisions
         ('reject', 'withdrawn')
         """
-        return Analyst(self).look(stages, sizes, withdrawn)
+        return DataEntry(self).look(stages, sizes, withdrawn)
 
     def interim(self, successes: Any, sizes: Any = None, *, withdrawn: Any = None) -> Analysis:
         """Analyse the first of two stages. This is :meth:`look` with one row.
@@ -188,7 +195,7 @@ class Running(Assessed):
         >>> design.interim([3, 7, 3]).decisions
         ('continue', 'drop')
         """
-        return Analyst(self).interim(successes, sizes, withdrawn)
+        return DataEntry(self).interim(successes, sizes, withdrawn)
 
     def final(
         self, stage1: Any, stage2: Any = None, sizes: Any = None, *, withdrawn: Any = None
@@ -217,7 +224,7 @@ class Running(Assessed):
         >>> design.final([3, 7, 3], [4, 9, None]).decisions
         ('reject', 'drop')
         """
-        return Analyst(self).final(stage1, stage2, sizes, withdrawn)
+        return DataEntry(self).final(stage1, stage2, sizes, withdrawn)
 
     def analyse(self, patients: Any, *, withdrawn: Any = None, **options: Any) -> Analysis:
         """Analyse data with one row a patient, at the latest stage that has any.
@@ -240,7 +247,9 @@ class Running(Assessed):
         Examples
         --------
         >>> import pandas as pd
-        >>> trial = ma.Trial(1, alpha=0.1, beta=0.2, delta=0.5, p_ess=0.2, names=["Usual", "New"])
+        >>> trial = ma.Trial(
+        ...     arms=1, alpha=0.1, beta=0.2, delta=0.5, p_ess=0.2, names=["Usual", "New"]
+        ... )
         >>> design = ma.ExactBinomial().design(trial, n=5, f1=0, e1=4, f2=2)
         >>> outcomes = [0, 1, 0, 0, 0] + [1, 1, 0, 1, 0]
         >>> data = pd.DataFrame({"arm": ["Usual"] * 5 + ["New"] * 5, "outcome": outcomes})
@@ -249,4 +258,4 @@ class Running(Assessed):
         """
         tally = tally_patients(patients, self.trial, options, self.schedule)
         with tally.explaining():
-            return Analyst(self, tally.names).tallied(tally, withdrawn)
+            return DataEntry(self, tally.names).tallied(tally, withdrawn)

@@ -13,7 +13,7 @@ from scipy import stats
 
 import multiarm as ma
 from multiarm.conduct import estimates as estimation
-from multiarm.conduct.courses import course_of
+from multiarm.conduct.course import course_of
 
 MEASURES = ("difference", "risk_ratio", "odds_ratio")
 TRIAL = ma.Trial(arms=1, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2)

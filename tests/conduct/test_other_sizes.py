@@ -11,7 +11,7 @@ from rules import Steady, TwoSided, Winner
 from scipy import stats
 
 import multiarm as ma
-from multiarm.conduct import second_stage
+from multiarm.conduct.replanning import fit
 
 TINY = ma.Trial(arms=2, alpha=0.3, beta=0.3, delta=0.5, p_ess=0.25)
 SMALL = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2)
@@ -167,10 +167,14 @@ def test_a_large_second_stage_gets_cuts():
 
 
 def test_cuts_that_cannot_be_fitted_are_raised_until_they_hold(monkeypatch):
-    fit = second_stage._fit
-    monkeypatch.setattr(
-        second_stage, "_fit", lambda *x: [np.maximum(cuts - 2, 0) for cuts in fit(*x)]
-    )
+    run = fit._Fit.run
+
+    def too_low(self, limit, progress):
+        *rows, last = run(self, limit, progress)[0]
+        rows.append([np.maximum(cuts - 2, 0) for cuts in last])
+        return rows, self.at_own_cuts(self.plans(rows), self.last, self.p)
+
+    monkeypatch.setattr(fit._Fit, "run", too_low)
     interim = copy.copy(BINOMIAL).interim([4, 8, 3])
     for p in np.linspace(0, 1, 21):
         assert (

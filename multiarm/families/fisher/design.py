@@ -201,13 +201,17 @@ class FisherDesign(Design):
         return FisherProcedure(self, sizes1)
 
     def realised_interim(self, stage1: Ints, sizes1: Ints) -> Comparison:
-        return self.procedure_at(FisherDesign.make_procedure, sizes1).adapted_interim(stage1[None])
+        return self.procedure_at(FisherDesign.make_procedure, sizes1).adapted_first_look(
+            stage1[None]
+        )
 
     def realised_final(
         self, stage1: Ints, stage2: Ints, continuing: Bools, sizes1: Ints, sizes2: Ints
     ) -> Comparison:
         procedure = self.procedure_at(FisherDesign.make_procedure, sizes1)
-        return procedure.adapted_final(Onward(stage1, continuing, continuing, sizes2), stage2[None])
+        return procedure.adapted_later_look(
+            Onward(stage1, continuing, continuing, sizes2), stage2[None]
+        )
 
     def make_calculator(self) -> Calculator:
         # The screens serve the designs that a search lists, which have no fixed e1 and no floor.

@@ -13,8 +13,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from multiarm.conduct.curve import dropping
-from multiarm.conduct.procedure import Conducted, Onward, Procedure
+from multiarm.conduct.procedure import Conducted, Crossings, Onward, Procedure
+from multiarm.conduct.replanning.nodes import dropping
 from multiarm.evaluation.rules import Comparison
 from multiarm.families.fisher.kernels import uneven
 from multiarm.families.fisher.kernels.boundaries import TOLERANCE
@@ -141,7 +141,7 @@ class FisherProcedure(Procedure):
             *(uneven.statistic(*control, x, sizes[1:]) for x in (counts[:, 1:], *cuts))
         )
 
-    def adapted_interim(self, stage1: Ints) -> Comparison:
+    def adapted_first_look(self, stage1: Ints) -> Comparison:
         self._check_adaptable()
         totals, which = np.unique(stage1.sum(axis=1), return_inverse=True)
         reject = np.array([self._window(z1)[0] for z1 in totals.tolist()])[which, :, stage1[:, 0]]
@@ -168,7 +168,7 @@ class FisherProcedure(Procedure):
         if self.keeps_to_plan(onward):
             data = np.column_stack([z2, np.zeros((len(z2), self.trial.arms), dtype=np.int64)])
             return control + np.broadcast_to(
-                np.asarray(self.final(onward, data).reject), (len(z2), self.trial.arms)
+                np.asarray(self.later_look(onward, data).reject), (len(z2), self.trial.arms)
             )
         self._check_adaptable()
         parts = (
@@ -184,23 +184,19 @@ class FisherProcedure(Procedure):
             level = np.maximum(level, floor - 2 * uneven.TIE)
         return uneven.fewest_above(level[:, None], control, both[0], both[1:])
 
-    def adapted_final(self, onward: Onward, stage2: Ints) -> Comparison:
+    def adapted_later_look(self, onward: Onward, stage2: Ints) -> Comparison:
         cuts = self._later_cuts(onward, stage2[:, 0], stage2.sum(axis=1))
         return self._compared(onward.so_far + stage2, self.sizes1 + onward.sizes, cuts)
 
-    def crossings(
-        self, arm: int, stage1: Ints, later: tuple[Onward, Ints] | None
-    ) -> tuple[int | None, int | None]:
+    def crossings(self, arm: int, onward: Onward | None, counts: Ints) -> Crossings:
         # The totals stay as observed, as the boundaries are conditional on them.
         size, drop = self.sizes1[arm], -1
-        if later is None:
-            cuts = self._window(int(stage1.sum()))[0], self._stay - 1
-            reject, drop = (x[arm - 1, stage1[0]] for x in cuts)
+        if onward is None:
+            cuts = self._window(int(counts.sum()))[0], self._stay - 1
+            reject, drop = (x[arm - 1, counts[0]] for x in cuts)
         else:
-            size += later[0].sizes[arm]
-            reject = self._later_cuts(later[0], later[1][:1], later[1].sum(keepdims=True))[
-                0, arm - 1
-            ]
+            size += onward.sizes[arm]
+            reject = self._later_cuts(onward, counts[:1], counts.sum(keepdims=True))[0, arm - 1]
         return int(max(reject, 0)) if reject <= size else None, int(drop) if drop >= 0 else None
 
     def conditional_power(self, onward: Onward, rates: Floats) -> Floats:

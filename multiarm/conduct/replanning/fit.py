@@ -19,11 +19,11 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from multiarm.conduct.curve import Nodes, null_ranges
-from multiarm.conduct.drafts import Draft
-from multiarm.conduct.false_rejections import Errors, Sets, paths_at_a_rate
 from multiarm.conduct.procedure import ArmPlan
-from multiarm.conduct.shifting import STEP, least_shift, lower_singly
+from multiarm.conduct.replanning.drafts import Draft
+from multiarm.conduct.replanning.false_rejections import Errors, Sets, paths_at_a_rate
+from multiarm.conduct.replanning.nodes import Nodes, null_ranges
+from multiarm.conduct.replanning.shifting import STEP, least_shift, lower_singly
 from multiarm.errors import LimitExceeded
 from multiarm.evaluation.probes import hardest_rate
 from multiarm.support import limits

@@ -10,10 +10,10 @@ import numpy as np
 
 from multiarm.conduct import departures
 from multiarm.conduct.analysis import Analysis
-from multiarm.conduct.counts import Roster, by_stage, check_within, is_absent, size_pair
-from multiarm.conduct.procedure import Conducted, with_control
+from multiarm.conduct.patients.tally import Tally
+from multiarm.conduct.procedure import Conducted, planned_sizes, with_control
 from multiarm.conduct.record import Look, Record
-from multiarm.conduct.tally import Tally
+from multiarm.conduct.roster import Roster, by_stage, check_within, is_absent, size_pair
 from multiarm.errors import InvalidInput
 from multiarm.support import checks
 from multiarm.support.values import Bools, Ints
@@ -28,7 +28,7 @@ class Given(NamedTuple):
     sizes_name: str = "sizes"
 
 
-class Analyst:
+class DataEntry:
     """One call of :meth:`Design.look`, or of a method that is another way to spell it."""
 
     def __init__(self, design: Conducted, names: Sequence[str] | None = None) -> None:
@@ -107,11 +107,11 @@ class Analyst:
 
     def _first_stage(self, given: Given) -> tuple[Ints, Ints]:
         """Stage one's successes and patients."""
-        roster, schedule = self.roster, self.design.schedule
+        roster = self.roster
         everyone = [True] * roster.count
         counts = roster.counts(given.counts_name, given.counts)
         events = roster.required(given.counts_name, counts, everyone)
-        sizes = np.array([schedule.control[0]] + [schedule.arm[0]] * self.trial.arms)
+        sizes = planned_sizes(self.design.schedule, self.trial.arms)[0]
         if given.sizes is not None:
             patients = roster.counts(given.sizes_name, given.sizes, least=1)
             sizes = roster.required(given.sizes_name, patients, everyone)
@@ -120,7 +120,7 @@ class Analyst:
 
     def _first_look(self, successes: Ints, sizes: Ints, leaving: Bools) -> Record:
         procedure = self.design.procedure_for(sizes)
-        look = Look.held(procedure.trial, None, procedure.interim(successes[None]), leaving)
+        look = Look.held(procedure.trial, None, procedure.first_look(successes[None]), leaving)
         return Record(self.design, successes[None], sizes[None], (look,))
 
     def _read(self, given: Given) -> tuple[list[int | None], list[int | None] | None]:
@@ -159,7 +159,7 @@ class Analyst:
         successes, looks = record.own(events, sizes), record.looks
         if present.any():
             onward, procedure = record.entering(sizes), record.procedure
-            found = procedure.final(onward, (successes * present)[None])
+            found = procedure.later_look(onward, (successes * present)[None])
             looks = (*looks, Look.held(procedure.trial, onward, found, leaving))
         return Record(
             self.design,

@@ -7,15 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multiarm.conduct.curve import dropping
 from multiarm.conduct.procedure import ArmPlan
-from multiarm.conduct.shifting import least_shift, shifted
+from multiarm.conduct.replanning.nodes import dropping
+from multiarm.conduct.replanning.shifting import least_shift, shifted
 from multiarm.kernels.carry import carry, extended, fewest_beyond
+from multiarm.kernels.outcomes import Pair
 from multiarm.kernels.plan import Cuts, Schedule
 from multiarm.support.values import Floats, Ints
 from multiarm.trial import Trial
-
-Pair = tuple[int, int]
 
 
 class Draft(NamedTuple):

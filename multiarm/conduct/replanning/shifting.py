@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from multiarm.conduct.false_rejections import Errors
+from multiarm.conduct.replanning.false_rejections import Errors
 from multiarm.support import limits
 from multiarm.support.bisection import first_true
 from multiarm.support.values import Floats, Ints
@@ -54,7 +54,6 @@ def lower_singly(
     turns = (kind_of[:, None] - counts) % len(distinct)
     order = np.argsort(np.abs(counts - centre), kind="stable").tolist()
     moves = [(count, turn) for count in order for turn in range(len(distinct))]
-    leaders = [kinds.index(kind) for kind in distinct]
     now = errors.at(cuts)
 
     # A cut changes only the part of the error in which the control has its count. So one table,
@@ -66,9 +65,9 @@ def lower_singly(
 
     for _ in range(passes):
         made: dict[int, tuple[int, ...]] = {}
+        at_floor = rows <= floors
         for count, turn in moves:
-            arm = leaders[(turn + count) % len(distinct)]
-            if rows[arm, count] <= floors[arm][count]:
+            if at_floor[turns[:, count] == turn, count].any():
                 continue
             before, span = made.get(count, ()), errors.span(count)
             old, new = (spared(x, span)[..., count - span.start] for x in (before, (*before, turn)))

@@ -14,6 +14,7 @@ import numpy as np
 from multiarm.conduct.patients.accounting import Accounting
 from multiarm.conduct.patients.read import Alike, Patients, read_patients
 from multiarm.conduct.patients.table import key, quote, show_values, text
+from multiarm.conduct.procedure import planned_sizes
 from multiarm.errors import InvalidInput
 from multiarm.kernels.plan import Schedule
 from multiarm.support import checks
@@ -139,9 +140,7 @@ def _missing_note(lost: Ints, names: Sequence[str], policy: str, trial: Trial) -
 
 def _far_sizes(sizes: Ints, schedule: Schedule, any_size: bool) -> str | None:
     """Say if the sizes are far from the plan, and refuse them if they are far beyond it."""
-    planned = np.empty_like(sizes)
-    for stage, row in enumerate(planned):
-        row[0], row[1:] = schedule.control[stage], schedule.arm[stage]
+    planned = planned_sizes(schedule, sizes.shape[1] - 1)
     total, most = int(sizes.sum()), int(planned.sum())
     if not any_size and total > max(_REFUSED_FACTOR * most, most + _REFUSED_PATIENTS):
         raise InvalidInput(
