@@ -129,20 +129,29 @@ def any_rejected(
     return total(control, [*counted, *rivals], part, neglect)
 
 
+def last_rejection(counted: Fates, rivals: Fates, separate: bool) -> Floats:
+    """Given the path, the chance that a look completes the rejection of every counted arm."""
+    if not separate:
+        at_once = product([(x.rejected, number) for x, number in counted])
+        return at_once * _none_rejected_before(rivals)
+    by_now = product([(x.rejected_before + x.rejected, number) for x, number in counted])
+    return by_now - product([(x.rejected_before, number) for x, number in counted])
+
+
 def all_rejected(
-    control: Control, counted: Sequence[Group], rivals: Sequence[Group], separate: bool
+    control: Control,
+    counted: Sequence[Group],
+    rivals: Sequence[Group],
+    separate: bool,
+    neglect: float | None = None,
 ) -> Floats:
     """The chance at each point that every counted arm is rejected."""
 
     def part(block: Block, fates: list[Fates]) -> Floats:
         own, others = _flat(fates[: len(counted)]), _flat(fates[len(counted) :])
-        if not separate:
-            at_once = product([(x.rejected, number) for x, number in own])
-            return block.mean(at_once * _none_rejected_before(others))
-        by_now = product([(x.rejected_before + x.rejected, number) for x, number in own])
-        return block.mean(by_now - product([(x.rejected_before, number) for x, number in own]))
+        return block.mean(last_rejection(own, others, separate))
 
-    return total(control, [*counted, *rivals], part)
+    return total(control, [*counted, *rivals], part, neglect)
 
 
 def trial_goes_on(fates: Fates, separate: bool) -> Floats:

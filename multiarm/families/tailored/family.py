@@ -14,6 +14,7 @@ from multiarm.errors import LimitExceeded
 from multiarm.evaluation.probes import Probe
 from multiarm.families.tailored import search as tailoring
 from multiarm.families.tailored.design import TailoredDesign
+from multiarm.families.tailored.layout import kinds
 from multiarm.families.threshold.family import ThresholdFamily
 from multiarm.kernels.plan import Schedule
 from multiarm.kernels.score import ScoreAt
@@ -96,14 +97,14 @@ class Tailored(TestFamily):
     first_format = 2
 
     def check_search(self, space: Space) -> None:
-        if (largest := max(space.sizes.cumulative)) > limits.TAILORED_SIZE:
+        if (largest := max(space.schedule.cumulative)) > limits.TAILORED_SIZE:
             raise LimitExceeded(
                 f"delta must be larger for a tailored search: it needs about {largest:,} patients "
                 f'an arm, and the limit is {limits.TAILORED_SIZE:,}. Use family "spending"'
             )
 
     def ranges(self, space: Space) -> Mapping[str, Sequence[Any]]:
-        return _CONSTANT.ranges(space)
+        return {}
 
     def likely(self, space: Space) -> Mapping[str, Sequence[Any]]:
         return _CONSTANT.likely(space)
@@ -114,7 +115,7 @@ class Tailored(TestFamily):
     def check_parameters(self, space: Space, parameters: Mapping[str, Any]) -> dict[str, Any]:
         if space.trial.stages <= 2 and parameters.keys() & {"f1", "e1", "e2"}:
             return _CONSTANT.check_parameters(space, parameters)
-        names = tailoring.kinds(space.trial)
+        names = kinds(space.trial)
         checks.parameter_names(parameters, [[name] for name in names])
         return {name: _read_cuts(name, parameters[name], space.schedule) for name in names}
 
@@ -123,7 +124,7 @@ class Tailored(TestFamily):
         if not parameters.keys() & set(_CUTS):
             constant = _CONSTANT.build(space, parameters).boundaries()
             cuts = dict(zip(_CUTS, list(constant.values())[-3:], strict=True))
-        used, stages = tailoring.kinds(space.trial), space.trial.stages
+        used, stages = kinds(space.trial), space.trial.stages
         if "stay" in used and "reject" in used:
             _check_order(cuts["stay"], cuts["reject"], stages)
 

@@ -2,92 +2,85 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from multiarm.families.tailored import solver
-from multiarm.support.values import Bools, Floats
+from multiarm.families.tailored.layout import Gaps, on_grain, rounded
+from multiarm.families.tailored.solver import Entries, LinearProgramme
+from multiarm.support.values import Floats
 
-#: What it costs to miss a limit by the whole of alpha or beta, at each rate of the grid.
-PENALTY = 3.0
-# Limits are tightened by this share, to allow for the solver's tolerance and the grid's gaps.
-_SPARE = 3e-4
-# Moves of least effect that an integer programme may use for fine adjustment.
-_FINE_MOVES = 30
-# Moves that a repair may use at each missed limit, and the limits that it attends to.
-_REPAIR_MOVES, _REPAIRED = 24, 4
+#: The sign of a move up, and of one down.
+WAYS = np.array([[1.0], [-1.0]])
 
 
 class Linear(NamedTuple):
-    """Each cut's move up, then each one's move down. The methods give the change to each cut."""
+    """What it would do to move each cut up, or down. The axes of a move are ``[way, cut]``."""
 
+    cuts: Floats
+    gaps: Gaps
+    #: How far each move may go.
+    lengths: Floats
+    #: Its effects for each unit of length: on the objective, and on each limit.
     cost: Floats
-    #: On each limit, as ``[limit, move]``, and how far each is missed now.
     effects: Floats
+    #: The share by which each limit is missed now.
     excess: Floats
-    #: Further limits, which must be met.
-    rows: Any
-    room: Floats
-    #: Turns moves into changes.
-    change: Any
-    possible: Bools
 
     @property
-    def size(self) -> Floats:
+    def sizes(self) -> Floats:
         """Each move's largest effect on a limit."""
         return np.abs(self.effects).max(axis=0)
 
-    def _solve(
-        self, low: Any, high: Any, penalty: float, most: float, whole: bool
-    ) -> Floats | None:
-        from scipy import sparse
+    def programme(self, penalty: float) -> LinearProgramme:
+        """The variables are the moves, and then the amounts by which the limits are missed.
 
-        count, slacks = len(self.cost), len(self.excess)
-        blocks: list[list[Any]] = [
-            [sparse.csr_array(self.effects), -sparse.eye_array(slacks)],
-            [self.rows, None],
-            [sparse.csr_array(self.size[None]), None],
-        ]
-        found = solver.minimise(
-            # Scaled up, as the solver's tolerances are absolute.
-            1e3 * np.append(self.cost, np.full(slacks, penalty)),
-            sparse.block_array(blocks, format="csc"),
-            np.concatenate([-self.excess - _SPARE, self.room, [most]]),
-            np.append(low * self.possible, np.zeros(slacks)),
-            np.append(high * self.possible, np.full(slacks, np.inf)),
-            np.arange(count + slacks) < count if whole else None,
+        ``penalty`` is the cost of missing one limit by the whole of alpha or beta.
+        """
+        size, gaps = len(self.cuts), self.gaps
+        effects = self.effects.reshape(len(self.excess), -1)
+        reachable = self.excess + np.maximum(effects, 0) @ self.lengths.ravel() > 0
+        limits = int(reachable.sum())
+        programme = LinearProgramme(
+            np.append(self.cost, np.full(limits, penalty)),
+            np.append(self.lengths, np.full(limits, np.inf)),
         )
-        return None if found is None else found[:count].round() if whole else found[:count]
+        matrix = np.hstack([effects[reachable], -np.eye(limits)])
+        rows, columns = np.nonzero(matrix)
+        entries = Entries(rows.searchsorted(np.arange(limits)), columns, matrix[rows, columns])
+        programme.add_rows(entries, np.full(limits, -np.inf), -self.excess[reachable])
 
-    def _changes(self, moves: Floats | None) -> Floats | None:
-        return None if moves is None else self.change @ moves
+        (up, down), now = self.lengths, self.cuts[gaps.upper] - self.cuts[gaps.lower]
+        narrowest = now - down[gaps.upper] - up[gaps.lower]
+        widest = now + up[gaps.upper] + down[gaps.lower]
+        tight = (narrowest < 0) | (widest > gaps.most)
+        lower, upper = gaps.lower[tight], gaps.upper[tight]
+        columns = np.column_stack([lower, upper, lower + size, upper + size]).ravel()
+        signs = np.tile([-1.0, 1.0, 1.0, -1.0], len(lower))
+        entries = Entries(4 * np.arange(len(lower)), columns, signs)
+        programme.add_rows(entries, -now[tight], (gaps.most - now)[tight])
+        return programme
 
-    def fractional(self) -> Floats | None:
+    def moves(self, programme: LinearProgramme) -> Floats:
+        """The length of each move at a programme's optimum."""
+        return programme.solution()[: self.lengths.size].reshape(self.lengths.shape)
+
+    def net_costs(self, penalty: float) -> Floats:
+        """Each move's cost, with its effects on the limits priced as at the fractional optimum."""
+        programme = self.programme(penalty)
+        if programme.solve() == np.inf:
+            return self.cost
+        return rounded(programme.net_costs()[: self.cost.size], 20).reshape(self.cost.shape)
+
+    def after(self, changes: Floats) -> tuple[float, Floats]:
+        """The cost of some changes, and the excess that they leave."""
+        moves = np.maximum(WAYS * changes, 0)
+        return float(np.vdot(self.cost, moves)), self.excess + np.tensordot(self.effects, moves)
+
+    def fractional(self, penalty: float) -> Floats:
         """The best changes, if any part of a move may be made."""
-        return self._changes(self._solve(0, 1, PENALTY, np.inf, False))
-
-    def whole(self, most: float) -> Floats | None:
-        """Good whole moves, whose sizes add up to about ``most`` at most."""
-        chosen = self._solve(0, 1, PENALTY, most, False)
-        if chosen is None:
-            return None
-        free, size = np.abs(chosen - chosen.round()) > 1e-6, self.size
-        useful = np.flatnonzero(~free & (size > 5 * _SPARE))
-        free[useful[np.argsort(size[useful], kind="stable")[:_FINE_MOVES]]] = True
-        low, high = (np.where(free, end, chosen.round()) for end in (0, 1))
-        return self._changes(self._solve(low, high, PENALTY, 2 * most, True))
-
-    def repair(self) -> Floats | None:
-        """Whole moves that meet the limits, from among those that bear on the worst misses."""
-        free, left = np.zeros(len(self.cost), dtype=bool), self.excess.copy()
-        bearing = np.abs(self.effects)
-        for _ in range(_REPAIRED):
-            if left.max() > 0:
-                order = np.argsort(-bearing[left.argmax()], kind="stable")
-                # The largest moves, and some that are just large enough.
-                enough = max(int((bearing[left.argmax()] > left.max() / 2).sum()), _REPAIR_MOVES)
-                taken = [*order[: _REPAIR_MOVES // 2], *order[enough - _REPAIR_MOVES : enough]]
-                free[taken] = True
-                left[bearing[:, order[0]] > bearing[left.argmax(), order[0]] / 2] = 0
-        return self._changes(self._solve(0, free, 30 * PENALTY, np.inf, True))
+        programme = self.programme(penalty)
+        if programme.solve() == np.inf:
+            return np.zeros_like(self.cuts)
+        up, down = self.moves(programme)
+        return on_grain(up - down)

@@ -1,293 +1,129 @@
-"""Choose the sizes of a tailored design, and certify its cuts."""
+"""Search for a tailored design: rank the sizes, make the best cuts whole, and certify them."""
 
 from __future__ import annotations
 
-import bisect
+import collections
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
-import numpy as np
-
-from multiarm.core import approximate
 from multiarm.core.design import Design
 from multiarm.core.family import Judge, Space
-from multiarm.evaluation.probes import Probe, every_arm
-from multiarm.families.tailored.model import Cuts
-from multiarm.families.tailored.programme import Programme
-from multiarm.families.tailored.programme import kinds as kinds
-from multiarm.families.threshold.design import scale
-from multiarm.kernels.carry import carry
-from multiarm.kernels.score import ScoreAt
-from multiarm.trial import Sizes, Trial
+from multiarm.families.spending.family import Spending
+from multiarm.families.tailored.layout import Layout
+from multiarm.families.tailored.programme import Found, Programme
+from multiarm.families.tailored.sizes import NEAR_MISS, Place, Ranked, Sizes
+from multiarm.support.values import Floats
 
-Place = tuple[int, ...]  # in the lists of allowed sizes
-# Sizes at which the cuts are relaxed, for each size that is free.
-_MOST_SIZES = 9
-# The share of the score that missing a limit by the whole of alpha or beta is taken to cost.
-_MISS = 2.0
-# Standard deviations for which the control's counts are followed, to rank sizes and to polish.
-_ROUGH_REACH, _FULL_REACH = 3.9, 5.2
-# A size that misses by less than this share may yet serve.
-_NEAR_MISS = 0.02
-# Whole cuts may come within this share of the score of fractional ones, however bad the last were.
-_ROUNDING_LOSS = 0.013
-
-
-class _Relaxed(NamedTuple):
-    """The best fractional cuts at one size."""
-
-    rank: float
-    miss: float
-    place: Place
-    sizes: Sizes
-    cuts: Cuts
-
-
-def _denies(trial: Trial) -> bool:
-    """Whether one arm's early success costs power, by denying the others their chance."""
-    return (
-        trial.power in ("marginal", "all")
-        and trial.arms > 1
-        and trial.efficacy
-        and trial.stages == 2
-        and not trial.separate
-    )
-
-
-def _rough(space: Space, stricter: float = 0.5) -> Cuts:
-    """Constant boundaries on the score statistic, where a normal approximation puts them."""
-    trial, statistic = space.trial, ScoreAt(0.0 - space.trial.margin)
-    first, last = (scale(statistic, *at) for at in (space.sizes[:2], space.sizes.cumulative))
-    level = approximate.quantiles(trial)[0]
-    cuts = (
-        first.passing(0.3),
-        first.reaching(level + stricter * (trial.stages - 1)),
-        last.reaching(level - 0.1),
-    )
-    return dict(zip(("stay", "reject", "final"), (x.astype(float) for x in cuts), strict=True))
-
-
-def _cuts_of(design: Design) -> Cuts:
-    listed = (np.array(x, dtype=float) for x in design.boundaries().values())
-    return dict(zip(("stay", "reject", "final"), listed, strict=True))
-
-
-def _carried(cuts: Cuts, old: Sizes, new: Sizes, margin: float) -> Cuts:
-    """Cuts for other sizes, each as many standard errors from the edge of the null."""
-    shapes = {
-        "stay": (old[:2], new[:2]),
-        "reject": (old[:2], new[:2]),
-        "final": (old.cumulative, new.cumulative),
-    }
-    return {kind: carry(cuts[kind], *pair, margin) + 0.5 for kind, pair in shapes.items()}
+# The share of the score that whole cuts are expected to lose, and again for each earlier attempt.
+_ROUNDING_LOSS = 0.005
+# Attempts at whole cuts may handle about so many cuts in all, within these numbers of attempts.
+_CUTS_IN_ALL, _FEWEST_ATTEMPTS, _MOST_ATTEMPTS = 700, 3, 16
+# How often cuts that fail their certification are polished again.
+_RETRIES = 3
 
 
 class _Tailor:
     """One search, under one criterion."""
 
-    def __init__(self, search: Judge, sizes: Sequence[Sequence[int]], start: Design | None) -> None:
-        self.search, self.allowed, self.start = search, sizes, start
-        self.relaxed: dict[Place, _Relaxed] = {}
-        self.level = 1.0
+    def __init__(self, search: Judge, allowed: Sequence[Sequence[int]]) -> None:
+        self.search, self.sizes = search, Sizes(search, allowed)
+        self.best: Design | None = None
+        self.attempts: collections.Counter[Place] = collections.Counter()
+        #: Where the last attempt at each size ended.
+        self.ends: dict[Place, Floats] = {}
 
-    def _errors(self, p: float) -> list[Probe]:
-        """The control's limits under the global null, by the number of arms; or the FWER's."""
-        trial = self.search.trial
-        probes = [x for x in self.search.control.probes(trial, p) if x.rates == trial.null_rates(p)]
-        distinct = {(len(x.arms), x.every): x for x in probes if 0 < x.limit < 1}
-        return list(distinct.values()) or [
-            Probe(trial.null_rates(p), every_arm(trial), trial.alpha)
-        ]
+    @property
+    def to_beat(self) -> float:
+        return math.inf if self.best is None else self.search.score(self.best)
 
-    def _space(self, place: Place) -> Space | None:
-        if not all(0 <= i < len(values) for i, values in zip(place, self.allowed, strict=True)):
-            return None
-        return self.search.space(
-            *(values[i] for i, values in zip(place, self.allowed, strict=True))
-        )
-
-    def _programme(self, space: Space, reach: float) -> Programme:
-        programme = Programme(space, self.search.criterion, self._errors, reach)
-        programme.level = self.level
-        return programme
-
-    def _design(self, space: Space, cuts: Cuts) -> Design | None:
-        whole = {
-            kind: tuple(cuts[kind].round().astype(int).tolist()) for kind in kinds(space.trial)
-        }
-        return space.build(whole)
-
-    def _calibrate(self, space: Space, cuts: Cuts) -> bool:
-        """For a control with no limits of its own, find the FWER at which its error is alpha."""
-        trial, design = space.trial, self._design(space, cuts)
-        if design is None or space.control.probes(trial, trial.null_range[0]):
+    def _offer(self, design: Design) -> bool:
+        """Keep a design if it is the best. It is False just if it would be, but is not feasible."""
+        if self.search.score(design) > self.to_beat:
+            return True
+        if not self.search.is_feasible(design):
             return False
-        error = space.control.worst(design.judged, trial.null_range).value
-        self.level = min(
-            design.max_null_error().value / max(error, 1e-9), 4 * self.level, 0.8 / trial.alpha
-        )
+        self.best = self.search.best([design] if self.best is None else [self.best, design])
         return True
 
-    def _relax(self, place: Place) -> float:
-        """The rank of a size: lower is better."""
-        space = self._space(place)
-        if space is not None and place not in self.relaxed:
-            self.search.progress.step(f"relaxing the cuts at n={space.sizes.control1}")
-            programme = self._programme(space, _ROUGH_REACH)
-            radius = 0.1 * math.sqrt(space.sizes.arm1)
-            # Cuts that were strained at too small a size make a poor start.
-            if sound := [x for x in self.relaxed.values() if x.miss < _NEAR_MISS]:
-                near = min(sound, key=lambda x: math.dist(x.place, place))
-                cuts = _carried(near.cuts, near.sizes, space.sizes, space.trial.margin)
-                cuts, miss = programme.relax(cuts, radius * 0.6, 8)
-            else:
-                # Early rejection then has two local optima: hardly ever, and often.
-                starts = [_rough(space), *[_rough(space, math.inf)] * _denies(space.trial)]
-                if self.start is not None:
-                    margin = space.trial.margin
-                    starts = [_carried(_cuts_of(self.start), self.start.sizes, space.sizes, margin)]
-                cuts, miss = min(
-                    (programme.relax(start, 1.5 * radius, 16) for start in starts),
-                    key=lambda end: programme.merit(end[0], programme.excess(end[0])),
-                )
-                for _ in range(2):
-                    if self._calibrate(space, cuts):
-                        programme.level = self.level
-                        cuts, miss = programme.relax(cuts, radius, 12)
-            score, design = programme.objective.score(cuts), self._design(space, cuts)
-            if (
-                design is None
-                or not programme.objective.bounded
-                or self.search.score(design) == math.inf
-            ):
-                score = math.inf if design is None else self.search.score(design)
-            self.relaxed[place] = _Relaxed(
-                score + _MISS * miss * abs(score) if miss else score, miss, place, space.sizes, cuts
-            )
-        return math.inf if space is None else self.relaxed[place].rank
+    def _tighten(self, programme: Programme, design: Design) -> None:
+        """Aim further inside the limits, by as much as a design missed them."""
+        trial, requirements = self.search.trial, programme.requirements
+        lacking = (1 - design.min_power().value) / trial.beta
+        error = self.search.control.worst(design.judged, trial.null_range).value / trial.alpha
+        requirements.power_aim *= round(0.9997 / max(lacking, 1), 4)
+        requirements.error_aim *= round(0.9997 / max(error, 1), 4)
 
-    def _first_place(self) -> Place | None:
-        """The allowed sizes nearest to where good designs usually lie."""
-        trial = self.search.trial
-        fixed = (1.0 if _denies(trial) else 0.8) * approximate.fixed_size(trial)
-        free = len(self.allowed) == 2
-        wanted = (
-            [0.4 * fixed, 0.7 * fixed] if free else [fixed * approximate.stage_shares(trial)[0]]
-        )
-        if self.start is not None:
-            wanted = [float(self.start.n), self.start.n2][: len(wanted)]
-        for share in np.linspace(1, 0, 51):
-            place = tuple(
-                min(bisect.bisect_left(values, share * size), len(values) - 1)
-                for values, size in zip(self.allowed, wanted, strict=True)
-            )
-            space = self._space(place)
-            design = space and self._design(space, _rough(space))
-            if design is not None and self.search.score(design) < math.inf:
-                return place
-        return None
+    def _certify(self, space: Space, programme: Programme, found: Found) -> None:
+        """Offer cuts that meet the model's limits, and mend them if they miss the real ones."""
+        for _ in range(_RETRIES):
+            design = None if found.miss else space.build(programme.layout.parameters(found.cuts))
+            if design is None or self._offer(design):
+                return
+            self._tighten(programme, design)
+            found = programme.polish(found.cuts)
 
-    def _walk(self, place: Place) -> None:
-        """Move to the best neighbouring size while there is one, in ever shorter strides."""
-        axes = len(place)
-        ways: list[Place] = (
-            [(-1,), (1,)] if axes == 1 else [(-1, 1), (1, -1), (0, -1), (0, 1), (-1, 0), (1, 0)]
-        )
-        units = [
-            values[i] / (values[1] - values[0] if len(values) > 1 else 1)
-            for values, i in zip(self.allowed, place, strict=True)
-        ]
-        share, best = 0.07 * axes, self._relax(place)
-        while len(self.relaxed) < _MOST_SIZES * axes:
-            reach = max(share, min(0.5 * self.relaxed[place].miss, 0.25))
-            strides = [max(round(reach * unit), 1) for unit in units]
-            for way in (
-                ways
-                if self.relaxed[place].miss < _NEAR_MISS
-                else sorted(ways, key=sum, reverse=True)
-            ):
-                there = tuple(
-                    min(max(i + sign * stride, 0), len(values) - 1)
-                    for i, sign, stride, values in zip(
-                        place, way, strides, self.allowed, strict=True
-                    )
-                )
-                if self._relax(there) < best:
-                    place, best = there, self._relax(there)
-                    ways = [way, *(other for other in ways if other != way)]
-                    break
-            else:
-                if max(strides) == 1 or share < 0.04 * axes:
-                    return
-                share /= 2
-
-    def _certified(self, programme: Programme, cuts: Cuts) -> Design | None:
-        """The design, if it is feasible at all rates. If not, the programme learns where."""
-        search, space, trial = self.search, programme.space, programme.trial
-        design = self._design(space, cuts)
-        if design is None or search.is_feasible(design):
-            return design
-        least, worst = design.min_power(), space.control.worst(design.judged, trial.null_range)
-        if least.value < 1 - trial.beta:
-            programme.add_rate(True, least.p[0])
-        if worst.value > trial.alpha:
-            programme.add_rate(
-                False, min(max(worst.p[0], trial.null_range[0]), trial.null_range[1])
-            )
-            if programme.excess(cuts).max() <= 0:
-                programme.level *= 0.998 * trial.alpha / worst.value
-        return None
-
-    def _polish(self, relaxed: _Relaxed, rival: float) -> list[Design]:
-        space = self._space(relaxed.place)
+    def _attempt(self, size: Ranked) -> None:
+        """Look for whole cuts at one size. A further attempt sets out from where the last ended."""
+        space, programme = self.sizes.space(size.place), self.sizes.programme(size.layout)
         assert space is not None
-        programme, found = self._programme(space, _FULL_REACH), []
-        for cuts in programme.polish(relaxed.cuts, 6, rival):
-            self.search.progress.step(f"polishing the cuts at n={space.sizes.control1}")
-            if design := self._certified(programme, cuts):
-                found.append(design)
-        return found
+        self.search.progress.step(f"whole cuts at n={space.schedule.control[0]}")
+        self.attempts[size.place] += 1
+        start = self.ends.get(size.place, size.found.cuts)
+        programme.correct(start)
+        found = programme.polish(programme.make_whole(start))
+        self.ends[size.place] = found.cuts
+        self._certify(space, programme, found)
 
-    def run(self) -> Design | None:
-        search, found = self.search, []
-        if self.start is not None:
-            place = self.start.n, self.start.n2 if len(self.allowed) == 2 else None
-            if space := search.space(*place):
-                found.append(self._design(space, _cuts_of(self.start)))
-        best = search.best(filter(None, found))
-        if first := self._first_place():
-            self._walk(first)
-        polished: set[Place] = set()
-        for _ in range(6):
-            waiting = [
-                x
-                for x in self.relaxed.values()
-                if x.place not in polished and x.miss < _NEAR_MISS and x.rank < math.inf
-            ]
-            if best is not None:
-                score = search.score(best)
-                relaxed = min((self.relaxed[place].rank for place in polished), default=-math.inf)
-                bar = max(score - _ROUNDING_LOSS * abs(score), relaxed)
-                waiting = [x for x in waiting if x.rank < bar]
-            elif not waiting and self.relaxed:
-                # Whole cuts need more patients than fractional ones did.
-                last = max(self.relaxed)
-                if self._relax(above := tuple(i + 1 + i // 20 for i in last)) < math.inf:
-                    waiting = [self.relaxed[above]]
-            if not waiting:
+    def _hope(self, size: Ranked) -> float:
+        """The score that another attempt at a size may reach."""
+        return size.rank + _ROUNDING_LOSS * (1 + 2 * self.attempts[size.place]) * abs(size.rank)
+
+    def _most_promising(self) -> Ranked | None:
+        sound = [x for x in self.sizes.ranked.values() if x.found.miss < NEAR_MISS]
+        return min((x for x in sound if self._hope(x) < self.to_beat), key=self._hope, default=None)
+
+    def _make_whole(self) -> None:
+        """Attempt whole cuts at the most promising sizes, and at larger ones if those fail."""
+        while size := self._most_promising():
+            allowed = min(max(_CUTS_IN_ALL // size.layout.size, _FEWEST_ATTEMPTS), _MOST_ATTEMPTS)
+            if self.attempts.total() >= allowed:
                 break
-            chosen = min(waiting, key=lambda x: x.rank)
-            polished.add(chosen.place)
-            best = search.best(
-                [
-                    *filter(None, [best]),
-                    *self._polish(chosen, search.score(best) if best else math.inf),
-                ]
-            )
-        return best
+            self._attempt(size)
+            if self.best is None or self._hope(size) < self.to_beat:
+                # Whole cuts may need more patients than fractional ones.
+                self.sizes.rank(self.sizes.shifted(size.place, [0.015] * len(size.place)))
+        place = max(self.attempts, default=None)
+        for failures in range(6):
+            if self.best is not None or place is None:
+                return
+            place = self.sizes.shifted(place, [0.03 * (1 + failures)] * len(place))
+            if self.sizes.rank(place) < math.inf:
+                self._attempt(self.sizes.ranked[place])
+
+    def adopt(self, rival: Design | None) -> None:
+        """If another feasible design is better than the best, take its cuts and polish them."""
+        if rival is None or self.search.criterion.score(rival) >= self.to_beat:
+            return
+        space = self.search.space(*rival.schedule.control[: len(self.sizes.allowed)])
+        if space is not None:
+            layout = Layout(space.trial, space.schedule)
+            vector, programme = layout.vector(rival.planned_cuts), self.sizes.programme(layout)
+            if design := space.build(layout.parameters(vector)):
+                self._offer(design)
+            self._certify(space, programme, programme.polish(layout.presentable(vector)))
+
+    def run(self) -> None:
+        """Search from nothing."""
+        if place := self.sizes.first_place():
+            self.sizes.walk(place)
+            self._make_whole()
 
 
 def tailor(search: Judge, start: Design | None, sizes: Sequence[Sequence[int]]) -> Design | None:
-    """The best design found, starting from a feasible one if there is one."""
-    return _Tailor(search, sizes, start).run()
+    """The best design found: from a feasible one, or else afresh and at least as good as spending."""
+    tailoring = _Tailor(search, sizes)
+    if start is None:
+        tailoring.run()
+        start = Spending().improve(search, None, sizes)
+    tailoring.adopt(start)
+    return tailoring.best

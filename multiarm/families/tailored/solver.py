@@ -1,75 +1,73 @@
-"""SciPy's linear and integer programming, kept quiet and repeatable."""
+"""Linear programmes, by the HiGHS solver: silent, on one thread, and never limited by time."""
 
 from __future__ import annotations
 
-import contextlib
-import ctypes
-import os
-import tempfile
-import threading
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from multiarm.support.values import Bools, Floats
+from multiarm.support.values import Floats, Ints
 
-# The solver is limited by nodes and never by time, so that results repeat. Branching past
-# the first node takes longer and finds designs that are no better.
-_NODES = 1
-_LOCK = threading.Lock()
-
-
-def _flush_c() -> None:
-    with contextlib.suppress(OSError, AttributeError):
-        ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
-
-
-@contextlib.contextmanager
-def _quiet() -> Iterator[None]:
-    """Hold back what HiGHS prints from C. What other threads print meanwhile is passed on."""
-    with _LOCK, tempfile.TemporaryFile() as held:
-        _flush_c()
-        try:
-            real = os.dup(1)
-        except OSError:
-            yield
-            return
-        try:
-            os.dup2(held.fileno(), 1)
-            yield
-        finally:
-            _flush_c()
-            os.dup2(real, 1)
-            os.close(real)
-            held.seek(0)
-            if others := b"".join(line for line in held if not line.lower().startswith(b"highs")):
-                os.write(1, others)
+_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "solver": "simplex",
+    "presolve": "off",
+    "simplex_iteration_limit": 50_000,
+}
+# The solver's tolerances are absolute, so costs are scaled up.
+_SCALE = 1024.0
 
 
-def minimise(
-    cost: Floats, matrix: Any, most: Floats, low: Floats, high: Floats, whole: Bools | None = None
-) -> Floats | None:
-    """The cheapest x within its bounds with ``matrix @ x <= most``, or None if none was found."""
-    from scipy.optimize import Bounds, LinearConstraint, milp
+class Entries(NamedTuple):
+    """The entries of a matrix that are not 0, row by row."""
 
-    free = low < high
-    x = low.copy()
-    part = matrix[:, np.flatnonzero(free)]
-    rows = np.flatnonzero(abs(part).sum(axis=1))
-    limit = (most - matrix @ np.where(free, 0, low))[rows]
-    options: Any = (
-        {"presolve": False} if whole is None else {"node_limit": _NODES, "mip_rel_gap": 0.02}
-    )
-    with _quiet():
-        found = milp(
-            cost[free],
-            constraints=LinearConstraint(part[rows], -np.inf, limit),
-            integrality=None if whole is None else whole[free].astype(int),
-            bounds=Bounds(low[free], high[free]),
-            options=options,
-        )
-    if found.x is None:
-        return None
-    x[free] = found.x
-    return x
+    #: Where each row's entries begin.
+    starts: Ints
+    columns: Ints
+    values: Floats
+
+
+class LinearProgramme:
+    """Minimise ``cost @ x``, with x from 0 to ``most`` and each row of a matrix between limits.
+
+    After a change of bounds it is solved again from the last basis, in a few steps.
+    """
+
+    def __init__(self, cost: Floats, most: Floats) -> None:
+        # Imported here, as most uses of the package never need it.
+        import highspy
+
+        self._highs: Any = highspy.Highs()
+        self._optimal, self._error = highspy.HighsModelStatus.kOptimal, highspy.HighsStatus.kError
+        for name, value in _OPTIONS.items():
+            self._highs.setOptionValue(name, value)
+        self._highs.addVars(len(cost), np.zeros(len(cost)), most)
+        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), _SCALE * cost)
+
+    def add_rows(self, entries: Entries, least: Floats, most: Floats) -> None:
+        """Add limits on sums of the variables."""
+        starts, columns = (x.astype(np.int32) for x in entries[:2])
+        self._highs.addRows(len(most), least, most, len(columns), starts, columns, entries.values)
+
+    def bound(self, columns: Ints, least: Floats, most: Floats) -> None:
+        """Change the bounds of some variables."""
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), least, most)
+
+    def solve(self) -> float:
+        """Find the least cost, which is infinite if the limits cannot be met."""
+        if self._highs.run() == self._error:
+            # The caller's own use of the solver has fixed another number of threads.
+            self._highs.setOptionValue("threads", 0)
+            self._highs.run()
+        if self._highs.getModelStatus() != self._optimal:
+            return np.inf
+        return float(self._highs.getObjectiveValue()) / _SCALE
+
+    def solution(self) -> Floats:
+        """The variables at the last optimum."""
+        return np.array(self._highs.getSolution().col_value)
+
+    def net_costs(self) -> Floats:
+        """Their reduced costs there."""
+        return np.array(self._highs.getSolution().col_dual) / _SCALE

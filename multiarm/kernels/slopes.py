@@ -1,0 +1,254 @@
+"""How a chance changes with every cut at once, by one pass forwards and one backwards.
+
+The events are those of :mod:`multiarm.kernels.sequential`. That module follows each path of the
+control, which is too slow for a search that needs a hundred sets of rates at every step. Here the
+paths with the same total are pooled in a few *bundles*, by whether their successes came early or
+late, and the arms are taken as independent given the bundle. The cost is then linear in the looks.
+
+That is exact for one arm, and for one or two looks. Otherwise it is close, and a search must take
+the chances themselves from :mod:`multiarm.kernels.sequential`.
+
+Each point keeps only its own likely counts, and all that does not depend on the cuts is tabulated
+once. Arrays have the axes ``[point, bundle or the control's total, the arm's count]``.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from multiarm.kernels import binomial
+from multiarm.kernels.plan import Cuts, Schedule
+from multiarm.kernels.traced import Traced, Tape
+from multiarm.support.values import Floats, Ints
+
+# Where bundles part, in standard deviations of the sum of a path's earlier totals.
+_PARTINGS = (-0.55, 0.55)
+
+
+class _Counts(NamedTuple):
+    """One arm's likely counts at a look, or the control's."""
+
+    #: The counts, as ``[point, place]``.
+    values: Ints
+    #: The chance of each move from the look before, as ``[point, place before, place]``.
+    step: Floats
+
+
+def _likely_counts(sizes: Sequence[int], rates: Floats, tail: float) -> list[_Counts]:
+    """For each look, the counts that remain when at most ``tail`` is cut from each end."""
+    found, before = [], np.zeros((len(rates), 1), dtype=np.int64)
+    points = np.arange(len(rates))[:, None, None]
+    for size, so_far in zip(sizes, itertools.accumulate(sizes), strict=True):
+        mass = binomial.pmfs(so_far, rates)
+        low = (mass.cumsum(axis=1) <= tail).sum(axis=1)
+        high = (mass[:, ::-1].cumsum(axis=1) > tail).sum(axis=1)
+        width = int((high - low).max())
+        values = np.minimum(low, so_far + 1 - width)[:, None] + np.arange(width)
+        gains = np.clip(values[:, None] - before[..., None], -1, size + 1)
+        step = np.pad(binomial.pmfs(size, rates), ((0, 0), (1, 1)))[points, gains + 1]
+        found.append(_Counts(values, step))
+        before = values
+    return found
+
+
+class _Look(NamedTuple):
+    """The control's part in one look."""
+
+    totals: Ints
+    #: The chance of each bundle before the look and each total at it.
+    chance: Floats
+    #: Each new bundle's shares of the old, as ``[point, new, old]``. None at the last look.
+    pooling: Floats | None
+
+
+def _control_looks(counts: Sequence[_Counts], points: int, bundled: bool) -> list[_Look]:
+    """Pool the control's paths. A look's bundles are its totals, once for each kind of path."""
+    looks: list[_Look] = []
+    weight, earlier = np.ones((points, 1)), np.zeros((points, 1))
+    for look, (totals, step) in enumerate(counts):
+        chance = weight[..., None] * np.tile(step, (1, weight.shape[1] // step.shape[1], 1))
+        if look == len(counts) - 1:
+            return [*looks, _Look(totals, chance, None)]
+        joint = chance.swapaxes(1, 2)
+        if bundled and look:
+            given = joint / (joint.sum(axis=2, keepdims=True) + 1e-300)
+            apart = earlier[:, None] - given @ earlier[..., None]
+            spread = np.sqrt(np.vecdot(given, apart * apart))[..., None] + 1e-3
+            kind = np.digitize(apart / spread, _PARTINGS)
+            joint = np.hstack([joint * (kind == x) for x in range(len(_PARTINGS) + 1)])
+        weight = joint.sum(axis=2)
+        pooling = joint / (weight[..., None] + 1e-300)
+        earlier = np.vecdot(pooling, earlier[:, None])
+        earlier += np.tile(totals, (1, weight.shape[1] // totals.shape[1]))
+        looks.append(_Look(totals, chance, pooling))
+    return looks
+
+
+def _turned(table: Floats) -> Floats:
+    return table.swapaxes(1, 2)
+
+
+class Fate:
+    """What a look does to one arm, under the names of :class:`multiarm.kernels.paths.Fate`."""
+
+    def __init__(
+        self, tape: Tape, look: _Look, counts: _Counts, cuts: Sequence[Floats], before: Fate | None
+    ) -> None:
+        self.tape, self.look, self.counts = tape, look, counts
+        self.stay, self.reject = cuts
+        if before is None:
+            self.moved, rejected = counts.step, np.zeros((len(counts.step), 1, 1))
+        else:
+            still_in, rejected = before.onward()
+            self.moved = still_in @ counts.step
+        self.rejected_before = tape.input(rejected)
+        self.rejected_share = self._reaching(self.reject)
+        self.rejected = tape.input(self.moved @ _turned(self.rejected_share))
+        self._going: Traced | None = None
+
+    def _reaching(self, cuts: Floats) -> Floats:
+        """1 where the arm's count reaches the cut for the control's total."""
+        short = self.counts.values[:, None] + (1.0 - cuts[self.look.totals])[..., None]
+        return short.clip(0, 1, out=short)
+
+    @functools.cached_property
+    def going_share(self) -> Floats:
+        """1 where the arm goes on."""
+        return self._reaching(self.stay) - self.rejected_share
+
+    @property
+    def going(self) -> Traced:
+        """The chance that this look sends the arm on."""
+        if self._going is None:
+            self._going = self.tape.input(self.moved @ _turned(self.going_share))
+        return self._going
+
+    @functools.cached_property
+    def _pooled(self) -> Floats:
+        """The arm's counts before any decision, as ``[point, kind of path, total, count]``."""
+        return (self.look.pooling @ self.moved).reshape(len(self.moved), -1, *self._cells)
+
+    @property
+    def _cells(self) -> tuple[int, ...]:
+        return self.rejected_share.shape[1:]
+
+    def onward(self) -> tuple[Floats, Floats]:
+        """For each new bundle, the arm's chance of each count while in, and of rejection."""
+        points, pooled = len(self.moved), self._pooled
+        still_in = (pooled * self.going_share[:, None]).reshape(points, -1, self._cells[1])
+        rejected = np.vecdot(pooled, self.rejected_share[:, None]).reshape(points, -1, 1)
+        return still_in, rejected + self.look.pooling @ self.rejected_before.value
+
+    def backward(
+        self, later: tuple[Floats, Floats] | None
+    ) -> tuple[tuple[Floats, Floats], Floats, Floats]:
+        """From the slopes in what :meth:`onward` gave, find those in what this look was given.
+
+        It also returns the worth of going on, and of rejection, in each cell of the two counts.
+        """
+        before, rejected = self.rejected_before.slope, self.rejected.slope
+        moved, to_reject = rejected @ self.rejected_share, _turned(rejected) @ self.moved
+        to_go = np.zeros_like(to_reject)
+        if self._going is not None:
+            moved += self._going.slope @ self.going_share
+            to_go += _turned(self._going.slope) @ self.moved
+        if later is not None and self.look.pooling is not None:
+            pooled, unpooling = self._pooled, _turned(self.look.pooling)
+            still_in, gone = (x.reshape(*pooled.shape[:3], -1) for x in later)
+            to_go += (still_in * pooled).sum(axis=1)
+            to_reject += (gone * pooled).sum(axis=1)
+            both = still_in * self.going_share[:, None] + gone * self.rejected_share[:, None]
+            moved += unpooling @ both.reshape(len(both), -1, self._cells[1])
+            before = before + unpooling @ later[1]
+        return (moved @ _turned(self.counts.step), before), to_go, to_reject
+
+
+#: A quantity's part at one look, given the control's path, from each group's fate and number.
+Event = Callable[[int, Sequence[tuple[Any, int]]], Any]
+
+
+class _Worth(NamedTuple):
+    """What it adds to a quantity that an arm reaches one row of cuts, in each cell."""
+
+    totals: Ints
+    lowest: Ints
+    cells: Floats
+
+    def change(self, old: Floats, new: Sequence[Floats]) -> list[Floats]:
+        """The effect of moving each cut alone to its place in each new row: ``[point, cut]``."""
+        points, _, counts = self.cells.shape
+        cells, so_far = self.cells.ravel(), self.cells.cumsum(axis=2).ravel()
+        starts = np.arange(0, cells.size, counts).reshape(points, -1)
+
+        def below(cuts: Floats) -> Floats:
+            place = np.clip(cuts[self.totals] - self.lowest, 0, counts)
+            whole = np.minimum(place.astype(np.int64), counts - 1)
+            return so_far[starts + whole] - (whole + 1 - place) * cells[starts + whole]
+
+        now, found = below(old), [np.zeros((points, len(old))) for _ in new]
+        for effects, cuts in zip(found, new, strict=True):
+            np.put_along_axis(effects, self.totals, now - below(cuts), axis=1)
+        return found
+
+
+class Slopes(NamedTuple):
+    """A quantity at each point, and the effects of moving single cuts."""
+
+    values: Floats
+    #: For each set of moved cuts and each look, the effects as ``[point, the control's total]``.
+    stay: list[list[Floats]]
+    reject: list[list[Floats]]
+
+
+class Walk:
+    """The tables for one schedule at many points, which serve for any cuts.
+
+    ``arms`` holds each group's rate at every point, and its number of arms. At most ``tail`` is cut
+    from each end of a distribution.
+    """
+
+    def __init__(
+        self, schedule: Schedule, control: Floats, arms: Sequence[tuple[Floats, int]], tail: float
+    ) -> None:
+        self.points, self.numbers = len(control), [number for _, number in arms]
+        #: Whether pooling the paths changes nothing.
+        self.exact = schedule.stages <= 2 or sum(self.numbers) == 1
+        totals = _likely_counts(schedule.control, control, tail)
+        self.looks = _control_looks(totals, self.points, bundled=not self.exact)
+        self.arms = [_likely_counts(schedule.arm, rates, tail) for rates, _ in arms]
+
+    def slopes(self, event: Event, cuts: Cuts, moved: Sequence[Cuts] = ()) -> Slopes:
+        """The mean of an event, and the first-order effect of moving any one cut as in ``moved``.
+
+        Cuts may be fractions, which stand for a toss between two neighbours.
+        """
+        values, history = np.zeros(self.points), []
+        before: Sequence[Fate | None] = [None] * len(self.arms)
+        for index, look in enumerate(self.looks):
+            tape, rows = Tape(), (cuts.stay[index], cuts.reject[index])
+            pairs = zip(self.arms, before, strict=True)
+            before = fates = [Fate(tape, look, arm[index], rows, last) for arm, last in pairs]
+            part = event(index, list(zip(fates, self.numbers, strict=True)))
+            values += (look.chance * part.value).sum(axis=(1, 2))
+            if moved:
+                tape.differentiate(part, look.chance)
+                history.append(fates)
+        found = Slopes(values, [[] for _ in moved], [[] for _ in moved])
+        later: list[tuple[Floats, Floats] | None] = [None] * len(self.arms)
+        for index, fates in reversed(list(enumerate(history))):
+            stay, reject = [], []
+            for group, fate in enumerate(fates):
+                later[group], to_go, to_reject = fate.backward(later[group])
+                place = fate.look.totals, fate.counts.values[:, :1]
+                stay.append(_Worth(*place, to_go).change(fate.stay, [x.stay[index] for x in moved]))
+                worth = _Worth(*place, to_reject - to_go)
+                reject.append(worth.change(fate.reject, [x.reject[index] for x in moved]))
+            for rows_so_far, by_group in ((found.stay, stay), (found.reject, reject)):
+                for listed, effects in zip(rows_so_far, np.sum(by_group, axis=0), strict=True):
+                    listed.insert(0, effects)
+        return found
