@@ -80,7 +80,13 @@ class Linear(NamedTuple):
     def fractional(self, penalty: float) -> Floats:
         """The best changes, if any part of a move may be made."""
         programme = self.programme(penalty)
-        if programme.solve() == np.inf:
-            return np.zeros_like(self.cuts)
-        up, down = self.moves(programme)
-        return on_grain(up - down)
+        changes = np.zeros_like(self.cuts)
+        while programme.solve() < np.inf:
+            up, down = on_grain(self.moves(programme))
+            changes, both = up - down, np.flatnonzero((up > 0) & (down > 0))
+            if not len(both):
+                break
+            # Moving a cut both ways at once can seem to gain. Bar the shorter move.
+            shorter = np.where(changes[both] < 0, both, both + len(changes))
+            programme.bound(shorter, np.zeros(len(both)), np.zeros(len(both)))
+        return changes

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from multiarm.core.criterion import Criterion
+from multiarm.core.inheritance import sound
 from multiarm.core.sized import Sized
 from multiarm.evaluation import curves
 from multiarm.evaluation.probes import every_arm
@@ -55,9 +56,10 @@ class Objective:
     """
 
     def __init__(self, layout: Layout, criterion: Criterion) -> None:
-        self.layout, self.criterion, trial = layout, criterion, layout.trial
+        self.layout, trial = layout, layout.trial
+        self.lower_bound = sound(criterion, "lower_bound")
         question = _Stated(layout, ())
-        self.max_n, bound = question.max_n, criterion.lower_bound(question)
+        self.max_n, bound = question.max_n, self.lower_bound(question)
         #: Whether the criterion has a bound, and one that does not rule out these sizes.
         self.bounded = math.isfinite(bound)
         #: The score of a trial that never stops.
@@ -82,7 +84,7 @@ class Objective:
     def _score(self, ess: Floats) -> float:
         if not self.bounded:
             return float(ess.sum())
-        return float(self.criterion.lower_bound(_Stated(self.layout, ess)))
+        return float(self.lower_bound(_Stated(self.layout, ess)))
 
     def _weights(self, ess: Floats) -> Floats:
         """The slope of the score in each of its expected sizes, as a share of the unit."""

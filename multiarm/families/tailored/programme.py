@@ -26,8 +26,11 @@ _PENALTY = 1.0
 _MOVE_COST = 1e-5
 # Fractional cuts have settled when a step changes the objective by less than this share.
 _SETTLED = 1e-3
-# Whole cuts aim to leave this share of each limit unused, and must leave half as much.
-_SPARE = 2.0**-12
+# Whole cuts aim to leave this share of each limit unused. A repair may plan to use a little of
+# that, and its result may use most.
+_SPARE, _PLANNED, _USED = 2.0**-11, 2.0**-13, 0.85 * 2.0**-11
+# A repair's penalty for a missed limit: at first, and after it has failed to meet them all.
+_REPAIR_PENALTIES = (0.15, 1.0)
 # The models that one polish may use.
 _REPAIRS = 9
 # A repair's cost for each share of a limit that it shifts, since the model is best for few moves.
@@ -94,39 +97,52 @@ class Programme:
     def _whole_model(self, vector: Floats) -> tuple[Found, Linear]:
         value, model = self._model(vector, 1.0, 2)
         excess = model.excess + _SPARE
-        miss = max(float(excess.max()) - _SPARE / 2, 0.0)
+        miss = max(float(excess.max()) - _USED, 0.0)
         return Found(vector, value.score, miss), model._replace(excess=excess)
 
-    def make_whole(self, vector: Floats) -> Floats:
-        """Whole cuts near these that are about as good, and nearly meet the limits."""
-        vector = self.layout.presentable(vector.round())
-        return vector + rounding.dive(self._whole_model(vector)[1])
+    def make_whole(self, vector: Floats, room: float) -> Floats:
+        """Whole cuts near these that are about as good, and nearly meet the limits.
+
+        They aim to leave the share ``room`` of each limit, which :meth:`polish` will need.
+        """
+        model = self._whole_model(self.layout.presentable(vector.round()))[1]
+        changes = rounding.dive(model._replace(excess=model.excess + room))
+        return self.layout.presentable(np.floor(model.cuts + changes + 0.5))
+
+    def _checked_model(self, vector: Floats) -> tuple[Found, Linear]:
+        """The model of whole moves, with exact chances if the cuts seem to meet the limits."""
+        found, model = self._whole_model(vector)
+        if found.miss or self.requirements.exact:
+            return found, model
+        self.correct(vector)
+        return self._whole_model(vector)
 
     def polish(self, vector: Floats) -> Found:
         """Whole cuts near these whole ones that meet the limits, or the last that were tried."""
         self.correct(vector)
         found, model = self._whole_model(vector)
-        best, caution, barred = None if found.miss else found, _CAUTION, []
+        feasible, caution, penalties = [] if found.miss else [found], _CAUTION, [*_REPAIR_PENALTIES]
+        barred: list[tuple[int, float]] = []
         for _ in range(_REPAIRS):
             lengths = model.lengths.copy()
             for cut, place in barred:
-                lengths[:, cut] *= found.cuts[cut] + WAYS[:, 0] != place
+                lengths[found.cuts[cut] + WAYS[:, 0] == place, cut] = 0
             careful = model._replace(lengths=lengths, cost=model.cost + caution * model.sizes)
-            change = rounding.repair(careful, _SPARE / 2)
-            if not change.any():
-                break
-            vector, expected = found.cuts + change, model.after(change)[1].max()
-            largest = int((model.sizes * (WAYS * change > 0)).max(axis=0).argmax())
-            found, model = self._whole_model(vector)
-            if not found.miss and not self.requirements.exact:
-                self.correct(vector)
-                found, model = self._whole_model(vector)
-            if found.miss > expected + _SURPRISE:
-                barred.append((largest, vector[largest]))
+            change = rounding.repair(careful, _PLANNED, penalties[0])
+            expected = model.after(change)[1].max()
+            if change.any():
+                largest = int((model.sizes * (WAYS * change > 0)).max(axis=0).argmax())
+                found, model = self._checked_model(found.cuts + change)
+                if found.miss > max(expected, 0) + _SURPRISE:
+                    barred.append((largest, found.cuts[largest]))
             if not found.miss:
-                settled = best is not None
-                best = found if best is None or found.score < best.score else best
-                if settled:
+                feasible.append(found)
+                # The first cuts that meet the limits get one more round, to use what is left.
+                if len(feasible) > 1:
                     break
+            elif expected > _USED:
+                penalties.pop(0)
+            if not penalties:
+                break
             caution *= 1.2
-        return best or found
+        return min(feasible, key=lambda x: x.score, default=found)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from multiarm.core.control import ErrorControl
+from multiarm.core.inheritance import sound
 from multiarm.evaluation import curves
 from multiarm.evaluation.probes import Probe, every_arm, power_probes
 from multiarm.families.tailored.layout import Layout, rounded
@@ -69,7 +70,7 @@ def _with_peaks(values: Floats, finer: int) -> Floats:
 
 def _error_probes(trial: Trial, control: ErrorControl, p: float) -> list[Probe]:
     """The control's limits under the global null, by the number of arms; or else the FWER's."""
-    probes = [x for x in control.probes(trial, p) if x.rates == trial.null_rates(p)]
+    probes = [x for x in sound(control, "probes")(trial, p) if x.rates == trial.null_rates(p)]
     distinct = {(len(x.arms), x.every): x for x in probes if 0 < x.limit < 1}
     return list(distinct.values()) or [Probe(trial.null_rates(p), every_arm(trial), trial.alpha)]
 

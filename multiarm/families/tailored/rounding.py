@@ -6,28 +6,31 @@ from typing import NamedTuple
 
 import numpy as np
 
+from multiarm.families.tailored.layout import on_grain
 from multiarm.families.tailored.linear import Linear
 from multiarm.support.values import Bools, Floats, Ints
 
 # What a dive pays for missing one limit by the whole of alpha or beta.
 _DIVE_PENALTY = 0.5
 # If rounding a cut to its nearer neighbour costs more than this, the other is tried too.
-_SECOND_THOUGHT = 2e-5
+_SECOND_THOUGHT = 2e-4
+# Once no fractional move shifts a limit by this share, they are all simply rounded.
+_SLIGHT = 0.02
 _WHOLE = 1e-6
 
 # A repair makes at most so many moves, chosen from so many, and keeps so many sets of them.
 _DEPTH, _CANDIDATES, _BREADTH = 12, 200, 60
-# What it pays for a missed limit after one move, and how that grows with each further move.
-_FIRST_PENALTY, _GROWTH = 0.15, 1.2
+# The penalty for a missed limit grows by this factor with each move.
+_GROWTH = 1.2
 # Moves with less effect on every limit would only crowd out useful ones.
 _LEAST_EFFECT = 4e-4
 
 
 def dive(model: Linear) -> Floats:
-    """Changes that are whole and nearly the best, though they may miss the limits by a little.
+    """Changes that are nearly the best, and whole wherever that matters much.
 
     It rounds the fractional move with the largest effect, lets the other cuts make up for that,
-    and goes on until none is left.
+    and goes on until only slight ones are left.
     """
     programme, sizes = model.programme(_DIVE_PENALTY), model.sizes.max(axis=0)
 
@@ -40,9 +43,9 @@ def dive(model: Linear) -> Floats:
     while cost < np.inf:
         up, down = moves = model.moves(programme)
         undecided = (np.abs(moves - moves.round()) > _WHOLE).any(axis=0) | (up * down > _WHOLE)
-        if not undecided.any():
-            return (up - down).round()
         cut = int(np.where(undecided, sizes, -1).argmax())
+        if not undecided[cut] or sizes[cut] < _SLIGHT:
+            return on_grain(up - down)
         wanted = round(up[cut] - down[cut], 6)
         nearer = round(wanted)
         before, cost = cost, fix(cut, nearer)
@@ -92,11 +95,12 @@ def _merit(cost: Floats, missed: Floats, spare: float) -> Floats:
     return cost + 3.0 * missed + np.where(missed > spare, 1.0, 0.0)
 
 
-def repair(model: Linear, spare: float) -> Floats:
+def repair(model: Linear, spare: float, penalty: float) -> Floats:
     """A few whole changes that meet the limits at the least cost, or else come nearest to it.
 
     It is a beam search: it adds one move at a time to each of the best sets so far. Of the model's
-    excess, ``spare`` is a margin that may be used up.
+    excess, ``spare`` is a margin that may be used up. On the way, a set pays ``penalty`` for each
+    share of a limit that it misses.
     """
     ways, cuts = _candidates(model)
     effects, costs = model.effects[:, ways, cuts], model.cost[ways, cuts]
@@ -105,7 +109,7 @@ def repair(model: Linear, spare: float) -> Floats:
     effects, excess = effects[near].T.astype(np.float32), model.excess[near].astype(np.float32)
     sets = _Sets(np.zeros((1, len(model.cuts)), dtype=np.int8), np.zeros(1), excess[None])
     least = _merit(sets.cost, np.maximum(sets.excess, 0).sum(axis=1), spare)[0]
-    best, penalty = sets.changes[0], _FIRST_PENALTY
+    best = sets.changes[0]
     for _ in range(_DEPTH):
         parents, added = np.nonzero(_open_moves(model, sets.changes)[:, ways, cuts])
         if not len(parents):

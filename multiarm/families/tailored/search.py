@@ -18,6 +18,10 @@ from multiarm.support.values import Floats
 _ROUNDING_LOSS = 0.005
 # Attempts at whole cuts may handle about so many cuts in all, within these numbers of attempts.
 _CUTS_IN_ALL, _FEWEST_ATTEMPTS, _MOST_ATTEMPTS = 700, 3, 16
+# The share of each limit that rounding aims to leave for the repairs.
+_ROOM = 0.004
+# With one or two stages, the spending design is tried only if whole cuts lose more than this share.
+_LARGE_LOSS = 0.02
 # How often cuts that fail their certification are polished again.
 _RETRIES = 3
 
@@ -67,10 +71,12 @@ class _Tailor:
         space, programme = self.sizes.space(size.place), self.sizes.programme(size.layout)
         assert space is not None
         self.search.progress.step(f"whole cuts at n={space.schedule.control[0]}")
+        # Room costs a little, but makes success likelier, so it grows while nothing is found.
+        room = _ROOM * (1 if self.best else 1 + self.attempts.total() / 2)
         self.attempts[size.place] += 1
         start = self.ends.get(size.place, size.found.cuts)
         programme.correct(start)
-        found = programme.polish(programme.make_whole(start))
+        found = programme.polish(programme.make_whole(start, room))
         self.ends[size.place] = found.cuts
         self._certify(space, programme, found)
 
@@ -79,8 +85,8 @@ class _Tailor:
         return size.rank + _ROUNDING_LOSS * (1 + 2 * self.attempts[size.place]) * abs(size.rank)
 
     def _most_promising(self) -> Ranked | None:
-        sound = [x for x in self.sizes.ranked.values() if x.found.miss < NEAR_MISS]
-        return min((x for x in sound if self._hope(x) < self.to_beat), key=self._hope, default=None)
+        served = [x for x in self.sizes.ranked.values() if x.found.miss < NEAR_MISS]
+        return min((x for x in served if self._hope(x) < self.to_beat), key=self._hope, default=None)
 
     def _make_whole(self) -> None:
         """Attempt whole cuts at the most promising sizes, and at larger ones if those fail."""
@@ -113,17 +119,21 @@ class _Tailor:
             self._certify(space, programme, programme.polish(layout.presentable(vector)))
 
     def run(self) -> None:
-        """Search from nothing."""
+        """Search from nothing, with the spending design to fall back on."""
         if place := self.sizes.first_place():
             self.sizes.walk(place)
             self._make_whole()
+        fractional = min((x.rank for x in self.sizes.ranked.values()), default=-math.inf)
+        close = self.to_beat - fractional <= _LARGE_LOSS * abs(fractional) < math.inf
+        if self.search.trial.stages > 2 or not close:
+            self.adopt(Spending().improve(self.search, None, self.sizes.allowed))
 
 
 def tailor(search: Judge, start: Design | None, sizes: Sequence[Sequence[int]]) -> Design | None:
-    """The best design found: from a feasible one, or else afresh and at least as good as spending."""
+    """The best design found, from a feasible one if one is given."""
     tailoring = _Tailor(search, sizes)
     if start is None:
         tailoring.run()
-        start = Spending().improve(search, None, sizes)
-    tailoring.adopt(start)
+    else:
+        tailoring.adopt(start)
     return tailoring.best

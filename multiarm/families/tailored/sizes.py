@@ -123,8 +123,8 @@ class Sizes:
         layout = Layout(space.trial, space.schedule)
         programme, radius = self.programme(layout), 0.1 * math.sqrt(space.schedule.arm[0] + 4)
         # Cuts that were strained at too small a size make a poor start.
-        if sound := [x for x in self.ranked.values() if x.found.miss < NEAR_MISS]:
-            near = min(sound, key=lambda x: math.dist(x.place, place))
+        if served := [x for x in self.ranked.values() if x.found.miss < NEAR_MISS]:
+            near = min(served, key=lambda x: math.dist(x.place, place))
             start = layout.carried(near.layout, near.found.cuts)
             programme.correct(start)
             found = programme.relax(start, 0.6 * radius, 10)
