@@ -23,7 +23,7 @@ import numpy as np
 
 from multiarm.kernels import binomial
 from multiarm.kernels.plan import Cuts, Schedule
-from multiarm.kernels.traced import Traced, Tape
+from multiarm.kernels.traced import Tape, Traced
 from multiarm.support.values import Floats, Ints
 
 # Where bundles part, in standard deviations of the sum of a path's earlier totals.

@@ -6,7 +6,6 @@ made whole.
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +23,8 @@ from multiarm.support.values import Floats
 _PENALTY = 1.0
 # What it costs to move every cut by one, so that none moves for no reason.
 _MOVE_COST = 1e-5
-# Fractional cuts have settled when a step changes the objective by less than this share.
-_SETTLED = 1e-3
+# Fractional cuts have settled when two steps change the objective by less than this share.
+_SETTLED = 2e-3
 # Whole cuts aim to leave this share of each limit unused. A repair may plan to use a little of
 # that, and its result may use most.
 _SPARE, _PLANNED, _USED = 2.0**-11, 2.0**-13, 0.85 * 2.0**-11
@@ -77,21 +76,22 @@ class Programme:
 
     def relax(self, vector: Floats, radius: float, steps: int) -> Found:
         """The best fractional cuts near these. At first each may move by ``radius`` in a step."""
-        radii, last, before = np.full(len(vector), radius), np.zeros(len(vector)), math.inf
+        radii, last = np.full(len(vector), radius), np.zeros(len(vector))
+        merits: list[float] = []
         for _ in range(steps):
             value, model = self._model(vector, on_grain(radii), 1)
             change = model.fractional(_PENALTY)
             cost, excess = model.after(change)
             vector = self.layout.presentable(vector + change)
             miss = max(float(excess.max()), 0.0)
-            merit = value.total + cost + 0.3 * miss * abs(value.total)
+            merits.append(value.total + cost + 0.3 * miss * abs(value.total))
             # Cuts that miss by far need not be fine.
-            if abs(merit - before) < (_SETTLED + 0.05 * miss) * abs(merit):
+            if len(merits) > 2 and np.ptp(merits[-3:]) < (_SETTLED + 0.05 * miss) * abs(merits[-1]):
                 break
             # A cut that turns back has overshot, and one that keeps going may go faster.
             onward = (change * last > 0) & (np.abs(change) > 0.99 * radii)
             factors = np.where(onward, 1.25, np.where(change * last < 0, 0.5, 0.8))
-            radii, last, before = np.minimum(radii * factors, 1.5 * radius), change, merit
+            radii, last = np.minimum(radii * factors, 1.5 * radius), change
         return Found(vector, value.score + cost * self.objective.unit, miss)
 
     def _whole_model(self, vector: Floats) -> tuple[Found, Linear]:

@@ -128,5 +128,7 @@ def repair(model: Linear, spare: float, penalty: float) -> Floats:
         # The same moves may have been reached in another order.
         distinct = list({row.tobytes(): i for i, row in enumerate(changes)}.values())[:_BREADTH]
         kept, penalty = kept[distinct], penalty * _GROWTH
-        sets = _Sets(changes[distinct], cost[kept], sets.excess[parents[kept]] + effects[added[kept]])
+        sets = _Sets(
+            changes[distinct], cost[kept], sets.excess[parents[kept]] + effects[added[kept]]
+        )
     return best.astype(float)

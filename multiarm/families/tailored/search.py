@@ -11,13 +11,13 @@ from multiarm.core.family import Judge, Space
 from multiarm.families.spending.family import Spending
 from multiarm.families.tailored.layout import Layout
 from multiarm.families.tailored.programme import Found, Programme
-from multiarm.families.tailored.sizes import NEAR_MISS, Place, Ranked, Sizes
+from multiarm.families.tailored.sizes import NEAR_MISS, Place, Ranked, Sizes, starts
 from multiarm.support.values import Floats
 
 # The share of the score that whole cuts are expected to lose, and again for each earlier attempt.
 _ROUNDING_LOSS = 0.005
 # Attempts at whole cuts may handle about so many cuts in all, within these numbers of attempts.
-_CUTS_IN_ALL, _FEWEST_ATTEMPTS, _MOST_ATTEMPTS = 700, 3, 16
+_CUTS_IN_ALL, _FEWEST_ATTEMPTS, _MOST_ATTEMPTS = 1200, 3, 16
 # The share of each limit that rounding aims to leave for the repairs.
 _ROOM = 0.004
 # With one or two stages, the spending design is tried only if whole cuts lose more than this share.
@@ -27,11 +27,10 @@ _RETRIES = 3
 
 
 class _Tailor:
-    """One search, under one criterion."""
+    """A search from one kind of start, for a design that beats ``best``."""
 
-    def __init__(self, search: Judge, allowed: Sequence[Sequence[int]]) -> None:
-        self.search, self.sizes = search, Sizes(search, allowed)
-        self.best: Design | None = None
+    def __init__(self, sizes: Sizes, best: Design | None) -> None:
+        self.search, self.sizes, self.best = sizes.search, sizes, best
         self.attempts: collections.Counter[Place] = collections.Counter()
         #: Where the last attempt at each size ended.
         self.ends: dict[Place, Floats] = {}
@@ -86,7 +85,9 @@ class _Tailor:
 
     def _most_promising(self) -> Ranked | None:
         served = [x for x in self.sizes.ranked.values() if x.found.miss < NEAR_MISS]
-        return min((x for x in served if self._hope(x) < self.to_beat), key=self._hope, default=None)
+        return min(
+            (x for x in served if self._hope(x) < self.to_beat), key=self._hope, default=None
+        )
 
     def _make_whole(self) -> None:
         """Attempt whole cuts at the most promising sizes, and at larger ones if those fail."""
@@ -119,21 +120,27 @@ class _Tailor:
             self._certify(space, programme, programme.polish(layout.presentable(vector)))
 
     def run(self) -> None:
-        """Search from nothing, with the spending design to fall back on."""
+        """Search from nothing."""
         if place := self.sizes.first_place():
             self.sizes.walk(place)
             self._make_whole()
+
+    @property
+    def is_close(self) -> bool:
+        """Whether the best design is about as good as the best fractional cuts."""
         fractional = min((x.rank for x in self.sizes.ranked.values()), default=-math.inf)
-        close = self.to_beat - fractional <= _LARGE_LOSS * abs(fractional) < math.inf
-        if self.search.trial.stages > 2 or not close:
-            self.adopt(Spending().improve(self.search, None, self.sizes.allowed))
+        return self.to_beat - fractional <= _LARGE_LOSS * abs(fractional) < math.inf
 
 
 def tailor(search: Judge, start: Design | None, sizes: Sequence[Sequence[int]]) -> Design | None:
     """The best design found, from a feasible one if one is given."""
-    tailoring = _Tailor(search, sizes)
-    if start is None:
-        tailoring.run()
-    else:
-        tailoring.adopt(start)
+    best = None
+    for early in starts(search.trial):
+        tailoring = _Tailor(Sizes(search, sizes, early), best)
+        if start is None:
+            tailoring.run()
+        best = tailoring.best
+    if start is None and (search.trial.stages > 2 or not tailoring.is_close):
+        start = Spending().improve(search, None, sizes)
+    tailoring.adopt(start)
     return tailoring.best

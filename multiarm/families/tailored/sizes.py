@@ -54,11 +54,17 @@ def _early_success_costs_power(trial: Trial) -> bool:
     )
 
 
-class Sizes:
-    """The sizes that one search has tried."""
+def starts(trial: Trial) -> tuple[float, ...]:
+    """The values of ``early`` to set out from: see :meth:`Layout.rough`."""
+    # Where it costs power, early rejection has two local optima: often, and hardly ever.
+    return (0.5, math.inf) if _early_success_costs_power(trial) else (0.5,)
 
-    def __init__(self, search: Judge, allowed: Sequence[Sequence[int]]) -> None:
-        self.search, self.allowed = search, allowed
+
+class Sizes:
+    """The sizes that a search has tried from one kind of start."""
+
+    def __init__(self, search: Judge, allowed: Sequence[Sequence[int]], early: float) -> None:
+        self.search, self.allowed, self.early = search, allowed, early
         self.ranked: dict[Place, Ranked] = {}
         #: The share of the limits on error at which the control's own error is about alpha.
         self.error_aim = 1.0
@@ -89,7 +95,7 @@ class Sizes:
         return tuple(found)
 
     def _calibrate(self, programme: Programme, design: Design | None, vector: Floats) -> bool:
-        """Aim higher or lower if the control's error is not that of its limits. Say if it is not."""
+        """Aim higher or lower if the control's error is not its limits' own. Say if so."""
         if design is None:
             return False
         trial, requirements = self.search.trial, programme.requirements
@@ -104,13 +110,11 @@ class Sizes:
 
     def _from_nothing(self, space: Space, programme: Programme, radius: float) -> Found:
         layout = programme.layout
-        starts = [layout.rough(early=0.5)]
-        if _early_success_costs_power(layout.trial):
-            # Early rejection then has two local optima: hardly ever, and often.
-            starts.append(layout.rough(early=math.inf))
-        found = min((programme.relax(x, 1.5 * radius, 20) for x in starts), key=_rank)
+        found = programme.relax(layout.rough(self.early), 1.5 * radius, 20)
         for _ in range(0 if self.ranked else 3):
-            if not self._calibrate(programme, space.build(layout.parameters(found.cuts)), found.cuts):
+            if not self._calibrate(
+                programme, space.build(layout.parameters(found.cuts)), found.cuts
+            ):
                 break
             found = programme.relax(found.cuts, radius, 12)
         if programme.requirements.exact:
@@ -154,7 +158,7 @@ class Sizes:
             place = self.nearest([fixed * share * fiftieths / 50 for share in shares])
             if space := self.space(place):
                 layout = Layout(trial, space.schedule)
-                design = space.build(layout.parameters(layout.rough(early=0.5)))
+                design = space.build(layout.parameters(layout.rough(self.early)))
                 if design is not None and self.search.score(design) < math.inf:
                     return place
         return None

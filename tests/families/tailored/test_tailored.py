@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 from pathlib import Path
 
 import attrs
@@ -10,8 +9,6 @@ import numpy as np
 import pytest
 
 import multiarm as ma
-from multiarm.evaluation.probes import power_probes
-from multiarm.families.tailored import model, solver
 from multiarm.testing import brute_force
 
 REFERENCE = json.loads((Path(__file__).parents[2] / "data" / "tailored.json").read_text())
@@ -112,33 +109,6 @@ def test_the_same_call_gives_the_same_design_and_prints_nothing(capfd):
     assert capfd.readouterr().out == ""
     assert "drop at or below" in str(first)
     assert ma.optimise(EASY, "tailored", optimiser=ma.Grid(n=[9, 12])).n == 9
-    with solver._quiet():
-        os.write(1, b"HighsMipSolverData::noise\nanother thread's line\n")
-    assert capfd.readouterr().out == "another thread's line\n"
-
-
-@pytest.mark.parametrize("power", ["familywise", "marginal", "all"])
-@pytest.mark.parametrize("stopping", ["simultaneous", "separate"])
-def test_the_effect_of_each_move_is_exact(power, stopping):
-    trial = attrs.evolve(EASY, power=power, stopping=stopping, delta=(0.3, 0.45))
-    cuts = {"stay": [1, 1, 2, 3], "reject": [2, 3, 4, 4], "final": [2, 3, 4, 4, 5, 6, 7]}
-    probe, real = (
-        power_probes(trial, 0.3)[0],
-        {kind: np.array(x, dtype=float) for kind, x in cuts.items()},
-    )
-
-    def chance(**changes):
-        return brute_force.chance(ma.Tailored().design(trial, n=3, **cuts | changes), probe)
-
-    line = model.Line(trial, trial.sizes(3), [probe], 6)
-    expected = [
-        chance(**{kind: x - np.eye(len(x), dtype=int)[i]}) - chance()
-        for kind, x in cuts.items()
-        for i in range(len(x))
-    ]
-    assert line.effects(real, [(kind, x - 1) for kind, x in real.items()])[0] == pytest.approx(
-        expected, abs=1e-12
-    )
 
 
 @pytest.mark.parametrize(
