@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from multiarm.core.criterion import Criterion
-from multiarm.core.inheritance import sound
 from multiarm.core.sized import Sized
 from multiarm.evaluation import curves
 from multiarm.evaluation.probes import every_arm
@@ -18,6 +17,7 @@ from multiarm.families.tailored.requirements import alike
 from multiarm.kernels import sequential
 from multiarm.kernels.plan import Cuts, Schedule
 from multiarm.kernels.slopes import Walk
+from multiarm.support.inheritance import sound
 from multiarm.support.values import Floats
 
 # The weight on the ESS averaged over control rates, which keeps far cuts sensible.

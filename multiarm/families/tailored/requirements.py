@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from multiarm.core.control import ErrorControl
-from multiarm.core.inheritance import sound
 from multiarm.evaluation import curves
 from multiarm.evaluation.probes import Probe, every_arm, power_probes
 from multiarm.families.tailored.layout import Layout, rounded
@@ -19,6 +18,7 @@ from multiarm.kernels import sequential
 from multiarm.kernels.paths import Group
 from multiarm.kernels.plan import Cuts
 from multiarm.kernels.slopes import Walk
+from multiarm.support.inheritance import sound
 from multiarm.support.values import Floats, read_only
 from multiarm.trial import Trial
 
