@@ -33,14 +33,18 @@ def _row(name: str, given: Any, look: tuple[int, int], off: int) -> Ints:
         return np.full(control + 1, off)
     cuts = np.asarray(given)
     if cuts.dtype.kind not in "iu" or cuts.shape not in ((), (control + 1,)):
-        raise checks.invalid(f"the cuts to {name}", given, f"{control + 1} whole numbers")
+        allowed = f"{control + 1} whole numbers of an integer type, one for each control count"
+        raise checks.invalid(f"the cuts to {name}", given, allowed)
     return np.clip(cuts.astype(np.int64) + np.zeros(control + 1, dtype=np.int64), 0, arm + 1)
 
 
-def _by_look(name: str, given: Any, stages: int) -> list[Any]:
+def _by_interim(name: str, given: Any, stages: int) -> list[Any]:
     """What :meth:`CutDesign.cuts` gave for one boundary, with an entry for each interim."""
-    if stages <= 2 or given is None:
-        return [given] * max(stages - 1, 1)
+    if given is None:
+        return [None] * (stages - 1)
+    if stages == 2:
+        # A row has two entries or more, so one entry is a list that holds the row.
+        return [given[0] if np.shape(given)[:1] == (1,) else given]
     if not checks.is_sequence(given) or len(given) != stages - 1:
         allowed = f"{stages - 1} rows, one for each interim analysis"
         raise checks.invalid(f"the cuts to {name}", given, allowed)
@@ -83,10 +87,11 @@ class CutDesign(PairwiseDesign):
         Returns
         -------
         stay, reject
-            The cuts to go on, and to be rejected, at an interim. With one or two stages each is
-            one row. With more, each is a list with a row for each interim.
+            The cuts to go on, and to be rejected: each a list with a row for each interim. With
+            one interim, its row alone will do.
         final
-            The row of cuts to be rejected at the last look. A one-stage design uses ``reject``.
+            The row of cuts to be rejected at the last look. A one-stage design may give it as
+            ``reject``, which then comes first.
         """
 
     @functools.cached_property
@@ -99,15 +104,17 @@ class CutDesign(PairwiseDesign):
                 f"with more, the rule is cuts() alone; got {trial.stages}"
             )
         stay, reject, final = self.cuts()
-        stay = _by_look("continue", stay if trial.may_drop_early else None, trial.stages)
-        reject = _by_look("reject", reject if trial.may_reject_early else None, trial.stages)
-        rejects = [_row("reject", x, at, at[1] + 1) for x, at in zip(reject, looks, strict=False)]
-        if trial.stages > 1:
-            rejects.append(_row("reject at the end", final, looks[-1], looks[-1][1] + 1))
-        stays = [
-            np.minimum(_row("continue", given, at, 0), most)
-            for given, at, most in zip(stay, looks[:-1], rejects, strict=False)
-        ]
+        if trial.stages == 1:
+            if reject is not None and np.size(reject):
+                final = reject
+            stay = reject = None
+        stay = _by_interim("continue", stay if trial.may_drop_early else None, trial.stages)
+        reject = _by_interim("reject", reject if trial.may_reject_early else None, trial.stages)
+        rejects, stays = [], []
+        for number, (low, high, look) in enumerate(zip(stay, reject, looks, strict=False), 1):
+            rejects.append(_row(f"reject at look {number}", high, look, look[1] + 1))
+            stays.append(np.minimum(_row(f"continue at look {number}", low, look, 0), rejects[-1]))
+        rejects.append(_row("reject at the end", final, looks[-1], looks[-1][1] + 1))
         return Cuts([*stays, rejects[-1]], rejects)
 
     @property
