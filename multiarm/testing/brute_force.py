@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import hashlib
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 import pytest
@@ -13,84 +13,12 @@ import pytest
 from multiarm.core.criterion import Criterion
 from multiarm.core.design import Design
 from multiarm.core.family import Region, Space, likely_values
-from multiarm.core.storage import fingerprint
 from multiarm.errors import LimitExceeded
-from multiarm.evaluation.calculator import Outcome
 from multiarm.evaluation.probes import SLACK, Probe, hardest_rate, power_probes
 from multiarm.support.inheritance import sound
-from multiarm.support.values import Bools, Floats, Ints, thinned
+from multiarm.support.values import thinned
 from multiarm.testing import samples
-
-
-class EveryTrial(NamedTuple):
-    """Every set of data for a design, as if stage two always ran, and what the rule decides."""
-
-    design: Design
-    #: Successes as ``[trial, arm]``, control first.
-    stage1: Ints
-    stage2: Ints
-    #: The rest are ``[trial, experimental arm]``.
-    dropped: Bools
-    continuing: Bools
-    rejected: Bools
-
-    @classmethod
-    def of(cls, design: Design) -> EveryTrial:
-        """Run the design's rule on every outcome."""
-        trial, sizes = design.trial, design.sizes
-        counts = np.indices([size + 1 for size in _patients(design)])
-        stage1, stage2 = np.hsplit(counts.reshape(len(counts), -1).T, 2)
-        shape = (len(stage1), trial.arms)
-        comparison = design.interim_rule(stage1).at_interim(trial)
-        rejected, dropped = comparison.rejects(shape).copy(), comparison.drops(shape)
-        continuing = ~rejected & ~dropped & (sizes.control2 > 0)
-        if not trial.separate:
-            continuing[rejected.any(axis=1)] = False
-        going = continuing.any(axis=1)
-        if going.any():
-            seen = stage2[going]
-            seen[:, 1:] *= continuing[going]
-            final = design.final_rule(stage1[going], seen, continuing[going])
-            rejected[going] |= final.rejects(seen[:, 1:].shape) & continuing[going]
-        return cls(design, stage1, stage2, dropped, continuing, rejected)
-
-    def chances(self, rates: Iterable[float]) -> Floats:
-        """Each trial's probability."""
-        chances = np.ones(1)
-        for n, p in zip(_patients(self.design), 2 * list(rates), strict=True):
-            mass = [math.comb(n, x) * p**x * (1 - p) ** (n - x) for x in range(n + 1)]
-            chances = np.outer(chances, mass).ravel()
-        return chances
-
-    def any_rejected(self, rates: Iterable[float], arms: Iterable[Any]) -> float:
-        """P(one of the arms, numbered from 1, is rejected)."""
-        return float(self.chances(rates) @ self.rejected[:, [k - 1 for k in arms]].any(axis=1))
-
-    def sample_sizes(self) -> Ints:
-        """Each trial's total of patients."""
-        sizes, going = self.design.sizes, self.continuing.sum(axis=1)
-        first = sizes.first_stage(self.design.trial.arms)
-        return first + sizes.control2 * (going > 0) + sizes.arm2 * going
-
-    def kinds(self) -> dict[Outcome, Ints]:
-        """The trials that end in each ``(psi, omega)``."""
-        bits = np.hstack([self.rejected, self.continuing]).astype(int)
-        codes = bits @ 2 ** np.arange(bits.shape[1])
-        kinds = {}
-        for code in np.unique(codes):
-            rows = np.flatnonzero(codes == code)
-            psi, late = np.split(bits[rows[0]], 2)
-            kinds[tuple(psi.tolist()), tuple((late + 1).tolist())] = rows
-        return kinds
-
-    def decisions(self) -> bytes:
-        """Equal for two designs of one size just when their trials always end alike."""
-        return np.packbits([self.continuing, self.rejected]).tobytes()
-
-
-def _patients(design: Design) -> list[int]:
-    sizes, arms = design.sizes, design.trial.arms
-    return [sizes.control1, *[sizes.arm1] * arms, sizes.control2, *[sizes.arm2] * arms]
+from multiarm.testing.trials import EveryTrial, Trials
 
 
 def chance(design: Design, probe: Probe) -> float:
@@ -101,11 +29,14 @@ def chance(design: Design, probe: Probe) -> float:
 
 def is_listed_whole(space: Space) -> bool:
     """Whether :func:`every_design` leaves none out."""
-    return math.prod(map(len, space.family.ranges(space).values())) <= samples.DESIGNS
+    count = math.prod(map(len, space.family.ranges(space).values()))
+    return not space.is_bare and count <= samples.DESIGNS
 
 
 def every_design(space: Space) -> Iterator[Design]:
     """The design for each combination of the family's ranges; or for many, if they are too many."""
+    if space.is_bare:
+        return iter(samples.likely_designs(space))
     if is_listed_whole(space):
         return space.designs(space.family.ranges(space))
     likely = likely_values(space)
@@ -113,10 +44,11 @@ def every_design(space: Space) -> Iterator[Design]:
     return space.designs({name: thinned(values, each) for name, values in likely.items()})
 
 
-def decisions(design: Design) -> bytes | str:
+def decisions(design: Design) -> bytes:
     """Equal for two designs of one size if all their trials, or a large sample, end alike."""
     small = samples.outcomes(design) <= samples.OUTCOMES
-    return EveryTrial.of(design).decisions() if small else fingerprint(design)
+    run = EveryTrial.of(design) if small else Trials.sampled(design)
+    return hashlib.blake2b(run.decisions()).digest()
 
 
 def first_feasible(spaces: Iterable[Space], criterion: Criterion) -> tuple[Space, Design]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
 import pickle
 from collections.abc import Sequence
@@ -15,8 +16,6 @@ from multiarm.core.design import Design
 from multiarm.core.family import EveryCombination, Space, TestFamily
 from multiarm.core.sized import Sized
 from multiarm.criteria.weighted import WeightedSize
-from multiarm.families.fisher.family import Fisher
-from multiarm.families.threshold.binomial import ExactBinomial
 from multiarm.optimisers.exhaustive import Exhaustive
 from multiarm.search.optimise import optimise
 from multiarm.search.state import Search
@@ -26,12 +25,14 @@ from multiarm.testing import brute_force, samples
 from multiarm.testing.samples import CONDUCT, ROUNDING
 from multiarm.trial import Trial
 
+_WEAK = WeakControl()
+
 
 class _SizesOf(Sized):
     """A design's sample sizes and nothing else of it: the tightest bounds that a set can have."""
 
     def __init__(self, design: Design) -> None:
-        self.trial, self.sizes, self._design = design.trial, design.sizes, design
+        self.trial, self.schedule, self._design = design.trial, design.schedule, design
 
     def expected_sizes(self, rates: Floats) -> Floats:
         return self._design.expected_sizes(rates)
@@ -40,13 +41,21 @@ class _SizesOf(Sized):
 class CriterionConformance(samples.Conformance):
     """Checks that a :class:`~multiarm.Criterion` scores steadily, and that its bound is one.
 
-    Set :attr:`criterion`.
+    Set :attr:`criterion` in a subclass whose name starts with ``Test``, and run pytest. The test
+    at three stages is skipped if the criterion refuses them by name.
+
+    Examples
+    --------
+    >>> from multiarm.testing import CriterionConformance
+    >>> class TestLargestSize(CriterionConformance):
+    ...     criterion = ma.WeightedSize(0, 0, 1)
+    >>> TestLargestSize().test_lower_bound_holds_for_larger_trials()
     """
 
     #: The criterion to test.
     criterion: Criterion
     #: The families whose designs it is tried on.
-    families: Sequence[TestFamily] = (ExactBinomial(), Fisher())
+    families: Sequence[TestFamily] = samples.FAMILIES
     #: The trial, whose options the tests vary.
     trial: Trial = samples.TRIAL
     #: The control's size in stage one. Each family needs a feasible design of this size.
@@ -59,7 +68,7 @@ class CriterionConformance(samples.Conformance):
         for family in self.families:
             # A family may refuse an option that the others take.
             with contextlib.suppress(pytest.skip.Exception):
-                spaces.append(samples.space_of(family, trial, n, WeakControl()))
+                spaces.append(samples.space_of(family, trial, n, _WEAK))
         return spaces
 
     def test_score_depends_on_the_design_alone(self) -> None:
@@ -75,19 +84,27 @@ class CriterionConformance(samples.Conformance):
     def test_lower_bound_holds_at_a_designs_own_sizes(self, option: str) -> None:
         """The bound holds even when the sample sizes given are exactly a design's."""
         for space in self._spaces(option):
-            for design in samples.spread(space, 5):
-                bound = sound(self.criterion, "lower_bound")(_SizesOf(design))
-                assert bound <= self.criterion.score(design) + ROUNDING, design
+            self._check_own_sizes(space)
+
+    def _check_own_sizes(self, space: Space) -> None:
+        for design in samples.spread(space, 5):
+            bound = sound(self.criterion, "lower_bound")(_SizesOf(design))
+            assert bound <= self.criterion.score(design) + ROUNDING, design
 
     def test_lower_bound_holds_for_regions(self) -> None:
         """No design beats the bound of a region that holds it."""
         for space in self._spaces():
-            probes = Search(space.trial, space.family, space.control, WeightedSize()).probes
-            found = list(brute_force.leaves(sound(space.family, "region")(space, probes), probes))
-            assert found, f"no {space.family.label} design is feasible: raise n"
-            for design, regions in (found[place] for place in thinned(range(len(found)), 8)):
-                bound = max(sound(self.criterion, "lower_bound")(region) for region in regions)
-                assert bound <= self.criterion.score(design) + ROUNDING, design
+            self._check_regions(space)
+
+    def _check_regions(self, space: Space) -> None:
+        if space.is_bare:
+            return
+        search = Search(space.trial, space.family, space.control, WeightedSize())
+        found = list(brute_force.leaves(search.region(space), search.probes))
+        assert found, f"no {space.family.label} design is feasible: raise n"
+        for design, regions in (found[place] for place in thinned(range(len(found)), 8)):
+            bound = max(sound(self.criterion, "lower_bound")(region) for region in regions)
+            assert bound <= self.criterion.score(design) + ROUNDING, design
 
     def test_lower_bound_holds_for_larger_trials(self) -> None:
         """The bound from stage one alone holds for every larger ``n``, where a search stops."""
@@ -101,6 +118,22 @@ class CriterionConformance(samples.Conformance):
         for space in self._spaces():
             best = brute_force.best_design(brute_force.every_design(space), self.criterion)
             assert best is not None, f"no {space.family.label} design is feasible: raise n"
-            optimiser = Exhaustive(n_min=self.n, n_max=self.n)
-            result = optimise(space.trial, space.family, space.control, optimiser, self.criterion)
+            self._check_search(space, best)
+
+    def _check_search(self, space: Space, best: Design) -> None:
+        optimiser = Exhaustive(n_min=best.n, n_max=best.n)
+        result = optimise(space.trial, space.family, space.control, optimiser, self.criterion)
+        if space.family.listed:
             assert result.score == pytest.approx(self.criterion.score(best), rel=0, abs=ROUNDING)
+
+    def test_serves_three_stages(self) -> None:
+        """At three stages too the bound is one, and a search finds the lowest score."""
+        family = samples.with_three_stages(self.families)
+        trial = samples.varied(self.trial, "three-stages")
+        # Only a few sizes, as a criterion that is a constraint may rule out every design.
+        spaces = itertools.islice(samples.from_size(family, trial, max(self.n - 1, 1), _WEAK), 3)
+        with samples.may_refuse_stages(self.criterion):
+            space, best = brute_force.first_feasible(spaces, self.criterion)
+            self._check_own_sizes(space)
+            self._check_regions(space)
+            self._check_search(space, best)

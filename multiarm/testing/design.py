@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import itertools
 import pickle
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -13,30 +15,69 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from multiarm.controls.strong import StrongControl
+from multiarm.core.cuts import CutDesign
 from multiarm.core.design import Design, load
 from multiarm.core.family import TestFamily
 from multiarm.errors import LimitExceeded
 from multiarm.evaluation.calculator import from_table
 from multiarm.evaluation.probes import Probe, every_arm, power_probes
 from multiarm.evaluation.rules import selects
-from multiarm.support.values import thinned
+from multiarm.support.values import Floats, thinned
 from multiarm.testing import samples
-from multiarm.testing.brute_force import EveryTrial, chance
-from multiarm.testing.samples import CONDUCT, ROUNDING
+from multiarm.testing.brute_force import chance
+from multiarm.testing.samples import CONDUCT, MORE_STAGES, ROUNDING, STRONG
+from multiarm.testing.statements import contradictions
+from multiarm.testing.trials import EveryTrial, Trials
 from multiarm.trial import Trial
 
 _each_option = pytest.mark.parametrize("option", CONDUCT)
+# The outcomes that a design of three or more stages has at most, if a smaller n can see to it.
+_OUTCOMES_PAST_TWO_STAGES = 60_000
+# The control's patients over all stages, in a trial of realistic size.
+_REALISTIC = 30
 
 
 def _close(expected: Any) -> Any:
     return pytest.approx(expected, rel=0, abs=ROUNDING)
 
 
+def _variety(design: Design) -> float:
+    """A figure that rises with the number of likely ways in which the trial can end."""
+    run, trial = EveryTrial.of(design), design.trial
+    chances = run.chances(trial.alternative_rates()) + run.chances(trial.null_rates())
+    return sum(float(chances[rows].sum()) ** 0.25 for rows in run.kinds().values())
+
+
+@functools.lru_cache(maxsize=32)
+def _most_varied(family: samples.Itself, stated: Trial, largest_n: int) -> Design:
+    trial = stated.in_successes
+    most = samples.OUTCOMES if trial.stages <= 2 else _OUTCOMES_PAST_TWO_STAGES
+    least = trial.allocation.least_n
+    for n in range(samples.allowed_size(trial, largest_n), least - 1, -trial.n_step):
+        if samples.outcomes(samples.space_of(family.value, trial, n, STRONG)) <= most:
+            break
+    space = samples.first_built(family.value, trial, n, STRONG)
+    if samples.outcomes(space) > 10 * samples.OUTCOMES:
+        pytest.skip("the family builds no design that is small enough to list its outcomes")
+    return max(samples.spread(space, 12), key=_variety)
+
+
 class DesignConformance(samples.Conformance):
     """Checks that all a :class:`~multiarm.Design` reports follows from its decision rule.
 
-    Set :attr:`family`. A trial option that the family refuses in ``check_space`` is skipped.
+    The tests put every outcome of a small trial to the rule, and hold the exact chances, worst
+    cases, simulation, analyses, tables and saved files to what it decides. They do so under each
+    trial option, and at each number of stages up to the family's ``max_stages``. An option that
+    the family refuses in ``check_space`` is skipped.
+
+    Set :attr:`family` in a subclass whose name starts with ``Test``, and run pytest.
+
+    Examples
+    --------
+    >>> from multiarm.testing import DesignConformance
+    >>> class TestBinomialDesign(DesignConformance):
+    ...     family = ma.ExactBinomial()
+    >>> TestBinomialDesign().test_exact_figures_follow_from_the_rule("separate")
     """
 
     #: The family that makes the designs.
@@ -49,21 +90,7 @@ class DesignConformance(samples.Conformance):
 
     def make_design(self, trial: Trial) -> Design:
         """The design to test: by default, the likely one whose trials end in the most ways."""
-        sizes = range(self.n, 0, -trial.n_step)
-        spaces = [samples.space_of(self.family, trial, n, StrongControl()) for n in sizes]
-        n = next(
-            (x for x in spaces if samples.outcomes(x) <= samples.OUTCOMES), spaces[-1]
-        ).sizes.control1
-        space = samples.first_built(self.family, trial, n, StrongControl())
-        if samples.outcomes(space) > 10 * samples.OUTCOMES:
-            pytest.skip("the family builds no design that is small enough to list its outcomes")
-
-        def variety(design: Design) -> float:
-            run = EveryTrial.of(design)
-            chances = run.chances(trial.alternative_rates()) + run.chances(trial.null_rates())
-            return sum(float(chances[rows].sum()) ** 0.25 for rows in run.kinds().values())
-
-        return max(samples.spread(space, 12), key=variety)
+        return _most_varied(samples.Itself(self.family), trial.stated, self.n)
 
     def _run(self, option: str = "default") -> EveryTrial:
         return EveryTrial.of(self.make_design(samples.varied(self.trial, option)))
@@ -74,19 +101,39 @@ class DesignConformance(samples.Conformance):
         run = self._run(option)
         rates, kinds = samples.some_rates(run.design.trial, 3), run.kinds()
         chances = np.array([run.chances(row) for row in rates])
-        wrong = run.design.trial.true_nulls(rates) @ EveryTrial.of(run.design.judged).rejected.T
-        stopped = ~run.continuing.any(axis=1) & (run.design.trial.stages == 2)
         found = run.design.evaluate(rates)
-        assert found.reject == _close(chances @ run.rejected)
-        assert found.fwp == _close(chances @ run.rejected.any(axis=1))
-        assert found.fwer == _close((chances * wrong).sum(axis=1))
-        assert found.reject_all == _close(chances @ run.rejected.all(axis=1))
-        assert found.stop_futility == _close(chances @ run.dropped.all(axis=1))
-        assert found.stop_efficacy == _close(chances @ (stopped & run.rejected.any(axis=1)))
-        assert found.ess == _close(chances @ run.sample_sizes())
+        for name, expected in run.figures(rates).items():
+            assert getattr(found, name) == _close(expected), name
+        judged = EveryTrial.of(run.design.judged)
+        nulls = run.design.trial.true_nulls(rates)
+        errors = [
+            judged.any_rejected(row, np.flatnonzero(true) + 1)
+            for row, true in zip(rates, nulls, strict=True)
+        ]
+        assert found.fwer == _close(errors)
+        sizes = run.sample_sizes()
+        for size in {*np.unique(sizes).tolist(), *found.sample_size}:
+            expected = chances[:, sizes == size].sum(axis=1)
+            assert found.sample_size.get(size, np.zeros(len(rates))) == _close(expected), size
         for outcome in {*kinds, *found.outcomes}:
             expected = chances[:, kinds.get(outcome, [])].sum(axis=1)
             assert found.outcomes.get(outcome, np.zeros(len(rates))) == _close(expected), outcome
+
+    @_each_option
+    def test_tables_and_files_state_the_rule(self, option: str) -> None:
+        """The cuts in the tables and in a saved file are those by which the rule decides."""
+        assert contradictions(self._run(option)) == []
+
+    def test_is_one_rule_at_a_realistic_size(self) -> None:
+        """Decisions, chances, tables and files also agree where small trials never reach."""
+        if not issubclass(self.family.design_type, CutDesign):
+            return
+        trial = samples.varied(self.trial, "default")
+        n = samples.allowed_size(trial, _REALISTIC // trial.stages)
+        designs = samples.likely_designs(samples.space_of(self.family, trial, n, STRONG))
+        for design in thinned(designs, 5):
+            assert contradictions(Trials.sampled(design)) == [], design
+            self._simulate(design, np.array([trial.null_rates(), trial.alternative_rates()]), 4000)
 
     @_each_option
     def test_trial_options_are_honoured(self, option: str) -> None:
@@ -95,44 +142,46 @@ class DesignConformance(samples.Conformance):
         design = self.make_design(trial)
         assert design.trial == trial
         for psi, omega in design.evaluate(samples.some_rates(trial, 3)).outcomes:
-            ends = set(zip(psi, omega, strict=True))
-            early = (1, 1) in ends
+            early = [look for won, look in zip(psi, omega, strict=True) if won]
+            early = [look for look in early if look < trial.stages]
             assert max(omega) <= trial.stages
             assert trial.may_reject_early or not early
-            assert trial.separate or not (early and 2 in omega)
+            assert trial.separate or not early or max(omega) == min(early)
             most = design.family.most_continuing(trial)
-            assert omega.count(2) <= most, "more arms went on than most_continuing allows"
+            going = sum(look > 1 for look in omega)
+            assert going <= most, "more arms went on than most_continuing allows"
             if (
-                trial.stages == 2
-                and not trial.futility
+                not trial.futility
                 and most == trial.arms
                 and not selects(design)
                 and (trial.separate or not early)
             ):
-                assert (0, 1) not in ends
+                lost = [look for won, look in zip(psi, omega, strict=True) if not won]
+                assert all(look == trial.stages for look in lost), "an arm was dropped"
 
     def test_simulation_agrees(self) -> None:
         """Simulated counts lie within limits that chance alone passes once in a billion."""
+        rates = samples.some_rates(self.trial.in_successes, 1)
         with contextlib.suppress(pytest.skip.Exception):
-            self._simulate(self.make_design(self.trial))
+            self._simulate(self.make_design(self.trial), rates)
         # Boundaries that are meant for realistic sizes are never reached in a tiny trial.
         with contextlib.suppress(LimitExceeded):
-            for space in samples.from_size(self.family, self.trial, self.n, StrongControl()):
-                designs = thinned(range(len(likely := samples.likely_designs(space))), 6)
-                rates = space.trial.alternative_rates()
-                if lively := [
-                    likely[i] for i in designs if 0.3 < likely[i].evaluate(rates).fwp < 0.99
-                ]:
-                    self._simulate(lively[0])
+            for space in samples.from_size(self.family, self.trial, self.n, STRONG):
+                designs = thinned(samples.likely_designs(space), 6)
+                effective = space.trial.alternative_rates()
+                if lively := [x for x in designs if 0.3 < x.evaluate(effective).fwp < 0.99]:
+                    self._simulate(lively[0], rates)
                     break
 
-    def _simulate(self, design: Design) -> None:
-        rates, replicates = samples.some_rates(design.trial, 1), 20_000
+    def _simulate(self, design: Design, rates: Floats, replicates: int = 20_000) -> None:
         exact, simulated = design.evaluate(rates), design.simulate(rates, replicates, seed=1)
-        for name in ("fwp", "fwer", "reject", "stop_efficacy", "stop_futility"):
+        names = ["fwp", "fwer", "reject", "stop_efficacy", "stop_futility"]
+        if design.trial.stages > 2:
+            names += ["reject_by_stage", "drop_by_stage", "stop_by_stage"]
+        for name in names:
             low, high = binom.interval(1 - 1e-9, replicates, getattr(exact, name).round(12))
             counts = np.round(getattr(simulated, name) * replicates)
-            assert ((low <= counts) & (counts <= high)).all(), name
+            assert ((low <= counts) & (counts <= high)).all(), (name, design)
 
     @pytest.mark.parametrize("option", ["default", "separate", "margin", "non-binding"])
     def test_worst_cases_are_reached_and_not_passed(self, option: str) -> None:
@@ -190,20 +239,43 @@ class DesignConformance(samples.Conformance):
         if calculator.exchangeable:
             for row in rates:
                 moved = [row[0], *np.roll(row[1:], -1)]
-                assert run.any_rejected(moved, everyone[-1:]) == _close(run.any_rejected(row, [1]))
+                assert run.any_rejected(moved, everyone[-1:]) == _close(
+                    run.any_rejected(row, [1])
+                ), "the calculator is exchangeable, and the rule does not treat the arms alike"
+
+    def test_obeys_futility_if_it_says_so(self) -> None:
+        """The calculator for errors drops no arm if futility is non-binding."""
+        design = self.make_design(samples.varied(self.trial, "non-binding"))
+        run, rates = EveryTrial.of(design.judged), samples.some_rates(design.trial, 2)
+        calculator, expected = design.error_calculator, run.figures(rates)
+        hint = "obeys_futility is set, and is false" if calculator.obeys_futility else ""
+        assert calculator.ess(rates) == _close(expected["ess"]), hint
+        found = calculator.any_rejected(rates, every_arm(design.trial))
+        assert found == _close(expected["fwp"]), hint
 
     @_each_option
     def test_analyses_follow_the_rule(self, option: str) -> None:
         """One trial analysed alone gets the decisions that it gets among many."""
         run = self._run(option)
-        for row in (row for rows in run.kinds().values() for row in thinned(list(rows), 4)):
-            first, going = run.stage1[row], run.continuing[row].tolist()
-            if run.design.trial.stages == 2:
-                assert [x == "continue" for x in run.design.interim(first).decisions] == going
-            seen = zip(run.stage2[row].tolist(), [True, *going], strict=True)
-            second = [count if on else None for count, on in seen] if any(going) else None
-            final = run.design.final(first, second)
-            assert [x == "reject" for x in final.decisions] == run.rejected[row].tolist()
+        for row in (row for rows in run.kinds().values() for row in thinned(list(rows), 3)):
+            self._analyse(run, row)
+
+    def _analyse(self, run: Trials, row: int) -> None:
+        design, judged = run.design, run.judged[row].tolist()
+        stages = [
+            [count if size else None for count, size in zip(counts, sizes, strict=True)]
+            for counts, sizes in zip(run.counts[row].tolist(), run.patients[row], strict=True)
+            if sizes.any()
+        ]
+        for look in range(1, len(stages) + 1):
+            decisions = design.look(stages[:look]).decisions
+            going = judged[look] if look < len(judged) else [False] * len(decisions)
+            assert [x == "continue" for x in decisions] == going, stages[:look]
+            rejected = run.rejects[row, :look].any(axis=0).tolist()
+            assert [x == "reject" for x in decisions] == rejected, stages[:look]
+        if design.trial.stages <= 2:
+            decisions = design.final(*stages).decisions
+            assert [x == "reject" for x in decisions] == run.rejected[row].tolist(), stages
 
     @_each_option
     def test_saves_and_loads(self, option: str, tmp_path: Path) -> None:
@@ -216,6 +288,26 @@ class DesignConformance(samples.Conformance):
             loaded = load(path)
         assert loaded == run.design
         assert EveryTrial.of(loaded).decisions() == run.decisions()
+
+    @pytest.mark.parametrize("option", MORE_STAGES)
+    def test_serves_more_stages(self, option: str) -> None:
+        """Past two stages too, as far as ``max_stages``, everything follows from the rule."""
+        trial = samples.varied(self.trial, option)
+        if trial.stages > self.family.max_stages:
+            pytest.skip(f"the family's max_stages is {self.family.max_stages}")
+        with samples.may_refuse_stages(self.family):
+            design = self.make_design(trial)
+            self.test_exact_figures_follow_from_the_rule(option)
+        self.test_tables_and_files_state_the_rule(option)
+        self.test_trial_options_are_honoured(option)
+        self.test_calculator_shortcuts_are_sound(option)
+        self.test_analyses_follow_the_rule(option)
+        if trial.stages == 3:
+            self.test_worst_cases_are_reached_and_not_passed(option)
+            self._simulate(design, np.array(trial.scored_rates), 4000)
+        if self.family.name:
+            with tempfile.TemporaryDirectory() as folder:
+                self.test_saves_and_loads(option, Path(folder))
 
     def test_pickles(self) -> None:
         """A design that has been used can still go to another process."""
@@ -246,4 +338,5 @@ class DesignConformance(samples.Conformance):
         }
         lower = attrs.evolve(trial, better="lower", p_ess=1 - trial.p_ess, **ranges)
         mirror, rates = self.family.design(lower, **design.parameters), samples.some_rates(trial, 2)
+        assert type(mirror) is type(design)
         assert mirror.evaluate(1 - rates).reject == _close(design.evaluate(rates).reject)

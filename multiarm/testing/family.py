@@ -12,8 +12,8 @@ import attrs
 import numpy as np
 import pytest
 
-from multiarm.controls.strong import StrongControl
 from multiarm.core.control import ErrorControl
+from multiarm.core.design import Design
 from multiarm.core.family import Space, TestFamily, likely_values
 from multiarm.criteria.weighted import WeightedSize
 from multiarm.errors import InvalidInput
@@ -22,19 +22,39 @@ from multiarm.optimisers.exhaustive import Exhaustive
 from multiarm.optimisers.grid import Grid
 from multiarm.search.optimise import optimise
 from multiarm.search.state import Search
+from multiarm.support.inheritance import overrides, sound
 from multiarm.support.values import thinned
 from multiarm.testing import brute_force, samples
 from multiarm.testing.brute_force import decisions
-from multiarm.testing.samples import CONDUCT, ROUNDING
+from multiarm.testing.samples import CONDUCT, MORE_STAGES, ROUNDING
+from multiarm.testing.trials import Trials
 from multiarm.trial import Trial
 
 _each_option = pytest.mark.parametrize("option", CONDUCT)
 
 
+def _favours(strict: Design, lax: Design) -> bool:
+    """Whether, on some data, the first design keeps or rejects an arm that the second does not."""
+    harder, easier = Trials.sampled(strict), Trials.sampled(lax)
+    better = (harder.rejects & ~easier.rejects) | (easier.drops & ~harder.drops)
+    return bool((better & harder.judged & easier.judged).any())
+
+
 class FamilyConformance(samples.Conformance):
     """Checks that a :class:`~multiarm.TestFamily` builds what it offers, and hides no design.
 
-    Set :attr:`family`. A trial option that the family refuses in ``check_space`` is skipped.
+    The tests hold each search to a plain list of the family's designs, and check what the family
+    declares: its ``directions``, ``region``, ``bounds_longer_stage_two`` and ``max_stages``. A
+    trial option that the family refuses in ``check_space`` is skipped.
+
+    Set :attr:`family` in a subclass whose name starts with ``Test``, and run pytest.
+
+    Examples
+    --------
+    >>> from multiarm.testing import FamilyConformance
+    >>> class TestBinomialFamily(FamilyConformance):
+    ...     family = ma.ExactBinomial()
+    >>> TestBinomialFamily().test_directions_hold("default")
     """
 
     #: The family to test.
@@ -45,7 +65,7 @@ class FamilyConformance(samples.Conformance):
     #: feasible, goes on to larger sizes.
     n: int = 3
     #: The control of errors that searches enforce.
-    control: ErrorControl = StrongControl()
+    control: ErrorControl = samples.STRONG
 
     def _space(self, option: str = "default") -> Space:
         trial = samples.varied(self.trial, option)
@@ -57,7 +77,7 @@ class FamilyConformance(samples.Conformance):
         space = self._space(option)
         for design in samples.spread(space, 6):
             assert isinstance(design, self.family.design_type)
-            assert (design.trial, design.sizes) == (space.trial, space.sizes)
+            assert (design.trial, design.schedule) == (space.trial, space.schedule)
             again = self.family.design(space.trial, control=self.control, **design.parameters)
             assert again == design
             assert decisions(again) == decisions(design)
@@ -66,6 +86,8 @@ class FamilyConformance(samples.Conformance):
     def test_offers_usable_values(self, option: str) -> None:
         """Ranges are in order, likely values lie in them, and the grid makes designs."""
         space = self._space(option)
+        if space.is_bare:
+            return
         ranges, likely = self.family.ranges(space), likely_values(space)
         assert not {"n", "n2"} & set(ranges)
         assert list(likely) == list(ranges)
@@ -84,6 +106,61 @@ class FamilyConformance(samples.Conformance):
                 names |= set(self.family.ranges(self._space(option)))
         if callable(self.family.directions):
             assert set(self.family.directions(space)) <= names
+
+    @pytest.mark.parametrize("option", ["default", "separate"])
+    def test_directions_hold(self, option: str) -> None:
+        """A step in a parameter's direction turns no decision in an arm's favour."""
+        space, declared = self._space(option), sound(self.family, "directions")
+        if space.is_bare or not callable(declared):
+            return
+        ranges = self.family.ranges(space)
+        directions = {name: sign for name, sign in declared(space).items() if name in ranges}
+        for design in samples.spread(space, 6):
+            own = {name: design.parameters[name] for name in ranges if name in design.parameters}
+            for name, sign in directions.items():
+                beyond = [x for x in sorted(ranges[name])[::sign] if sign * x > sign * own[name]]
+                for value in thinned(beyond, 2):
+                    strict = space.build(own | {name: value})
+                    assert strict is None or not _favours(strict, design), (name, design, strict)
+
+    def test_refuses_more_stages_than_it_serves(self) -> None:
+        """A design type serves ``max_stages``, and a trial with more is refused by name."""
+        most = self.family.max_stages
+        assert most in range(1, 6), "max_stages must be from 1 to 5"
+        assert most <= 2 or self.family.design_type.has_more_stages, "design_type is no CutDesign"
+        if most < 5:
+            trial = attrs.evolve(samples.TRIAL, stages=most + 1)
+            with pytest.raises(InvalidInput, match="stages"):
+                optimise(trial, self.family)
+
+    @pytest.mark.parametrize("option", MORE_STAGES)
+    def test_serves_more_stages(self, option: str) -> None:
+        """Past two stages too, as far as ``max_stages``, it builds and bounds its designs."""
+        with samples.may_refuse_stages(self.family):
+            self.test_builds_designs_again_from_their_parameters(option)
+            self.test_offers_usable_values(option)
+        self.test_directions_hold(option)
+        self.test_regions_keep_and_bound_every_design(option)
+
+    def test_every_optimiser_serves_three_stages(self) -> None:
+        """At three stages, the exhaustive search equals brute force, and the others serve."""
+        with samples.may_refuse_stages(self.family):
+            self._search("three-stages", max(self.n - 1, 1), quick=False)
+
+    def test_bounds_hold_for_a_longer_stage_two(self) -> None:
+        """With ``bounds_longer_stage_two``, a region also bounds designs with a larger ``n2``."""
+        if not sound(self.family, "bounds_longer_stage_two"):
+            return
+        longer = self._space("free")
+        trial, rates = longer.trial, samples.some_rates(longer.trial, 2)
+        search = Search(trial, self.family, self.control, WeightedSize())
+        schedule = trial.schedule(longer.schedule.control[0], search.sizing.step2)
+        region = search.region(longer._replace(sizes=schedule))
+        for design in samples.likely_designs(longer):
+            if all(probe.allows(brute_force.chance(design, probe)) for probe in search.probes):
+                assert region is not None, f"{design!r} was lost"
+                sizes = design.expected_sizes(rates)
+                assert (region.expected_sizes(rates) <= sizes + ROUNDING).all(), design
 
     def test_refuses_bad_parameters(self) -> None:
         """An unknown, missing or meaningless parameter raises an error that names it."""
@@ -106,6 +183,8 @@ class FamilyConformance(samples.Conformance):
     def test_regions_keep_and_bound_every_design(self, option: str) -> None:
         """Splitting loses no design that meets the probes, adds none, and overstates no size."""
         space = self._space(option)
+        if space.is_bare:
+            return
         search = Search(space.trial, self.family, self.control, WeightedSize())
         probes, rates = search.probes, samples.some_rates(space.trial, 2)
         leaves = list(
@@ -153,18 +232,22 @@ class FamilyConformance(samples.Conformance):
             samples.from_size(self.family, trial, n, self.control), criterion
         )
         only: dict[str, Any] = {"n_min": best.n, "n_max": best.n}
-        others = [] if quick else [Grid(**best.parameters), Annealing(iterations=30, **only)]
+        grid = Grid(**only) if space.is_bare else Grid(**best.parameters)
+        others = [] if quick else [grid, Annealing(iterations=30, **only)]
         for optimiser in (Exhaustive(**only), *others):
-            result = optimise(trial, self.family, self.control, optimiser, criterion)
-            assert brute_force.is_feasible(result.design), f"{optimiser} gave an infeasible design"
+            design = optimise(trial, self.family, self.control, optimiser, criterion).design
+            assert brute_force.is_feasible(design), f"{optimiser} gave an infeasible design"
+            if overrides(type(self.family), TestFamily, ("finalise",)):
+                if not self.family.listed:
+                    continue
+                # That may change the score, so it is the optimiser's own choice that is compared.
+                search = Search(trial, self.family, self.control, criterion)
+                design = optimiser.run(search).design or design
+            score, least = criterion.score(design), criterion.score(best)
             if self.family.listed and brute_force.is_listed_whole(space):
-                assert result.score >= criterion.score(best) - ROUNDING, (
-                    f"{result!r} is outside the ranges"
-                )
-            if not isinstance(optimiser, Annealing):
-                assert result.score <= criterion.score(best) + ROUNDING, (
-                    f"{optimiser} missed {best!r}"
-                )
+                assert score >= least - ROUNDING, f"{design!r} is outside the ranges"
+            if not (space.is_bare or isinstance(optimiser, Annealing)):
+                assert score <= least + ROUNDING, f"{optimiser} missed {best!r}"
 
     def test_searches_three_arms_that_stop_separately(self) -> None:
         """With three arms and separate stopping, the exhaustive search equals brute force."""

@@ -19,10 +19,9 @@ from multiarm.core.sized import Sized
 from multiarm.criteria.weighted import WeightedSize
 from multiarm.errors import InvalidInput, NoFeasibleDesign
 from multiarm.evaluation.probes import Probe
-from multiarm.families.fisher.family import Fisher
 from multiarm.families.threshold.binomial import ExactBinomial
 from multiarm.search.optimise import optimise
-from multiarm.search.optimiser import Optimiser
+from multiarm.search.optimiser import Optimiser, Optimum
 from multiarm.search.state import Search
 from multiarm.support.values import thinned
 from multiarm.testing import brute_force, samples
@@ -77,21 +76,43 @@ class _Forbidding(Criterion):
         return WeightedSize().lower_bound(sizes)
 
 
+@functools.lru_cache(maxsize=8)
+def _first_run(
+    optimiser: samples.Itself, family: samples.Itself, trial: Trial
+) -> tuple[Optimum, Search]:
+    """One search, which several tests share."""
+    search = Search(trial, family.value, samples.STRONG, WeightedSize())
+    return optimiser.value.run(search), search
+
+
 class OptimiserConformance(samples.Conformance):
     """Checks that an :class:`~multiarm.Optimiser` returns sound designs, and claims no more.
 
-    Set :attr:`optimiser`. Any limits that it has on ``n`` must let it reach 4.
+    Set :attr:`optimiser` in a subclass whose name starts with ``Test``, and run pytest. Any limits
+    that it has on ``n`` must let it reach 4. The test at three stages is skipped if the optimiser
+    refuses them by name.
+
+    Examples
+    --------
+    >>> from multiarm.testing import OptimiserConformance
+    >>> class TestExhaustive(OptimiserConformance):
+    ...     optimiser = ma.Exhaustive()
+    >>> TestExhaustive().test_is_reproducible()
     """
 
     #: The optimiser to test, with settings that suit a small problem.
     optimiser: Optimiser
     #: The families that it searches.
-    families: Sequence[TestFamily] = (ExactBinomial(), Fisher())
+    families: Sequence[TestFamily] = samples.FAMILIES
     #: The trial.
     trial: Trial = samples.TRIAL
 
     def _search(self, family: TestFamily, trial: Trial | None = None) -> Search:
         return Search(trial or self.trial, family, StrongControl(), WeightedSize())
+
+    def _run(self, family: TestFamily, option: str = "default") -> tuple[Optimum, Search]:
+        trial = samples.varied(self.trial, option)
+        return _first_run(samples.Itself(self.optimiser), samples.Itself(family), trial)
 
     def _assert_sound(self, design: Design | None, search: Search) -> None:
         assert design is not None
@@ -105,17 +126,36 @@ class OptimiserConformance(samples.Conformance):
     def test_returns_a_feasible_design(self, option: str) -> None:
         """The design is for this trial, meets its requirements, and is within the limits."""
         for family in self.families:
-            search = self._search(family, samples.varied(self.trial, option))
-            self._assert_sound(self.optimiser.run(search).design, search)
+            found, search = self._run(family, option)
+            self._assert_sound(found.design, search)
+
+    def test_serves_three_stages(self) -> None:
+        """At three stages too its design is sound, and the best if it is called proven."""
+        family = samples.with_three_stages(self.families)
+        if self.families is samples.FAMILIES and self.optimiser.gives_parameters():
+            pytest.skip("the optimiser holds values for the parameters of a two-stage family")
+        search = self._search(family, samples.varied(self.trial, "three-stages"))
+        with samples.may_refuse_stages(self.optimiser):
+            if family.listed:
+                design, proven = self.optimiser.run(search)
+            else:
+                design = optimise(search.trial, family, optimiser=self.optimiser).design
+                proven = False
+        if design is None and not proven:
+            pytest.skip("the optimiser found no design of three stages, and claimed nothing")
+        self._assert_sound(design, search)
+        if design is not None and proven:
+            spaces = search.spaces(self.optimiser.limits()[0], design.n)
+            listed = (x for space in spaces for x in brute_force.every_design(space))
+            best = brute_force.best_design(listed, search.criterion) or design
+            assert search.score(design) <= search.score(best) + ROUNDING, f"it missed {best!r}"
 
     def test_is_reproducible(self) -> None:
         """A second run, and a run of a pickled copy, give the same answer."""
         copy = pickle.loads(pickle.dumps(self.optimiser))
-        first, *others = (
-            optimiser.run(self._search(self.families[0]))
-            for optimiser in (self.optimiser, self.optimiser, copy)
-        )
-        assert others == [first, first]
+        first, _ = self._run(self.families[0])
+        for optimiser in (self.optimiser, copy):
+            assert optimiser.run(self._search(self.families[0])) == first
 
     def test_resumes_with_another_criterion(self) -> None:
         """Run again on the same search, it answers the new question."""
@@ -147,7 +187,7 @@ class OptimiserConformance(samples.Conformance):
     def test_an_infinite_score_is_infeasible(self) -> None:
         """It returns no design that the criterion scores as infinite."""
         family = self.families[0]
-        first = self.optimiser.run(self._search(family)).design
+        first = self._run(family)[0].design
         assert first is not None
         criterion = _Forbidding(first.n)
         design = self.optimiser.run(Search(self.trial, family, StrongControl(), criterion)).design

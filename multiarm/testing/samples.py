@@ -4,23 +4,38 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterator
+import math
+import re
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 import pytest
 
+from multiarm.controls.strong import StrongControl
 from multiarm.core import registry
 from multiarm.core.control import ErrorControl
 from multiarm.core.design import Design
 from multiarm.core.family import Space, TestFamily, likely_values
+from multiarm.criteria.weighted import WeightedSize
 from multiarm.errors import InvalidInput
+from multiarm.families.fisher.family import Fisher
+from multiarm.families.tailored.family import Tailored
+from multiarm.families.threshold.binomial import ExactBinomial
+from multiarm.kernels.plan import Schedule
+from multiarm.search.state import Search
 from multiarm.support.values import Floats, thinned
+from multiarm.testing.lead import Lead
 from multiarm.trial import Trial
 
 #: Three patients an arm in each stage can meet these requirements.
 TRIAL = Trial(arms=2, alpha=0.3, beta=0.3, delta=0.5, p_ess=0.25)
+#: The control of errors, where that is not what is under test.
+STRONG = StrongControl()
+#: The families on which the other kinds of extension are tried, unless a suite names its own.
+FAMILIES: Sequence[TestFamily] = (ExactBinomial(), Fisher())
+_LEAD = Lead()
 
 #: Changes to a trial that alter how it runs.
 CONDUCT: dict[str, dict[str, Any]] = {
@@ -35,8 +50,23 @@ CONDUCT: dict[str, dict[str, Any]] = {
     "non-binding": {"futility": "non-binding"},
 }
 
-#: Here one false rejection and several differ most.
-THREE_ARMS: dict[str, Any] = {"arms": 3, "stopping": "separate"}
+#: The same past two stages. The timing gives stages of unequal and rounded sizes.
+MORE_STAGES: dict[str, dict[str, Any]] = {
+    "three-stages": {"stages": 3},
+    "three-timed-separate": {"stages": 3, "timing": (0.4, 0.6, 1), "stopping": "separate"},
+    "three-non-binding-margin": {"stages": 3, "futility": "non-binding", "margin": 0.1},
+    "three-unequal-no-efficacy": {"stages": 3, "arms": 1, "ratio": 2, "efficacy": False},
+    "four-stages": {"stages": 4},
+    "five-stages": {"stages": 5, "arms": 1},
+}
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    **CONDUCT,
+    **MORE_STAGES,
+    # Here one false rejection and several differ most.
+    "three-arms": {"arms": 3, "stopping": "separate"},
+    "free": {"stages": 2, "stage_ratio": "free"},
+}
 
 #: Two exact results may differ by this much, from rounding.
 ROUNDING = 1e-9
@@ -69,24 +99,51 @@ def _explained(test: Callable[..., None]) -> Callable[..., None]:
 
 
 def varied(trial: Trial, option: str) -> Trial:
-    """The trial with one of the changes in ``CONDUCT``."""
-    changes = THREE_ARMS if option == "three-arms" else CONDUCT[option]
+    """The trial with one of the named changes."""
+    changes = _OPTIONS[option]
     if "arms" in changes:
         changes = changes | {"delta": min(trial.deltas)}
+    if "stages" in changes:
+        # These options have a value for each of the trial's own stages.
+        changes = {"stage_ratio": 1, "timing": None, "ratio": trial.ratios[0]} | changes
     try:
         return attrs.evolve(trial, **changes).in_successes
     except InvalidInput as refusal:
         pytest.skip(f"the option does not suit this trial: {refusal}")
 
 
+@contextlib.contextmanager
+def may_refuse_stages(extension: registry.Extension) -> Iterator[None]:
+    """Skip the test if an extension refuses a trial with an error that names its stages.
+
+    A family must serve its ``max_stages``, unless it is the tailored family, whose subclasses and
+    suites may have been written for two.
+    """
+    try:
+        yield
+    except InvalidInput as refusal:
+        promised = isinstance(extension, TestFamily) and not isinstance(extension, Tailored)
+        if promised or not re.search("stage|interim", str(refusal)):
+            raise
+        pytest.skip(f"the {extension.kind} refuses more than two stages: {refusal}")
+
+
+def with_three_stages(families: Sequence[TestFamily]) -> TestFamily:
+    """The family on which another extension is tried at three stages."""
+    if families is FAMILIES:
+        return _LEAD
+    for family in families:
+        if family.max_stages >= 3:
+            return family
+    pytest.skip("none of the suite's families serves three stages")
+
+
 def space_of(family: TestFamily, trial: Trial, n: int, control: ErrorControl) -> Space:
     """The family's designs at ``n``. The test is skipped if the family refuses the trial."""
-    space = Space(
-        family,
-        trial.in_successes,
-        trial.sizes(n, n if trial.stage_ratio == "free" else None),
-        control,
-    )
+    if trial.stages > family.max_stages:
+        pytest.skip(f"the family's max_stages is {family.max_stages}")
+    schedule = trial.schedule(n, n if trial.stage_ratio == "free" else None)
+    space = Space(family, trial.in_successes, schedule, control)
     try:
         family.check_space(space)
     except InvalidInput as refusal:
@@ -94,23 +151,57 @@ def space_of(family: TestFamily, trial: Trial, n: int, control: ErrorControl) ->
     return space
 
 
+def allowed_size(trial: Trial, n: int) -> int:
+    """The first size from ``n`` on that the trial's allocation and timing allow."""
+    return max(math.ceil(n / trial.n_step) * trial.n_step, trial.allocation.least_n)
+
+
 def outcomes(space: Space | Design) -> int:
-    """How many sets of data a design of these sizes can meet."""
-    control, arm = ((space.sizes[i] + 1) * (space.sizes[i + 2] + 1) for i in (0, 1))
+    """The most sets of data that a design of these sizes can meet."""
+    control, arm = (math.prod(size + 1 for size in sizes) for sizes in space.schedule)
     return int(control * arm**space.trial.arms)
 
 
 def from_size(family: TestFamily, trial: Trial, n: int, control: ErrorControl) -> Iterator[Space]:
     """The family's designs at ``n``, and then at larger sizes, for one whose ranges need them."""
-    for size in range(n, n + _FURTHER, trial.n_step):
+    first = allowed_size(trial, n)
+    for size in range(first, first + _FURTHER, trial.n_step):
         yield space_of(family, trial, size, control)
 
 
-def likely_designs(space: Space) -> list[Design]:
-    """Designs that are spread over the family's likely values."""
+@attrs.frozen
+class Itself:
+    """A key for a cache that holds any object, and is equal only for that very object."""
+
+    value: Any = attrs.field(eq=id)
+
+
+def likely_designs(space: Space) -> Sequence[Design]:
+    """Designs that are spread over the family's likely values; if it lists none, its own choice."""
+    key = (Itself(space.family), Itself(space.control), space.trial.stated, space.schedule)
+    return _likely_designs(*key)
+
+
+@functools.lru_cache(maxsize=16)
+def _likely_designs(
+    family: Itself, control: Itself, trial: Trial, schedule: Schedule
+) -> Sequence[Design]:
+    space = Space(family.value, trial.in_successes, schedule, control.value)
+    if space.is_bare:
+        return tuple(filter(None, [_own_choice(space)]))
     likely = likely_values(space)
     each = min(max(int(700 ** (1 / max(len(likely), 1))), 2), 5)
-    return list(space.designs({name: thinned(values, each) for name, values in likely.items()}))
+    return tuple(space.designs({name: thinned(values, each) for name, values in likely.items()}))
+
+
+def _own_choice(space: Space) -> Design | None:
+    """The design that needs no parameter but the sizes; or else what the family's search finds."""
+    try:
+        space.family.check_parameters(space, {})
+    except InvalidInput:
+        search = Search(space.trial, space.family, space.control, WeightedSize())
+        return space.family.improve(search, None, [[n] for n in space.named_sizes.values()])
+    return space.build({})
 
 
 def first_built(family: TestFamily, trial: Trial, n: int, control: ErrorControl) -> Space:
@@ -125,7 +216,7 @@ def spread(space: Space, count: int) -> list[Design]:
     """At most ``count`` designs, spread over the family's likely values."""
     designs = likely_designs(space)
     if not designs:
-        pytest.fail(f"the family builds no design from its likely values at {space.sizes}")
+        pytest.fail(f"the family builds no design from its likely values at {space.schedule}")
     return [designs[place] for place in thinned(range(len(designs)), count)]
 
 

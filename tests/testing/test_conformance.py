@@ -10,6 +10,9 @@ from rules import Steady
 
 import multiarm as ma
 from multiarm import testing
+from multiarm.testing import samples
+from multiarm.testing.lead import Lead as Leading
+from multiarm.testing.lead import LeadDesign
 
 
 class TestBinomialDesign(testing.DesignConformance):
@@ -30,6 +33,33 @@ class TestFisherFamily(testing.FamilyConformance):
 
 class TestTailoredDesign(testing.DesignConformance):
     family = ma.Tailored()
+
+    def make_design(self, trial):
+        n = samples.allowed_size(trial, 3 if trial.stages < 3 else 1)
+        cuts = Leading().design(trial, n=n, f1=-1, e1=2, e2=1).checked_cuts
+        stay, reject = ([row.tolist() for row in rows] for rows in (cuts.stay, cuts.reject))
+        if trial.stages == 1:
+            return self.family.design(trial, n=n, reject=reject[0])
+        interims = 0 if trial.stages == 2 else slice(-1)
+        return self.family.design(
+            trial,
+            n=n,
+            stay=stay[interims] if trial.may_drop_early else None,
+            reject=reject[interims] if trial.efficacy else None,
+            final=reject[-1],
+        )
+
+
+class TestSpendingDesign(testing.DesignConformance):
+    family = ma.Spending("pocock")
+
+
+class TestSpendingFamily(testing.FamilyConformance):
+    family = ma.Spending()
+
+
+class TestAFamilyOfFiveStages(testing.FamilyConformance):
+    family = Leading()
 
 
 class Realistic(Steady):
@@ -107,9 +137,80 @@ class FalseProof(Lead):
         return calculator
 
 
-def family_of(rule):
+class ClaimsSymmetry(Lead):
+    def interim_rule(self, stage1):
+        lead = stage1[:, 1:] - stage1[:, :1]
+        return ma.Comparison(lead + np.arange(self.trial.arms), reject=3, drop=-1)
+
+    def make_calculator(self):
+        calculator = ma.Design.make_calculator(self)
+        calculator.exchangeable = True
+        return calculator
+
+
+class AlwaysDrops(Lead):
+    def make_calculator(self):
+        binding = self.replaced(trial=attrs.evolve(self.trial, futility=True))
+        calculator = ma.PairwiseDesign.make_calculator(binding)
+        calculator.obeys_futility = True
+        return calculator
+
+
+class Floored(ma.ThresholdDesign):
+    """A sound rule whose cuts differ from its parent's, but only in trials of some size."""
+
+    def cuts(self):
+        stay, reject, final = super().cuts()
+        return stay, np.maximum(reject, self.n // 2), np.maximum(final, self.n - 2)
+
+
+class Later(ma.ThresholdDesign):
+    """A sound rule that has no cuts."""
+
+    def compare_final(self, *counts):
+        found = super().compare_final(*counts)
+        return attrs.evolve(found, reject=found.reject + 1)
+
+
+def as_parent(design):
+    return ma.ExactBinomial().design(design.trial, **design.parameters)
+
+
+def with_the_parents(method, rule):
+    """A binomial family with another rule, for which one method still answers as the parent's."""
+    stale = type("Stale", (rule,), {method: lambda self: getattr(as_parent(self), method)()})
+    return binomial_with(stale)
+
+
+def binomial_with(rule):
+    return type("Own", (ma.ExactBinomial,), {"design_type": rule, "name": ""})()
+
+
+class SavesOnlyConstants(Later):
+    def boundaries(self):
+        return {"f1": self.f1, "e1": self.e1, "e2": self.e2}
+
+
+class LeavesOutALook(LeadDesign):
+    def cuts(self):
+        stay, reject, final = super().cuts()
+        return stay[:1], reject[:1], final
+
+
+class CalculatesWithoutTheSecondLook(LeadDesign):
+    def make_calculator(self):
+        stay, reject, final = self.cuts()
+        cuts = ([stay[0], None], [reject[0], None], final)
+        return LeadDesign.make_calculator(self.replaced(cuts=lambda: cuts))
+
+
+def leading_with(rule):
+    return type("Own", (Leading,), {"design_type": rule})()
+
+
+def family_of(rule, stages=2):
     class Family(ma.TestFamily):
-        design_type = rule
+        design_type, max_stages = rule, stages
 
         def ranges(self, space):
             return {}
@@ -127,6 +228,16 @@ class OverstatesSizes(ma.ExactBinomial):
         region = super().region(space, probes)
         region.expected_sizes = lambda rates: np.full(len(rates), region.max_n)
         return region
+
+
+class GivesUpOnAShortStageTwo(ma.ExactBinomial):
+    def region(self, space, probes):
+        return super().region(space, probes) if space.sizes.control2 > 1 else None
+
+
+class WrongDirectionAtThreeStages(Leading):
+    def directions(self, space):
+        return {"e1": 1 if space.trial.stages < 3 else -1}
 
 
 class IgnoresUnknownParameters(ma.ExactBinomial):
@@ -182,6 +293,22 @@ class BoundTooHigh(ma.WeightedSize):
         return 1.001 * self.score(sizes)
 
 
+class BoundForTwoStages(ma.WeightedSize):
+    def lower_bound(self, sizes):
+        return super().lower_bound(sizes) * (1 if sizes.trial.stages < 3 else 1.2)
+
+
+class ProbesForTwoStages(ma.StrongControl):
+    def probes(self, trial, p):
+        share = 1 if trial.stages < 3 else 0.8
+        return [probe._replace(limit=share * probe.limit) for probe in super().probes(trial, p)]
+
+
+class SkipsTheChecksAtThreeStages(ma.Exhaustive):
+    def run(self, search):
+        return (SkipsTheChecks() if search.trial.stages > 2 else super()).run(search)
+
+
 class NeverTheSameTwice(ma.Criterion):
     calls = 0
 
@@ -216,6 +343,25 @@ BROKEN = [
     (DESIGN, family_of(LooksAtOtherTrials), "analyses_follow_the_rule", "default"),
     (DESIGN, family_of(FalseProof), "calculator_shortcuts_are_sound", "default"),
     (DESIGN, family_of(FalseProof), "worst_cases_are_reached_and_not_passed", "default"),
+    (DESIGN, family_of(ClaimsSymmetry), "calculator_shortcuts_are_sound", "default"),
+    (DESIGN, family_of(AlwaysDrops), "obeys_futility_if_it_says_so", None),
+    *(
+        (DESIGN, with_the_parents(method, Floored), "is_one_rule_at_a_realistic_size", None)
+        for method in ("make_calculator", "boundaries", "boundary_tables", "boundaries_by_look")
+    ),
+    *(
+        (DESIGN, with_the_parents(method, Later), "tables_and_files_state_the_rule", "default")
+        for method in ("boundaries", "boundary_tables")
+    ),
+    (DESIGN, binomial_with(SavesOnlyConstants), "tables_and_files_state_the_rule", "default"),
+    (DESIGN, leading_with(CalculatesWithoutTheSecondLook), "serves_more_stages", "three-stages"),
+    (FAMILY, family_of(Lead, stages=3), "refuses_more_stages_than_it_serves", None),
+    (FAMILY, GivesUpOnAShortStageTwo(), "bounds_hold_for_a_longer_stage_two", None),
+    (FAMILY, WrongDirection(), "directions_hold", "default"),
+    (FAMILY, WrongDirectionAtThreeStages(), "serves_more_stages", "three-stages"),
+    (CONTROL, ProbesForTwoStages(), "serves_three_stages", None),
+    (CRITERION, BoundForTwoStages(), "serves_three_stages", None),
+    (OPTIMISER, SkipsTheChecksAtThreeStages(), "serves_three_stages", None),
     (FAMILY, LosesDesigns(), "regions_keep_and_bound_every_design", "default"),
     (FAMILY, OverstatesSizes(), "regions_keep_and_bound_every_design", "default"),
     (FAMILY, IgnoresUnknownParameters(), "refuses_bad_parameters", None),
@@ -242,8 +388,34 @@ BROKEN = [
 def test_a_broken_subclass_fails(kit, broken, test, argument):
     suite = kit[0]()
     setattr(suite, kit[1], broken)
-    with pytest.raises((AssertionError, pytest.fail.Exception)):
+    # A skip is caught too, as it would otherwise pass for success.
+    with pytest.raises((AssertionError, pytest.fail.Exception, pytest.skip.Exception)) as caught:
         getattr(suite, f"test_{test}")(*([] if argument is None else [argument]))
+    assert caught.type is not pytest.skip.Exception
+
+
+def test_a_family_that_cannot_serve_its_max_stages_is_not_skipped():
+    suite = testing.DesignConformance()
+    suite.family = leading_with(LeavesOutALook)
+    with pytest.raises(ma.InvalidInput, match="2 rows, one for each interim"):
+        suite.test_serves_more_stages("three-stages")
+
+
+@pytest.mark.parametrize("rule", [Floored, Later])
+def test_a_subclass_that_only_changes_the_rule_passes(rule):
+    suite = testing.DesignConformance()
+    suite.family = binomial_with(rule)
+    suite.test_exact_figures_follow_from_the_rule("default")
+    suite.test_tables_and_files_state_the_rule("default")
+    suite.test_is_one_rule_at_a_realistic_size()
+
+
+@pytest.mark.parametrize("stages", [1, 2])
+def test_a_row_for_each_interim_serves_few_stages_too(stages):
+    trial = attrs.evolve(samples.TRIAL, stages=stages)
+    cuts = Leading().design(trial, n=3, f1=-1, e1=3, e2=1).checked_cuts
+    expected = [[1, 2, 3, 4]] if stages == 1 else [[3, 4, 4, 4], [1, 2, 3, 4, 5, 6, 7]]
+    assert [row.tolist() for row in cuts.reject] == expected
 
 
 def test_the_rule_that_the_broken_designs_spoil_is_sound():
@@ -253,6 +425,7 @@ def test_the_rule_that_the_broken_designs_spoil_is_sound():
     suite.test_simulation_agrees()
     suite.test_analyses_follow_the_rule("default")
     suite.test_calculator_shortcuts_are_sound("default")
+    suite.test_obeys_futility_if_it_says_so()
     suite.test_worst_cases_are_reached_and_not_passed("default")
 
 
