@@ -38,14 +38,14 @@ def python(tmp_path_factory):
 
 def shown(command):
     """The arguments of a command that the tutorial shows."""
-    page = (EXAMPLES.parent / "plugin-tutorial.rst").read_text().replace("\\\n", "")
+    page = (EXAMPLES.parent / "extending" / "plugin.rst").read_text().replace("\\\n", "")
     (line,) = (line for line in page.splitlines() if line.strip().startswith(f"$ {command}"))
     return line.split()[1:]
 
 
 def test_the_tutorial_shows_every_file():
-    page = (EXAMPLES.parent / "plugin-tutorial.rst").read_text()
-    assert all(f"literalinclude:: examples/multiarm-arcsine/{name}" in page for name in FILES)
+    page = (EXAMPLES.parent / "extending" / "plugin.rst").read_text()
+    assert all(f"literalinclude:: ../examples/multiarm-arcsine/{name}" in page for name in FILES)
 
 
 def test_the_plugin_is_listed(python):

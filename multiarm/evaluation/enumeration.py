@@ -44,7 +44,7 @@ def check_enumerable(arms: int, sizes: Sizes) -> int:
             f"n must be smaller for a rule that is enumerated: n={sizes.control1} with "
             f"arms={arms} has {outcomes:,} outcomes and tables of {stored:,} entries, and the "
             f"limits are {limits.ENUMERATED:,} and {_STORED:,}. A PairwiseDesign goes further, "
-            "and so does a rule with its own make_calculator: see docs/extending.rst, and the "
+            "and so does a rule with its own make_calculator: see docs/extending/rule.rst, and the "
             "plugin multiarm-selection"
         )
     return outcomes

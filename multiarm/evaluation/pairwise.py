@@ -59,7 +59,7 @@ def check_pairs(sizes: Sizes) -> int:
         raise LimitExceeded(
             f"n must be smaller for a PairwiseDesign: n={sizes.control1} has {outcomes:,} outcomes "
             f"an arm, and the limit is {limits.ENUMERATED:,}. A CutDesign or a ThresholdFamily "
-            "goes further, and so does a rule with its own make_calculator: see docs/extending.rst"
+            "goes further, as does a rule with its own make_calculator: see docs/extending/rule.rst"
         )
     return outcomes
 
