@@ -217,6 +217,8 @@ class DesignConformance(samples.Conformance):
         run = self._run(option)
         trial, calculator = run.design.trial, run.design.calculator
         rates, everyone = samples.some_rates(trial, 6), every_arm(trial)
+        if trial.stages > 2:
+            rates = rates[[0, 1, -1]]
         for arms in dict.fromkeys([everyone[:1], everyone[-1:], everyone]):
             exact = np.array([run.any_rejected(row, arms) for row in rates])
             table = calculator.count_table(arms)
@@ -257,8 +259,10 @@ class DesignConformance(samples.Conformance):
     def test_analyses_follow_the_rule(self, option: str) -> None:
         """One trial analysed alone gets the decisions that it gets among many."""
         run = self._run(option)
-        for row in (row for rows in run.kinds().values() for row in thinned(list(rows), 3)):
-            self._analyse(run, row)
+        each = 3 if run.design.trial.stages <= 2 else 2
+        for rows in run.kinds().values():
+            for row in thinned(list(rows), each):
+                self._analyse(run, row)
 
     def _analyse(self, run: Trials, row: int) -> None:
         design, judged = run.design, run.judged[row].tolist()

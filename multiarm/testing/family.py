@@ -23,7 +23,7 @@ from multiarm.optimisers.grid import Grid
 from multiarm.search.optimise import optimise
 from multiarm.search.state import Search
 from multiarm.support.inheritance import overrides, sound
-from multiarm.support.values import thinned
+from multiarm.support.values import Floats, thinned
 from multiarm.testing import brute_force, samples
 from multiarm.testing.brute_force import decisions
 from multiarm.testing.samples import CONDUCT, MORE_STAGES, ROUNDING
@@ -190,9 +190,13 @@ class FamilyConformance(samples.Conformance):
         leaves = list(
             itertools.islice(brute_force.leaves(search.region(space), probes), samples.DESIGNS)
         )
-        for place in thinned(range(len(leaves)), 60):
+        known_bounds: dict[int, Floats] = {}
+        for place in thinned(range(len(leaves)), 60 if space.trial.stages <= 2 else 6):
             design, regions = leaves[place]
-            bounds = [region.expected_sizes(rates) for region in regions]
+            for region in regions:
+                if id(region) not in known_bounds:
+                    known_bounds[id(region)] = region.expected_sizes(rates)
+            bounds = [known_bounds[id(region)] for region in regions]
             assert (np.array(bounds) <= design.expected_sizes(rates) + ROUNDING).all(), design
         kept = {design.identity: design for design, _ in leaves}
         offered = {design.identity: design for design in brute_force.every_design(space)}

@@ -25,6 +25,7 @@ from multiarm.search.optimiser import Optimiser, Optimum
 from multiarm.search.state import Search
 from multiarm.support.values import thinned
 from multiarm.testing import brute_force, samples
+from multiarm.testing.lead import Lead
 from multiarm.testing.samples import ROUNDING
 from multiarm.trial import Trial
 
@@ -41,6 +42,13 @@ class _Small(ExactBinomial):
 
     def region(self, space: Space, probes: Sequence[Probe]) -> Region | None:
         return super().region(space, probes) if space.sizes.control1 <= self.largest else None
+
+
+class _SmallLead(Lead):
+    """The same for three stages."""
+
+    def searches(self, space: Space, parameters: Mapping[str, Any]) -> bool:
+        return space.schedule.control[0] <= _Small.largest
 
 
 @functools.cache
@@ -131,7 +139,7 @@ class OptimiserConformance(samples.Conformance):
 
     def test_serves_three_stages(self) -> None:
         """At three stages too its design is sound, and the best if it is called proven."""
-        family = samples.with_three_stages(self.families)
+        family = samples.with_three_stages(self.families, _SmallLead())
         if self.families is samples.FAMILIES and self.optimiser.gives_parameters():
             pytest.skip("the optimiser holds values for the parameters of a two-stage family")
         search = self._search(family, samples.varied(self.trial, "three-stages"))

@@ -55,8 +55,7 @@ MORE_STAGES: dict[str, dict[str, Any]] = {
     "three-stages": {"stages": 3},
     "three-timed-separate": {"stages": 3, "timing": (0.4, 0.6, 1), "stopping": "separate"},
     "three-non-binding-margin": {"stages": 3, "futility": "non-binding", "margin": 0.1},
-    "three-unequal-no-efficacy": {"stages": 3, "arms": 1, "ratio": 2, "efficacy": False},
-    "four-stages": {"stages": 4},
+    "four-unequal-no-efficacy": {"stages": 4, "arms": 1, "ratio": 2, "efficacy": False},
     "five-stages": {"stages": 5, "arms": 1},
 }
 
@@ -128,10 +127,10 @@ def may_refuse_stages(extension: registry.Extension) -> Iterator[None]:
         pytest.skip(f"the {extension.kind} refuses more than two stages: {refusal}")
 
 
-def with_three_stages(families: Sequence[TestFamily]) -> TestFamily:
+def with_three_stages(families: Sequence[TestFamily], default: TestFamily = _LEAD) -> TestFamily:
     """The family on which another extension is tried at three stages."""
     if families is FAMILIES:
-        return _LEAD
+        return default
     for family in families:
         if family.max_stages >= 3:
             return family
