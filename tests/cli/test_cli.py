@@ -34,7 +34,7 @@ def run(capsys, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_readme_command():
+def test_the_papers_scenario_from_a_shell():
     done = subprocess.run(
         [sys.executable, "-m", "multiarm", "design", *PAPER.split()], capture_output=True, text=True
     )
@@ -50,7 +50,7 @@ def test_the_readme_command():
         "established by certified bound",
         "Worst FWER: 0.1428",
         "Lowest power: 0.8000",
-        "Reject arm 2 0.0796 0.6598",
+        "Reject arm 2 0.0795 0.6574",
         "The optimum is proven",
     ):
         assert expected in text

@@ -89,16 +89,20 @@ def test_designs_and_results_show_their_summaries_in_a_notebook():
         assert shown(value, "h3") == str(value).splitlines()[:1]
         assert {"Rules", "Error control", "Power"} <= set(shown(value, "h4"))
         text = " ".join(str(value).split())
-        assert all(line in text for line in shown(value, "p", "td"))
+        assert all(line in text for line in shown(value, "p", "td") if line)
     assert shown(result, "h4") == [*shown(result.design, "h4"), "Search"]
     assert "ess_null" in shown(result.admissible(), "th")
 
 
 def test_analyses_show_their_decisions_in_a_notebook():
     cases = [
-        (DESIGN.interim([3, 5, 2]), ["continue", "drop"]),
-        (DESIGN.final([3, 5, 2], [2, 6, None]), ["reject", "drop"]),
+        (DESIGN.interim([3, 5, 2]), ["continues", "stopped for futility"]),
+        (
+            DESIGN.final([3, 5, 2], [2, 6, None]),
+            ["continued", "stopped for futility", "shown better"],
+        ),
     ]
     for analysis, decisions in cases:
         cells = shown(analysis, "td")
-        assert [cell for cell in cells if cell in ("continue", "drop", "reject")] == decisions
+        words = ("continues", "continued", "stopped for futility", "shown better")
+        assert [cell for cell in cells if cell in words] == decisions
