@@ -32,10 +32,16 @@ def _row(name: str, given: Any, look: tuple[int, int], off: int) -> Ints:
     if given is None:
         return np.full(control + 1, off)
     cuts = np.asarray(given)
-    if cuts.dtype.kind not in "iu" or cuts.shape not in ((), (control + 1,)):
-        allowed = f"{control + 1} whole numbers of an integer type, one for each control count"
-        raise checks.invalid(f"the cuts to {name}", given, allowed)
-    return np.clip(cuts.astype(np.int64) + np.zeros(control + 1, dtype=np.int64), 0, arm + 1)
+    if cuts.shape not in ((), (control + 1,)):
+        raise InvalidInput(
+            f"the cuts to {name} must be a row of {control + 1}, one for each count of the "
+            f"control's successes from 0 to {control}; got the shape {cuts.shape}"
+        )
+    if cuts.dtype.kind in "iu":
+        cuts = cuts.astype(np.int64)
+    elif cuts.dtype.kind != "f" or (cuts != np.ceil(cuts)).any():
+        raise checks.invalid(f"the cuts to {name}", given, "whole numbers, as np.ceil gives")
+    return np.full(control + 1, np.clip(cuts, 0, arm + 1), dtype=np.int64)
 
 
 def _by_interim(name: str, given: Any, stages: int) -> list[Any]:
@@ -81,8 +87,8 @@ class CutDesign(PairwiseDesign):
     def cuts(self) -> tuple[Any, Any, Any]:
         """The fewest successes so far with which an arm goes on, or is rejected.
 
-        A row of cuts has an entry for each count of the control's successes so far, from 0. A cut
-        above the arm's size is never reached, and None is a boundary that is off.
+        A row of cuts has a whole number for each count of the control's successes so far, from 0.
+        A cut above the arm's size is never reached, and None is a boundary that is off.
 
         Returns
         -------
@@ -103,7 +109,12 @@ class CutDesign(PairwiseDesign):
                 f"stages must be 1 or 2 for {type(self).__name__}, which overrides a comparison: "
                 f"with more, the rule is cuts() alone; got {trial.stages}"
             )
-        stay, reject, final = self.cuts()
+        given = self.cuts()
+        try:
+            stay, reject, final = given
+        except (TypeError, ValueError):
+            name = f"what {type(self).__name__}.cuts returns"
+            raise checks.invalid(name, given, "the three values (stay, reject, final)") from None
         if trial.stages == 1:
             if reject is not None and np.size(reject):
                 final = reject

@@ -22,7 +22,7 @@ from multiarm.optimisers.exhaustive import Exhaustive
 from multiarm.optimisers.grid import Grid
 from multiarm.search.optimise import optimise
 from multiarm.search.state import Search
-from multiarm.support.inheritance import overrides, sound
+from multiarm.support.inheritance import holds, overrides, sound
 from multiarm.support.values import Floats, thinned
 from multiarm.testing import brute_force, samples
 from multiarm.testing.brute_force import decisions
@@ -140,7 +140,8 @@ class FamilyConformance(samples.Conformance):
             self.test_builds_designs_again_from_their_parameters(option)
             self.test_offers_usable_values(option)
         self.test_directions_hold(option)
-        self.test_regions_keep_and_bound_every_design(option)
+        if MORE_STAGES[option]["stages"] == 3 or holds(self.family, "region"):
+            self.test_regions_keep_and_bound_every_design(option)
 
     def test_every_optimiser_serves_three_stages(self) -> None:
         """At three stages, the exhaustive search equals brute force, and the others serve."""

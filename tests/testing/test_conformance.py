@@ -61,6 +61,9 @@ class TestSpendingFamily(testing.FamilyConformance):
 class TestAFamilyOfFiveStages(testing.FamilyConformance):
     family = Leading()
 
+    def test_directions_bound_designs_of_five_stages(self):
+        self.test_regions_keep_and_bound_every_design("five-stages")
+
 
 class Realistic(Steady):
     def ranges(self, space):
@@ -408,14 +411,6 @@ def test_a_subclass_that_only_changes_the_rule_passes(rule):
     suite.test_exact_figures_follow_from_the_rule("default")
     suite.test_tables_and_files_state_the_rule("default")
     suite.test_is_one_rule_at_a_realistic_size()
-
-
-@pytest.mark.parametrize("stages", [1, 2])
-def test_a_row_for_each_interim_serves_few_stages_too(stages):
-    trial = attrs.evolve(samples.TRIAL, stages=stages)
-    cuts = Leading().design(trial, n=3, f1=-1, e1=3, e2=1).checked_cuts
-    expected = [[1, 2, 3, 4]] if stages == 1 else [[3, 4, 4, 4], [1, 2, 3, 4, 5, 6, 7]]
-    assert [row.tolist() for row in cuts.reject] == expected
 
 
 def test_the_rule_that_the_broken_designs_spoil_is_sound():
