@@ -12,6 +12,8 @@ import pytest
 
 from multiarm import testing
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
 FILES = ("pyproject.toml", "multiarm_arcsine.py", "test_arcsine.py")
 

@@ -102,15 +102,14 @@ class DesignConformance(samples.Conformance):
         rates, kinds = samples.some_rates(run.design.trial, 3), run.kinds()
         chances = np.array([run.chances(row) for row in rates])
         found = run.design.evaluate(rates)
-        for name, expected in run.figures(rates).items():
+        for name, expected in run.figures(chances).items():
             assert getattr(found, name) == _close(expected), name
-        judged = EveryTrial.of(run.design.judged)
-        nulls = run.design.trial.true_nulls(rates)
-        errors = [
-            judged.any_rejected(row, np.flatnonzero(true) + 1)
-            for row, true in zip(rates, nulls, strict=True)
-        ]
-        assert found.fwer == _close(errors)
+        judged, weights = run, chances
+        if run.design.trial.non_binding:
+            judged = EveryTrial.of(run.design.judged)
+            weights = np.array([judged.chances(row) for row in rates])
+        wrong = run.design.trial.true_nulls(rates) @ judged.rejected.T
+        assert found.fwer == _close((weights * wrong).sum(axis=1))
         sizes = run.sample_sizes()
         for size in {*np.unique(sizes).tolist(), *found.sample_size}:
             expected = chances[:, sizes == size].sum(axis=1)
@@ -249,7 +248,8 @@ class DesignConformance(samples.Conformance):
         """The calculator for errors drops no arm if futility is non-binding."""
         design = self.make_design(samples.varied(self.trial, "non-binding"))
         run, rates = EveryTrial.of(design.judged), samples.some_rates(design.trial, 2)
-        calculator, expected = design.error_calculator, run.figures(rates)
+        calculator = design.error_calculator
+        expected = run.figures(np.array([run.chances(row) for row in rates]))
         hint = "obeys_futility is set, and is false" if calculator.obeys_futility else ""
         assert calculator.ess(rates) == _close(expected["ess"]), hint
         found = calculator.any_rejected(rates, every_arm(design.trial))

@@ -47,7 +47,9 @@ class Trials:
     @classmethod
     def _run(cls, design: Design, trials: int, stage: _Stage) -> Self:
         trial = design.trial
-        counts, patients = np.zeros((2, trials, trial.stages, trial.arms + 1), dtype=np.int16)
+        # Small integers, as there may be millions of trials.
+        empty: Any = np.zeros((2, trials, trial.stages, trial.arms + 1), dtype=np.int16)
+        counts, patients = empty
         rejects, drops = np.zeros((2, trials, trial.stages, trial.arms), dtype=bool)
         still_in = np.ones((trials, trial.arms), dtype=bool)
         for look, (control, arm) in enumerate(zip(*design.schedule, strict=True)):
@@ -159,17 +161,16 @@ class EveryTrial(Trials):
         """P(one of the arms, numbered from 1, is rejected)."""
         return float(self.chances(rates) @ self.rejected[:, [k - 1 for k in arms]].any(axis=1))
 
-    def figures(self, rates: Floats) -> dict[str, Floats]:
-        """The operating characteristics but the FWER, by name, for each row of rates."""
-        chances = np.array([self.chances(row) for row in rates])
+    def figures(self, chances: Floats) -> dict[str, Floats]:
+        """The operating characteristics but the FWER, by name, for each row of :meth:`chances`."""
         held = self.patients[:, :, 0] > 0
         ends = held & ~np.pad(held[:, 1:], ((0, 0), (0, 1)))
-        early, won = ends[:, :-1], self.rejected.any(axis=1, keepdims=True)
-        events = {
+        early, won = ends[:, :-1], self.rejected.sum(axis=1, keepdims=True) > 0
+        events: dict[str, Any] = {
             "reject": self.rejected,
             "fwp": won[:, 0],
             "reject_all": self.rejected.all(axis=1),
-            "stop_futility": self.drops.any(axis=1).all(axis=1),
+            "stop_futility": self.drops.sum(axis=(1, 2)) == self.design.trial.arms,
             "stop_efficacy": (early & won).any(axis=1),
             "ess": self.sample_sizes(),
             "reject_by_stage": self.rejects,

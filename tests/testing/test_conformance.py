@@ -19,6 +19,7 @@ class TestBinomialDesign(testing.DesignConformance):
     family = ma.ExactBinomial()
 
 
+@pytest.mark.slow
 class TestFisherDesign(testing.DesignConformance):
     family = ma.Fisher()
 
@@ -27,10 +28,12 @@ class TestBinomialFamily(testing.FamilyConformance):
     family = ma.ExactBinomial()
 
 
+@pytest.mark.slow
 class TestFisherFamily(testing.FamilyConformance):
     family = ma.Fisher()
 
 
+@pytest.mark.slow
 class TestTailoredDesign(testing.DesignConformance):
     family = ma.Tailored()
 
@@ -50,14 +53,17 @@ class TestTailoredDesign(testing.DesignConformance):
         )
 
 
+@pytest.mark.slow
 class TestSpendingDesign(testing.DesignConformance):
     family = ma.Spending("pocock")
 
 
+@pytest.mark.slow
 class TestSpendingFamily(testing.FamilyConformance):
     family = ma.Spending()
 
 
+@pytest.mark.slow
 class TestAFamilyOfFiveStages(testing.FamilyConformance):
     family = Leading()
 
@@ -74,12 +80,14 @@ class TestRangesForRealisticSizes(testing.FamilyConformance):
     family = Realistic()
 
 
+@pytest.mark.slow
 class TestADesignAtARealisticSize(testing.DesignConformance):
     family = Realistic()
     n = 30
     trial = ma.Trial(arms=1, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2)
 
 
+@pytest.mark.slow
 class TestStrongControl(testing.ControlConformance):
     control = ma.StrongControl()
 
@@ -87,6 +95,7 @@ class TestStrongControl(testing.ControlConformance):
         return design.evaluate(rates).fwer
 
 
+@pytest.mark.slow
 class TestWeakControl(testing.ControlConformance):
     control = ma.WeakControl()
 
@@ -102,10 +111,12 @@ class TestExhaustive(testing.OptimiserConformance):
     optimiser = ma.Exhaustive()
 
 
+@pytest.mark.slow
 class TestGrid(testing.OptimiserConformance):
     optimiser = ma.Grid()
 
 
+@pytest.mark.slow
 class TestAnnealing(testing.OptimiserConformance):
     optimiser = ma.Annealing(seed=1, iterations=20)
 
@@ -438,6 +449,7 @@ class TestGreedy(CriterionConformance):
 """
 
 
+@pytest.mark.slow
 def test_only_subclasses_are_collected_and_failures_show_their_values(tmp_path):
     (tmp_path / "test_greedy.py").write_text(SUITE)
     command = [sys.executable, "-m", "pytest", "-Werror", "-k", "not TestGreedy or larger_trials"]
