@@ -11,7 +11,7 @@ from multiarm.support.table import Table
 
 
 def print_json(value: Any) -> None:
-    """Print JSON. It has no infinity, so a boundary that is never reached is null."""
+    """Print JSON. It has no infinity, so a figure that is infinite or undefined is null."""
     finite = json.loads(json.dumps(storage.as_json(value)), parse_constant=lambda _: None)
     print(json.dumps(finite, indent=2, allow_nan=False))
 

@@ -17,11 +17,10 @@ from multiarm.evaluation.rules import Comparison
 from multiarm.kernels import binomial, sequential
 from multiarm.kernels.paths import Group
 from multiarm.kernels.plan import Cuts, Schedule
-from multiarm.support.progress import Progress
 from multiarm.support.values import Floats, Ints
 
 # The plans that are kept, each for one state of a trial, so that a simulation can use them again.
-_KEPT = 20_000
+_KEPT = 10_000
 
 #: The plans of the arms that are still in, by their numbers.
 Plans = dict[int, ArmPlan]
@@ -77,7 +76,7 @@ class PairwiseProcedure(Procedure):
     def __init__(self, design: Adaptable, sizes1: Ints) -> None:
         super().__init__(design, sizes1)
         self._draft = functools.lru_cache(256)(self._find_draft)
-        self._fitted: dict[Any, list[ArmPlan]] = {}
+        self._known: dict[Any, Plans] = {}
 
     def keeps_to_plan(self, onward: Onward | None) -> bool:
         # A withdrawal only takes chances of rejection away.
@@ -123,36 +122,42 @@ class PairwiseProcedure(Procedure):
             return ArmPlan(later, Cuts([row], [row]))
         return ArmPlan(later, plan.cuts.after(looks, control, own, later))
 
-    def _fit(self, planned: list[ArmPlan], drafts: list[Draft], state: Any) -> list[ArmPlan]:
-        """Fit the drafts, unless that has been done from the same state and plans."""
-        key = state, *(plan.cuts.key() for plan in planned)
-        if (found := self._fitted.get(key)) is None:
-            if len(self._fitted) >= _KEPT:
-                self._fitted.clear()
-            with Progress("Adapting the boundaries", "steps") as progress:
-                found = fit.from_the_data(self.trial, planned, drafts, progress)
-            self._fitted[key] = found
-        return found
+    def _planned_again(self, before: Plans, onward: Onward) -> Plans:
+        """The plans of the arms that go on, fitted to the sizes of the stage that they enter."""
+        stage, sizes, so_far = onward.stage, onward.sizes, onward.so_far.tolist()
+        carried = {
+            k: self._draft(k, _resized(plan.schedule, stage, sizes[0], sizes[k]))
+            for k, plan in before.items()
+        }
+        fitted = fit.from_the_data(
+            self.trial,
+            [self._rest(plan, onward, k) for k, plan in before.items()],
+            [draft.after(stage - 1, so_far[0], so_far[k]) for k, draft in carried.items()],
+        )
+        return {
+            k: _whole(before[k], carried[k], rest, so_far[0], so_far[k])
+            for k, rest in zip(before, fitted, strict=True)
+        }
 
     def _plans(self, onward: Onward | None) -> Plans:
         """The plans in force in a stage: the first, for None."""
         if onward is None:
             return self._first_plans
-        before, arms = self._plans(onward.before), (np.flatnonzero(onward.going) + 1).tolist()
-        stage, sizes, so_far = onward.stage, onward.sizes, onward.so_far.tolist()
-        schedules = [_resized(before[k].schedule, stage, sizes[0], sizes[k]) for k in arms]
-        if schedules == [before[k].schedule for k in arms]:
-            return {k: before[k] for k in arms}
-        carried = {k: self._draft(k, x) for k, x in zip(arms, schedules, strict=True)}
-        fitted = self._fit(
-            [self._rest(before[k], onward, k) for k in arms],
-            [carried[k].after(stage - 1, so_far[0], so_far[k]) for k in arms],
-            (stage, so_far[0], *((k, so_far[k], carried[k].schedule) for k in arms)),
+        before = {k: x for k, x in self._plans(onward.before).items() if onward.going[k - 1]}
+        if (onward.sizes == self.planned(onward.stage, onward.going)).all():
+            return before
+        present = [0, *before]
+        key = (
+            onward.stage,
+            *onward.so_far[present].tolist(),
+            *onward.sizes[present].tolist(),
+            *((k, plan.schedule, plan.cuts.key()) for k, plan in before.items()),
         )
-        return {
-            k: _whole(before[k], carried[k], rest, so_far[0], so_far[k])
-            for k, rest in zip(arms, fitted, strict=True)
-        }
+        if (found := self._known.get(key)) is None:
+            if len(self._known) >= _KEPT:
+                self._known.clear()
+            found = self._known[key] = self._planned_again(before, onward)
+        return found
 
     def plan(self, arm: int, onward: Onward | None) -> ArmPlan | None:
         if self.keeps_to_plan(onward) and not self.design.decides_by_cuts:

@@ -76,6 +76,14 @@ def test_a_look_with_other_sizes_and_a_withdrawal(run, design):
     assert both["decisions"] == ["withdrawn"] * 2
 
 
+@pytest.mark.parametrize("measure", ["risk_ratio", "odds_ratio"])
+def test_a_ratio_that_is_infinite_or_undefined_is_null(run, design, measure):
+    empty, infinite = run(f"analyse d.json --stage 0 0 3 --measure {measure}")["estimates"]
+    assert [empty[name] for name in ("observed", "median", "low", "high")] == [None, None, 0, None]
+    assert (infinite["observed"], infinite["high"]) == (None, None)
+    assert 0 < infinite["low"] < infinite["median"]
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

@@ -18,6 +18,7 @@ FISHER = ma.Fisher().design(TRIAL, n=39, alpha1=0.07, beta1=0.17)
 BINOMIAL = ma.ExactBinomial().design(TRIAL, n=37, f1=2, e1=11, f2=7)
 
 
+@pytest.mark.slow
 @given(designs(), st.data())
 def test_decisions_follow_the_boundaries(design, data):
     first = [data.draw(st.integers(0, size)) for size in oracle.stage_sizes(design)]
@@ -157,6 +158,7 @@ def test_a_series_without_names_warns_which_arm_is_the_control():
     assert (analysis.names, analysis.patients) == (("Active", "Placebo"), (55, 52))
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(designs(arms=(1, 2, 3), largest={1: 5, 2: 3, 3: 2}), st.data())
 def test_conditional_power_equals_enumeration(design, data):
@@ -203,3 +205,47 @@ def test_a_number_that_could_be_two_arms_is_refused():
     with pytest.raises(ma.InvalidInput, match="one arm's name and another's number"):
         design.interim([3, 7, 7], withdrawn=2)
     assert design.interim([3, 7, 7], withdrawn="3").decisions == ("continue", "withdrawn")
+
+
+def words(text):
+    return " ".join(str(text).split())
+
+
+@pytest.mark.slow
+def test_an_arm_that_another_cut_short_is_said_to_be_undecided():
+    analysis = small().final([1, 8, 9])
+    assert analysis.decisions == ("accept", "reject")
+    assert "Arm 1 was not decided: the result for Arm 2 stopped the trial" in words(analysis)
+    assert "within alpha = 0.1, but the trial stopped before that arm" in words(analysis)
+    assert "not shown" not in words(analysis)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("better", ["higher", "lower"])
+def test_an_interval_that_crosses_the_margin_comes_with_that_at_the_designs_level(better):
+    trial = attrs.evolve(SMALL, arms=1, delta=0.1, margin=0.15, p_ess=0.5, better=better)
+    design = ma.ExactBinomial().design(trial, n=30, f1=-4, e1=5, f2=-2)
+    analysis = design.final([15, 15], [15, 15 - trial.sign])
+    (usual,), (own,) = analysis.estimates(), analysis.estimates(0.8)
+    margin = -0.15 * trial.sign
+    assert usual.low < margin < usual.high
+    assert not own.low < margin < own.high
+    text = words(analysis.summary(measure="risk_ratio"))
+    assert (
+        f"non-inferior, yet the 95% interval for its difference includes the margin, {margin}"
+        in text
+    )
+    assert f"The 80% interval is {own.low:.3f} to {own.high:.3f}." in text
+
+
+@pytest.mark.parametrize("futility", [True, "non-binding"])
+def test_a_tie_in_a_selection_is_named_and_the_advice_works(futility):
+    family = pytest.importorskip("multiarm_selection").Winner()
+    design = family.design(attrs.evolve(SMALL, futility=futility), n=18, f1=1, e1=8, e2=6)
+    tie = "a tie between arm 1 and arm 2"
+    assert tie in design.interim([3, 7, 7]).notes[0]
+    assert design.interim([3, 7, 6]).notes == ()
+    with pytest.raises(ma.InvalidInput, match=f"{tie}.*give every stage's sizes") as refusal:
+        design.final([3, 7, 7], [4, 8, 4])
+    assert "binding" not in str(refusal.value)
+    assert design.final([3, 7, 7], [4, 8, 4], [[18] * 3] * 2).decisions == ("reject", "drop")

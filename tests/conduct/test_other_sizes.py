@@ -28,6 +28,7 @@ def chances(sizes, counts, rates):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "fields", "sizes1"),
     [
@@ -74,42 +75,33 @@ def test_no_choice_of_sizes_or_withdrawals_breaks_the_error_rate(family, fields,
     assert power > 0.5
 
 
-def familywise_power(design, sizes1, p):
-    """By simulating stage one, and taking stage two from the cuts that the analysis shows."""
-    rates, total = np.array([p, p + 0.25, p + 0.25]), 0.0
-    for x0, mass in enumerate(stats.binom.pmf(range(sizes1[0] + 1), sizes1[0], p)):
-        if mass < 1e-5:
-            continue
+def familywise_power(design, sizes1, control):
+    """At some control rates, from the cuts that the analyses show."""
+    total, p = 0.0, np.array(control)[:, None]
+    for x0 in range(sizes1[0] + 1):
         interim, spared = design.interim([x0, 0, 0], sizes1), 1.0
         for k in (1, 2):
-            low, high = (
-                interim.drop_counts[k - 1] + 1,
-                interim.reject_counts[k - 1] or sizes1[k] + 1,
-            )
-            own = stats.binom.pmf(range(sizes1[k] + 1), sizes1[k], rates[k])
-            fails = np.full(20, own[:low].sum())
-            if low < high:
-                first, sizes2 = (
-                    [x0, (high - 1) * (k == 1), (high - 1) * (k == 2)],
-                    [19, *(19 if j == k else None for j in (1, 2))],
+            low, high = interim.drop_counts[k - 1] + 1, interim.reject_counts[k - 1]
+            going = np.arange(low, high or sizes1[k] + 1)
+            fails = stats.binom.cdf(low - 1, sizes1[k], p + 0.25)
+            if going.size:
+                first = np.where(np.arange(3) == k, going[-1], [x0, 0, 0])
+                cuts = design.interim(first, sizes1).record.plan(k).cuts.reject[1][x0 : x0 + 20]
+                short = stats.binom.cdf(cuts[:, None] - 1 - going, 19, p[..., None] + 0.25)
+                fails = fails + np.vecdot(
+                    short, stats.binom.pmf(going, sizes1[k], p + 0.25)[:, None]
                 )
-                finals = (
-                    design.final(first, [y, *(n and 0 for n in sizes2[1:])], (sizes1, sizes2))
-                    for y in range(20)
-                )
-                cuts = np.array([final.reject_counts[k - 1] or 99 for final in finals])
-                fails += (
-                    stats.binom.cdf(cuts[:, None] - 1 - np.arange(low, high), 19, rates[k])
-                    @ own[low:high]
-                )
+                final = design.final(first, [7, 0, 0], (sizes1, [19] * 3))
+                assert final.reject_counts[k - 1] in (cuts[7], None)
             spared = spared * fails
-        total += mass * (1 - stats.binom.pmf(range(20), 19, p) @ spared)
+        later = (stats.binom.pmf(range(20), 19, p) * spared).sum(axis=1)
+        total += stats.binom.pmf(x0, sizes1[0], control) * (1 - later)
     return total
 
 
 @pytest.mark.parametrize("sizes1", [[17, 21, 18], [21, 17, 17], [18, 18, 20]])
 def test_power_stays_near_the_plans(sizes1):
-    least = min(familywise_power(BINOMIAL, sizes1, p) for p in (0.05, 0.3, 0.4, 0.5, 0.7))
+    least = familywise_power(BINOMIAL, sizes1, [0.05, 0.3, 0.4, 0.5, 0.7]).min()
     assert least > BINOMIAL.min_power().value - 0.03
     assert (
         "Strong control is kept: the FWER is at most 0.1"

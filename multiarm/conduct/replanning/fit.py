@@ -233,7 +233,7 @@ def _on_a_fine_grid(nodes: Nodes, allowed: Floats) -> Callable[[Floats], bool]:
 
 
 def from_the_data(
-    trial: Trial, planned: Sequence[ArmPlan], drafts: Sequence[Draft], progress: Progress
+    trial: Trial, planned: Sequence[ArmPlan], drafts: Sequence[Draft]
 ) -> list[ArmPlan]:
     """The rest of each arm's plan, for a later stage that missed the ``planned`` sizes.
 
@@ -263,15 +263,16 @@ def from_the_data(
 
     # Fitting many stages again is slow, so they are held to the limit between the nodes at once.
     between_the_nodes = None if alone else _on_a_fine_grid(nodes, allowed)
-    for round_ in range(_ROUNDS):
-        # A curve that passed between the nodes is held a little further off where it did.
-        ceiling = _short_of(most, 1e-4 * 2**round_)
-        ceiling[:, : len(nodes.p)] = allowed
-        rows, errors = fit.run(_Limit(ceiling + _AT_THE_RATES, between_the_nodes), progress)
-        if not (rates := broken(errors)):
-            break
-        most = np.hstack([most, fit.at_own_cuts(planned, fit.last, np.array(rates))])
-        fit = attrs.evolve(fit, p=np.append(fit.p, rates))
+    with Progress("Adapting the boundaries", "steps") as progress:
+        for round_ in range(_ROUNDS):
+            # A curve that passed between the nodes is held a little further off where it did.
+            ceiling = _short_of(most, 1e-4 * 2**round_)
+            ceiling[:, : len(nodes.p)] = allowed
+            rows, errors = fit.run(_Limit(ceiling + _AT_THE_RATES, between_the_nodes), progress)
+            if not (rates := broken(errors)):
+                break
+            most = np.hstack([most, fit.at_own_cuts(planned, fit.last, np.array(rates))])
+            fit = attrs.evolve(fit, p=np.append(fit.p, rates))
     while rates:
         rows = _raised(fit, rows, rates)
         rates = broken(fit.at_own_cuts(fit.plans(rows), fit.last, nodes.p))
