@@ -315,16 +315,19 @@ class Search:
             ]
         best, *others = sorted(tied, key=lambda design: tuple(design.parameters.values()))
         for design in others:
-            if design.identity == best.identity:
-                continue
-            least = self._least_power(best)
-            # Its power where the holder's is lowest settles most challenges.
-            there = design.calculator.chance(
-                np.array([least.p]), least.arms, self.trial.power == "all"
-            )
-            if there[0] > least.value + TIE and self._least_power(design).value > least.value + TIE:
+            if design.identity != best.identity and self._is_stronger(design, best):
                 best = design
         return best
+
+    def _is_stronger(self, design: Design, holder: Design) -> bool:
+        """Whether its least power is higher. Its power where the holder's is lowest often tells."""
+        least, every = self._least_power(holder), self.trial.power == "all"
+        needed, calculator = least.value + TIE, design.calculator
+        return bool(
+            calculator.may_meet(Probe(least.p, least.arms, needed, True, every))
+            and calculator.chance(np.array([least.p]), least.arms, every)[0] > needed
+            and self._least_power(design).value > needed
+        )
 
     def best(
         self, designs: Iterable[Design], admit: Callable[[Design], bool] | None = None

@@ -103,6 +103,9 @@ def all_designs(trial, family, control, sizes):
 
 
 def rule_of(design):
+    """The boundaries before any floor on evidence, which a search adds to its winner."""
+    plain = {name: x for name, x in design.parameters.items() if name != "least_z"}
+    design = design.family.design(design.trial, control=design.control, **plain)
     return design.sizes, design.boundaries()
 
 

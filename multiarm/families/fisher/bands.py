@@ -22,6 +22,7 @@ from multiarm.families.fisher.kernels.boundaries import TOLERANCE
 from multiarm.families.fisher.kernels.courses import Course, Rows, course_chance
 from multiarm.families.fisher.kernels.pooling import Pooling
 from multiarm.families.fisher.rule import FisherRule
+from multiarm.kernels import binomial
 from multiarm.kernels.cache import cached
 from multiarm.support.values import Bools, Floats, Ints
 
@@ -33,6 +34,9 @@ _TAIL = {False: 1e-5, True: 1e-3}
 _FINE_TAIL, _NEAR = 1e-10, 5e-5
 # From this n on, a rough look first saves more than it costs.
 _LARGE = 100
+# An f1 makes no difference to power if it drops an arm this seldom: at a probe's rates, and when
+# all arms share their mean.
+_NEVER, _SELDOM = 1e-11, 1e-4
 
 
 class Query(NamedTuple):
@@ -60,9 +64,31 @@ class Query(NamedTuple):
         return _FINE_TAIL if self.fine else _TAIL[self.rough]
 
     @property
+    def shared(self) -> Query:
+        """For a limit on power, the one query that covers every ``f1`` too low to matter."""
+        probe, arms = self.probe, self.rule.arms
+        # That bound counts any early rejection, so it is close only for the chance of any.
+        if not probe.power or len(probe.arms) < arms or (probe.every and arms > 1):
+            return self
+        idle = _idle_f1(*self.rule.sizes[:2], probe.rates)
+        return self._replace(f1=idle, and_lower=True) if self.f1 < idle else self
+
+    @property
     def quickest(self) -> Query:
         """The same, for the quickest look that is still close."""
         return self._replace(rough=True, pooled=self.rule.sizes.arm2 == self.rule.sizes.control2)
+
+
+@cached
+def _idle_f1(control: int, arm: int, rates: tuple[float, ...]) -> int:
+    """The highest ``f1`` that makes no difference to the power at these rates."""
+
+    def highest(p0: float, p1: float, chance: float) -> int:
+        leads = np.convolve(binomial.pmf(control, p0)[::-1], binomial.pmf(arm, p1))
+        return int(leads.cumsum().searchsorted(chance)) - 1 - control
+
+    mean = float(np.average(rates, weights=[control] + [arm] * (len(rates) - 1)))
+    return min(highest(rates[0], min(rates[1:]), _NEVER), highest(mean, mean, _SELDOM))
 
 
 def band_of(rule: FisherRule, alpha1: float) -> int:
@@ -166,6 +192,7 @@ def may_meet(query: Query, band: int, alpha1: Floats, quickly: bool = False) -> 
 
     ``quickly`` stops at the quickest look, if there is one.
     """
+    query = query.shared
     probe, plain = query.probe, len(query.rule.log_odds) == 1
     kept = np.ones(len(alpha1), dtype=bool)
     pooled = query.quickest.pooled and (probe.power or plain)
@@ -178,7 +205,7 @@ def may_meet(query: Query, band: int, alpha1: Floats, quickly: bool = False) -> 
 
 def narrowly_fails(query: Query, band: int, alpha1: Floats) -> bool:
     """Whether a design lacks power by so little that a full look missed it."""
-    probe = query.probe
+    query, probe = query.shared, query.probe
     if not probe.power or len(query.rule.log_odds) > 1:
         return False
     near = not probe.allows(chances(query, band, alpha1)[0] - _NEAR)

@@ -128,7 +128,7 @@ class _FisherRegion(Region):
     def _is_weak_below(self, query: Query, band: int) -> bool:
         """Whether every ``alpha1`` from this band down surely lacks power."""
         return band > 0 and not query.probe.allows(
-            fisher_bands.most_power_below(query.quickest, band)
+            fisher_bands.most_power_below(query.shared.quickest, band)
         )
 
     @property
