@@ -160,7 +160,10 @@ class ErrorControl(Extension, abc.ABC):
 
 
 def _figure(trial: Trial, worst: Extreme) -> str:
-    bound = _bound(worst)
+    where = f"at rates {show_rates(trial.stated.flip(worst.p))}"
+    if (bound := _bound(worst)) is None:
+        return f"{worst.value:.4f} {where}; found by search"
     # Rounded up, so that it is still a bound.
-    grounds = "found by search" if bound is None else f"upper bound {min(bound + 5e-7, 1):.6f}"
-    return f"{worst.value:.4f} at rates {show_rates(trial.stated.flip(worst.p))}; {grounds}"
+    bound = round(min(bound + 5e-7, 1), 6)
+    places = 6 if round(worst.value, 4) > bound else 4
+    return f"{worst.value:.{places}f} {where}; upper bound {bound:.6f}"

@@ -153,9 +153,11 @@ class TestFamily(registry.Extension, abc.ABC):
                     if issubclass(plugin.cls, TestFamily) and plugin.cls.max_stages >= trial.stages
                 }
             )
+            # A family with no name is the user's own work in progress.
+            hint = "" if self.name else ". A family whose CutDesign has more looks sets max_stages"
             raise InvalidInput(
                 f"stages must be at most {self.max_stages} for the {self.label} family; got "
-                f"{trial.stages}. Use family {' or '.join(others)}"
+                f"{trial.stages}. Use family {' or '.join(others)}{hint}"
             )
         if trial.stages > 2 and not self.design_type.has_more_stages:
             raise InvalidInput(
@@ -247,6 +249,8 @@ class TestFamily(registry.Extension, abc.ABC):
         By default the names must be those of :meth:`ranges`, and each value of their type.
         """
         ranges = self.ranges(space)
+        if ranges.keys() & space.named_sizes.keys():
+            raise TypeError(f"{type(self).__name__}.ranges must leave out n and n2")
         checks.parameter_names(parameters, [[name] for name in ranges])
         return like_ranges(ranges, parameters)
 
@@ -255,6 +259,8 @@ class TestFamily(registry.Extension, abc.ABC):
 
         Raise :class:`InvalidInput` for a combination that makes no sense; searches skip it.
         """
+        if not hasattr(self, "design_type"):
+            raise TypeError(f"{type(self).__name__} must set design_type, the class of its designs")
         plain = {name: checks.plain(value) for name, value in parameters.items()}
         return self.design_type(self, space.trial, space.schedule, plain, space.control)
 

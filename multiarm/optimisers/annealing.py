@@ -24,14 +24,15 @@ _PENALTY = 2.0
 _ROUNDS = 3
 _MENDING_STEPS = 6
 _NEAR_SIZES = 4
-_MOST_NEIGHBOURS = 3000
+# Neighbours that are tried at each step of a descent: for each iteration, and at most.
+_NEIGHBOURS, _MOST_NEIGHBOURS = 10, 3000
 
 
 class _Landscape:
     """Maps the unit cube onto designs, and keeps those that pass the quick checks."""
 
-    def __init__(self, search: Search, sizes: list[Sequence[int]]) -> None:
-        self.search, self.sizes = search, sizes
+    def __init__(self, search: Search, sizes: list[Sequence[int]], most: int) -> None:
+        self.search, self.sizes, self.most_neighbours = search, sizes, most
         self.values: dict[tuple[int, ...], tuple[Space, Mapping[str, Sequence[Any]]] | None] = {}
         self.energies: dict[Any, float] = {}
         self.promising: dict[Any, Design] = {}
@@ -93,7 +94,7 @@ class _Landscape:
                 places = {place + sign * stride for stride in (0, *strides) for sign in (-1, 1)}
                 options.append([values[i] for i in sorted(places) if 0 <= i < len(values)])
             moves = list(itertools.product(*options))
-            chosen = rng.permutation(len(moves))[: _MOST_NEIGHBOURS // len(everywhere)]
+            chosen = rng.permutation(len(moves))[: max(self.most_neighbours // len(everywhere), 1)]
             for index in chosen.tolist():
                 found = space.build(dict(zip(likely, moves[index], strict=True)))
                 if found is not None:
@@ -173,7 +174,7 @@ class Annealing(Limited):
         sizes = self.allowed_sizes(search)
         if not sizes[0]:
             return Optimum(None)
-        land = _Landscape(search, sizes)
+        land = _Landscape(search, sizes, min(_NEIGHBOURS * self.iterations, _MOST_NEIGHBOURS))
         names = likely_values(sizing.typical(self.n_min, self.n_max))
         bounds = [(0.0, 1.0)] * (len(sizes) + len(names))
         best = None

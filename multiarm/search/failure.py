@@ -89,11 +89,15 @@ def _sizes(search: Search, n: int) -> list[Region]:
     return [EveryCombination(space)] if space else []
 
 
+def _found_none(search: Search, optimiser: Optimiser) -> str:
+    searcher = optimiser.label if search.family.listed else "family's own"
+    return f"the {searcher} search found no feasible {search.family.label} design"
+
+
 def _within_cap(search: Search, optimiser: Optimiser, retry: Retry) -> str:
     """Say what power the cap on patients allows, by searches that ask for less."""
     trial, sizing = search.trial, search.sizing
-    lead = f"the {optimiser.label} search found no feasible {search.family.label} design within "
-    lead += f"max_patients={trial.max_patients}."
+    lead = f"{_found_none(search, optimiser)} within max_patients={trial.max_patients}."
     if sizing.last_n < max(optimiser.limits()[0] or 0, 1):
         return f"{lead} Even the smallest size allowed needs more patients: raise max_patients."
     n = sizing.last_n
@@ -182,10 +186,7 @@ def no_feasible_design(search: Search, optimiser: Optimiser, retry: Retry) -> No
             f"no n from n_min={n_min or 1} to n_max={n_max} gives whole sizes: n must be a "
             f"multiple of {trial.n_step}"
         )
-    lines = [
-        f"the {optimiser.label} search found no feasible {search.family.label} design with n up to "
-        f"{largest}."
-    ]
+    lines = [f"{_found_none(search, optimiser)} with n up to {largest}."]
     bounds = [search.bound(x) for x in _sizes(search, largest)]
     if ruled_out := ruled_out or math.inf in bounds:
         lines.append(f"The criterion {search.criterion.label} gave designs an infinite score.")

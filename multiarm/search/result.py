@@ -206,9 +206,11 @@ class Result(Summarised):
             if x
         ]
         within = f" within {' and '.join(limits)}" if limits else ""
-        scope = inheritance.sound(self.design.family, "scope")
+        family = self.design.family
+        scope = inheritance.sound(family, "scope")
+        searcher = self.optimiser.label if family.listed else f"{family.label} family's own"
         lines = [
-            f"The {self.optimiser.label} search minimised {self.criterion.label}: the score is "
+            f"The {searcher} search minimised {self.criterion.label}: the score is "
             f"{self.score:.2f}.",
             f"The optimum is proven: no design {scope}{within} scores better "
             "and meets the requirements."
@@ -216,7 +218,7 @@ class Result(Summarised):
             else "The optimum is not proven: a better design may exist.",
         ]
         summary = self.design.summary()
-        if self._steered and self.design.family.listed:
+        if self._steered and family.listed:
             lines.append(
                 "The family, control or criterion has no shortcut of its own, so the search "
                 "steered by assumptions. The design is fully checked. Exhaustive(prove=True) "

@@ -93,6 +93,7 @@ class Search:
         #: Regions of larger sizes that a cap has set aside.
         self.capped: list[Any] = []
         self._powers: dict[Hashable, Extreme] = {}
+        self._screens: dict[Hashable, float] = {}
         self._verdicts: dict[Hashable, Verdict] = {}
         self._winners: dict[Hashable, Design] = {}
         low, high = trial.null_range
@@ -204,7 +205,9 @@ class Search:
         """
         gaps = {True: 0.0, False: 0.0}
         for probe in self.probes:
-            chance = screen(design, probe)
+            if (key := (design.identity, probe)) not in self._screens:
+                self._screens[key] = screen(design, probe)
+            chance = self._screens[key]
             if not probe.allows(chance):
                 gap = max(abs(_quantile(chance) - _quantile(probe.limit)), TIE)
                 gaps[probe.power] = max(gaps[probe.power], gap)

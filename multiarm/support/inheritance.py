@@ -14,18 +14,19 @@ from typing import Any
 
 #: The methods that make a design's decisions. A subclass that overrides one has another rule.
 RULE = ("interim_rule", "final_rule", "compare_interim", "compare_final", "compare_look")
+_DECIDING = (*RULE, "cuts")
 _BUILDING = ("build", "design_type")
 #: What each shortcut rests on.
 GROUNDS = {
     # A design's.
-    "make_calculator": RULE,
+    "make_calculator": _DECIDING,
     "make_procedure": (*RULE, "realised_interim", "realised_final"),
     "realised_interim": RULE,
     "realised_final": RULE,
-    "rules": (*RULE, "cuts"),
-    "boundary_tables": RULE,
-    "boundaries_by_look": RULE,
-    "weakest_rejection": RULE,
+    "rules": _DECIDING,
+    "boundary_tables": _DECIDING,
+    "boundaries_by_look": _DECIDING,
+    "weakest_rejection": _DECIDING,
     # A family's.
     "region": _BUILDING,
     "directions": _BUILDING,
