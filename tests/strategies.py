@@ -72,3 +72,9 @@ def designs(draw, families=("fisher", "binomial"), arms=(1, 2, 3, 4), largest=LA
         if not str(error).startswith("e1 must be at least"):
             raise
         return assume(False)
+
+
+def without_floor(design):
+    """A search's design as it was before it got a floor on evidence."""
+    plain = {name: x for name, x in design.parameters.items() if name != "least_z"}
+    return design.family.design(design.trial, control=design.control, **plain)

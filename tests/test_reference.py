@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from strategies import PAPER
+from strategies import PAPER, without_floor
 
 import multiarm as ma
 
@@ -71,10 +71,11 @@ def test_binomial_exhaustive(case):
 @pytest.mark.parametrize("case", REFERENCE["fisher_grid"], ids=arms)
 def test_fisher_grid(case):
     for result, best in optima(case, "fisher", "grid"):
-        assert result.design.parameters == {name: best[name] for name in ("n", "alpha1", "beta1")}
-        assert result.design.f1 == best["f1"]
+        design = without_floor(result.design)
+        assert design.parameters == {name: best[name] for name in ("n", "alpha1", "beta1")}
+        assert design.f1 == best["f1"]
         assert not result.proven
-        assert_figures(result.design, best)
+        assert_figures(design, best)
 
 
 @pytest.mark.parametrize("case", REFERENCE["fisher_grid"], ids=arms)

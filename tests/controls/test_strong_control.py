@@ -7,7 +7,7 @@ import numpy as np
 import oracle
 import pytest
 from hypothesis import given, settings
-from strategies import EASY, PAPER, designs
+from strategies import EASY, PAPER, designs, without_floor
 
 import multiarm as ma
 from multiarm.support import limits
@@ -91,10 +91,9 @@ def test_the_counterexample():
     assert design.max_fwer("strong", p_null=0.7).value < worst.value
     assert "Strong control of the FWER at alpha = 0.15 FAILS" in words(design)
     grid = ma.Grid(alpha1=[0.05], beta1=[0.01], n_max=45)
-    assert ma.optimise(TRIAL, control="weak", optimiser=grid).design == design
-    with pytest.raises(
-        ma.NoFeasibleDesign, match=r"n=45.* 0\.4568 at rates \(0\.2\d*, 0\.2\d*, 0\)"
-    ):
+    assert without_floor(ma.optimise(TRIAL, control="weak", optimiser=grid).design) == design
+    either_arm = r"n=45.* 0\.4568 at rates \(0\.2\d*, (0\.2\d*, 0|0, 0\.2\d*)\)"
+    with pytest.raises(ma.NoFeasibleDesign, match=either_arm):
         ma.optimise(TRIAL, optimiser=grid)
 
 

@@ -1,6 +1,7 @@
 """What a summary says: the looks, the weakest result that can reject, and its cautions."""
 
 import itertools
+import re
 
 import attrs
 import pytest
@@ -65,3 +66,18 @@ def test_a_caution_appears_only_where_it_applies(options, parameters, caution):
         ma.ExactBinomial().design(attrs.evolve(TRIAL, **options), **usual | parameters)
     )
     assert "Cautions" not in words(ma.ExactBinomial().design(TRIAL, **usual))
+
+
+def test_the_worst_error_is_never_printed_above_its_bound():
+    pattern = r"Worst FWER: ([\d.]+) at .*?; upper bound ([\d.]+)\."
+    designs = (ma.ExactBinomial().design(TRIAL, n=5, f1=0, e1=4, f2=f2) for f2 in range(6))
+    printed = [re.search(pattern, words(design)).groups() for design in designs]
+    assert all(float(value) <= float(bound) for value, bound in printed)
+    assert {len(value) for value, _ in printed} == {6, 8}
+
+
+def test_a_search_is_named_for_what_it_was():
+    trial = attrs.evolve(TRIAL, delta=0.5)
+    assert "The exhaustive search" in words(ma.optimise(trial, "binomial"))
+    own = words(ma.optimise(trial, "spending"))
+    assert ("The spending family's own search" in own, "exhaustive" in own) == (True, False)

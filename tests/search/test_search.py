@@ -8,7 +8,7 @@ import oracle
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from strategies import EASY, PAPER, designs, options, rates
+from strategies import EASY, PAPER, designs, options, rates, without_floor
 
 import multiarm as ma
 
@@ -103,10 +103,7 @@ def all_designs(trial, family, control, sizes):
 
 
 def rule_of(design):
-    """The boundaries before any floor on evidence, which a search adds to its winner."""
-    plain = {name: x for name, x in design.parameters.items() if name != "least_z"}
-    design = design.family.design(design.trial, control=design.control, **plain)
-    return design.sizes, design.boundaries()
+    return design.sizes, without_floor(design).boundaries()
 
 
 @FEWER
@@ -224,7 +221,7 @@ def test_grid_equals_the_unpruned_grid(family, values, control):
     result = ma.optimise(trial, family, control, ma.Grid(n_max=12, **values))
     for criterion in itertools.starmap(ma.WeightedSize, WEIGHTS):
         expected = min(unpruned(cells, criterion), key=lambda d: tuple(d.parameters.values()))
-        assert result.best(criterion).design == expected
+        assert without_floor(result.best(criterion).design) == expected
 
 
 @pytest.mark.parametrize("optimiser", ["exhaustive", "grid", ma.Annealing(iterations=40)], ids=str)

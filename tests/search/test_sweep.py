@@ -61,16 +61,15 @@ def test_pools_give_the_serial_table(family, pool):
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning:distributed")
 def test_a_dask_cluster_gives_the_serial_table(tmp_path):
     pytest.importorskip("multiarm_barnard", reason="tox installs the plugins")
-    from distributed import Client, LocalCluster
-
-    cluster = LocalCluster(
+    distributed = pytest.importorskip("distributed", reason="the test extra installs it")
+    cluster = distributed.LocalCluster(
         n_workers=2,
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
         local_directory=str(tmp_path),
     )
-    with cluster, Client(cluster) as client:
+    with cluster, distributed.Client(cluster) as client:
         table = ma.sweep(TRIALS, "barnard", optimiser=OPTIMISER, executor=client.get_executor())
     assert table == ma.sweep(TRIALS, "barnard", optimiser=OPTIMISER)
     assert table["status"] == ["ok", "ok", "infeasible", "ok"]

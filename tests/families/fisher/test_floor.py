@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
-from strategies import designs, rates
+from strategies import designs, rates, without_floor
 
 import multiarm as ma
 
@@ -139,3 +139,14 @@ def test_the_rules_say_that_a_success_can_undo_a_rejection():
     assert design.final([1, 6, 8], [2, 1, 5]).decisions[0] == "accept"
     assert "not monotone" in words(design)
     assert "one missing patient" in words(design)
+
+
+@pytest.mark.slow
+def test_every_way_of_searching_gives_the_floor():
+    trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.3, p_ess=0.2)
+    result = ma.optimise(trial, "fisher")
+    others = [result.best(ma.WeightedSize(0, 0, 1)), *result.admissible()]
+    assert all(x.design.least_z > 0 for x in others)
+    assert ma.sweep([trial], "fisher")["least_z"] == [result.least_z]
+    compared = ma.compare(trial, families="fisher")["min_power"][0]
+    assert compared == result.min_power().value < without_floor(result.design).min_power().value

@@ -9,7 +9,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -24,14 +24,28 @@ from multiarm.support.values import Bools, Floats, Ints
 _SLAB = 40_000
 # Entries that a group of stage-one outcomes should reach, to be worth a step of its own.
 _GROUP = 300_000
+# Entries of a table that are extended at a time.
+_BLOCK = 2_000_000
 
 
-def _extended(table: Floats, added: Sequence[int]) -> Floats:
-    """P(event | counts), for counts that include so many more patients on each axis."""
-    for axis in reversed(np.flatnonzero(added).tolist()):
-        weights = first_stage_given_total(table.shape[axis] - 1, added[axis])
-        table = along_axis(weights.T, table, axis)
-    return table
+def _extended(table: Floats | Bools, added: Sequence[int]) -> Iterator[Floats]:
+    """P(event | counts), for counts that include so many more patients on each axis.
+
+    It comes one count of the control's at a time, as the whole can take hundreds of megabytes.
+    """
+    table = np.asarray(table, dtype=float)
+    weights = [
+        first_stage_given_total(length - 1, more).T
+        for length, more in zip(table.shape, added, strict=True)
+    ]
+    step = max(_BLOCK // math.prod(map(len, weights[1:])), 1)
+    for start in range(0, len(weights[0]), step):
+        counts = slice(start, start + step)
+        block = along_axis(weights[0][counts], table, 0) if added[0] else table[counts]
+        for axis in range(table.ndim - 1, 0, -1):
+            if added[axis]:
+                block = along_axis(weights[axis], block, axis)
+        yield from block
 
 
 def _stage_one(sizes: Sizes, arms: int) -> tuple[Ints, list[Ints]]:
@@ -83,7 +97,8 @@ def _late(
     """P(the interim gives the arms their roles, and the first is rejected at the end | counts).
 
     ``roles`` says how many arms continue, how many are dropped, and how many are either dropped
-    or rejected. The arms' axes come in that order, after the control's.
+    or rejected. The arms' axes come in that order, after the control's. An arm that stops has
+    only its stage-one counts.
     """
     staying, dropped, decided = roles
     e2 = np.frombuffer(e2_bytes, dtype=np.int16).reshape(len(e1), -1)
@@ -109,37 +124,44 @@ def _late(
         _add_outcomes(table, first, outcomes[members], e2[key % len(e2)], top)
 
     # A lead that reaches the highest boundary rejects whatever the totals.
-    in_course = _extended(course.astype(float), second)
-    for count in range(len(table)):
+    for count, in_course in enumerate(_extended(course, second)):
         sure = slice(max(count + top, 0), None)
-        table[count, sure] = in_course[count, sure]
-    del in_course  # it can take hundreds of megabytes
-    return _extended(table, [0] * (1 + staying) + [sizes.arm2] * (dropped + decided))
+        table[count, sure] = in_course[sure]
+    return table
 
 
 def rejection_table(
     sizes: Sizes, arms: int, counted: int, f1: int, e1: Ints, e2: Mapping[int, Ints], separate: bool
 ) -> Floats:
     """P(one of the first ``counted`` arms is rejected | all counts), the control's axis first."""
-    z1, leads = _stage_one(sizes, arms)
-    early = functools.reduce(np.maximum, leads[:counted]) >= e1[z1]
-    table = _extended(early.astype(float), [sizes.control2] + [sizes.arm2] * arms)
-    for k, boundaries in e2.items():
+    table = None
+    # When every arm continues the part is as large as the whole, so the whole takes its place.
+    for k in sorted(e2, reverse=True):
         for staying in itertools.combinations(range(arms), k):
             if staying[0] >= counted:
                 break
             gone = [arm for arm in range(arms) if arm not in staying]
             decided = sum(arm >= counted for arm in gone) if separate else 0
             roles = k, len(gone) - decided, decided
-            part = _late(
-                sizes, roles, f1, tuple(e1.tolist()), boundaries.astype(np.int16).tobytes()
-            )
+            part = _late(sizes, roles, f1, tuple(e1.tolist()), e2[k].astype(np.int16).tobytes())
             # Given the counts, some arm is rejected just when the one with the best lead is.
             orders = [
                 np.argsort([arm, *(x for x in staying if x != arm), *gone])
                 for arm in staying
                 if arm < counted
             ]
-            for whole, own in zip(table, part, strict=True):
-                whole += functools.reduce(np.maximum, map(own.transpose, orders))
+            if table is None:
+                table = np.require(part, requirements="W")  # a copy, if it is cached
+            for count, own in enumerate(_extended(part, [0] * (1 + k) + [sizes.arm2] * len(gone))):
+                best = functools.reduce(np.maximum, map(own.transpose, orders))
+                table[count] = table[count] + best if gone else best
+            del part
+    z1, leads = _stage_one(sizes, arms)
+    early = functools.reduce(np.maximum, leads[:counted]) >= e1[z1]
+    if table is None:
+        return early.astype(float)
+    for whole, own in zip(
+        table, _extended(early, [sizes.control2] + [sizes.arm2] * arms), strict=True
+    ):
+        whole += own
     return table
