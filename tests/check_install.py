@@ -23,7 +23,7 @@ with tempfile.TemporaryDirectory() as name:
     venv.create(folder / "venv")
     pip += ["--python", folder / "venv"]
     for source in (wheel, f"git+{ROOT.as_uri()}"):
-        subprocess.run([*pip, "install", source], check=True)
+        subprocess.run([*pip, "install", "--no-compile", source], check=True)
         for arguments, expected in (
             (DESIGN, "Expected sample size: 63.51"),
             (ANALYSE, "Injected was shown better"),

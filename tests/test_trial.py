@@ -223,7 +223,7 @@ def test_a_new_field_needs_the_new_format(fields, tmp_path):
         ({"futility": "binding"}, "futility must be True, False or 'non-binding'"),
         ({"max_patients": 10.5}, "max_patients must be a whole number"),
         ({"margin": 0.1}, 'margin must be 0 in the Fisher family.*"tailored"'),
-        ({"futility": "non-binding"}, 'futility must be True or False in the Fisher.*"binomial"'),
+        ({"futility": "non-binding"}, 'futility must be True or False in the Fisher.*"tailored"'),
     ],
 )
 def test_refusals_point_the_way(fields, message):

@@ -110,8 +110,9 @@ def as_sizes(schedule: Schedule) -> Sizes:
     control, arm = schedule
     if schedule.stages > 2:
         raise InvalidInput(
-            f"sizes holds at most two stages, and this trial has {schedule.stages}: use schedule, "
-            "whose control and arm list the patients added in each stage"
+            "stages must be at most 2 for code that reads sizes, as some plugins' controls and "
+            f"criteria do; got {schedule.stages}. Take a built-in one, or in your own code use "
+            "schedule, whose control and arm list the patients added in each stage"
         )
     if schedule.stages == 1:
         return Sizes(control[0], arm[0], 0, 0)

@@ -60,7 +60,7 @@ def looks(design: Design) -> str:
     return figure(
         lambda on: looks_plot.looks(design, *canvas.panels(1, 1, looks_plot.SIZE, on)),
         "A line chart of the boundaries on the z scale, against the share of the patients seen.",
-        f"The boundaries on the z scale. {caption}.",
+        f"The boundaries on the scale of the pooled z (score) statistic. {caption}.",
     )
 
 
