@@ -86,7 +86,7 @@ _ANALYSE = {
     "Oral, or Oral=2 for after look 2",
     "--level value LEVEL": "the two-sided confidence level (default: 0.95)",
     "--measure text MEASURE": "difference (the default), risk_ratio or odds_ratio",
-    "--repeated on": "give repeated p-values and intervals, which hold whyever the trial stopped",
+    "--repeated on": "give repeated p-values and intervals, which assume no stopping rule",
     "--simultaneous on": "make p-values and intervals hold for all arms at once",
     "--report text HTML": "also write a results report",
     "--no-plots on": "leave out the report's plots, which need the plot extra",

@@ -247,9 +247,9 @@ class Analysis(Summarised):
             ``"difference"``, ``"risk_ratio"`` or ``"odds_ratio"``, of the outcome that the trial
             counts.
         repeated
-            Whether to give every arm repeated p-values and intervals, which hold whyever the trial
-            went on or stopped. They are given unasked where no others hold: while the trial goes
-            on, and for an arm that was withdrawn or went on past a drop.
+            Whether to give every arm repeated p-values and intervals, which assume no stopping
+            rule. They are given unasked where no others hold: while the trial goes on, and for an
+            arm that was withdrawn or went on past a drop.
 
         Returns
         -------

@@ -295,7 +295,7 @@ def _estimates(analysis: Analysed, request: Request) -> Items:
     if repeated.any():
         meaning.append(
             f"For {departures.listed(repeated, analysis.names.__getitem__)} they are repeated "
-            "ones, which hold whyever the trial goes on or stops."
+            "ones, which hold whatever the reason that the trial goes on or stops."
         )
     if len(set(analysis.stages)) > 1:
         meaning.append("An arm that left early is compared with the control's patients up to then.")
