@@ -18,7 +18,7 @@ def ways(sizes, successes):
     return prod(map(comb, sizes, successes))
 
 
-@functools.cache
+@functools.lru_cache(maxsize=None, typed=True)
 def binomial(size, successes, rate):
     return comb(size, successes) * rate**successes * (1 - rate) ** (size - successes)
 

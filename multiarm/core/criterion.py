@@ -16,7 +16,8 @@ class Criterion(Extension, abc.ABC):
     **A subclass writes** :meth:`score`, which a search calls once for each design that it looks
     at, before it checks the power and the error. The optional :meth:`lower_bound` is called for
     whole sets of designs, before any of them is built. A parent's is not relied on for a subclass
-    that overrides :meth:`score`.
+    that overrides :meth:`score`. With none a large search assumes that the score rises with the
+    sample sizes, and its optimum is not called proven.
 
     Examples
     --------

@@ -95,7 +95,9 @@ class Exhaustive(Limited):
 
         search.borrows, search.steered = not family_bounds, True
         bound = None if criterion_bounds else steering.score_as_bound(search.criterion, typical)
-        if steering.has_bounds(typical, borrow=True) and (criterion_bounds or bound):
+        inherits = steering.has_bounds(typical, borrow=True)
+        search.directions = {} if inherits else steering.seen_directions(typical)
+        if (inherits or search.directions) and (criterion_bounds or bound):
             found = self._solve(search, bound)
             if found.design is not None:
                 return found

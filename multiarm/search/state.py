@@ -20,6 +20,7 @@ from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.evaluation.extremes import Extreme
 from multiarm.evaluation.probes import SLACK, Probe, hardest_rate, power_probes
 from multiarm.search import steering
+from multiarm.search.boxes import Boxes
 from multiarm.search.sizing import Sizing
 from multiarm.support.inheritance import sound
 from multiarm.support.progress import Progress
@@ -84,6 +85,8 @@ class Search:
         self.incomplete = not family.listed
         #: Whether regions may come from a parent's shortcuts, which prove nothing for this family.
         self.borrows = False
+        #: Directions that were only seen in a few designs, and so prove nothing either.
+        self.directions: Mapping[str, int] = {}
         #: Whether, in the end, a failed design may be taken to show that laxer ones fail too.
         self.may_assume = True
         self._assumed: Probe | None = None
@@ -159,6 +162,8 @@ class Search:
 
     def region(self, space: Space) -> Region | None:
         """The designs of a space that may meet the probes, or None if there are none."""
+        if self.directions:
+            return Boxes(space, self.directions)
         return steering.region(space, self.probes, self.borrows)
 
     def score(self, design: Design) -> float:

@@ -49,7 +49,7 @@ def test_binomial_strong_and_weak_maxima_agree(design):
     assert strong.value == pytest.approx(design.max_fwer("weak").value, abs=1e-7)
 
 
-@FEWER
+@settings(max_examples=settings().max_examples // 6)
 @given(designs(["fisher"], arms=(2, 3), largest={2: 12, 3: 5}))
 def test_the_search_finds_what_the_bound_certifies(design):
     certified = design.max_fwer("strong")

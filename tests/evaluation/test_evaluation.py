@@ -1,6 +1,5 @@
 """Exact operating characteristics against plain enumeration and simulation."""
 
-from fractions import Fraction
 
 import numpy as np
 import oracle
@@ -24,7 +23,7 @@ def assert_same_distribution(actual, expected):
 @given(data=st.data())
 def test_every_characteristic_equals_enumeration(family, arms, data):
     design = data.draw(designs([family], [arms]))
-    p = data.draw(rates(arms))
+    p = [float(rate) for rate in data.draw(rates(arms))]
     expected, actual = oracle.characteristics(design, p), design.evaluate(p)
     for field in FIELDS:
         np.testing.assert_allclose(
@@ -54,9 +53,9 @@ def test_many_rows_equal_one_row_at_a_time(design, level):
 @given(designs(arms=(1, 2, 3), largest={1: 6, 2: 3, 3: 2}))
 def test_min_power_is_attained_and_never_undercut(design):
     least = design.min_power()
-    low, high = (Fraction(str(round(end, 12))) for end in design.trial.power_range)
+    low, high = design.trial.power_range
     assert low - 1e-12 <= least.p[0] <= high + 1e-12
-    assert float(oracle.power(design, Fraction(least.p[0]))) == pytest.approx(least.value, abs=1e-7)
+    assert float(oracle.power(design, least.p[0])) == pytest.approx(least.value, abs=1e-7)
     sampled = min(oracle.power(design, low + (high - low) * i / 6) for i in range(7))
     assert sampled >= least.bound - 1e-12
     assert least.certified

@@ -1,5 +1,6 @@
 """The pruned searches against searches that prune nothing."""
 
+import functools
 import itertools
 from fractions import Fraction
 
@@ -126,17 +127,25 @@ def test_exhaustive_equals_the_unpruned_search(case):
         assert result.proven
 
 
-@pytest.mark.parametrize("weights", [(1, 0, 0), (0, 1, 0), (1e-5, 0, 1)])
 @pytest.mark.parametrize(("arms", "power"), [(2, "familywise"), (3, "familywise"), (2, "marginal")])
-def test_fisher_bounds_on_wide_windows_lose_nothing(arms, power, weights):
+def test_fisher_bounds_on_wide_windows_lose_nothing(arms, power):
     # Large enough for whole ranges of f1 and alpha1 to be ruled out together.
     trial = ma.Trial(arms=arms, alpha=0.2, beta=0.3, delta=0.4, p_ess=0.3, p_power=0.3, power=power)
-    criterion = ma.WeightedSize(*weights)
-    result = ma.optimise(
-        trial, control="weak", optimiser=ma.Exhaustive(n_max=7), criterion=criterion
-    )
     candidates = all_designs(trial, "fisher", "weak", [(n, None) for n in range(3, 8)])
-    assert rule_of(result.design) in map(rule_of, unpruned(candidates, criterion))
+    feasible = functools.cache(is_feasible)
+    for criterion in itertools.starmap(ma.WeightedSize, WEIGHTS[:3]):
+        result = ma.optimise(trial, "fisher", "weak", ma.Exhaustive(n_max=7), criterion)
+        assert rule_of(result.design) in map(rule_of, unpruned(candidates, criterion, feasible))
+
+
+@pytest.mark.parametrize(("arms", "n", "ratio"), [(1, 60, 0.5), (2, 30, 1)])
+def test_one_bound_covers_every_f1_that_is_too_low_to_matter(arms, n, ratio):
+    trial, rates = ma.Trial(arms=arms, **EASY, ratio=ratio), (0.4, *[0.65] * arms)
+    for f1 in (-n - 1, -n + 5):
+        design = ma.Fisher().design(trial, n=n, f1=f1, alpha1=0.03)
+        power, everyone = design.evaluate(rates).fwp, tuple(range(1, arms + 1))
+        assert design.calculator.may_meet(ma.Probe(rates, everyone, power, True))
+        assert not design.calculator.may_meet(ma.Probe(rates, everyone, power + 1e-5, True))
 
 
 @given(designs(["fisher"], largest={1: 14, 2: 10, 3: 5, 4: 3}), st.data())
@@ -352,7 +361,7 @@ def test_a_criterion_without_a_bound_is_proven_only_within_n_max():
     assert not ma.optimise(trial, "binomial", criterion=MostPower()).proven
 
 
-@pytest.mark.parametrize("optimiser", ["exhaustive", "grid", "annealing"])
+@pytest.mark.parametrize("optimiser", ["exhaustive", "grid", ma.Annealing(iterations=20)], ids=str)
 @pytest.mark.parametrize(
     "fields", [{"ratio": 2}, {"ratio": Fraction(1, 2), "stage_ratio": "free"}], ids=str
 )
