@@ -13,7 +13,7 @@ from typing import Any
 import attrs
 import numpy as np
 import pytest
-from scipy.stats import binom
+from scipy.special import bdtr, bdtrc
 
 from multiarm.core.cuts import CutDesign
 from multiarm.core.design import Design, load
@@ -31,8 +31,8 @@ from multiarm.testing.trials import EveryTrial, Trials
 from multiarm.trial import Trial
 
 _each_option = pytest.mark.parametrize("option", CONDUCT)
-# The outcomes that a design of three or more stages has at most, if a smaller n can see to it.
-_OUTCOMES_PAST_TWO_STAGES = 60_000
+# The outcomes that the design under test has at most, if a smaller n can see to it.
+_FEW_OUTCOMES = 60_000
 # The control's patients over all stages, in a trial of realistic size.
 _REALISTIC = 30
 
@@ -51,10 +51,9 @@ def _variety(design: Design) -> float:
 @functools.lru_cache(maxsize=32)
 def _most_varied(family: samples.Itself, stated: Trial, largest_n: int) -> Design:
     trial = stated.in_successes
-    most = samples.OUTCOMES if trial.stages <= 2 else _OUTCOMES_PAST_TWO_STAGES
     least = trial.allocation.least_n
     for n in range(samples.allowed_size(trial, largest_n), least - 1, -trial.n_step):
-        if samples.outcomes(samples.space_of(family.value, trial, n, STRONG)) <= most:
+        if samples.outcomes(samples.space_of(family.value, trial, n, STRONG)) <= _FEW_OUTCOMES:
             break
     space = samples.first_built(family.value, trial, n, STRONG)
     if samples.outcomes(space) > 10 * samples.OUTCOMES:
@@ -178,9 +177,10 @@ class DesignConformance(samples.Conformance):
         if design.trial.stages > 2:
             names += ["reject_by_stage", "drop_by_stage", "stop_by_stage"]
         for name in names:
-            low, high = binom.interval(1 - 1e-9, replicates, getattr(exact, name).round(12))
-            counts = np.round(getattr(simulated, name) * replicates)
-            assert ((low <= counts) & (counts <= high)).all(), (name, design)
+            p = getattr(exact, name).round(12)
+            counts = np.round(getattr(simulated, name) * replicates).astype(int)
+            as_few, as_many = bdtr(counts, replicates, p), bdtrc(counts - 1, replicates, p)
+            assert (np.minimum(as_few, as_many) >= 1e-9 / 2).all(), (name, design)
 
     @pytest.mark.parametrize("option", ["default", "separate", "margin", "non-binding"])
     def test_worst_cases_are_reached_and_not_passed(self, option: str) -> None:

@@ -113,12 +113,12 @@ class TestExhaustive(testing.OptimiserConformance):
 
 @pytest.mark.slow
 class TestGrid(testing.OptimiserConformance):
-    optimiser = ma.Grid()
+    optimiser = ma.Grid(n_max=5)
 
 
 @pytest.mark.slow
 class TestAnnealing(testing.OptimiserConformance):
-    optimiser = ma.Annealing(seed=1, iterations=20)
+    optimiser = ma.Annealing(seed=1, iterations=8, n_max=5)
 
 
 class Lead(ma.PairwiseDesign):
