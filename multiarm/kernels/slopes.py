@@ -167,42 +167,39 @@ class Fate:
             before = before + unpooling @ later[1]
         return (moved @ _turned(self.counts.step), before), to_go, to_reject
 
+    def effects(self, worth: Floats, old: Floats, new: Sequence[Floats]) -> Floats:
+        """The effect of moving each cut alone to its place in each new row: ``[point, row, cut]``.
+
+        ``worth`` is what it adds that an arm reaches the cut, in each cell of the two counts.
+        """
+        points, _, counts = worth.shape
+        cells, so_far = worth.ravel(), worth.cumsum(axis=2).ravel()
+        starts, totals = np.arange(0, cells.size, counts).reshape(points, -1), self.look.totals
+        place = (np.stack([old, *new])[:, totals] - self.counts.values[:, :1]).clip(0, counts)
+        whole = np.minimum(place.astype(np.int64), counts - 1)
+        below = so_far[starts + whole] - (whole + 1 - place) * cells[starts + whole]
+        found = np.zeros((len(new), points, len(old)))
+        found[:, np.arange(points)[:, None], totals] = below[0] - below[1:]
+        return found.swapaxes(0, 1)
+
 
 #: A quantity's part at one look, given the control's path, from each group's fate and number.
 Event = Callable[[int, Sequence[tuple[Any, int]]], Any]
-
-
-class _Worth(NamedTuple):
-    """What it adds to a quantity that an arm reaches one row of cuts, in each cell."""
-
-    totals: Ints
-    lowest: Ints
-    cells: Floats
-
-    def change(self, old: Floats, new: Sequence[Floats]) -> list[Floats]:
-        """The effect of moving each cut alone to its place in each new row: ``[point, cut]``."""
-        points, _, counts = self.cells.shape
-        cells, so_far = self.cells.ravel(), self.cells.cumsum(axis=2).ravel()
-        starts = np.arange(0, cells.size, counts).reshape(points, -1)
-
-        def below(cuts: Floats) -> Floats:
-            place = np.clip(cuts[self.totals] - self.lowest, 0, counts)
-            whole = np.minimum(place.astype(np.int64), counts - 1)
-            return so_far[starts + whole] - (whole + 1 - place) * cells[starts + whole]
-
-        now, found = below(old), [np.zeros((points, len(old))) for _ in new]
-        for effects, cuts in zip(found, new, strict=True):
-            np.put_along_axis(effects, self.totals, now - below(cuts), axis=1)
-        return found
 
 
 class Slopes(NamedTuple):
     """A quantity at each point, and the effects of moving single cuts."""
 
     values: Floats
-    #: For each set of moved cuts and each look, the effects as ``[point, the control's total]``.
-    stay: list[list[Floats]]
-    reject: list[list[Floats]]
+    #: For each look at which a cut moves, the effects as ``[point, way, the control's total]``.
+    stay: dict[int, Floats]
+    reject: dict[int, Floats]
+
+
+def _changed(old: Sequence[Floats], new: Sequence[Sequence[Floats]]) -> dict[int, list[Floats]]:
+    """The new rows at each look at which one of them differs from the old."""
+    rows = {look: [x[look] for x in new] for look in range(len(old))}
+    return {look: listed for look, listed in rows.items() if (np.array(listed) != old[look]).any()}
 
 
 class Walk:
@@ -238,17 +235,26 @@ class Walk:
             if moved:
                 tape.differentiate(part, look.chance)
                 history.append(fates)
-        found = Slopes(values, [[] for _ in moved], [[] for _ in moved])
-        later: list[tuple[Floats, Floats] | None] = [None] * len(self.arms)
-        for index, fates in reversed(list(enumerate(history))):
-            stay, reject = [], []
-            for group, fate in enumerate(fates):
-                later[group], to_go, to_reject = fate.backward(later[group])
-                place = fate.look.totals, fate.counts.values[:, :1]
-                stay.append(_Worth(*place, to_go).change(fate.stay, [x.stay[index] for x in moved]))
-                worth = _Worth(*place, to_reject - to_go)
-                reject.append(worth.change(fate.reject, [x.reject[index] for x in moved]))
-            for rows_so_far, by_group in ((found.stay, stay), (found.reject, reject)):
-                for listed, effects in zip(rows_so_far, np.sum(by_group, axis=0), strict=True):
-                    listed.insert(0, effects)
-        return found
+        return Slopes(values, *self._effects(history, cuts, moved))
+
+    def _effects(
+        self, history: Sequence[Sequence[Fate]], cuts: Cuts, moved: Sequence[Cuts]
+    ) -> tuple[dict[int, Floats], dict[int, Floats]]:
+        """Walk back through the looks, as far as the first at which a cut moves."""
+        # The trial's last look has no cuts for going on.
+        stays = _changed(cuts.stay[:-1][: len(history)], [x.stay for x in moved])
+        rejects = _changed(cuts.reject[: len(history)], [x.reject for x in moved])
+        stay: dict[int, Floats] = {}
+        reject: dict[int, Floats] = {}
+        first = min([*stays, *rejects], default=len(history))
+        for fates in zip(*history, strict=True):
+            later = None
+            for look in reversed(range(first, len(history))):
+                fate = fates[look]
+                later, to_go, to_reject = fate.backward(later)
+                if look in stays:
+                    stay[look] = stay.get(look, 0) + fate.effects(to_go, fate.stay, stays[look])
+                if look in rejects:
+                    effects = fate.effects(to_reject - to_go, fate.reject, rejects[look])
+                    reject[look] = reject.get(look, 0) + effects
+        return stay, reject

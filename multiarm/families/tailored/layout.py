@@ -149,13 +149,11 @@ class Layout:
         rows = [(cuts.reject if row.rejects else cuts.stay)[row.look] for row in self.rows]
         return np.concatenate(rows).astype(float)
 
-    def effects(self, found: Slopes) -> Floats:
+    def effects(self, found: Slopes, ways: int) -> Floats:
         """The effects of moving each cut in each of the ways tried, as ``[point, way, cut]``."""
-        effects = np.zeros((len(found.values), len(found.stay), self.size))
-        for way, (stay, reject) in enumerate(zip(found.stay, found.reject, strict=True)):
-            for row in self.rows:
-                if row.look < len(stay):
-                    effects[:, way, row.places] = (reject if row.rejects else stay)[row.look]
+        effects = np.zeros((len(found.values), ways, self.size))
+        for row in self.rows:
+            effects[..., row.places] = (found.reject if row.rejects else found.stay).get(row.look, 0)
         return effects
 
     def parameters(self, vector: Floats) -> dict[str, Any]:

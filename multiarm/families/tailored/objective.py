@@ -103,4 +103,4 @@ class Objective:
         score, small = self._score(own), np.full_like(everywhere, _EVERYWHERE / len(everywhere))
         weights = np.append(self._weights(own), small / self.max_n)
         total = score / self.unit + float(small @ everywhere) / self.max_n
-        return Value(total, score, np.tensordot(weights, self.layout.effects(found), 1))
+        return Value(total, score, np.tensordot(weights, self.layout.effects(found, len(moved)), 1))

@@ -28,14 +28,19 @@ _SETTLED = 2e-3
 # Whole cuts aim to leave this share of each limit unused. A repair may plan to use a little of
 # that, and its result may use most.
 _SPARE, _PLANNED, _USED = 2.0**-11, 2.0**-13, 0.85 * 2.0**-11
-# A repair's penalty for a missed limit: at first, and after it has failed to meet them all.
-_REPAIR_PENALTIES = (0.15, 1.0)
-# The models that one polish may use.
-_REPAIRS = 9
+# The most repairs in one polish.
+_REPAIRS = 8
 # A repair's cost for each share of a limit that it shifts, since the model is best for few moves.
 _CAUTION = 0.002
-# A repair has backfired if it misses a limit by this much more than the model said.
-_SURPRISE = 0.02
+# A limit counts double for each repair that leaves it missed, up to this weight.
+_HEAVIEST = 16
+# Up to this many patients on an arm, a whole move is too long for the slope at its start to serve.
+_COARSE = 50
+_MM=1.0
+_LOOKS=1
+_TRIED=6
+_PATIENCE=1
+_GAIN=1e-3
 
 
 class Found(NamedTuple):
@@ -44,6 +49,28 @@ class Found(NamedTuple):
     cuts: Floats
     score: float
     miss: float
+
+
+class _Whole(NamedTuple):
+    """Whole cuts, with their objective and the share by which they pass each limit's aim."""
+
+    cuts: Floats
+    value: Value
+    excess: Floats
+
+    @property
+    def miss(self) -> float:
+        return max(float(self.excess.max()) - _USED, 0.0)
+
+    def merit(self, weights: Floats) -> float:
+        missed = weights @ np.maximum(self.excess - _USED, 0)
+        return round(float(rounding.merit(self.value.total, missed, 0.0)), 9)
+
+
+def _effects(effects: Floats) -> Floats:
+    """Effects on the limits, as the solver takes them."""
+    effects = rounded(effects, 18)
+    return np.where(np.abs(effects) < 2e-5, 0.0, effects)
 
 
 class Programme:
@@ -67,12 +94,14 @@ class Programme:
         each = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
         value = self.objective.at(cuts, moved)
         excess, effects = self.requirements.excess(cuts, moved, finer)
-        # Of two moves that are otherwise alike, the earlier cut's is the cheaper.
-        to_move = _MOVE_COST / layout.size * (1 + np.arange(layout.size) / layout.size)
-        cost = rounded(value.effects * each, 28) + rounded(to_move, 38)
-        effects = rounded(effects * each, 18)
-        effects[np.abs(effects) < 2e-5] = 0
+        cost, effects = self._cost(value.effects * each), _effects(effects * each)
         return value, Linear(vector, layout.gaps, lengths, cost, effects, rounded(excess, 18))
+
+    def _cost(self, effects: Floats) -> Floats:
+        """Effects on the objective, as the solver takes them."""
+        size = self.layout.size
+        # Of two moves that are otherwise alike, the earlier cut's is the cheaper.
+        return rounded(effects, 28) + rounded(_MOVE_COST / size * (1 + np.arange(size) / size), 38)
 
     def relax(self, vector: Floats, radius: float, steps: int) -> Found:
         """The best fractional cuts near these. At first each may move by ``radius`` in a step."""
@@ -84,7 +113,7 @@ class Programme:
             cost, excess = model.after(change)
             vector = self.layout.presentable(vector + change)
             miss = max(float(excess.max()), 0.0)
-            merits.append(value.total + cost + 0.3 * miss * abs(value.total))
+            merits.append(value.total + cost + _MM * miss * abs(value.total))
             # Cuts that miss by far need not be fine.
             if len(merits) > 2 and np.ptp(merits[-3:]) < (_SETTLED + 0.05 * miss) * abs(merits[-1]):
                 break
@@ -94,55 +123,75 @@ class Programme:
             radii, last = np.minimum(radii * factors, 1.5 * radius), change
         return Found(vector, value.score + cost * self.objective.unit, miss)
 
-    def _whole_model(self, vector: Floats) -> tuple[Found, Linear]:
-        value, model = self._model(vector, 1.0, 2)
-        excess = model.excess + _SPARE
-        miss = max(float(excess.max()) - _USED, 0.0)
-        return Found(vector, value.score, miss), model._replace(excess=excess)
+    def _whole_model(self, vector: Floats) -> Linear:
+        """The model of moving whole cuts by one."""
+        layout, model = self.layout, self._model(vector, 1.0, 2)[1]
+        for row in layout.rows:
+            if layout.trial.arms == 1 or row.arm > _COARSE or row.look > _LOOKS:
+                break
+            # A path of the control meets one cut of a row, so all can be taken halfway at once.
+            for way, sign in enumerate(WAYS):
+                step = np.zeros(layout.size)
+                step[row.places] = sign * model.lengths[way, row.places]
+                halfway, moved = layout.cuts(vector + step / 2), [layout.cuts(vector + step)]
+                cost = self.objective.at(halfway, moved).effects[0]
+                effects = self.requirements.excess(halfway, moved, 2)[1][:, 0]
+                model.cost[way, row.places] = self._cost(2 * cost)[row.places]
+                model.effects[:, way, row.places] = _effects(2 * effects[:, row.places])
+        return model._replace(excess=model.excess + _SPARE)
 
     def make_whole(self, vector: Floats, room: float) -> Floats:
         """Whole cuts near these that are about as good, and nearly meet the limits.
 
         They aim to leave the share ``room`` of each limit, which :meth:`polish` will need.
         """
-        model = self._whole_model(self.layout.presentable(vector.round()))[1]
+        model = self._whole_model(self.layout.presentable(vector.round()))
         changes = rounding.dive(model._replace(excess=model.excess + room))
         return self.layout.presentable(np.floor(model.cuts + changes + 0.5))
 
-    def _checked_model(self, vector: Floats) -> tuple[Found, Linear]:
-        """The model of whole moves, with exact chances if the cuts seem to meet the limits."""
-        found, model = self._whole_model(vector)
-        if found.miss or self.requirements.exact:
-            return found, model
-        self.correct(vector)
-        return self._whole_model(vector)
+    def _tried(self, vector: Floats) -> _Whole:
+        cuts = self.layout.cuts(vector)
+        excess = rounded(self.requirements.excess(cuts, (), 2)[0], 18) + _SPARE
+        return _Whole(vector, self.objective.at(cuts, ()), excess)
 
-    def polish(self, vector: Floats) -> Found:
-        """Whole cuts near these whole ones that meet the limits, or the last that were tried."""
-        self.correct(vector)
-        found, model = self._whole_model(vector)
-        feasible, caution, penalties = [] if found.miss else [found], _CAUTION, [*_REPAIR_PENALTIES]
-        barred: list[tuple[int, float]] = []
-        for _ in range(_REPAIRS):
-            lengths = model.lengths.copy()
-            for cut, place in barred:
-                lengths[found.cuts[cut] + WAYS[:, 0] == place, cut] = 0
-            careful = model._replace(lengths=lengths, cost=model.cost + caution * model.sizes)
-            change = rounding.repair(careful, _PLANNED, penalties[0])
-            expected = model.after(change)[1].max()
-            if change.any():
-                largest = int((model.sizes * (WAYS * change > 0)).max(axis=0).argmax())
-                found, model = self._checked_model(found.cuts + change)
-                if found.miss > max(expected, 0) + _SURPRISE:
-                    barred.append((largest, found.cuts[largest]))
-            if not found.miss:
-                feasible.append(found)
-                # The first cuts that meet the limits get one more round, to use what is left.
-                if len(feasible) > 1:
+    def _repaired(self, now: _Whole, weights: Floats, seen: set[bytes]) -> _Whole | None:
+        """The best of the model's repairs, by their true effects, among cuts not yet ``seen``."""
+        model = self._whole_model(now.cuts)
+        weighted = model._replace(
+            cost=model.cost + _CAUTION * model.sizes,
+            effects=model.effects * weights[:, None, None],
+            excess=model.excess * weights,
+        )
+        tried = []
+        for change in rounding.repairs(weighted, _PLANNED):
+            if (now.cuts + change).tobytes() not in seen:
+                tried.append(self._tried(now.cuts + change))
+                if not tried[-1].miss or len(tried) == _TRIED:
                     break
-            elif expected > _USED:
-                penalties.pop(0)
-            if not penalties:
+        return min(tried, key=lambda x: x.merit(weights), default=None)
+
+    def polish(self, vector: Floats, to_beat: float) -> Found:
+        """The best whole cuts found near these whole ones. They may miss the limits."""
+        self.correct(vector)
+        best = now = self._tried(vector)
+        even, weights, seen = np.ones(len(now.excess)), np.ones(len(now.excess)), set()
+        patience = _PATIENCE
+        for _ in range(_REPAIRS):
+            seen.add(now.cuts.tobytes())
+            repaired = self._repaired(now, weights, seen)
+            if repaired is None:
                 break
-            caution *= 1.2
-        return min(feasible, key=lambda x: x.score, default=found)
+            now = repaired
+            if not (now.miss or self.requirements.exact):
+                self.correct(now.cuts)
+                now = self._tried(now.cuts)
+            gain = best.merit(even) - now.merit(even)
+            best = now if gain > 0 else best
+            if not best.miss and gain < _GAIN:
+                patience -= 1
+            if now.miss and now.value.score > to_beat and now.miss > 0.01:
+                patience -= 1
+            if not patience:
+                break
+            weights = np.minimum(np.where(now.excess > _USED, 2, 1) * weights, _HEAVIEST)
+        return Found(best.cuts, best.value.score, best.miss)

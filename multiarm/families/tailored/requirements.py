@@ -62,7 +62,7 @@ def _between(points: int, finer: int) -> Floats:
 def _with_peaks(values: Floats, finer: int) -> Floats:
     """Values on a finer grid, with each peak raised to its height between the grid's rates."""
     finest, apart = _between(len(values), _FINEST) @ values, _FINEST // finer
-    found, level = finest[::apart].copy(), np.pad(rounded(finest, 24), 1, constant_values=-np.inf)
+    found, level = finest[::apart].copy(), np.hstack([-np.inf, rounded(finest, 24), -np.inf])
     peaks = np.flatnonzero((level[1:-1] >= level[:-2]) & (level[1:-1] >= level[2:]))
     np.maximum.at(found, (peaks + apart // 2) // apart, finest[peaks])
     return found
@@ -122,7 +122,7 @@ class Line:
     def used(self, cuts: Cuts, moved: Sequence[Cuts]) -> tuple[Floats, Floats]:
         """The share of the allowance that is used at each rate, and the effect of each move."""
         found = self.walk.slopes(self._event, self._as_run(cuts), [*map(self._as_run, moved)])
-        chances, effects = found.values + self.shortfall, self.layout.effects(found)
+        chances, effects = found.values + self.shortfall, self.layout.effects(found, len(moved))
         if self.probe.power:
             chances, effects = 1 - chances, -effects
         return chances / self.allowed, effects / self.allowed

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,8 @@ _WHOLE = 1e-6
 
 # A repair makes at most so many moves, chosen from so many, and keeps so many sets of them.
 _DEPTH, _CANDIDATES, _BREADTH = 12, 200, 60
-# The penalty for a missed limit grows by this factor with each move.
-_GROWTH = 1.2
+# On the way a set pays this for each share of a limit that it misses, and more with each move.
+_PENALTY, _GROWTH = 0.15, 1.2
 # Moves with less effect on every limit would only crowd out useful ones.
 _LEAST_EFFECT = 4e-4
 
@@ -90,17 +90,16 @@ def _open_moves(model: Linear, changes: Floats) -> Bools:
     return allowed
 
 
-def _merit(cost: Floats, missed: Floats, spare: float) -> Floats:
-    """Any set that meets the limits is better than any that does not."""
+def merit(cost: Any, missed: Any, spare: float) -> Any:
+    """Lower is better. Any cuts that meet the limits are better than any that do not."""
     return cost + 3.0 * missed + np.where(missed > spare, 1.0, 0.0)
 
 
-def repair(model: Linear, spare: float, penalty: float) -> Floats:
-    """A few whole changes that meet the limits at the least cost, or else come nearest to it.
+def repairs(model: Linear, spare: float) -> list[Floats]:
+    """Sets of a few whole changes that meet the limits cheaply, or come near that: the best first.
 
     It is a beam search: it adds one move at a time to each of the best sets so far. Of the model's
-    excess, ``spare`` is a margin that may be used up. On the way, a set pays ``penalty`` for each
-    share of a limit that it misses.
+    excess, ``spare`` is a margin that may be used up.
     """
     ways, cuts = _candidates(model)
     effects, costs = model.effects[:, ways, cuts], model.cost[ways, cuts]
@@ -108,27 +107,24 @@ def repair(model: Linear, spare: float, penalty: float) -> Floats:
     # The model is rounded so that these sums are exact in single precision.
     effects, excess = effects[near].T.astype(np.float32), model.excess[near].astype(np.float32)
     sets = _Sets(np.zeros((1, len(model.cuts)), dtype=np.int8), np.zeros(1), excess[None])
-    least = _merit(sets.cost, np.maximum(sets.excess, 0).sum(axis=1), spare)[0]
-    best = sets.changes[0]
-    for _ in range(_DEPTH):
+    found: list[tuple[float, Floats]] = []
+    for depth in range(_DEPTH):
         parents, added = np.nonzero(_open_moves(model, sets.changes)[:, ways, cuts])
         if not len(parents):
             break
         every = sets.excess[:, None] + effects
         missed = (np.maximum(every, 0, out=every) @ np.ones_like(excess))[parents, added]
         cost = sets.cost[parents] + costs[added]
-        merits, promise = _merit(cost, missed, spare), cost + penalty * missed
-        bar = np.partition(promise, place := min(5 * _BREADTH, len(promise) - 1))[place]
+        merits, promise = merit(cost, missed, spare), cost + _PENALTY * _GROWTH**depth * missed
+        bar = np.partition(promise, place := min(3 * _BREADTH, len(promise) - 1))[place]
         kept = np.flatnonzero(promise <= bar)
         kept = np.append(merits.argmin(), kept[np.argsort(promise[kept], kind="stable")])
         changes = sets.changes[parents[kept]]
         changes[np.arange(len(kept)), cuts[added[kept]]] = 1 - 2 * ways[added[kept]]
-        if merits[kept[0]] < least:
-            least, best = merits[kept[0]], changes[0]
+        found.append((merits[kept[0]], changes[0].astype(float)))
         # The same moves may have been reached in another order.
         distinct = list({row.tobytes(): i for i, row in enumerate(changes)}.values())[:_BREADTH]
-        kept, penalty = kept[distinct], penalty * _GROWTH
-        sets = _Sets(
-            changes[distinct], cost[kept], sets.excess[parents[kept]] + effects[added[kept]]
-        )
-    return best.astype(float)
+        kept = kept[distinct]
+        excesses = sets.excess[parents[kept]] + effects[added[kept]]
+        sets = _Sets(changes[distinct], cost[kept], excesses)
+    return [changes for _, changes in sorted(found, key=lambda entry: entry[0])]

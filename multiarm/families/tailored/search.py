@@ -32,6 +32,8 @@ class _Tailor:
     def __init__(self, sizes: Sizes, best: Design | None) -> None:
         self.search, self.sizes, self.best = sizes.search, sizes, best
         self.attempts: collections.Counter[Place] = collections.Counter()
+        #: The sum of the shares by which the attempts at each size missed a limit.
+        self.misses: dict[Place, float] = collections.defaultdict(float)
         #: Where the last attempt at each size ended.
         self.ends: dict[Place, Floats] = {}
 
@@ -63,7 +65,7 @@ class _Tailor:
             if design is None or self._offer(design):
                 return
             self._tighten(programme, design)
-            found = programme.polish(found.cuts)
+            found = programme.polish(found.cuts, self.to_beat)
 
     def _attempt(self, size: Ranked) -> None:
         """Look for whole cuts at one size. A further attempt sets out from where the last ended."""
@@ -72,16 +74,19 @@ class _Tailor:
         self.search.progress.step(f"whole cuts at n={space.schedule.control[0]}")
         # Room costs a little, but makes success likelier, so it grows while nothing is found.
         room = _ROOM * (1 if self.best else 1 + self.attempts.total() / 2)
-        self.attempts[size.place] += 1
         start = self.ends.get(size.place, size.found.cuts)
         programme.correct(start)
-        found = programme.polish(programme.make_whole(start, room))
+        found = programme.polish(programme.make_whole(start, room), self.to_beat)
+        self.attempts[size.place] += 1
+        # Another attempt would only repeat one that came back to its start.
+        self.misses[size.place] += math.inf if (found.cuts == start).all() else found.miss
         self.ends[size.place] = found.cuts
         self._certify(space, programme, found)
 
     def _hope(self, size: Ranked) -> float:
         """The score that another attempt at a size may reach."""
-        return size.rank + _ROUNDING_LOSS * (1 + 2 * self.attempts[size.place]) * abs(size.rank)
+        loss = _ROUNDING_LOSS * (1 + 2 * self.attempts[size.place]) + 0.2 * self.misses[size.place]
+        return size.rank + loss * abs(size.rank)
 
     def _most_promising(self) -> Ranked | None:
         served = [x for x in self.sizes.ranked.values() if x.found.miss < NEAR_MISS]
@@ -117,7 +122,7 @@ class _Tailor:
             vector, programme = layout.vector(rival.planned_cuts), self.sizes.programme(layout)
             if design := space.build(layout.parameters(vector)):
                 self._offer(design)
-            self._certify(space, programme, programme.polish(layout.presentable(vector)))
+            self._certify(space, programme, programme.polish(layout.presentable(vector), self.to_beat))
 
     def run(self) -> None:
         """Search from nothing."""

@@ -152,7 +152,7 @@ class Sizes:
     def first_place(self) -> Place | None:
         """Where good designs usually lie; or the next sizes below that the criterion allows."""
         trial = self.search.trial
-        fixed = (1.0 if _early_success_costs_power(trial) else 0.8) * approximate.fixed_size(trial)
+        fixed = (1.0 if _early_success_costs_power(trial) else 0.74) * approximate.fixed_size(trial)
         shares = (0.4, 0.7) if len(self.allowed) == 2 else approximate.stage_shares(trial)
         for fiftieths in range(50, -1, -1):
             place = self.nearest([fixed * share * fiftieths / 50 for share in shares])
