@@ -32,6 +32,11 @@ class Linear(NamedTuple):
         """Each move's largest effect on a limit."""
         return np.abs(self.effects).max(axis=0)
 
+    @property
+    def apart(self) -> Floats:
+        """The width of each gap now."""
+        return self.cuts[self.gaps.upper] - self.cuts[self.gaps.lower]
+
     def programme(self, penalty: float) -> LinearProgramme:
         """The variables are the moves, and then the amounts by which the limits are missed.
 
@@ -50,7 +55,7 @@ class Linear(NamedTuple):
         entries = Entries(rows.searchsorted(np.arange(limits)), columns, matrix[rows, columns])
         programme.add_rows(entries, np.full(limits, -np.inf), -self.excess[reachable])
 
-        (up, down), now = self.lengths, self.cuts[gaps.upper] - self.cuts[gaps.lower]
+        (up, down), now = self.lengths, self.apart
         narrowest = now - down[gaps.upper] - up[gaps.lower]
         widest = now + up[gaps.upper] + down[gaps.lower]
         tight = (narrowest < 0) | (widest > gaps.most)
@@ -72,10 +77,10 @@ class Linear(NamedTuple):
             return self.cost
         return rounded(programme.net_costs()[: self.cost.size], 20).reshape(self.cost.shape)
 
-    def after(self, changes: Floats) -> tuple[float, Floats]:
-        """The cost of some changes, and the excess that they leave."""
-        moves = np.maximum(WAYS * changes, 0)
-        return float(np.vdot(self.cost, moves)), self.excess + np.tensordot(self.effects, moves)
+    def of(self, changes: Floats) -> tuple[Floats, Floats]:
+        """The cost of each row of changes, and its effects as ``[row, limit]``."""
+        moves = np.maximum(np.hstack([changes, -changes]), 0)
+        return moves @ self.cost.ravel(), moves @ self.effects.reshape(len(self.excess), -1).T
 
     def fractional(self, penalty: float) -> Floats:
         """The best changes, if any part of a move may be made."""

@@ -110,9 +110,9 @@ class Programme:
         for _ in range(steps):
             value, model = self._model(vector, on_grain(radii), 1)
             change = model.fractional(_PENALTY)
-            cost, excess = model.after(change)
+            (cost,), (effects,) = model.of(change[None])
             vector = self.layout.presentable(vector + change)
-            miss = max(float(excess.max()), 0.0)
+            miss = max(float((model.excess + effects).max()), 0.0)
             merits.append(value.total + cost + _MM * miss * abs(value.total))
             # Cuts that miss by far need not be fine.
             if len(merits) > 2 and np.ptp(merits[-3:]) < (_SETTLED + 0.05 * miss) * abs(merits[-1]):
@@ -121,7 +121,7 @@ class Programme:
             onward = (change * last > 0) & (np.abs(change) > 0.99 * radii)
             factors = np.where(onward, 1.25, np.where(change * last < 0, 0.5, 0.8))
             radii, last = np.minimum(radii * factors, 1.5 * radius), change
-        return Found(vector, value.score + cost * self.objective.unit, miss)
+        return Found(vector, value.score + float(cost) * self.objective.unit, miss)
 
     def _whole_model(self, vector: Floats) -> Linear:
         """The model of moving whole cuts by one."""
@@ -158,7 +158,7 @@ class Programme:
         """The best of the model's repairs, by their true effects, among cuts not yet ``seen``."""
         model = self._whole_model(now.cuts)
         weighted = model._replace(
-            cost=model.cost + _CAUTION * model.sizes,
+            cost=model.cost + rounded(_CAUTION * model.sizes, 28),
             effects=model.effects * weights[:, None, None],
             excess=model.excess * weights,
         )

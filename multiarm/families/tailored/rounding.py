@@ -58,7 +58,9 @@ def dive(model: Linear) -> Floats:
 class _Sets(NamedTuple):
     """Sets of moves, one in each row."""
 
-    changes: Floats
+    #: Which moves each holds, and which may be added to it.
+    held: Bools
+    free: Bools
     cost: Floats
     excess: Floats
 
@@ -77,17 +79,32 @@ def _candidates(model: Linear) -> tuple[Ints, Ints]:
     return ways, cuts
 
 
-def _open_moves(model: Linear, changes: Floats) -> Bools:
-    """For each set, the moves that keep the cuts presentable, as ``[set, way, cut]``."""
-    gaps, cuts = model.gaps, model.cuts + changes
-    apart, allowed = cuts[:, gaps.upper] - cuts[:, gaps.lower], np.stack([changes == 0] * 2, axis=1)
-    for at_limit, may_not_rise, may_not_fall in (
-        (apart <= 0, gaps.lower, gaps.upper),
-        (apart >= gaps.most, gaps.upper, gaps.lower),
-    ):
-        sets, pairs = np.nonzero(at_limit)
-        allowed[sets, 0, may_not_rise[pairs]] = allowed[sets, 1, may_not_fall[pairs]] = False
-    return allowed
+def _moves(model: Linear) -> Floats:
+    """The candidates as ``[move, cut]``. Each takes along the cuts that stand in its way."""
+    (ways, cuts), size, gaps = _candidates(model), len(model.cuts), model.gaps
+    closed, full = model.apart <= 0, model.apart >= gaps.most
+    pushing = np.append(gaps.lower[closed], gaps.upper[full])
+    pushed = np.append(gaps.upper[closed], gaps.lower[full])
+    # A move down pushes the other way round. Its columns come after those of the moves up.
+    pushing, pushed = np.append(pushing, pushed + size), np.append(pushed, pushing + size)
+    moved = np.zeros((len(cuts), 2 * size), dtype=bool)
+    moves, columns = np.arange(len(cuts)), ways * size + cuts
+    while len(moves):
+        moved[moves, columns] = True
+        moves, pairs = np.nonzero(moved[:, pushing] & ~moved[:, pushed])
+        columns = pushed[pairs]
+    moved = moved[~moved[:, model.lengths.ravel() == 0].any(axis=1)]
+    return moved[:, :size].astype(float) - moved[:, size:]
+
+
+def _compatible(model: Linear, moves: Floats) -> Bools:
+    """Which pairs of moves share no cut, and together keep the cuts presentable."""
+    gaps = model.gaps
+    widening = moves[:, gaps.upper] - moves[:, gaps.lower]
+    narrow, wide = model.apart == 1, model.apart == gaps.most - 1
+    claims = np.hstack([moves != 0, widening[:, narrow] < 0, widening[:, wide] > 0])
+    shared = claims[:, claims.sum(axis=0) > 1].astype(np.float32)
+    return (shared @ shared.T == 0) & ~np.eye(len(moves), dtype=bool)
 
 
 def merit(cost: Any, missed: Any, spare: float) -> Any:
@@ -101,15 +118,16 @@ def repairs(model: Linear, spare: float) -> list[Floats]:
     It is a beam search: it adds one move at a time to each of the best sets so far. Of the model's
     excess, ``spare`` is a margin that may be used up.
     """
-    ways, cuts = _candidates(model)
-    effects, costs = model.effects[:, ways, cuts], model.cost[ways, cuts]
-    near = model.excess + 2 * effects.max(axis=1, initial=0) > 0
+    moves = _moves(model)
+    compatible, (costs, effects) = _compatible(model, moves), model.of(moves)
+    near = model.excess + 2 * effects.max(axis=0, initial=0) > 0
     # The model is rounded so that these sums are exact in single precision.
-    effects, excess = effects[near].T.astype(np.float32), model.excess[near].astype(np.float32)
-    sets = _Sets(np.zeros((1, len(model.cuts)), dtype=np.int8), np.zeros(1), excess[None])
+    effects, excess = effects[:, near].astype(np.float32), model.excess[near].astype(np.float32)
+    none = np.zeros((1, len(moves)), dtype=bool)
+    sets = _Sets(none, ~none, np.zeros(1), excess[None])
     found: list[tuple[float, Floats]] = []
     for depth in range(_DEPTH):
-        parents, added = np.nonzero(_open_moves(model, sets.changes)[:, ways, cuts])
+        parents, added = np.nonzero(sets.free)
         if not len(parents):
             break
         every = sets.excess[:, None] + effects
@@ -119,12 +137,13 @@ def repairs(model: Linear, spare: float) -> list[Floats]:
         bar = np.partition(promise, place := min(3 * _BREADTH, len(promise) - 1))[place]
         kept = np.flatnonzero(promise <= bar)
         kept = np.append(merits.argmin(), kept[np.argsort(promise[kept], kind="stable")])
-        changes = sets.changes[parents[kept]]
-        changes[np.arange(len(kept)), cuts[added[kept]]] = 1 - 2 * ways[added[kept]]
-        found.append((merits[kept[0]], changes[0].astype(float)))
+        held = sets.held[parents[kept]]
+        held[np.arange(len(kept)), added[kept]] = True
+        found.append((merits[kept[0]], moves[held[0]].sum(axis=0)))
         # The same moves may have been reached in another order.
-        distinct = list({row.tobytes(): i for i, row in enumerate(changes)}.values())[:_BREADTH]
+        distinct = list({row.tobytes(): i for i, row in enumerate(held)}.values())[:_BREADTH]
         kept = kept[distinct]
-        excesses = sets.excess[parents[kept]] + effects[added[kept]]
-        sets = _Sets(changes[distinct], cost[kept], excesses)
+        parents, added = parents[kept], added[kept]
+        free, excesses = sets.free[parents] & compatible[added], sets.excess[parents] + effects[added]
+        sets = _Sets(held[distinct], free, cost[kept], excesses)
     return [changes for _, changes in sorted(found, key=lambda entry: entry[0])]

@@ -31,11 +31,12 @@ class _Tailor:
 
     def __init__(self, sizes: Sizes, best: Design | None) -> None:
         self.search, self.sizes, self.best = sizes.search, sizes, best
-        self.attempts: collections.Counter[Place] = collections.Counter()
-        #: The sum of the shares by which the attempts at each size missed a limit.
-        self.misses: dict[Place, float] = collections.defaultdict(float)
-        #: Where the last attempt at each size ended.
-        self.ends: dict[Place, Floats] = {}
+        #: Where the attempts at each size ended.
+        self.ends: dict[Place, list[Found]] = collections.defaultdict(list)
+
+    @property
+    def attempts(self) -> int:
+        return sum(map(len, self.ends.values()))
 
     @property
     def to_beat(self) -> float:
@@ -73,19 +74,20 @@ class _Tailor:
         assert space is not None
         self.search.progress.step(f"whole cuts at n={space.schedule.control[0]}")
         # Room costs a little, but makes success likelier, so it grows while nothing is found.
-        room = _ROOM * (1 if self.best else 1 + self.attempts.total() / 2)
-        start = self.ends.get(size.place, size.found.cuts)
+        room = _ROOM * (1 if self.best else 1 + self.attempts / 2)
+        ends = self.ends[size.place]
+        start = (ends[-1] if ends else size.found).cuts
         programme.correct(start)
         found = programme.polish(programme.make_whole(start, room), self.to_beat)
-        self.attempts[size.place] += 1
-        # Another attempt would only repeat one that came back to its start.
-        self.misses[size.place] += math.inf if (found.cuts == start).all() else found.miss
-        self.ends[size.place] = found.cuts
+        ends.append(found)
         self._certify(space, programme, found)
 
     def _hope(self, size: Ranked) -> float:
         """The score that another attempt at a size may reach."""
-        loss = _ROUNDING_LOSS * (1 + 2 * self.attempts[size.place]) + 0.2 * self.misses[size.place]
+        ends = self.ends[size.place]
+        if len({end.cuts.tobytes() for end in ends}) < len(ends):
+            return math.inf  # the attempts go round in a circle
+        loss = _ROUNDING_LOSS + sum(2 * _ROUNDING_LOSS + 0.2 * end.miss for end in ends)
         return size.rank + loss * abs(size.rank)
 
     def _most_promising(self) -> Ranked | None:
@@ -98,13 +100,13 @@ class _Tailor:
         """Attempt whole cuts at the most promising sizes, and at larger ones if those fail."""
         while size := self._most_promising():
             allowed = min(max(_CUTS_IN_ALL // size.layout.size, _FEWEST_ATTEMPTS), _MOST_ATTEMPTS)
-            if self.attempts.total() >= allowed:
+            if self.attempts >= allowed:
                 break
             self._attempt(size)
             if self.best is None or self._hope(size) < self.to_beat:
                 # Whole cuts may need more patients than fractional ones.
                 self.sizes.rank(self.sizes.shifted(size.place, [0.015] * len(size.place)))
-        place = max(self.attempts, default=None)
+        place = max((place for place, ends in self.ends.items() if ends), default=None)
         for failures in range(6):
             if self.best is not None or place is None:
                 return
