@@ -235,6 +235,7 @@ class Walk:
             if moved:
                 tape.differentiate(part, look.chance)
                 history.append(fates)
+            tape.steps.clear()  # they refer to the tape, which would keep their memory in use
         return Slopes(values, *self._effects(history, cuts, moved))
 
     def _effects(

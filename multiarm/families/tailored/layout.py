@@ -153,7 +153,9 @@ class Layout:
         """The effects of moving each cut in each of the ways tried, as ``[point, way, cut]``."""
         effects = np.zeros((len(found.values), ways, self.size))
         for row in self.rows:
-            effects[..., row.places] = (found.reject if row.rejects else found.stay).get(row.look, 0)
+            effects[..., row.places] = (found.reject if row.rejects else found.stay).get(
+                row.look, 0
+            )
         return effects
 
     def parameters(self, vector: Floats) -> dict[str, Any]:

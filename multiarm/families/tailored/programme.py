@@ -6,6 +6,7 @@ made whole.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -28,19 +29,21 @@ _SETTLED = 2e-3
 # Whole cuts aim to leave this share of each limit unused. A repair may plan to use a little of
 # that, and its result may use most.
 _SPARE, _PLANNED, _USED = 2.0**-11, 2.0**-13, 0.85 * 2.0**-11
-# The most repairs in one polish.
-_REPAIRS = 8
+# Once no fractional move shifts a limit by this share, a dive simply rounds them all.
+_SLIGHT = 0.02
+# The repairs of one polish may handle about so many cuts in all, within these numbers of repairs.
+_CUTS_IN_ALL, _FEWEST_REPAIRS, _MOST_REPAIRS = 1400, 2, 8
 # A repair's cost for each share of a limit that it shifts, since the model is best for few moves.
 _CAUTION = 0.002
 # A limit counts double for each repair that leaves it missed, up to this weight.
 _HEAVIEST = 16
-# Up to this many patients on an arm, a whole move is too long for the slope at its start to serve.
-_COARSE = 50
-_MM=1.0
-_LOOKS=1
-_TRIED=6
-_PATIENCE=1
-_GAIN=1e-3
+# Cuts that meet the limits are repaired for as long as that gains this share of the objective.
+_GAIN = 1e-3
+# Cuts that score no better than the best design are given up if they miss by this share.
+_HOPELESS = 0.01
+# With several arms, a move by one is too long for the slope at its start to serve. That matters at
+# so many looks, with up to so many patients on an arm.
+_COARSE_LOOKS, _COARSE_SIZE = 2, 50
 
 
 class Found(NamedTuple):
@@ -80,6 +83,8 @@ class Programme:
         self.layout = layout
         self.objective = Objective(layout, criterion)
         self.requirements = Requirements(layout, control)
+        #: The most repairs in one polish, and the most of the model's offers that each tries.
+        self.effort = min(max(_CUTS_IN_ALL // layout.size, _FEWEST_REPAIRS), _MOST_REPAIRS)
 
     def correct(self, vector: Floats) -> None:
         """Make the model's chances exact at these cuts."""
@@ -113,7 +118,7 @@ class Programme:
             (cost,), (effects,) = model.of(change[None])
             vector = self.layout.presentable(vector + change)
             miss = max(float((model.excess + effects).max()), 0.0)
-            merits.append(value.total + cost + _MM * miss * abs(value.total))
+            merits.append(value.total + cost + miss * abs(value.total))
             # Cuts that miss by far need not be fine.
             if len(merits) > 2 and np.ptp(merits[-3:]) < (_SETTLED + 0.05 * miss) * abs(merits[-1]):
                 break
@@ -127,7 +132,7 @@ class Programme:
         """The model of moving whole cuts by one."""
         layout, model = self.layout, self._model(vector, 1.0, 2)[1]
         for row in layout.rows:
-            if layout.trial.arms == 1 or row.arm > _COARSE or row.look > _LOOKS:
+            if layout.trial.arms == 1 or row.look >= _COARSE_LOOKS or row.arm > _COARSE_SIZE:
                 break
             # A path of the control meets one cut of a row, so all can be taken halfway at once.
             for way, sign in enumerate(WAYS):
@@ -140,33 +145,42 @@ class Programme:
                 model.effects[:, way, row.places] = _effects(2 * effects[:, row.places])
         return model._replace(excess=model.excess + _SPARE)
 
+    def _dived(self, model: Linear, room: Floats | float, slight: float) -> Floats:
+        changes = rounding.dive(model._replace(excess=model.excess + room), slight)
+        return self.layout.presentable(np.floor(model.cuts + changes + 0.5))
+
     def make_whole(self, vector: Floats, room: float) -> Floats:
         """Whole cuts near these that are about as good, and nearly meet the limits.
 
         They aim to leave the share ``room`` of each limit, which :meth:`polish` will need.
         """
-        model = self._whole_model(self.layout.presentable(vector.round()))
-        changes = rounding.dive(model._replace(excess=model.excess + room))
-        return self.layout.presentable(np.floor(model.cuts + changes + 0.5))
+        return self._dived(
+            self._whole_model(self.layout.presentable(vector.round())), room, _SLIGHT
+        )
 
     def _tried(self, vector: Floats) -> _Whole:
         cuts = self.layout.cuts(vector)
         excess = rounded(self.requirements.excess(cuts, (), 2)[0], 18) + _SPARE
         return _Whole(vector, self.objective.at(cuts, ()), excess)
 
-    def _repaired(self, now: _Whole, weights: Floats, seen: set[bytes]) -> _Whole | None:
-        """The best of the model's repairs, by their true effects, among cuts not yet ``seen``."""
+    def _offers(self, now: _Whole, weights: Floats) -> Iterator[Floats]:
+        """Cuts that the model expects to be better, the likeliest first."""
         model = self._whole_model(now.cuts)
-        weighted = model._replace(
-            cost=model.cost + rounded(_CAUTION * model.sizes, 28),
-            effects=model.effects * weights[:, None, None],
-            excess=model.excess * weights,
-        )
+        model = model._replace(cost=model.cost + rounded(_CAUTION * model.sizes, 28))
+        if now.miss and self.layout.rows[0].arm > _COARSE_SIZE:
+            # Each move is so small that a few would not be enough.
+            yield self._dived(model, 2 * _SPARE * weights, _SLIGHT / 16)
+        effects, excess = model.effects * weights[:, None, None], model.excess * weights
+        for change in rounding.repairs(model._replace(effects=effects, excess=excess), _PLANNED):
+            yield now.cuts + change
+
+    def _repaired(self, now: _Whole, weights: Floats, seen: set[bytes]) -> _Whole | None:
+        """The best of the model's offers, by their true effects, among cuts not yet ``seen``."""
         tried = []
-        for change in rounding.repairs(weighted, _PLANNED):
-            if (now.cuts + change).tobytes() not in seen:
-                tried.append(self._tried(now.cuts + change))
-                if not tried[-1].miss or len(tried) == _TRIED:
+        for cuts in self._offers(now, weights):
+            if cuts.tobytes() not in seen:
+                tried.append(self._tried(cuts))
+                if tried[-1].miss <= now.miss / 4 or len(tried) == self.effort:
                     break
         return min(tried, key=lambda x: x.merit(weights), default=None)
 
@@ -175,8 +189,7 @@ class Programme:
         self.correct(vector)
         best = now = self._tried(vector)
         even, weights, seen = np.ones(len(now.excess)), np.ones(len(now.excess)), set()
-        patience = _PATIENCE
-        for _ in range(_REPAIRS):
+        for _ in range(self.effort):
             seen.add(now.cuts.tobytes())
             repaired = self._repaired(now, weights, seen)
             if repaired is None:
@@ -187,11 +200,8 @@ class Programme:
                 now = self._tried(now.cuts)
             gain = best.merit(even) - now.merit(even)
             best = now if gain > 0 else best
-            if not best.miss and gain < _GAIN:
-                patience -= 1
-            if now.miss and now.value.score > to_beat and now.miss > 0.01:
-                patience -= 1
-            if not patience:
+            hopeless = now.miss > _HOPELESS and now.value.score > to_beat
+            if hopeless or (not best.miss and gain < _GAIN):
                 break
             weights = np.minimum(np.where(now.excess > _USED, 2, 1) * weights, _HEAVIEST)
         return Found(best.cuts, best.value.score, best.miss)

@@ -2,35 +2,36 @@
 
 from __future__ import annotations
 
+import collections
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from multiarm.families.tailored.layout import on_grain
-from multiarm.families.tailored.linear import Linear
+from multiarm.families.tailored.linear import WAYS, Linear
 from multiarm.support.values import Bools, Floats, Ints
 
 # What a dive pays for missing one limit by the whole of alpha or beta.
 _DIVE_PENALTY = 0.5
 # If rounding a cut to its nearer neighbour costs more than this, the other is tried too.
 _SECOND_THOUGHT = 2e-4
-# Once no fractional move shifts a limit by this share, they are all simply rounded.
-_SLIGHT = 0.02
 _WHOLE = 1e-6
 
 # A repair makes at most so many moves, chosen from so many, and keeps so many sets of them.
 _DEPTH, _CANDIDATES, _BREADTH = 12, 200, 60
+# A move takes along about so many cuts at most.
+_LONGEST = 20
 # On the way a set pays this for each share of a limit that it misses, and more with each move.
 _PENALTY, _GROWTH = 0.15, 1.2
 # Moves with less effect on every limit would only crowd out useful ones.
 _LEAST_EFFECT = 4e-4
 
 
-def dive(model: Linear) -> Floats:
+def dive(model: Linear, slight: float) -> Floats:
     """Changes that are nearly the best, and whole wherever that matters much.
 
     It rounds the fractional move with the largest effect, lets the other cuts make up for that,
-    and goes on until only slight ones are left.
+    and goes on until none shifts a limit by the share ``slight``.
     """
     programme, sizes = model.programme(_DIVE_PENALTY), model.sizes.max(axis=0)
 
@@ -44,7 +45,7 @@ def dive(model: Linear) -> Floats:
         up, down = moves = model.moves(programme)
         undecided = (np.abs(moves - moves.round()) > _WHOLE).any(axis=0) | (up * down > _WHOLE)
         cut = int(np.where(undecided, sizes, -1).argmax())
-        if not undecided[cut] or sizes[cut] < _SLIGHT:
+        if not undecided[cut] or sizes[cut] < slight:
             return on_grain(up - down)
         wanted = round(up[cut] - down[cut], 6)
         nearer = round(wanted)
@@ -81,20 +82,24 @@ def _candidates(model: Linear) -> tuple[Ints, Ints]:
 
 def _moves(model: Linear) -> Floats:
     """The candidates as ``[move, cut]``. Each takes along the cuts that stand in its way."""
-    (ways, cuts), size, gaps = _candidates(model), len(model.cuts), model.gaps
-    closed, full = model.apart <= 0, model.apart >= gaps.most
-    pushing = np.append(gaps.lower[closed], gaps.upper[full])
-    pushed = np.append(gaps.upper[closed], gaps.lower[full])
-    # A move down pushes the other way round. Its columns come after those of the moves up.
-    pushing, pushed = np.append(pushing, pushed + size), np.append(pushed, pushing + size)
-    moved = np.zeros((len(cuts), 2 * size), dtype=bool)
-    moves, columns = np.arange(len(cuts)), ways * size + cuts
-    while len(moves):
-        moved[moves, columns] = True
-        moves, pairs = np.nonzero(moved[:, pushing] & ~moved[:, pushed])
-        columns = pushed[pairs]
-    moved = moved[~moved[:, model.lengths.ravel() == 0].any(axis=1)]
-    return moved[:, :size].astype(float) - moved[:, size:]
+    gaps, closed, full = model.gaps, model.apart <= 0, model.apart >= model.gaps.most
+    first = np.append(gaps.lower[closed], gaps.upper[full]).tolist()
+    second = np.append(gaps.upper[closed], gaps.lower[full]).tolist()
+    # For each way, the cuts that a cut pushes before it.
+    pushes: list[dict[int, list[int]]] = [collections.defaultdict(list) for _ in WAYS]
+    for one, other in zip(first, second, strict=True):
+        pushes[0][one].append(other)
+        pushes[1][other].append(one)
+    ways, cuts = _candidates(model)
+    moves = np.zeros((len(cuts), len(model.cuts)))
+    for move, way, cut in zip(moves, ways.tolist(), cuts.tolist(), strict=True):
+        moved, pushed = set(), {cut}
+        while pushed and len(moved) < _LONGEST:
+            moved |= pushed
+            pushed = {x for each in pushed for x in pushes[way][each]} - moved
+        if not pushed and model.lengths[way, list(moved)].all():
+            move[list(moved)] = WAYS[way]
+    return moves[moves.any(axis=1)]
 
 
 def _compatible(model: Linear, moves: Floats) -> Bools:
@@ -144,6 +149,9 @@ def repairs(model: Linear, spare: float) -> list[Floats]:
         distinct = list({row.tobytes(): i for i, row in enumerate(held)}.values())[:_BREADTH]
         kept = kept[distinct]
         parents, added = parents[kept], added[kept]
-        free, excesses = sets.free[parents] & compatible[added], sets.excess[parents] + effects[added]
+        free, excesses = (
+            sets.free[parents] & compatible[added],
+            sets.excess[parents] + effects[added],
+        )
         sets = _Sets(held[distinct], free, cost[kept], excesses)
     return [changes for _, changes in sorted(found, key=lambda entry: entry[0])]

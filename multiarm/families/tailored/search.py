@@ -11,7 +11,7 @@ from multiarm.core.family import Judge, Space
 from multiarm.families.spending.family import Spending
 from multiarm.families.tailored.layout import Layout
 from multiarm.families.tailored.programme import Found, Programme
-from multiarm.families.tailored.sizes import NEAR_MISS, Place, Ranked, Sizes, starts
+from multiarm.families.tailored.sizes import Place, Ranked, Sizes, starts
 from multiarm.support.values import Floats
 
 # The share of the score that whole cuts are expected to lose, and again for each earlier attempt.
@@ -20,6 +20,10 @@ _ROUNDING_LOSS = 0.005
 _CUTS_IN_ALL, _FEWEST_ATTEMPTS, _MOST_ATTEMPTS = 1200, 3, 16
 # The share of each limit that rounding aims to leave for the repairs.
 _ROOM = 0.004
+# After a success, the next attempt at that size leaves this much less, which may round another way.
+_BOLD = 0.01
+# Whole cuts are attempted only where the fractional ones miss a limit by less than this share.
+_NEAR_ENOUGH = 0.008
 # With one or two stages, the spending design is tried only if whole cuts lose more than this share.
 _LARGE_LOSS = 0.02
 # How often cuts that fail their certification are polished again.
@@ -69,14 +73,18 @@ class _Tailor:
             found = programme.polish(found.cuts, self.to_beat)
 
     def _attempt(self, size: Ranked) -> None:
-        """Look for whole cuts at one size. A further attempt sets out from where the last ended."""
+        """Look for whole cuts at one size. After a failure, set out from where that ended."""
         space, programme = self.sizes.space(size.place), self.sizes.programme(size.layout)
         assert space is not None
         self.search.progress.step(f"whole cuts at n={space.schedule.control[0]}")
         # Room costs a little, but makes success likelier, so it grows while nothing is found.
         room = _ROOM * (1 if self.best else 1 + self.attempts / 2)
         ends = self.ends[size.place]
-        start = (ends[-1] if ends else size.found).cuts
+        start = size.found.cuts
+        if ends and ends[-1].miss:
+            start = ends[-1].cuts
+        else:
+            room -= _BOLD * len(ends)
         programme.correct(start)
         found = programme.polish(programme.make_whole(start, room), self.to_beat)
         ends.append(found)
@@ -91,7 +99,7 @@ class _Tailor:
         return size.rank + loss * abs(size.rank)
 
     def _most_promising(self) -> Ranked | None:
-        served = [x for x in self.sizes.ranked.values() if x.found.miss < NEAR_MISS]
+        served = [x for x in self.sizes.ranked.values() if x.found.miss < _NEAR_ENOUGH]
         return min(
             (x for x in served if self._hope(x) < self.to_beat), key=self._hope, default=None
         )
@@ -107,10 +115,10 @@ class _Tailor:
                 # Whole cuts may need more patients than fractional ones.
                 self.sizes.rank(self.sizes.shifted(size.place, [0.015] * len(size.place)))
         place = max((place for place, ends in self.ends.items() if ends), default=None)
-        for failures in range(6):
+        for failures in range(8):
             if self.best is not None or place is None:
                 return
-            place = self.sizes.shifted(place, [0.03 * (1 + failures)] * len(place))
+            place = self.sizes.shifted(place, [0.015 * 1.5**failures] * len(place))
             if self.sizes.rank(place) < math.inf:
                 self._attempt(self.sizes.ranked[place])
 
@@ -124,7 +132,9 @@ class _Tailor:
             vector, programme = layout.vector(rival.planned_cuts), self.sizes.programme(layout)
             if design := space.build(layout.parameters(vector)):
                 self._offer(design)
-            self._certify(space, programme, programme.polish(layout.presentable(vector), self.to_beat))
+            self._certify(
+                space, programme, programme.polish(layout.presentable(vector), self.to_beat)
+            )
 
     def run(self) -> None:
         """Search from nothing."""

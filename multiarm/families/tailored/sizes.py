@@ -17,14 +17,16 @@ from multiarm.trial import Trial
 
 #: An index into the allowed values of ``n``, and another for a free ``n2``.
 Place = tuple[int, ...]
-#: A size whose fractional cuts miss a limit by less than this share may yet serve.
-NEAR_MISS = 0.02
+# Fractional cuts that miss a limit by less than this share are a fair start for other sizes.
+_NEAR_MISS = 0.02
 # A smaller miss than this is put down to the steps having ended early.
 _UNSETTLED = 0.002
 # The sizes that a walk may try, for each one that is free.
 _MOST_SIZES = 12
 # A walk ends when no neighbour's rank differs by more than this share.
 _FLAT = 0.006
+# It also ends when its stride is this share of the size.
+_SHORTEST = 0.005
 
 
 class Ranked(NamedTuple):
@@ -127,7 +129,7 @@ class Sizes:
         layout = Layout(space.trial, space.schedule)
         programme, radius = self.programme(layout), 0.1 * math.sqrt(space.schedule.arm[0] + 4)
         # Cuts that were strained at too small a size make a poor start.
-        if served := [x for x in self.ranked.values() if x.found.miss < NEAR_MISS]:
+        if served := [x for x in self.ranked.values() if x.found.miss < _NEAR_MISS]:
             near = min(served, key=lambda x: math.dist(x.place, place))
             start = layout.carried(near.layout, near.found.cuts)
             programme.correct(start)
@@ -165,7 +167,7 @@ class Sizes:
 
     def _enlarged(self, place: Place) -> Place:
         """The first place from this one up that is not far too small."""
-        while self.rank(place) < math.inf and (miss := self.ranked[place].found.miss) > NEAR_MISS:
+        while self.rank(place) < math.inf and (miss := self.ranked[place].found.miss) > _NEAR_MISS:
             larger = self.shifted(place, [min(0.02 + 0.45 * miss, 0.5)] * len(place))
             if larger == place or len(self.ranked) >= _MOST_SIZES or self.rank(larger) == math.inf:
                 break
@@ -178,15 +180,18 @@ class Sizes:
         ways: list[Place] = [(-1,), (1,)]
         if len(place) == 2:
             ways = [(-1, 1), (1, -1), (0, -1), (0, 1), (-1, 0), (1, 0)]
-        while len(self.ranked) < _MOST_SIZES * len(place) and stride > 0.002:
-            here, rises = self.rank(place), []
+        while len(self.ranked) < _MOST_SIZES * len(place) and stride > _SHORTEST:
+            here, rises = self.rank(place), {}
             for way in ways:
                 there = self.shifted(place, [stride * sign for sign in way])
-                rises.append(self.rank(there) - here)
-                if rises[-1] < 0:
+                rises[way] = self.rank(there) - here
+                if rises[way] < 0:
                     place, ways = there, [way, *(other for other in ways if other != way)]
                     break
             else:
-                if max(rises) < _FLAT * len(place) * abs(here):
+                if max(rises.values()) < _FLAT * len(place) * abs(here):
                     return
+                # Where the score grows almost in step with n, no size between can be better.
+                if 0.5 * stride * abs(here) < rises.get((1,), 0) < 1.5 * stride * abs(here):
+                    ways.remove((1,))
                 stride /= 2
