@@ -12,7 +12,6 @@ from multiarm.families.spending.family import Spending
 from multiarm.families.tailored.layout import Layout
 from multiarm.families.tailored.programme import Found, Programme
 from multiarm.families.tailored.sizes import Place, Ranked, Sizes, starts
-from multiarm.support.values import Floats
 
 # The share of the score that whole cuts are expected to lose, and again for each earlier attempt.
 _ROUNDING_LOSS = 0.005
