@@ -139,11 +139,11 @@ def expected_sizes(trial: Trial, sizes: Sizes, f1: int, e1: Ints, rates: Floats)
         curve = OddsCurve.of(sizes, [0.0] * trial.arms, logit.log_odds(rates[:, 0]))
         return result + number_continuing(curve, f1, e1, trial.separate) @ added
     for index, row in enumerate(rates.tolist()):
-        if trial.separate and trial.arms > 1:
+        if trial.separate and trial.arms > 2:
             result[index] += (
                 number_continuing(OddsCurve.through(sizes, row), f1, e1, True)[0] @ added
             )
         else:
-            going, mean = interim.expected_continuing(sizes[:2], tuple(row), f1, e1)
+            going, mean = interim.expected_continuing(sizes[:2], tuple(row), f1, e1, trial.separate)
             result[index] += going * sizes.control2 + mean * sizes.arm2
     return result

@@ -156,9 +156,9 @@ def _at_most(
 
 
 def expected_continuing(
-    sizes: tuple[int, int], rates: tuple[float, ...], f1: int, e1: Ints
+    sizes: tuple[int, int], rates: tuple[float, ...], f1: int, e1: Ints, separate: bool
 ) -> tuple[float, float]:
-    """P(the trial goes on), and the mean number of arms that do, if any rejection stops it.
+    """P(the trial goes on), and the mean number of arms that do. ``separate`` takes two at most.
 
     ``sizes`` are the control's and an arm's, and ``e1`` is indexed by z1. This is the quick way
     for one set of rates and many designs: its tables depend on neither boundary's choice.
@@ -168,11 +168,20 @@ def expected_continuing(
     z1 = _likely_totals(sizes, (rates[0], *others))
     low = min(max(f1, -control - 1), arm)
     high = np.minimum(np.maximum(e1[z1] - 1, low), arm)
+
+    def within(order: tuple[float, ...], cap: int) -> Floats:
+        """P(z1, the first arm is in its window, the others' T <= cap)."""
+        return _at_most(sizes, order, cap, high) - _at_most(sizes, order, cap, low)
+
     if len(others) == 1:
-        chance = (_at_most(sizes, rates, arm, high) - _at_most(sizes, rates, arm, low)).sum()
-        return float(chance), float(chance)
+        chance = float(within(rates, arm).sum())
+        return chance, chance
     going = arms = 0.0
     masks = [(cap, high == cap) for cap in set(high.tolist())]
+    if separate:
+        arms = within(rates, arm).sum() + within((rates[0], *rates[:0:-1]), arm).sum()
+        both = sum(within(rates, cap) @ mask for cap, mask in masks) - within(rates, low).sum()
+        return float(arms - both), float(arms)
     for p in dict.fromkeys(others):
         index = others.index(p)
         order = (rates[0], p, *others[:index], *others[index + 1 :])
