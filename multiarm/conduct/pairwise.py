@@ -10,7 +10,7 @@ import numpy as np
 
 from multiarm.conduct.procedure import ArmPlan, Conducted, Crossings, Onward, Procedure
 from multiarm.conduct.replanning import fit
-from multiarm.conduct.replanning.drafts import Draft, draft
+from multiarm.conduct.replanning.drafts import Draft, draft, no_laxer
 from multiarm.conduct.replanning.fit import Levels
 from multiarm.evaluation.pairwise import PairwiseRule
 from multiarm.evaluation.rules import Comparison
@@ -31,6 +31,8 @@ class Adaptable(Conducted, PairwiseRule, Protocol):
 
     @property
     def decides_by_cuts(self) -> bool: ...
+    @property
+    def adapts_as_released(self) -> bool: ...
     @property
     def planned_cuts(self) -> Cuts: ...
     @property
@@ -129,11 +131,14 @@ class PairwiseProcedure(Procedure):
             k: self._draft(k, _resized(plan.schedule, stage, sizes[0], sizes[k]))
             for k, plan in before.items()
         }
-        fitted = fit.from_the_data(
-            self.trial,
-            [self._rest(plan, onward, k) for k, plan in before.items()],
-            [draft.after(stage - 1, so_far[0], so_far[k]) for k, draft in carried.items()],
-        )
+        planned, drafts = [], []
+        for k, plan in before.items():
+            planned.append(self._rest(plan, onward, k))
+            rest = carried[k].after(stage - 1, so_far[0], so_far[k])
+            if not self.design.adapts_as_released:
+                rest = no_laxer(self.trial, rest, plan, so_far[0], so_far[k])
+            drafts.append(rest)
+        fitted = fit.from_the_data(self.trial, planned, drafts)
         return {
             k: _whole(before[k], carried[k], rest, so_far[0], so_far[k])
             for k, rest in zip(before, fitted, strict=True)

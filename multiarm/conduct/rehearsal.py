@@ -7,13 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from multiarm.conduct.procedure import Conducted, Onward, Procedure, planned_sizes, with_control
+from multiarm.conduct.procedure import (
+    ArmPlan,
+    Conducted,
+    Onward,
+    Procedure,
+    planned_sizes,
+    with_control,
+)
 from multiarm.conduct.roster import Roster, by_stage
 from multiarm.evaluation import rules
+from multiarm.evaluation.rules import Comparison
 from multiarm.evaluation.simulation import Endings
 from multiarm.support import checks
 from multiarm.support.progress import Progress
-from multiarm.support.values import Floats, Ints
+from multiarm.support.values import Bools, Floats, Ints
 from multiarm.trial import Trial
 
 
@@ -39,6 +47,15 @@ def _alike(rows: Ints) -> Iterator[Ints]:
     yield from np.split(order, numbers.cumsum()[:-1]) if len(rows) else ()
 
 
+def _by_cuts(plans: dict[int, ArmPlan], index: int, so_far: Ints) -> Comparison:
+    """Hold many trials' successes so far against the cuts of a look, numbered from 0."""
+    reject, stay = np.zeros((2, len(so_far), so_far.shape[1] - 1), dtype=np.int64)
+    for arm, (_, cuts) in plans.items():
+        reject[:, arm - 1] = cuts.reject[index][so_far[:, 0]]
+        stay[:, arm - 1] = cuts.stay[index][so_far[:, 0]]
+    return Comparison(so_far[:, 1:], reject, stay - 1)
+
+
 def run_at_sizes(
     procedure: Procedure,
     trial: Trial,
@@ -49,32 +66,48 @@ def run_at_sizes(
 ) -> Endings:
     """Draw trials of these ``sizes``, and stop them by the options of ``trial``.
 
-    Trials that have had the same data so far go through their next look together.
+    Trials that have had the same data so far go through their next look together. Once no stage
+    to come misses the plan, those that share their cuts finish together.
     """
     draws = rng.binomial(sizes[:, None], rates, (len(sizes), trials, len(rates)))
+    missed = (sizes != planned_sizes(procedure.design.schedule, trial.arms)).any(axis=1)
     shape = (trials, trial.arms)
     ended = Endings(np.zeros(shape, bool), np.zeros(shape, bool), np.zeros(shape, np.int64))
     done = 0
 
-    def look(rows: Ints, onward: Onward | None) -> None:
+    def settle(rows: Ints, index: int, found: Comparison, still_in: Bools) -> Bools:
+        """Record a look's decisions, and return the arms that go on."""
         nonlocal done
-        if onward is None:
-            index, still_in, counts = 0, np.ones(trial.arms, dtype=bool), draws[0]
-            found, so_far = procedure.first_look(counts), counts
-        else:
-            index, still_in = onward.stage - 1, onward.going
-            counts = draws[index, rows] * with_control(still_in)
-            found, so_far = procedure.later_look(onward, counts), onward.so_far + counts
-        decided = rules.settle_look(trial, index + 1, found, np.tile(still_in, (len(rows), 1)))
+        decided = rules.settle_look(trial, index + 1, found, still_in)
         ended.rejected[rows] |= decided.rejected
         ended.dropped[rows] |= decided.dropped
-        ended.look[np.ix_(rows, still_in)] = index
-        going = np.flatnonzero(decided.continuing.any(axis=1))
-        done += len(rows) - len(going)
+        ended.look[rows] = np.where(still_in, index, ended.look[rows])
+        done += int((still_in.any(axis=1) & ~decided.continuing.any(axis=1)).sum())
         progress.step(f"{done:,} of {trials:,} trials")
+        return decided.continuing
+
+    def look(rows: Ints, onward: Onward | None) -> None:
+        if onward is None:
+            index, tested, counts = 0, np.ones(trial.arms, dtype=bool), draws[0]
+            found, so_far = procedure.first_look(counts), counts
+        else:
+            index, tested = onward.stage - 1, onward.going
+            counts = draws[index, rows] * with_control(tested)
+            found, so_far = procedure.later_look(onward, counts), onward.so_far + counts
+        still_in = settle(rows, index, found, np.tile(tested, (len(rows), 1)))
+        if not still_in.any():
+            return
+        each = {k: procedure.plan(k, onward) for k in (np.flatnonzero(tested) + 1).tolist()}
+        plans = {k: plan for k, plan in each.items() if plan is not None}
+        if plans and not missed[index + 1 :].any():
+            for later in range(index + 1, trial.stages):
+                so_far = so_far + draws[later, rows]
+                still_in = settle(rows, later, _by_cuts(plans, later, so_far), still_in)
+            return
+        going = np.flatnonzero(still_in.any(axis=1))
         for places in _alike(so_far[going]):
             first = going[places[0]]
-            arms = decided.continuing[first]
+            arms = still_in[first]
             patients = sizes[index + 1] * with_control(arms)
             look(rows[going[places]], Onward(so_far[first], arms, arms, patients, onward))
 

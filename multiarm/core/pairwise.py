@@ -61,6 +61,11 @@ class PairwiseDesign(Design):
         """Whether the rule is known to read nothing but the successes so far."""
         return False
 
+    @property
+    def adapts_as_released(self) -> bool:
+        """Whether a release could have saved this design, which fixes its cuts at other sizes."""
+        return self.trial.stages <= 2
+
     @functools.cached_property
     def planned_cuts(self) -> Cuts:
         """The rule as cuts. The final ones are the nearest on cumulative counts alone."""

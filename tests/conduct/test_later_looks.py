@@ -238,16 +238,26 @@ def test_conditional_power_at_the_first_of_several_interims(fields, coming):
 
 
 @pytest.mark.slow
-def test_a_simulation_at_other_sizes_analyses_each_trial_as_a_look_does():
-    design = Lead().design(attrs.evolve(TRIAL, arms=1, alpha=0.3), n=2, keep=0, lead=2, end=2)
-    sizes, rates = [[3, 2], [1, 3], [2, 2]], [0.3, 0.7]
-    exact = sum(
-        oracle.chance(sizes[0], x, rates)
-        * design.look([x], sizes[:1]).conditional_power(rates, sizes[1])
-        for x in oracle.counts(sizes[0])
-    )
-    found = design.simulate(rates, 20_000, seed=1, sizes=sizes)
-    assert found.reject == pytest.approx(exact, abs=4 * found.se.fwp)
+@pytest.mark.parametrize(
+    ("arms", "sizes"), [(1, [(3, 2), (1, 2), (2, 1)]), (2, [(2, 1, 2), (1, 2, 1), (1, 1, 1)])]
+)
+def test_a_simulation_at_other_sizes_analyses_each_trial_as_a_look_does(arms, sizes):
+    design = Lead().design(attrs.evolve(TRIAL, arms=arms, alpha=0.4), n=1, keep=0, lead=2, end=1)
+    rates = np.array([[0.5, 0.5, 0.4][: arms + 1]])
+    exact = worst_error(design, rates, [[row] for row in sizes[1:]], sizes[:1])
+    found = design.simulate(rates, 50_000, seed=1, sizes=sizes)
+    assert exact > 0.1
+    assert found.fwer == pytest.approx(exact, abs=4 * found.se.fwer[0])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stages", [2, 3])
+def test_an_unbalanced_stage_costs_little_power_far_from_a_rate_of_a_half(stages):
+    trial = attrs.evolve(TRIAL, arms=1, alpha=0.025, stages=stages)
+    design = ma.Spending().design(trial, n=80, reject=[3.7, 2.5, 2.0][-stages:])
+    interim, rates = design.look([[4, 8]]), [0.05, 0.12]
+    planned, unbalanced = (interim.conditional_power(rates, x)[0] for x in (None, [72, 88]))
+    assert unbalanced > planned - 0.04 > 0.4
 
 
 @pytest.mark.slow

@@ -58,6 +58,25 @@ def carried(trial: Trial, cuts: Ints, old: Pair, new: Pair) -> Floats:
     return carry(extended(cuts, old), old, new, trial.margin)
 
 
+def no_laxer(trial: Trial, rest: Draft, plan: ArmPlan, control: int, arm: int) -> Draft:
+    """The ``rest`` of a draft, raised wherever it asks less of the data to come than ``plan`` does.
+
+    Other sizes give the successes so far, ``control`` and ``arm``, another weight. That makes the
+    draft lax at control rates far from the one observed, and a shift that mended it there would
+    cost power at every rate.
+    """
+    held, boundaries = plan.schedule.stages - rest.schedule.stages, []
+    each = zip(rest.boundaries, plan.schedule.after(held).looks, rest.schedule.looks, strict=True)
+    for look, (boundary, old, new) in enumerate(each, held):
+        whole = extended(plan.cuts.reject[look], plan.schedule.looks[look])
+        if all(new):
+            asked = carry(whole[control : control + old[0] + 1] - arm, old, new, trial.margin)
+            boundaries.append(np.maximum(boundary, asked))
+        else:
+            boundaries.append(boundary)
+    return rest._replace(boundaries=tuple(boundaries))
+
+
 @functools.lru_cache(maxsize=1024)
 def _stay(trial: Trial, cuts: tuple[int, ...], old: Pair, new: Pair, delta: float) -> Ints:
     """The highest cuts that drop an effective arm no more often, at worst, than the given ones."""

@@ -26,6 +26,10 @@ class SpendingDesign(CutDesign):
     #: How the boundaries to reject were found, in words; empty if they were given.
     origin: str = ""
 
+    @property
+    def adapts_as_released(self) -> bool:
+        return False
+
     def _scale(self, look: int) -> ZScale:
         return ZScale(*self.schedule.looks[look], self.trial.margin)
 
