@@ -11,7 +11,7 @@ import numpy as np
 
 from multiarm.conduct.course import Course
 from multiarm.kernels.measures import DIFFERENCE, MEASURES
-from multiarm.kernels.outcomes import Look, Outcomes, Pair, first_proportions
+from multiarm.kernels.outcomes import Outcomes, Pair, TwoArmLook, first_proportions
 from multiarm.kernels.unconditional import ExactTest
 from multiarm.support import checks
 from multiarm.support.progress import Progress
@@ -97,7 +97,7 @@ def _by_rule(course: Course, interims: tuple[Bools, ...]) -> Outcomes:
     continues = (*interims, _everywhere(False, course.looks[-1]))
     return Outcomes(
         tuple(
-            Look(
+            TwoArmLook(
                 sizes,
                 continues[number - 1],
                 open=number in course.open_looks,
@@ -113,7 +113,9 @@ def _without_rule(course: Course) -> Outcomes:
     n0, n1 = course.patients
     later = [(max(control, n0), max(arm, n1)) for control, arm in course.looks[course.reached :]]
     looks = [*course.looks[: course.reached - 1], course.patients, *later]
-    return Outcomes(tuple(Look(x, _everywhere(True, x), open=True, final_sizes=x) for x in looks))
+    return Outcomes(
+        tuple(TwoArmLook(x, _everywhere(True, x), open=True, final_sizes=x) for x in looks)
+    )
 
 
 def unbiased_rates(course: Course) -> tuple[float, float]:

@@ -87,7 +87,7 @@ def _carry(weights: Floats, before: Window, after: Window) -> Floats:
     return control.T @ weights @ arm
 
 
-class Look(NamedTuple):
+class TwoArmLook(NamedTuple):
     """One look of a two-arm trial."""
 
     #: The patients so far.
@@ -108,13 +108,13 @@ class Outcomes:
     as it is in the tail, and goes on otherwise. No way of stopping gives the tail a higher chance.
     """
 
-    looks: tuple[Look, ...]
+    looks: tuple[TwoArmLook, ...]
 
     def swapped(self) -> Outcomes:
         """The same trial with the control and the arm exchanged."""
         return Outcomes(
             tuple(
-                Look(look.sizes[::-1], look.continues.T, look.open, look.final_sizes[::-1])
+                TwoArmLook(look.sizes[::-1], look.continues.T, look.open, look.final_sizes[::-1])
                 for look in self.looks
             )
         )

@@ -11,7 +11,7 @@ from scipy import optimize, stats
 
 from multiarm.kernels import outcomes as kernel
 from multiarm.kernels.measures import MEASURES
-from multiarm.kernels.outcomes import Look, Outcomes
+from multiarm.kernels.outcomes import Outcomes, TwoArmLook
 from multiarm.kernels.unconditional import ExactTest
 
 each_measure = pytest.mark.parametrize("name", MEASURES)
@@ -57,7 +57,7 @@ def table(sizes, lowest=0, highest=-1):
 
 def closed(*looks):
     return Outcomes(
-        tuple(Look(sizes, table(sizes, *leads), False, sizes) for sizes, *leads in looks)
+        tuple(TwoArmLook(sizes, table(sizes, *leads), False, sizes) for sizes, *leads in looks)
     )
 
 
@@ -122,7 +122,7 @@ def test_a_tail_has_the_chance_of_the_worst_way_to_stop(seed, count, late):
     for n0, n1 in rng.integers(1, 3, (count, 2)).cumsum(axis=0).tolist():
         last = len(looks) == count - 1
         continues = rng.random((n0 + 1, n1 + 1)) < (0 if last else 0.7)
-        looks.append(Look((n0, n1), continues, bool(rng.integers(2)), (n0, n1)))
+        looks.append(TwoArmLook((n0, n1), continues, bool(rng.integers(2)), (n0, n1)))
     index = rng.integers(count)
     if late:
         final_sizes = tuple((looks[index].sizes + rng.integers(0, 3, 2)).tolist())
@@ -142,7 +142,9 @@ def test_a_tail_has_the_chance_of_the_worst_way_to_stop(seed, count, late):
 @pytest.mark.parametrize("rates", [(0.0, 0.01), (0.02, 0.05), (0.5, 0.52), (0.97, 1.0)])
 def test_windows_leave_out_less_than_is_added_back(rates):
     sizes = [(150, 120), (300, 250), (500, 400)]
-    outcomes = Outcomes(tuple(Look(x, table(x, -x[0] // 5, 10), x == sizes[1], x) for x in sizes))
+    outcomes = Outcomes(
+        tuple(TwoArmLook(x, table(x, -x[0] // 5, 10), x == sizes[1], x) for x in sizes)
+    )
     tail = [np.indices((n0 + 1, n1 + 1))[0] * n1 / n0 + 4 for n0, n1 in sizes]
     control, arm = np.array(rates)[:, None]
     short = outcomes.surface(tail)(control, arm)[0, 0] - outcomes.chances(tail, control, arm)[0]
