@@ -57,6 +57,23 @@ def test_released_files_still_load(name, parameters, fwp, ess, reject_at):
     assert (final.decisions, final.reject_at[0]) == (("reject", "drop"), reject_at)
 
 
+@pytest.mark.parametrize(
+    ("name", "fwer", "power"),
+    [
+        ("spending-pocock", 0.099246, 0.832004),
+        ("spending-given", 0.052441, 0.752420),
+        ("spending-options", 0.099837, 0.798045),
+        ("tailored-three-stages", 0.099964, 0.800132),
+        ("fisher-floor", 0.087287, 0.800085),
+    ],
+)
+def test_files_of_format_3_load(name, fwer, power):
+    # Loading also checks the decisions against the file's digest of them.
+    design = ma.load(SAVED / f"{name}-v3.json")
+    found = (design.max_fwer().value, design.min_power().value)
+    assert found == pytest.approx((fwer, power), abs=2e-6)
+
+
 def test_a_loaded_fisher_design_uses_the_saved_boundaries(path, monkeypatch):
     def refuse(*arguments):
         raise AssertionError("boundaries were computed again")
