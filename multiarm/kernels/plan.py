@@ -110,9 +110,9 @@ def as_sizes(schedule: Schedule) -> Sizes:
     control, arm = schedule
     if schedule.stages > 2:
         raise InvalidInput(
-            "stages must be at most 2 for code that reads sizes, as some plugins' controls and "
-            f"criteria do; got {schedule.stages}. Take a built-in one, or in your own code use "
-            "schedule, whose control and arm list the patients added in each stage"
+            f"sizes holds at most two stages; got stages={schedule.stages}. In your own code use "
+            "schedule, whose control and arm list the patients added in each stage. A plugin's "
+            "control or criterion that reads sizes serves only two stages: take a built-in one"
         )
     if schedule.stages == 1:
         return Sizes(control[0], arm[0], 0, 0)
