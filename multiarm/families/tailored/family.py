@@ -85,8 +85,8 @@ class Tailored(TestFamily):
     The constants ``f1``, ``e1`` and ``e2``, on :func:`score_statistic`, may stand in their place.
 
     Strong control is proven for any number of arms, allocation and margin. A search moves the
-    cuts by linear and integer programming, and holds its result against the constant boundaries
-    that the optimiser finds. That is a local optimum, so it is never called proven.
+    cuts by linear programming, rounds them, and certifies the error and power at all rates. The
+    result is a local optimum, so it is never called proven.
     """
 
     name = "tailored"

@@ -128,7 +128,7 @@ class Programme:
             radii, last = np.minimum(radii * factors, 1.5 * radius), change
         return Found(vector, value.score + float(cost) * self.objective.unit, miss)
 
-    def _whole_model(self, vector: Floats) -> Linear:
+    def whole_model(self, vector: Floats) -> Linear:
         """The model of moving whole cuts by one."""
         layout, model = self.layout, self._model(vector, 1.0, 2)[1]
         for row in layout.rows:
@@ -154,9 +154,7 @@ class Programme:
 
         They aim to leave the share ``room`` of each limit, which :meth:`polish` will need.
         """
-        return self._dived(
-            self._whole_model(self.layout.presentable(vector.round())), room, _SLIGHT
-        )
+        return self._dived(self.whole_model(self.layout.presentable(vector.round())), room, _SLIGHT)
 
     def _tried(self, vector: Floats) -> _Whole:
         cuts = self.layout.cuts(vector)
@@ -165,7 +163,7 @@ class Programme:
 
     def _offers(self, now: _Whole, weights: Floats) -> Iterator[Floats]:
         """Cuts that the model expects to be better, the likeliest first."""
-        model = self._whole_model(now.cuts)
+        model = self.whole_model(now.cuts)
         model = model._replace(cost=model.cost + rounded(_CAUTION * model.sizes, 28))
         if now.miss and self.layout.rows[0].arm > _COARSE_SIZE:
             # Each move is so small that a few would not be enough.

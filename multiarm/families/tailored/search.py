@@ -25,8 +25,8 @@ _BOLD = 0.01
 _NEAR_ENOUGH = 0.008
 # With one or two stages, the spending design is tried only if whole cuts lose more than this share.
 _LARGE_LOSS = 0.02
-# How often cuts that fail their certification are polished again.
-_RETRIES = 3
+# Cuts that fail their certification are polished again, with these further shares left unused.
+_TIGHTENINGS = (0.0005, 0.002, 0.008)
 
 
 class _Tailor:
@@ -54,21 +54,21 @@ class _Tailor:
         self.best = self.search.best([design] if self.best is None else [self.best, design])
         return True
 
-    def _tighten(self, programme: Programme, design: Design) -> None:
-        """Aim further inside the limits, by as much as a design missed them."""
+    def _tighten(self, programme: Programme, design: Design, more: float) -> None:
+        """Aim further inside the limits, by as much as a design missed them and a share more."""
         trial, requirements = self.search.trial, programme.requirements
         lacking = (1 - design.min_power().value) / trial.beta
         error = self.search.control.worst(design.judged, trial.null_range).value / trial.alpha
-        requirements.power_aim *= round(0.9997 / max(lacking, 1), 4)
-        requirements.error_aim *= round(0.9997 / max(error, 1), 4)
+        requirements.power_aim *= round((1 - more) / max(lacking, 1), 4)
+        requirements.error_aim *= round((1 - more) / max(error, 1), 4)
 
     def _certify(self, space: Space, programme: Programme, found: Found) -> None:
         """Offer cuts that meet the model's limits, and mend them if they miss the real ones."""
-        for _ in range(_RETRIES):
+        for more in (*_TIGHTENINGS, None):
             design = None if found.miss else space.build(programme.layout.parameters(found.cuts))
-            if design is None or self._offer(design):
+            if design is None or self._offer(design) or more is None:
                 return
-            self._tighten(programme, design)
+            self._tighten(programme, design, more)
             found = programme.polish(found.cuts, self.to_beat)
 
     def _attempt(self, size: Ranked) -> None:
@@ -122,41 +122,37 @@ class _Tailor:
                 self._attempt(self.sizes.ranked[place])
 
     def adopt(self, rival: Design | None) -> None:
-        """If another feasible design is better than the best, take its cuts and polish them."""
+        """If another feasible design is better than the best, polish its cuts, or else take them."""
         if rival is None or self.search.criterion.score(rival) >= self.to_beat:
             return
         space = self.search.space(*rival.schedule.control[: len(self.sizes.allowed)])
         if space is not None:
             layout = Layout(space.trial, space.schedule)
             vector, programme = layout.vector(rival.planned_cuts), self.sizes.programme(layout)
-            if design := space.build(layout.parameters(vector)):
+            polished = programme.polish(layout.presentable(vector), self.to_beat)
+            self._certify(space, programme, polished)
+            design = space.build(layout.parameters(vector))
+            if design is not None and self.search.score(design) < self.to_beat:
                 self._offer(design)
-            self._certify(
-                space, programme, programme.polish(layout.presentable(vector), self.to_beat)
-            )
 
-    def run(self) -> None:
-        """Search from nothing."""
+    def run(self) -> float:
+        """Search from nothing, and return the score of the best fractional cuts."""
         if place := self.sizes.first_place():
-            self.sizes.walk(place)
+            self.sizes.walk(place, self.to_beat)
             self._make_whole()
-
-    @property
-    def is_close(self) -> bool:
-        """Whether the best design is about as good as the best fractional cuts."""
-        fractional = min((x.rank for x in self.sizes.ranked.values()), default=-math.inf)
-        return self.to_beat - fractional <= _LARGE_LOSS * abs(fractional) < math.inf
+        return min((x.rank for x in self.sizes.ranked.values()), default=math.inf)
 
 
 def tailor(search: Judge, start: Design | None, sizes: Sequence[Sequence[int]]) -> Design | None:
     """The best design found, from a feasible one if one is given."""
-    best = None
+    best, fractional = None, math.inf
     for early in starts(search.trial):
         tailoring = _Tailor(Sizes(search, sizes, early), best)
         if start is None:
-            tailoring.run()
+            fractional = min(fractional, tailoring.run())
         best = tailoring.best
-    if start is None and (search.trial.stages > 2 or not tailoring.is_close):
+    is_close = tailoring.to_beat - fractional <= _LARGE_LOSS * abs(fractional) < math.inf
+    if start is None and (search.trial.stages > 2 or not is_close):
         start = Spending().improve(search, None, sizes)
     tailoring.adopt(start)
     return tailoring.best

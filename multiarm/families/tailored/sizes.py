@@ -21,6 +21,8 @@ Place = tuple[int, ...]
 _NEAR_MISS = 0.02
 # A smaller miss than this is put down to the steps having ended early.
 _UNSETTLED = 0.002
+# The score at too small a size may exceed that at a large enough one by this share.
+_STRAIN = 0.15
 # The sizes that a walk may try, for each one that is free.
 _MOST_SIZES = 12
 # A walk ends when no neighbour's rank differs by more than this share.
@@ -58,8 +60,8 @@ def _early_success_costs_power(trial: Trial) -> bool:
 
 def starts(trial: Trial) -> tuple[float, ...]:
     """The values of ``early`` to set out from: see :meth:`Layout.rough`."""
-    # Where it costs power, early rejection has two local optima: often, and hardly ever.
-    return (0.5, math.inf) if _early_success_costs_power(trial) else (0.5,)
+    # Where it costs power, early rejection has two local optima: hardly ever, and often.
+    return (math.inf, 0.5) if _early_success_costs_power(trial) else (0.5,)
 
 
 class Sizes:
@@ -165,18 +167,22 @@ class Sizes:
                     return place
         return None
 
-    def _enlarged(self, place: Place) -> Place:
-        """The first place from this one up that is not far too small."""
+    def _enlarged(self, place: Place, to_beat: float) -> Place | None:
+        """The first place from this one up that is not far too small, unless none can win."""
         while self.rank(place) < math.inf and (miss := self.ranked[place].found.miss) > _NEAR_MISS:
+            if self.ranked[place].found.score > to_beat + _STRAIN * abs(to_beat):
+                return None
             larger = self.shifted(place, [min(0.02 + 0.45 * miss, 0.5)] * len(place))
             if larger == place or len(self.ranked) >= _MOST_SIZES or self.rank(larger) == math.inf:
                 break
             place = larger
         return place
 
-    def walk(self, place: Place) -> None:
+    def walk(self, start: Place, to_beat: float) -> None:
         """Move to a better neighbouring size while there is one, in ever shorter strides."""
-        place, stride = self._enlarged(place), 0.06 * len(place)
+        place, stride = self._enlarged(start, to_beat), 0.06 * len(start)
+        if place is None:
+            return
         ways: list[Place] = [(-1,), (1,)]
         if len(place) == 2:
             ways = [(-1, 1), (1, -1), (0, -1), (0, 1), (-1, 0), (1, 0)]

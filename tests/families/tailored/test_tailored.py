@@ -9,30 +9,38 @@ import numpy as np
 import pytest
 
 import multiarm as ma
+from multiarm.families.tailored.design import TailoredDesign
+from multiarm.families.tailored.programme import Found, Programme
 from multiarm.testing import brute_force
 
-REFERENCE = json.loads((Path(__file__).parents[2] / "data" / "tailored.json").read_text())
+DATA = Path(__file__).parents[2] / "data"
+REFERENCE, WITNESSES = (
+    json.loads((DATA / x).read_text()) for x in ("tailored.json", "stages.json")
+)
 EASY = ma.Trial(arms=2, alpha=0.15, beta=0.25, delta=0.45, p_ess=0.2)
+slow = pytest.mark.slow
 
 
 def assert_presentable(design):
-    trial = design.trial.in_successes
-    stay, reject, final = (np.array(x) for x in design.boundaries().values())
-    assert (stay <= reject).all()
-    for cuts, (control, arm) in (
-        (stay, design.sizes[:2]),
-        (reject, design.sizes[:2]),
-        (final, design.sizes.cumulative),
+    design = design.in_successes
+    cuts, margin = design.planned_cuts, design.trial.margin
+    for stay, reject, (control, arm) in zip(
+        cuts.stay, cuts.reject, design.schedule.looks, strict=True
     ):
-        assert 0 <= np.diff(cuts).min() <= np.diff(cuts).max() <= math.ceil(3 * arm / control)
-        assert (
-            cuts is stay
-            or (
-                (cuts > arm) | (cuts / arm - np.arange(control + 1) / control > -trial.margin)
-            ).all()
-        )
+        assert (stay <= reject).all()
+        for row in (stay, reject):
+            assert 0 <= np.diff(row).min() <= np.diff(row).max() <= math.ceil(3 * arm / control)
+        assert ((reject > arm) | (reject / arm - np.arange(control + 1) / control > -margin)).all()
 
 
+def assert_certified(result):
+    assert (result.proven, result.max_fwer().method) == (False, "proof")
+    assert result.max_fwer().bound <= result.trial.alpha + 1e-12
+    assert result.min_power().bound >= 1 - result.trial.beta - 1e-12
+    assert_presentable(result.design)
+
+
+@slow
 @pytest.mark.parametrize("case", REFERENCE, ids=lambda case: str(case["score"])[:5])
 def test_the_reference_designs_and_their_scores(case):
     trial = ma.Trial(**case["trial"])
@@ -41,12 +49,49 @@ def test_the_reference_designs_and_their_scores(case):
     assert figures == pytest.approx([*case["ess"], case["max_fwer"], case["min_power"]], abs=1e-6)
     result = ma.optimise(trial, "tailored", criterion=ma.WeightedSize(*case["weights"]))
     assert result.score <= 1.01 * case["score"]
-    assert (result.proven, result.max_fwer().method) == (False, "proof")
-    assert result.max_fwer().bound <= trial.alpha + 1e-12
-    assert result.min_power().bound >= 1 - trial.beta - 1e-12
-    assert_presentable(result.design)
+    assert_certified(result)
 
 
+# The other witnesses take longer, and are among the benchmarks.
+@slow
+@pytest.mark.parametrize("case", WITNESSES[:3], ids=lambda case: str(case["score"])[:5])
+def test_the_witnesses_of_more_stages_are_matched(case):
+    criterion = ma.WeightedSize(*case["weights"])
+    result = ma.optimise(ma.Trial(**case["trial"]), "tailored", criterion=criterion)
+    assert result.score <= 1.02 * case["score"]
+    assert_certified(result)
+
+
+@slow
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"arms": 4, "alpha": 0.1, "beta": 0.1, "delta": 0.3},
+        {"arms": 3, "ratio": "1/2", "power": "least_favourable", "efficacy": False},
+        {"timing": [1, 3, 4], "better": "lower", "margin": 0.45, "delta": 0},
+        {"futility": "non-binding", "stopping": "separate", "power": "all", "delta": (0.5, 0.6)},
+        {"arms": 1, "stages": 5, "futility": False},
+    ],
+    ids=lambda fields: "-".join(fields),
+)
+def test_more_stages_are_served_at_least_as_well_as_by_spending(fields):
+    trial = attrs.evolve(EASY, **{"stages": 3} | fields)
+    result = ma.optimise(trial, "tailored")
+    assert_certified(result)
+    assert result.score <= ma.optimise(trial, "spending").score
+
+
+@slow
+def test_the_spending_design_stands_in_when_no_whole_cuts_are_found(monkeypatch):
+    monkeypatch.setattr(Programme, "polish", lambda self, cuts, to_beat: Found(cuts, 0.0, 1.0))
+    trial = attrs.evolve(EASY, stages=3)
+    result = ma.optimise(trial, "tailored")
+    assert isinstance(result.design, TailoredDesign)
+    assert result.score == pytest.approx(ma.optimise(trial, "spending").score)
+    assert_certified(result)
+
+
+@slow
 @pytest.mark.parametrize(
     "fields",
     [
@@ -85,6 +130,7 @@ class NoBound(ma.Criterion):
         return design.max_n - design.evaluate(design.trial.alternative_rates()).fwp
 
 
+@slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -103,6 +149,7 @@ def test_other_optimisers_controls_and_criteria(options):
     assert (result.proven, set(result.parameters)) == (False, {"n", "stay", "reject", "final"})
 
 
+@slow
 def test_the_same_call_gives_the_same_design_and_prints_nothing(capfd):
     first, second = (ma.optimise(EASY, "tailored") for _ in range(2))
     assert first.design == second.design
