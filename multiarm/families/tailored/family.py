@@ -77,16 +77,29 @@ def _check_order(stay: Any, reject: Any, stages: int) -> None:
 
 @attrs.frozen
 class Tailored(TestFamily):
-    """A free cut for each count of the control. Named ``"tailored"``.
+    """Boundaries with a free cut for each count of the control. Named ``"tailored"``.
 
-    Its parameters ``stay``, ``reject`` and ``final`` list, by the control's successes, the fewest
-    successes with which an arm continues, is rejected at the interim, and is rejected over both
-    stages. One more than the arm's size means never. A one-stage design takes only ``reject``.
-    The constants ``f1``, ``e1`` and ``e2``, on :func:`score_statistic`, may stand in their place.
+    It usually needs the fewest patients, and serves one to five stages. Strong control is proven
+    for any number of arms, allocation and margin. A search moves the cuts by linear programming,
+    rounds them, and certifies the error and the power at all rates. The result is a local
+    optimum, so it is never called proven.
 
-    Strong control is proven for any number of arms, allocation and margin. A search moves the
-    cuts by linear programming, rounds them, and certifies the error and power at all rates. The
-    result is a local optimum, so it is never called proven.
+    ``design(trial, n=..., stay=..., reject=..., final=...)`` builds a design from given cuts. They
+    list, by the control's successes so far, the fewest successes with which an arm continues at
+    an interim, is rejected there, and is rejected at the last look. One more than the arm's size
+    means never. Past two stages, ``stay`` and ``reject`` have a list for each interim. A one-stage
+    design takes only ``reject``. With one or two stages the constants ``f1``, ``e1`` and ``e2``,
+    on :func:`score_statistic`, may stand in their place.
+
+    Examples
+    --------
+    >>> trial = ma.Trial(arms=1, alpha=0.1, beta=0.2, delta=0.45, p_ess=0.2, stages=3)
+    >>> result = ma.optimise(trial, ma.Tailored())
+    >>> result.max_fwer().bound <= 0.1, result.min_power().bound >= 0.8
+    (True, True)
+    >>> cuts = {"stay": [[1, 1], [1, 2, 2]], "reject": [[2, 2], [2, 3, 3]], "final": [2, 3, 4, 4]}
+    >>> ma.Tailored().design(trial, n=1, **cuts).max_n
+    6
     """
 
     name = "tailored"

@@ -122,7 +122,7 @@ class _Tailor:
                 self._attempt(self.sizes.ranked[place])
 
     def adopt(self, rival: Design | None) -> None:
-        """If another feasible design is better than the best, polish its cuts, or else take them."""
+        """If another feasible design is the best, polish its cuts, or else take them."""
         if rival is None or self.search.criterion.score(rival) >= self.to_beat:
             return
         space = self.search.space(*rival.schedule.control[: len(self.sizes.allowed)])
