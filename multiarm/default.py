@@ -43,6 +43,10 @@ class _FisherLimits(NamedTuple):
     plain: int
     #: Marginal or all-arms power, which another arm's early rejection lowers.
     each_arm: int
+    #: The same kinds of power under separate stopping.
+    separate: int
+    #: Least favourable power.
+    least_favourable: int
     #: Arms of at most two thirds of the control's size.
     small_arms: int
     #: A second stage whose size is searched too.
@@ -53,16 +57,16 @@ class _FisherLimits(NamedTuple):
 
 # A trial that has had a Fisher design by default must keep it, so these err towards Fisher.
 _FISHER = {
-    2: _FisherLimits(450, plain=200, each_arm=90, small_arms=200, free=85, one_way=130),
-    3: _FisherLimits(350, plain=150, each_arm=37, small_arms=23, free=55, one_way=50),
-    4: _FisherLimits(250, plain=100, each_arm=37, small_arms=23, free=55, one_way=24),
-    5: _FisherLimits(200, plain=40, each_arm=37, small_arms=23, free=40, one_way=20),
-    6: _FisherLimits(200, plain=16, each_arm=16, small_arms=16, free=16, one_way=16),
+    2: _FisherLimits(450, 200, 90, 120, 165, 200, 85, 130),
+    3: _FisherLimits(350, 150, 37, 68, 95, 23, 55, 50),
+    4: _FisherLimits(250, 100, 37, 46, 58, 23, 55, 24),
+    5: _FisherLimits(200, 40, 37, 40, 40, 23, 40, 20),
+    6: _FisherLimits(200, 16, 16, 16, 16, 16, 16, 16),
 }
+# For three arms at an alpha of 0.025 or less, or with no futility stopping.
+_STRICT_THREE = _FISHER[3]._replace(least_favourable=68, one_way=38)
 # With one arm the search stays quick until its tables pass ``limits.FISHER_CELLS``.
 _ONE_ARM_PATIENTS = 3200
-# Replaces ``one_way`` for three arms at an alpha of 0.025 or less, or with no futility stopping.
-_STRICT_ONE_WAY = 38
 # The limits are this much higher for an alpha above 0.1, and for any but the usual search.
 _LEEWAY = 1.5
 
@@ -148,15 +152,17 @@ def _fisher_is_slow(trial: Trial, control: ErrorControl, optimiser: _Optimiser) 
         return ""
 
     both_ways = trial.efficacy and trial.futility
-    each_arm = trial.power in ("marginal", "all") and trial.efficacy and not trial.separate
-    strict = trial.arms == 3 and (trial.alpha <= 0.025 or not trial.futility)
-    one_way = _STRICT_ONE_WAY if strict else row.one_way
+    each_arm, power = trial.power in ("marginal", "all"), f" and {trial.power!r} power"
+    if trial.arms == 3 and (trial.alpha <= 0.025 or not trial.futility):
+        row = _STRICT_THREE
     for applies, limit, what in (
         (True, row.plain, ""),
-        (each_arm, row.each_arm, f" and {trial.power!r} power"),
+        (each_arm and trial.efficacy and not trial.separate, row.each_arm, power),
+        (each_arm and trial.separate, row.separate, power),
+        (trial.power == "least_favourable", row.least_favourable, power),
         (both_ways and 3 * max(trial.ratios) <= 2, row.small_arms, " smaller than the control"),
         (trial.stage_ratio == "free", row.free, " and a free stage two"),
-        (not both_ways, one_way, " and a kind of stopping off"),
+        (not both_ways, row.one_way, " and a kind of stopping off"),
     ):
         if applies and _first_stage(trial) >= limit * leeway:
             return too_slow(arms + what)
