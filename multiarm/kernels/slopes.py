@@ -62,8 +62,8 @@ class _Look(NamedTuple):
     totals: Ints
     #: The chance of each bundle before the look and each total at it.
     chance: Floats
-    #: Each new bundle's shares of the old, as ``[point, new, old]``. None at the last look.
-    pooling: Floats | None
+    #: Each new bundle's shares of the old, as ``[point, new, old]``. The last look has no new ones.
+    pooling: Floats
 
 
 def _control_looks(counts: Sequence[_Counts], points: int, bundled: bool) -> list[_Look]:
@@ -73,7 +73,7 @@ def _control_looks(counts: Sequence[_Counts], points: int, bundled: bool) -> lis
     for look, (totals, step) in enumerate(counts):
         chance = weight[..., None] * np.tile(step, (1, weight.shape[1] // step.shape[1], 1))
         if look == len(counts) - 1:
-            return [*looks, _Look(totals, chance, None)]
+            return [*looks, _Look(totals, chance, np.empty((points, 0, weight.shape[1])))]
         joint = chance.swapaxes(1, 2)
         if bundled and look:
             given = joint / (joint.sum(axis=2, keepdims=True) + 1e-300)
@@ -157,7 +157,7 @@ class Fate:
         if self._going is not None:
             moved += self._going.slope @ self.going_share
             to_go += _turned(self._going.slope) @ self.moved
-        if later is not None and self.look.pooling is not None:
+        if later is not None:
             pooled, unpooling = self._pooled, _turned(self.look.pooling)
             still_in, gone = (x.reshape(*pooled.shape[:3], -1) for x in later)
             to_go += (still_in * pooled).sum(axis=1)

@@ -85,6 +85,9 @@ class Programme:
         self.requirements = Requirements(layout, control)
         #: The most repairs in one polish, and the most of the model's offers that each tries.
         self.effort = min(max(_CUTS_IN_ALL // layout.size, _FEWEST_REPAIRS), _MOST_REPAIRS)
+        if not self.requirements.exact:
+            # A repair may then seem to succeed, and fail once the chances are corrected.
+            self.effort = _MOST_REPAIRS
 
     def correct(self, vector: Floats) -> None:
         """Make the model's chances exact at these cuts."""
@@ -193,7 +196,7 @@ class Programme:
             if repaired is None:
                 break
             now = repaired
-            if not (now.miss or self.requirements.exact):
+            if now.miss < _HOPELESS / 2 and not self.requirements.exact:
                 self.correct(now.cuts)
                 now = self._tried(now.cuts)
             gain = best.merit(even) - now.merit(even)

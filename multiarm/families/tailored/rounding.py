@@ -93,7 +93,7 @@ def _moves(model: Linear) -> Floats:
     ways, cuts = _candidates(model)
     moves = np.zeros((len(cuts), len(model.cuts)))
     for move, way, cut in zip(moves, ways.tolist(), cuts.tolist(), strict=True):
-        moved, pushed = set(), {cut}
+        moved, pushed = set[int](), {cut}
         while pushed and len(moved) < _LONGEST:
             moved |= pushed
             pushed = {x for each in pushed for x in pushes[way][each]} - moved

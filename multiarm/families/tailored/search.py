@@ -6,6 +6,7 @@ import collections
 import math
 from collections.abc import Sequence
 
+from multiarm.core.cuts import CutDesign
 from multiarm.core.design import Design
 from multiarm.core.family import Judge, Space
 from multiarm.families.spending.family import Spending
@@ -76,8 +77,10 @@ class _Tailor:
         space, programme = self.sizes.space(size.place), self.sizes.programme(size.layout)
         assert space is not None
         self.search.progress.step(f"whole cuts at n={space.schedule.control[0]}")
-        # Room costs a little, but makes success likelier, so it grows while nothing is found.
-        room = _ROOM * (1 if self.best else 1 + self.attempts / 2)
+        # Room and effort have a price, but make success likelier. They grow while nothing is found.
+        failures = self.attempts if self.best is None else 0
+        room = _ROOM * (1 + failures / 2)
+        programme.effort += failures
         ends = self.ends[size.place]
         start = size.found.cuts
         if ends and ends[-1].miss:
@@ -123,7 +126,7 @@ class _Tailor:
 
     def adopt(self, rival: Design | None) -> None:
         """If another feasible design is the best, polish its cuts, or else take them."""
-        if rival is None or self.search.criterion.score(rival) >= self.to_beat:
+        if not isinstance(rival, CutDesign) or self.search.criterion.score(rival) >= self.to_beat:
             return
         space = self.search.space(*rival.schedule.control[: len(self.sizes.allowed)])
         if space is not None:

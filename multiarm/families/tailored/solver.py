@@ -8,7 +8,7 @@ import numpy as np
 
 from multiarm.support.values import Floats, Ints
 
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "threads": 1,
     "solver": "simplex",
@@ -38,7 +38,7 @@ class LinearProgramme:
         # Imported here, as most uses of the package never need it.
         import highspy
 
-        self._highs: Any = highspy.Highs()
+        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call, unused-ignore]
         self._optimal, self._error = highspy.HighsModelStatus.kOptimal, highspy.HighsStatus.kError
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
@@ -60,6 +60,10 @@ class LinearProgramme:
             # The caller's own use of the solver has fixed another number of threads.
             self._highs.setOptionValue("threads", 0)
             self._highs.run()
+            self._highs.setOptionValue("threads", 1)
+        else:
+            # Leave the caller free to choose one.
+            self._highs.resetGlobalScheduler(False)
         if self._highs.getModelStatus() != self._optimal:
             return np.inf
         return float(self._highs.getObjectiveValue()) / _SCALE

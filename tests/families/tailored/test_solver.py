@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 
+import highspy
 import pytest
 
 import multiarm as ma
@@ -44,9 +45,17 @@ def test_a_forked_sweep_ends_after_the_callers_own_threaded_solve():
     assert [float(line) for line in python(FORKED)] == pytest.approx([score, score])
 
 
-def test_standard_output_is_left_alone(capfd, monkeypatch):
-    import highspy
+def test_the_caller_can_still_choose_the_solvers_threads():
+    ma.optimise(ma.Trial(**EASY), "tailored")
+    own = highspy.Highs()
+    own.setOptionValue("output_flag", False)
+    own.setOptionValue("threads", 2)
+    own.addVar(0, 1)
+    assert own.run() == highspy.HighsStatus.kOk
+    own.resetGlobalScheduler(True)
 
+
+def test_standard_output_is_left_alone(capfd, monkeypatch):
     run, files = highspy.Highs.run, []
 
     def noisy(solver):
