@@ -66,7 +66,7 @@ class Space(_SpaceFields):
         return as_schedule(super().sizes)
 
     @property
-    def sizes(self) -> Sizes:  # type: ignore[override]
+    def sizes(self) -> Sizes:
         """:attr:`schedule` as four numbers, for a trial of one or two stages."""
         return as_sizes(self.schedule)
 

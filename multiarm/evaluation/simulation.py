@@ -120,7 +120,7 @@ def _tally(run: Runner, rates: Floats, replicates: int, seed: int) -> tuple[Endi
 
 def _events(ended: Endings, stages: int) -> dict[str, Bools]:
     """For each field that is the chance of an event, whether each ending has that event."""
-    looks, some = np.arange(stages), ended.rejected.any(axis=1)
+    looks, some = np.arange(stages), np.asarray(ended.rejected.any(axis=1))
     stops = ended.look.max(axis=1)[:, None] == looks
     leaves = ended.look[:, None] == looks[:, None]
     efficacy, futility = stops[:, :-1] & some[:, None], stops[:, :-1] & ~some[:, None]

@@ -55,10 +55,11 @@ def _same_rule(design_type: Any, original: Any) -> bool:
         return False
     names = {name for name in dir(original) if not name.startswith(("__", "_abc"))} - _DESCRIBING
     hook = "__attrs_post_init__"
+    changed = overrides(design_type, original, tuple(sorted(names)))
     return (
         issubclass(design_type, original)
         and getattr(design_type, hook, None) is getattr(original, hook, None)
-        and not overrides(design_type, original, tuple(sorted(names)))
+        and not changed
     )
 
 

@@ -28,12 +28,12 @@ _GROUP = 300_000
 _BLOCK = 2_000_000
 
 
-def _extended(table: Floats | Bools, added: Sequence[int]) -> Iterator[Floats]:
+def _extended(given: Floats | Bools, added: Sequence[int]) -> Iterator[Floats]:
     """P(event | counts), for counts that include so many more patients on each axis.
 
     It comes one count of the control's at a time, as the whole can take hundreds of megabytes.
     """
-    table = np.asarray(table, dtype=float)
+    table: Floats = np.asarray(given, dtype=float)
     weights = [
         first_stage_given_total(length - 1, more).T
         for length, more in zip(table.shape, added, strict=True)
