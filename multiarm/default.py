@@ -63,15 +63,16 @@ _FISHER = {
     5: _FisherLimits(200, 40, 37, 40, 40, 23, 40, 20),
     6: _FisherLimits(200, 16, 16, 16, 16, 16, 16, 16),
 }
-# For three arms at an alpha of 0.025 or less, or with no futility stopping.
-_STRICT_THREE = _FISHER[3]._replace(least_favourable=68, one_way=38)
+# Lower limits for three arms: at an alpha of 0.025 or less, and with no futility stopping.
+_STRICT_THREE = _FISHER[3]._replace(plain=118, least_favourable=68, one_way=38)
+_THREE_WITHOUT_FUTILITY = 30
 # With one arm the search stays quick until its tables pass ``limits.FISHER_CELLS``.
 _ONE_ARM_PATIENTS = 3200
 # The limits are this much higher for an alpha above 0.1, and for any but the usual search.
 _LEEWAY = 1.5
 
 # By the number of stages, the most patients in an arm for which tailoring is the default.
-_TAILORED = {1: limits.TAILORED_SIZE, 2: limits.TAILORED_SIZE, 3: 250, 4: 120, 5: 70}
+_TAILORED = {1: limits.TAILORED_SIZE, 2: limits.TAILORED_SIZE, 3: 250, 4: 100, 5: 60}
 
 
 def default_family(trial: Trial, control: ErrorControl, optimiser: _Optimiser) -> Choice:
@@ -153,8 +154,10 @@ def _fisher_is_slow(trial: Trial, control: ErrorControl, optimiser: _Optimiser) 
 
     both_ways = trial.efficacy and trial.futility
     each_arm, power = trial.power in ("marginal", "all"), f" and {trial.power!r} power"
-    if trial.arms == 3 and (trial.alpha <= 0.025 or not trial.futility):
+    if trial.arms == 3 and trial.alpha <= 0.025:
         row = _STRICT_THREE
+    if trial.arms == 3 and not trial.futility:
+        row = row._replace(one_way=_THREE_WITHOUT_FUTILITY)
     for applies, limit, what in (
         (True, row.plain, ""),
         (each_arm and trial.efficacy and not trial.separate, row.each_arm, power),

@@ -177,10 +177,15 @@ def _power(design: Described) -> list[str]:
 
 
 def characteristics(design: Described) -> Table:
-    """The operating characteristics with no arm effective and with all, side by side."""
+    """The operating characteristics with no arm effective, with all, and as the power is set."""
     trial = design.trial
-    points = [trial.null_rates(), trial.alternative_rates()]
-    oc = design.evaluate(points)
+    null, alternative = trial.null_rates(), trial.alternative_rates()
+    points = {"no arm effective": null, "all effective": alternative}
+    if trial.power == "least_favourable" and trial.arms > 1:
+        arm = 1 + trial.deltas.index(min(trial.deltas))
+        alone = (*null[:arm], alternative[arm], *null[arm + 1 :])
+        points[f"only {trial.name_of(arm)} effective"] = alone
+    oc = design.evaluate(list(points.values()))
     lines = {"Reject some arm": oc.fwp}
     lines |= {f"Reject {trial.name_of(arm)}": chance for arm, chance in enumerate(oc.reject.T, 1)}
     if trial.stages > 1:
@@ -189,7 +194,7 @@ def characteristics(design: Described) -> Table:
             "Stop early for futility": oc.stop_futility,
         }
     rows = tuple((name, *values.tolist()) for name, values in lines.items())
-    return Table(("Chance to", "no arm effective", "all effective"), rows)
+    return Table(("Chance to", *points), rows)
 
 
 def sections(design: Any) -> list[Section]:

@@ -81,3 +81,11 @@ def test_a_search_is_named_for_what_it_was():
     assert "The exhaustive search" in words(ma.optimise(trial, "binomial"))
     own = words(ma.optimise(trial, "spending"))
     assert ("The spending family's own search" in own, "exhaustive" in own) == (True, False)
+
+
+def test_least_favourable_power_has_its_own_column():
+    trial = attrs.evolve(TRIAL, power="least_favourable", delta=[0.3, 0.25])
+    design = ma.ExactBinomial().design(trial, n=10, f1=0, e1=5, f2=4)
+    rows = design.evaluate([[0.2, 0.2, 0.2], [0.2, 0.5, 0.45], [0.2, 0.2, 0.45]]).reject[:, 1]
+    assert "all effective only arm 2 effective" in words(design)
+    assert "Reject arm 2 {:.4f} {:.4f} {:.4f}".format(*rows) in words(design)

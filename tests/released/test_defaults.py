@@ -7,12 +7,9 @@ import multiarm as ma
 from multiarm import default
 from multiarm.core import registry
 
-# Fisher's search is erratic near the release's allowance of work. A rule that left it for these
-# would also leave it for neighbouring trials, which had a Fisher design in seconds.
-NEAR_THE_LIMIT = {
-    "K=3 alpha=0.05 delta=0.25 efficacy=False",
-    "K=3 alpha=0.1 delta=0.22 futility=False",
-}
+# Fisher's search is erratic near the release's allowance of work. A rule that left it for this
+# trial would also leave it for larger ones, which had a Fisher design.
+NEAR_THE_LIMIT = {"K=3 alpha=0.05 delta=0.25 efficacy=False"}
 
 
 @pytest.mark.parametrize(("name", "released"), pinned("defaults"))
