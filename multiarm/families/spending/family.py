@@ -52,7 +52,10 @@ def _for_each(name: str, value: Any, count: int, what: str) -> Boundaries:
     if not isinstance(value, tuple):
         return (value,) * count
     if len(value) != count:
-        raise checks.invalid(name, value, f"one z value, or one for each of the {count} {what}")
+        allowed = f"one z value, or one for each of the {count} {what}"
+        if name == "drop" and len(value) == count + 1:
+            allowed += ", without the final analysis's"
+        raise checks.invalid(name, value, allowed)
     return value
 
 
@@ -109,7 +112,8 @@ class Spending(TestFamily):
                     "spending", self.spending, f"{trial.stages} values, one a look"
                 )
             if self.spending[-1] > trial.alpha + SLACK:
-                raise checks.invalid("spending", self.spending, f"at most alpha = {trial.alpha:g}")
+                allowed = f"at most alpha = {trial.alpha:g}: the alpha so far, and not its share"
+                raise checks.invalid("spending", self.spending, allowed)
             if not trial.efficacy and any(self.spending[:-1]):
                 raise checks.invalid(
                     "spending", self.spending, "0 at each interim, as efficacy=False"
@@ -154,7 +158,10 @@ class Spending(TestFamily):
         if "reject" in checked:
             pairs = zip(self._drop(trial, checked), checked["reject"], strict=False)
             if any(low is not None and high is not None and low >= high for low, high in pairs):
-                allowed = f"below reject = {checked['reject']} at each interim"
+                allowed = (
+                    f"below reject = {checked['reject']} at each interim, where a larger z is "
+                    "better for the arm whatever the outcome"
+                )
                 raise checks.invalid("drop", self._drop(trial, checked), allowed)
         return checked
 
@@ -196,6 +203,11 @@ class Spending(TestFamily):
             origin += (
                 ". They were calibrated on exact binomial chances, with no normal approximation."
             )
+            if isinstance(self.spending, tuple) and self.spending[-1] < trial.alpha - SLACK:
+                origin += (
+                    f" The rest of alpha = {trial.alpha:g} is left unspent: the spending given is "
+                    "read as totals so far."
+                )
         make: Any = self.design_type
         start = (self, trial, space.schedule, parameters, space.control)
         return make(*start, reject, self._drop(trial, parameters), origin)

@@ -27,6 +27,9 @@ Maker = Callable[[Space, float, bool], Design]
 _PATIENCE = 12
 # How often the level is lowered for a control that is stricter than the FWER.
 _LOWERINGS = 8
+# Rough boundaries can cost this much power. A size that is short by less is still calibrated, if it
+# would score below this share of the best.
+_ROUGHNESS, _WORTH = 0.005, 0.98
 # A free second stage is tried at these multiples of the first.
 _STAGE_RATIOS = (1.0, 0.5, 1.5, 2.0, 3.0)
 
@@ -94,6 +97,17 @@ class _Line:
         ]
         return min(found)[1] if found else None
 
+    def nearly(self, bar: float, tried: set[int]) -> int | None:
+        """Of the places with a much better score, the one that is least short of the power."""
+        found = [
+            (rough.power, place)
+            for place, rough in self.known.items()
+            if rough.power >= self.target - _ROUGHNESS
+            and rough.score < _WORTH * bar
+            and place not in tried
+        ]
+        return max(found)[1] if found else None
+
     def walk_up(self, count: int, place: int, bar: float, tried: set[int]) -> None:
         """Try larger sizes for as long as they might score below the best so far."""
         misses = 0
@@ -111,6 +125,8 @@ class _Line:
         while True:
             self.walk_up(len(sizes), place, bar, tried)
             chosen = self.promising(bar, tried)
+            if chosen is None:
+                chosen = self.nearly(bar, tried)
             space = None if chosen is None else self.spaces(chosen)
             if chosen is None or space is None:
                 return found

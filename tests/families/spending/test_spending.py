@@ -103,6 +103,18 @@ def test_the_search_finds_the_best_size(options):
     assert ma.optimise(trial, "spending").score == pytest.approx(best)
 
 
+@pytest.mark.slow
+def test_a_size_that_only_just_has_the_power_is_not_missed():
+    """Rough boundaries give 0.799 and the true ones 0.8001. At n = 81 the ESS is 10% higher."""
+    trial = ma.Trial(
+        arms=1, alpha=0.025, beta=0.2, delta=0, margin=0.1, p_ess=0.85, p_power=0.8, stages=4
+    )
+    assert (
+        ma.optimise(trial, ma.Spending("pocock"), optimiser=ma.Exhaustive(n_min=80, n_max=80)).n
+        == 80
+    )
+
+
 class Stricter(ma.StrongControl):
     def worst(self, design, p_null):
         found = super().worst(design, p_null)
@@ -114,6 +126,11 @@ def test_a_stricter_control_lowers_the_level():
     result = ma.optimise(QUICK, "spending", Stricter())
     assert 0.04 < result.max_fwer().value <= 0.05
     assert result.min_power().value >= 0.8
+
+
+def test_alpha_that_a_list_leaves_unspent_is_pointed_out():
+    each, so_far = (ma.Spending(x).design(TRIAL, n=4) for x in ([0.02, 0.04, 0.04], [0, 0.04, 0.1]))
+    assert ["left unspent" in x.rules()[-1] for x in (each, so_far)] == [True, False]
 
 
 def test_a_saved_design_keeps_its_boundaries(tmp_path):
@@ -132,6 +149,7 @@ def test_a_saved_design_keeps_its_boundaries(tmp_path):
         (lambda: ma.Spending([0.05, 0.1]).design(TRIAL, n=5), "3 values"),
         (lambda: ma.Spending([0.05, 0.1, 0.2]).design(TRIAL, n=5), "at most alpha"),
         (lambda: ma.Spending(drop=[0]).design(TRIAL, n=5), "each of the 2 interim"),
+        (lambda: ma.Spending(drop=[0, 1, 2]).design(TRIAL, n=5), "without the final"),
         (lambda: ma.Spending().design(TRIAL, n=5, reject=[3, 2]), "each of the 3 looks"),
         (lambda: ma.Spending().design(TRIAL, n=5, reject=[3, 2, 2], drop=2.5), "below reject"),
         (lambda: ma.Spending().design(TRIAL, n=5, reject=[3, math.nan, 2]), "reject must be"),
