@@ -16,6 +16,9 @@ from multiarm.kernels.plan import Schedule
 from multiarm.support import checks, limits
 from multiarm.support.bisection import last_true
 
+# From this step on, the sizes in between are missed.
+_COARSE = 10
+
 
 def _added(totals: Iterable[Fraction]) -> tuple[int, ...]:
     """The patients added in each stage, when the totals so far are rounded half up."""
@@ -37,7 +40,8 @@ class Allocation:
         if self.timing and len(self.timing) != self.stages:
             raise InvalidInput(
                 f"timing must have a value for each of the {self.stages} stages; got "
-                f"{len(self.timing)} values. For that many looks set stages={len(self.timing)}"
+                f"{len(self.timing)} values. The final analysis counts as a look: if it is among "
+                f"them, set stages={len(self.timing)}"
             )
         if self.stage_ratio != 1 and (self.stages != 2 or self.timing):
             if self.timing:
@@ -80,6 +84,23 @@ class Allocation:
         lengths = self.lengths[:1] if self.stage_ratio == "free" else self.lengths
         on_arm = (length * ratio for length, ratio in zip(lengths, self.ratios, strict=False))
         return math.lcm(*(share.denominator for share in (*lengths, *on_arm)))
+
+    def coarse_step(self, n: float) -> list[str]:
+        """A caution, if ``n_step`` is so large beside ``n`` that it may cost many patients."""
+        if self.n_step < max(_COARSE, n / 5):
+            return []
+        name, ratios = "ratio", self.ratios
+        if max(x.denominator for x in self.lengths) > max(x.denominator for x in ratios):
+            name, ratios = "stage_ratio", self.lengths
+        given = max(ratios, key=lambda x: x.denominator)
+        simple = given.limit_denominator(7)
+        remedy = "give timing (--timing), with which sizes are rounded"
+        if simple and simple != given:
+            remedy = f"write {simple} in place of {float(given):g}, or {remedy}"
+        return [
+            f"For {name} to give whole sizes, n must be a multiple of {self.n_step}, so far fewer "
+            f"patients may be enough: {remedy}."
+        ]
 
     def _rounded(self, n: int, n2: int | None = None) -> Schedule:
         control = [n * length for length in self.lengths]

@@ -265,3 +265,22 @@ def test_numbers_to_enrol_are_rounded_up_exactly():
 def test_options_on_stages_are_refused_by_name(make, message):
     with pytest.raises(ma.InvalidInput, match=message):
         make()
+
+
+@pytest.mark.parametrize(
+    ("options", "n", "said"),
+    [
+        (
+            {"ratio": 0.707},
+            1000,
+            "multiple of 1000, so far fewer patients may be enough: write 5/7",
+        ),
+        ({"stages": 2, "stage_ratio": 0.33}, 200, "write 1/3 in place of 0.33"),
+        ({"ratio": 0.67}, 900, ""),
+        ({"ratio": "5/7"}, 7, ""),
+        ({"ratio": 0.707, "timing": [1, 2, 3]}, 30, ""),
+    ],
+)
+def test_a_ratio_that_allows_few_sizes_is_pointed_out(options, n, said):
+    found = staged(**options).allocation.coarse_step(n)
+    assert [said in line for line in found] == [True] * bool(said)
