@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from argparse import Namespace
 from typing import Any
 
 import attrs
 
 import multiarm
-from multiarm.cli.output import print_json, print_table
+from multiarm.cli.output import print_json, print_table, write_report
 from multiarm.cli.values import value
 from multiarm.conduct import wording
 from multiarm.conduct.estimates import Request
@@ -19,9 +20,10 @@ from multiarm.support.progress import tell
 from multiarm.support.table import Table
 from multiarm.support.values import fold
 
+_INDEXED = re.compile(r"\b(stages|sizes)\[(\d+)\](?:\[(\d+)\])?")
 _AS_NAMED = (
     *("control", "event", "non_event", "missing", "encoding"),
-    *("looks", "order", "dates", "sheet"),
+    *("looks", "order", "dates", "sheet", "missing_values"),
 )
 
 
@@ -60,6 +62,28 @@ def _withdrawn(arguments: Namespace, design: Design) -> list[str] | dict[str, An
     return looks or arms
 
 
+def _look(design: Design, stages: Any, sizes: Any, withdrawn: Any) -> multiarm.Analysis:
+    """:meth:`Design.look`, with errors that name flags and arms in place of Python's indices."""
+
+    def in_words(found: re.Match[str]) -> str:
+        flag = f"{'--stage' if found[1] == 'stages' else '--sizes'} number {int(found[2]) + 1}"
+        return (
+            f"the value for {design.trial.name_of(int(found[3]))} in {flag}" if found[3] else flag
+        )
+
+    if sizes is not None:
+        if len(sizes) != len(stages):
+            raise InvalidInput(
+                f"--sizes must be given once for each --stage, so {len(stages)} times, with "
+                f"'--sizes -' for a stage that went as planned; got {len(sizes)}"
+            )
+        sizes = [None if row == [None] else row for row in sizes]
+    try:
+        return design.look(stages, sizes=sizes, withdrawn=withdrawn)
+    except InvalidInput as error:
+        raise type(error)(_INDEXED.sub(in_words, str(error))) from None
+
+
 def _analysis(arguments: Namespace, design: Design) -> multiarm.Analysis:
     options, withdrawn = _file_options(arguments), _withdrawn(arguments, design)
     by_look = arguments.stage or arguments.sizes
@@ -82,7 +106,7 @@ def _analysis(arguments: Namespace, design: Design) -> multiarm.Analysis:
     if options:
         raise InvalidInput(f"the options for reading a file ({', '.join(options)}) need --data")
     if by_look:
-        return design.look(arguments.stage, sizes=arguments.sizes, withdrawn=withdrawn)
+        return _look(design, arguments.stage, arguments.sizes, withdrawn)
     if stage2 is None and sizes2 is None and design.trial.stages > 1:
         return design.interim(stage1, sizes1, withdrawn=withdrawn)
     return design.final(stage1, stage2, (sizes1, sizes2), withdrawn=withdrawn)
@@ -104,13 +128,15 @@ def analyse(arguments: Namespace) -> None:
     """Analyse a trial's data at the latest look that they reach."""
     if arguments.report is not None:
         files.check_writable(arguments.report, [arguments.file, arguments.data])
+    elif arguments.title is not None or arguments.notes is not None:
+        raise InvalidInput("--title and --notes need --report")
     request = Request(
         arguments.level, arguments.simultaneous, arguments.measure, arguments.repeated
     )
     asked = request.checked()._asdict()
     analysis = _analysis(arguments, multiarm.load(arguments.file))
     if arguments.report is not None:
-        multiarm.report(analysis, arguments.report, plots=not arguments.no_plots, **asked)
+        write_report(arguments, analysis, arguments.report)
         tell(f"Wrote the report to {arguments.report}")
     if not (arguments.json or arguments.csv):
         print(analysis.summary(**asked))

@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 
 import multiarm
-from multiarm.cli.output import print_json, print_table
+from multiarm.cli.output import print_json, print_table, write_report
 from multiarm.core import registry, storage
 from multiarm.core.design import Design
 from multiarm.errors import InvalidInput
@@ -178,9 +178,8 @@ def report(arguments: Namespace) -> None:
     """Write a saved design's HTML report, for a protocol."""
     if arguments.output is not None:
         files.check_writable(arguments.output, [arguments.file])
-    options = {name: getattr(arguments, name) for name in ("title", "arm_names", "notes")}
-    options["plots"] = not arguments.no_plots
-    page = multiarm.report(multiarm.load(arguments.file), arguments.output, **options)
+    loaded = multiarm.load(arguments.file)
+    page = write_report(arguments, loaded, arguments.output, arm_names=arguments.arm_names)
     if arguments.output is not None:
         tell(f"Wrote the report to {arguments.output}")
     elif sys.stdout is not None:

@@ -6,6 +6,7 @@ import json
 from argparse import Namespace
 from typing import Any
 
+import multiarm
 from multiarm.core import storage
 from multiarm.support.table import Table
 
@@ -24,3 +25,10 @@ def print_table(arguments: Namespace, table: Table) -> None:
         print(table.to_csv().replace("\r\n", "\n"), end="")
     else:
         print(table)
+
+
+def write_report(arguments: Namespace, subject: Any, path: str | None, **more: Any) -> str:
+    """The report of a design or an analysis, with the options that both commands take."""
+    names = ("title", "notes", "level", "measure", "repeated", "simultaneous")
+    options = {name: getattr(arguments, name) for name in names}
+    return multiarm.report(subject, path, plots=not arguments.no_plots, **options, **more)

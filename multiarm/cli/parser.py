@@ -76,20 +76,26 @@ _EVALUATE = {
     "--seed value SEED": "seed for the simulation",
     "--sizes rows N": "simulate with these patients in a stage, control first; repeat for each",
 }
+_PAGE = {
+    "--title text TITLE": "the report's title",
+    "--notes text NOTES": "text to include in the report",
+    "--no-plots on": "leave out the report's plots, which need the plot extra",
+    "--level value LEVEL": "the two-sided confidence level (default: 0.95)",
+    "--measure text MEASURE": "difference (the default), risk_ratio or odds_ratio",
+    "--repeated on": "give repeated p-values and intervals, which assume no stopping rule",
+    "--simultaneous on": "make p-values and intervals hold for all arms at once",
+}
 _ANALYSE = {
     "--data text FILE": "a file with one row a patient, in place of the counts: CSV, Excel, "
     "Stata, SPSS or SAS",
     "--stage rows X": "the outcome's count on each arm in one stage alone, control first, with - "
     "for an arm that has none; repeat for each stage so far",
-    "--sizes rows N": "the patients behind each --stage, if not as planned; repeat likewise",
+    "--sizes rows N": "the patients behind each --stage, if not as planned; repeat likewise, with "
+    "one - for a stage that was",
     "--withdrawn texts ARM": "arms stopped by choice, by name or by number from 1, as in "
     "Oral, or Oral=2 for after look 2",
-    "--level value LEVEL": "the two-sided confidence level (default: 0.95)",
-    "--measure text MEASURE": "difference (the default), risk_ratio or odds_ratio",
-    "--repeated on": "give repeated p-values and intervals, which assume no stopping rule",
-    "--simultaneous on": "make p-values and intervals hold for all arms at once",
     "--report text HTML": "also write a results report",
-    "--no-plots on": "leave out the report's plots, which need the plot extra",
+    **_PAGE,
 }
 _TWO_STAGES = {
     "--stage1 list X": "the first --stage",
@@ -113,15 +119,14 @@ _DATA = {
     "--event texts VALUE": "what marks the outcome counted, if not 1, yes, Y or true",
     "--non-event texts VALUE": "what marks its absence, if several values do",
     "--missing text POLICY": "for a missing outcome: error (the default), exclude or failure",
+    "--missing-values texts VALUE": "what marks a missing outcome, besides a blank or NA",
     "--encoding text NAME": "the file's, if it is not Unicode and the labels come out wrong",
     "--any-size on": "analyse a file even if it has far more patients than the design",
 }
 _REPORT = {
     "-o,--output text HTML": "file to write (default: stdout)",
-    "--title text TITLE": "the report's title",
     "--arm-names texts NAME": "the control's name, then each arm's",
-    "--notes text NOTES": "text to include",
-    "--no-plots on": "leave out the plots, which need the plot extra",
+    **_PAGE,
 }
 
 
@@ -177,9 +182,9 @@ def make_parser() -> argparse.ArgumentParser:
     design.set_defaults(optimiser="exhaustive")
     command(commands.evaluate, _EVALUATE)
     analyse = command(analysing.analyse, _ANALYSE)
-    analyse.set_defaults(level=0.95, measure="difference")
     _add(analyse.add_argument_group("with --data"), _DATA)
     _add(analyse.add_argument_group("other spellings, for two stages"), _TWO_STAGES)
-    command(commands.report, _REPORT, formats=False)
+    for made in (analyse, command(commands.report, _REPORT, formats=False)):
+        made.set_defaults(level=0.95, measure="difference")
     command(commands.plugins)
     return parser

@@ -87,7 +87,11 @@ def _settings(trial: Trial) -> Table:
     )
     if len(set(trial.deltas)) == 1:
         gains = show_value(trial.deltas[0])
-    exceeds = "is below" if trial.lower else "exceeds"
+    effective = f"{'is below' if trial.lower else 'exceeds'} the control's by {gains}"
+    if len(set(trial.deltas)) == 1 and trial.deltas[0] <= 0:
+        loss = show_value(0.0 - trial.deltas[0])
+        worse = f"{'exceeds' if trial.lower else 'is below'} the control's by {loss}"
+        effective = worse if trial.deltas[0] else "is the same as the control's"
     words = {
         "arms": "One experimental arm is compared with a control."
         if trial.arms == 1
@@ -98,7 +102,7 @@ def _settings(trial: Trial) -> Table:
         "margin": f"The null hypothesis ends at a difference in rates, arm minus control, of "
         f"{show_value(0.0 - trial.sign * trial.margin)}.",
         "p_null": f"The error rate must hold for {show_range(trial.null_range)}.",
-        "delta": f"An effective arm's {trial.outcome} rate {exceeds} the control's by {gains}.",
+        "delta": f"An effective arm's {trial.outcome} rate {effective}.",
         "beta": f"The power must be at least {show_value(1 - trial.beta)}.",
         "power": f"Power is {POWER_IN_WORDS[trial.power]}.",
         "p_power": f"The power must hold for {show_range(trial.power_range)}.",

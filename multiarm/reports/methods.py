@@ -37,10 +37,14 @@ def _sample_size(design: Design) -> str:
     trial, (control, arm) = design.trial, design.schedule.cumulative
     gains = " or ".join(f"{x:g}" for x in dict.fromkeys(trial.deltas))
     effective = "the same as" if gains == "0" else f"{gains} better than"
+    if max(trial.deltas) < 0:
+        effective = f"{gains.replace('-', '')} worse than"
     error_rate = design.control.error_rate.replace("FWER", "familywise error rate")
+    narrow = trial.null_range != trial.all_null_rates
+    level = f"{trial.alpha:g} for {show_range(trial.null_range)}" if narrow else f"{trial.alpha:g}"
     text = (
         f"The design was made for {design.control.label} control of the {error_rate} at a "
-        f"one-sided level of {trial.alpha:g}, and for {100 * (1 - trial.beta):g}% power when an "
+        f"one-sided level of {level}, and for {100 * (1 - trial.beta):g}% power when an "
         f"effective arm's {trial.outcome} rate is {effective} the control's, for "
         f"{show_range(trial.power_range)}. Power was {summary.POWER_IN_WORDS[trial.power]}. "
         f"It planned {'up to ' if trial.stages > 1 else ''}{control} patients on the control and "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -142,6 +143,12 @@ def report(
     request = Request(level, simultaneous, measure, repeated).checked()
     if path is not None:
         files.check_writable(path)
+        if os.fsdecode(path).lower().endswith((".pdf", ".docx")):
+            warnings.warn(
+                f"{os.fsdecode(path)!r} will hold HTML, and will not open under that name: end it "
+                "in .html, and print it to PDF from a browser or open it in a word processor",
+                stacklevel=2,
+            )
     own = "Notes", [page.paragraph(note, "note") for note in paragraphs]
     if isinstance(design, Analysis):
         kind, (conclusions, *rest) = _of_an_analysis(design, arm_names, plots, request)

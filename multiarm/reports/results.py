@@ -10,6 +10,7 @@ from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.conclusions import claim, verdict
 from multiarm.conduct.departures import look_in_words
 from multiarm.conduct.estimates import Estimate, Request
+from multiarm.conduct.patients.tally import FAR
 from multiarm.core.summary import rules_in_words
 from multiarm.errors import LimitExceeded
 from multiarm.reports import figures, methods, page, patient_flow, shown
@@ -48,9 +49,10 @@ def _finding(analysis: Analysis, arm: int, found: Sequence[Estimate], request: R
     if found:
         x = found[arm - 1]
         kind = shown.interval_name(request.level, request.simultaneous, x.repeated)
+        against = " against the margin" if analysis.design.trial.margin else ""
         text += (
             f" Estimated {shown.MEASURES[x.measure].lower()}: {shown.effect(x.median, x.measure)} "
-            f"({kind} {shown.interval(x)}; one-sided {shown.p_is(x.p_value)})."
+            f"({kind} {shown.interval(x)}; one-sided {shown.p_is(x.p_value)}{against})."
         )
     return page.led(analysis.conclusions[arm - 1], text, "finding")
 
@@ -65,6 +67,7 @@ def _conclusions(analysis: Analysis, found: Sequence[Estimate], request: Request
     # The others say why a p-value or an interval seems to disagree with a decision.
     disagreements = [note for note in notes if note not in _assumptions(found)]
     return [
+        *page.blocks([note for note in analysis.notes if note.startswith(FAR)]),
         *(_finding(analysis, arm, found, request) for arm in arms),
         *page.blocks([_status(analysis), *disagreements]),
         page.led("Error control.", analysis.guarantee),
@@ -153,6 +156,8 @@ def _estimates(
         "arm's over the control's. Each estimate is median-unbiased: as likely to be too high as "
         f"too low. The p-values test a difference of {0.0 - trial.sign * trial.margin:g}."
     )
+    if not trial.margin and any(x.p_value == 1 for x in found):
+        meaning += " The exact test gives p = 1 to any arm that does not lead the control."
     if len(set(analysis.stages)) > 1:
         meaning += " An arm that left early is compared with the control's patients up to then."
     said = [page.paragraph(meaning)]

@@ -125,3 +125,18 @@ def test_the_manuals_commands_run(run):
         words = shlex.split(command)
         writes_page = words[0] == "report" or "--report" in words
         assert main([*words, "--no-plots"] if writes_page else words) == 0, command
+
+
+def test_errors_name_the_flag_and_the_arm(run, design):
+    given = "analyse d.json --stage 1 3 3 --stage 1 2"
+    assert "the value for Oral in --stage number 2 must be" in run(f"{given} 7", 2)
+    assert "'--sizes -' for a stage that went as planned" in run(f"{given} 2 --sizes 6 6 5", 2)
+    assert "need --report" in run(f"{given} 2 --title Results", 2)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("default:.*will hold HTML")
+def test_a_protocol_takes_the_planned_measure(design, capsys):
+    assert main(shlex.split("report d.json -o p.pdf --no-plots --measure risk_ratio")) == 0
+    assert "the risk ratio is primary" in Path("p.pdf").read_text()
+    assert "will hold HTML" in capsys.readouterr().err

@@ -139,3 +139,43 @@ def test_dates_are_put_in_order_or_called_ambiguous(days, written):
 def test_an_unclear_order_names_its_rows(order, message):
     with pytest.raises(ma.InvalidInput, match=message):
         stages(order, [1])
+
+
+@pytest.mark.parametrize("coding", [{}, {"event": "yes"}])
+def test_a_code_may_stand_for_no_outcome(coding):
+    outcomes = ["Yes", "No", "Unknown", "unknown", "unknown", 9.0]
+    frame = pd.DataFrame({"arm": ["P", "D", "p", "D", "D", "D"], "stage": 1, "outcome": outcomes})
+    with pytest.raises(ma.InvalidInput, match="name it with missing_values="):
+        ma.read_patients(frame, **coding)
+    coding = coding | {"missing_values": ["UNKNOWN", 9]}
+    with pytest.raises(ma.InvalidInput, match="outcome is missing in rows 2, 3, 4, 5"):
+        ma.read_patients(frame, **coding)
+    patients = ma.read_patients(frame, missing="exclude", **coding)
+    assert repr(patients) == "<6 patients: 2 on 'P', 4 on 'D'>"
+    tally = tally_patients(patients, TRIAL, {})
+    assert (tally.events[0].tolist(), tally.sizes[0].tolist()) == ([1, 0], [1, 1])
+    assert "Taken as missing: 'unknown', '9'." in tally.accounting.sentences()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"event": "CR", "missing_values": "cr"}, "both name 'cr'"),
+        ({"order": ["ADY", "USUBJID"], "looks": [2]}, "order must be one name"),
+        ({"looks": [0.3, 0.6]}, "number of patients so far"),
+    ],
+)
+def test_options_that_cannot_be_meant(options, message):
+    with pytest.raises(ma.InvalidInput, match=message):
+        ma.read_patients(RESPONSES, **options)
+
+
+@pytest.mark.parametrize(
+    ("rows", "said"),
+    [(48, ""), (52, "stage 3 has 2 of the 12"), (28, "taken for look 2"), (66, "")],
+)
+def test_a_stage_that_is_still_under_way_is_pointed_out(rows, said):
+    frame = pd.DataFrame({"arm": ["P", "D"] * (rows // 2), "outcome": 0, "id": range(rows)})
+    looks = [x for x in (24, 48) if x <= rows]
+    notes = tally_patients(frame, TRIAL, {"looks": looks}, TRIAL.schedule(12)).notes
+    assert [said in note for note in notes] == [True] * bool(said)

@@ -1,6 +1,5 @@
 """Exact operating characteristics against plain enumeration and simulation."""
 
-
 import numpy as np
 import oracle
 import pytest

@@ -281,3 +281,15 @@ def test_threads_leave_the_callers_style_alone():
         list(pool.map(lambda _: figures.figure(draw, "", ""), range(4)))
         assert mpl.rcParams["lines.linewidth"] == 7
     assert not np.any(overlapped)
+
+
+def test_methods_say_where_the_error_rate_holds(no_estimates):
+    page = ma.report(three_stages(p_null=(0.1, 0.3)).look([[1, 3, 2]]), plots=False)
+    assert "level of 0.1 for control rates from 0.1 to 0.3, and for 80% power" in page
+
+
+def test_a_page_opens_with_a_stage_that_seems_unfinished(no_estimates, tmp_path):
+    rows = [f"{arm},1,{int(arm != 'C' and k < 3)}" for arm in "CAB" for k in range(6)]
+    (tmp_path / "x.csv").write_text("\n".join(["arm,stage,outcome", *rows, "C,2,0\nA,2,1\nB,2,0"]))
+    page = ma.report(three_stages().analyse(tmp_path / "x.csv", control="C"), plots=False)
+    assert page.index("stage 2 has 1 of the 6") < page.index("A continues")

@@ -38,6 +38,8 @@ class Accounting:
     #: The outcomes in the data that were counted as the event, and as its absence.
     event_values: tuple[str, ...] = ()
     non_event_values: tuple[str, ...] = ()
+    #: Those that were taken as missing because the user said so.
+    missing_values: tuple[str, ...] = ()
     #: The columns that were checked for repeated patients.
     id_columns: tuple[str, ...] = ()
     #: The patients at each look, if they made the stages, and the column that gave their order.
@@ -81,6 +83,8 @@ class Accounting:
             said.append(f"Counted as the event: {show_values(self.event_values)}.")
         if self.non_event_values:
             said.append(f"Counted as no event: {show_values(self.non_event_values)}.")
+        if self.missing_values:
+            said.append(f"Taken as missing: {show_values(self.missing_values)}.")
         if self.looks:
             order = f"order of {quote(self.order_column)}" if self.order_column else "rows' order"
             said.append(

@@ -59,8 +59,9 @@ class Patients:
 
     def __repr__(self) -> str:
         counts: collections.Counter[str] = collections.Counter()
+        spelling: dict[str, str] = {}
         for group in self.rows:
-            counts[group.arm] += group.patients
+            counts[spelling.setdefault(key(group.arm), group.arm)] += group.patients
         each = ", ".join(f"{count} on {arm!r}" for arm, count in counts.items())
         return f"<{len(self)} patients: {each}>"
 
@@ -73,6 +74,7 @@ class _Request:
     where: list[list[Any]]
     event: list[Any]
     non_event: list[Any]
+    missing_values: list[Any]
     looks: tuple[int, ...]
     dates: str | None
     missing: str
@@ -84,14 +86,19 @@ def _listed(value: Any) -> list[Any]:
     return list(value) if many else [value]
 
 
-def _name(value: Any) -> str | None:
+def _name(option: str, value: Any) -> str | None:
+    if checks.is_sequence(value):
+        raise checks.invalid(option, value, "one name")
     return None if value is None else text(value)
 
 
 def _looks(looks: Any) -> tuple[int, ...]:
     if looks is None:
         return ()
-    counts = tuple(checks.whole("looks", count, 1) for count in _listed(looks))
+    try:
+        counts = tuple(checks.whole("looks", count, 1) for count in _listed(looks))
+    except InvalidInput:
+        counts = ()
     if not counts or any(a >= b for a, b in itertools.pairwise(counts)):
         allowed = "the number of patients so far at each look, and so rising, such as [400, 600]"
         raise checks.invalid("looks", looks, allowed)
@@ -171,9 +178,8 @@ def _patients(whole: Table, request: _Request, source: Accounting) -> Patients:
     if (unassigned := arms.among(frozenset([""]))).any():
         raise InvalidInput(f"row {table.rows[unassigned][0]} has its arm missing")
     left_out, notes = _check_ids(whole, kept, places)
-    found = outcomes.read(
-        table.columns[places.outcome], table.rows, request.event, request.non_event
-    )
+    coding = request.event, request.non_event, request.missing_values
+    found = outcomes.read(table.columns[places.outcome], table.rows, *coding)
     groups = _groups(table.rows, arms, _stages(table, places, request), found.kinds)
     lost = table.rows[found.kinds == outcomes.NO_OUTCOME]
     if len(lost) and request.missing == "error":
@@ -198,6 +204,7 @@ def _patients(whole: Table, request: _Request, source: Accounting) -> Patients:
         outcome_column=names[places.outcome],
         event_values=found.event_values,
         non_event_values=found.non_event_values,
+        missing_values=found.missing_values,
         id_columns=tuple(names[place] for each in places.ids for place in each),
         looks=request.looks,
         order_column=None if places.order is None else names[places.order],
@@ -218,7 +225,8 @@ def _read(source: Any, request: _Request, sheet: str | None, encoding: str | Non
     try:
         if is_frame:
             return _patients(sources.from_frame(source, encoding), request, Accounting())
-        words = map(text, itertools.chain(request.event, request.non_event, *request.where))
+        given = request.event, request.non_event, request.missing_values, *request.where
+        words = map(text, itertools.chain(*given))
         table = sources.from_bytes(data, request.columns, sheet, encoding, words)
         named = Accounting(file=os.path.basename(source), sha256=hashlib.sha256(data).hexdigest())
         return _patients(table, request, named)
@@ -244,6 +252,7 @@ def read_patients(
     order: str | None = None,
     dates: str | None = None,
     sheet: str | None = None,
+    missing_values: Any = None,
 ) -> Patients:
     """Read a trial's data, with one row for each patient, for :meth:`Design.analyse`.
 
@@ -287,6 +296,9 @@ def read_patients(
         ``"dmy"``, ``"mdy"`` or ``"ymd"``, if the dates are like 01/02/24 and do not show which.
     sheet
         The name of the workbook's sheet, if more than one could be meant.
+    missing_values
+        The value, or values, that stand for no outcome besides a blank or NA, such as ``9`` or
+        ``["NE", "Unknown"]``. ``missing`` says what becomes of those patients.
 
     Returns
     -------
@@ -310,7 +322,8 @@ def read_patients(
     >>> patients.accounting.read, patients.accounting.filtered_out
     (5, 1)
     """
-    events, others = ([] if x is None else _listed(x) for x in (event, non_event))
+    coding = event, non_event, missing_values
+    events, others, absent = ([] if x is None else _listed(x) for x in coding)
     if (others and not events) or {*map(key, events)} & {*map(key, others)}:
         raise checks.invalid("non_event", non_event, "given with event, and different from it")
     if not isinstance(where, Mapping | None):
@@ -329,11 +342,11 @@ def read_patients(
     if encoding is not None:
         _check_encoding(encoding)
     columns = Columns(
-        arm=_name(arm),
-        outcome=_name(outcome),
-        stage=_name(stage) if looks is None else False,
+        arm=_name("arm", arm),
+        outcome=_name("outcome", outcome),
+        stage=_name("stage", stage) if looks is None else False,
         id=id if id is None or id is False else tuple(map(text, _listed(id))),
-        order=_name(order),
+        order=_name("order", order),
         where=tuple(filters),
     )
     request = _Request(
@@ -341,9 +354,10 @@ def read_patients(
         where=list(filters.values()),
         event=events,
         non_event=others,
+        missing_values=absent,
         looks=_looks(looks),
         dates=None if dates is None else checks.choice("dates", dates, STYLES),
         missing=checks.choice("missing", missing, ("error", "exclude", "failure")),
-        control=_name(control),
+        control=_name("control", control),
     )
-    return _read(source, request, _name(sheet), encoding)
+    return _read(source, request, _name("sheet", sheet), encoding)

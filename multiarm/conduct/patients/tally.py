@@ -23,6 +23,8 @@ from multiarm.trial import Trial
 
 # A stage is far from the plan if it is off by this factor, and by at least so many patients.
 _FAR_FACTOR, _FAR_PATIENTS = 1.5, 10
+#: Starts the note on such a stage.
+FAR = "The data's sizes are far from this design's"
 # Data are refused if they exceed the largest trial by this factor, and by so many patients.
 _REFUSED_FACTOR, _REFUSED_PATIENTS = 2, 500
 
@@ -48,7 +50,7 @@ class Tally:
         except InvalidInput as error:
             if self.far_sizes is None:
                 raise
-            raise type(error)(f"{self.far_sizes} If they do: {error}") from None
+            raise type(error)(f"{self.far_sizes} If the data are right: {error}") from None
 
 
 def _patients(source: Any, options: Mapping[str, Any]) -> Patients:
@@ -154,11 +156,27 @@ def _far_sizes(sizes: Ints, schedule: Schedule, any_size: bool) -> str | None:
         too_few = stage == 0 and plan > _FAR_FACTOR * found
         if (too_few or found > _FAR_FACTOR * plan) and abs(found - plan) >= _FAR_PATIENTS:
             return (
-                f"The data's sizes are far from this design's: stage {stage + 1} has {found:,} "
-                f"patients, where it plans {plan:,}. Check that the data and the design belong "
-                "together."
+                f"{FAR}: stage {stage + 1} has {found:,} patients, where it plans {plan:,}. Check "
+                "that the data and the design belong together."
             )
     return None
+
+
+def _unfinished(sizes: Ints, schedule: Schedule, accounting: Accounting) -> str | None:
+    """Say if the last stage in the data seems to be under way, as it is still taken for a look."""
+    last = int(np.flatnonzero(sizes.any(axis=1)).max(initial=0))
+    found, plan = int(sizes[last, 0]), schedule.control[last]
+    if not last or plan <= _FAR_FACTOR * found or 2 * (plan - found) < _FAR_PATIENTS:
+        return None
+    look = "the final analysis" if last + 1 == len(sizes) else f"look {last + 1}"
+    rows = (
+        f"the rows after patient {accounting.looks[last - 1]:,}" if accounting.looks else "its rows"
+    )
+    return (
+        f"{FAR}: stage {last + 1} has {found:,} of the {plan:,} patients planned on the control. "
+        f"Unless the trial had already stopped, this is taken for {look}. If the stage is still "
+        f"under way, leave out {rows}, as with where= (--where), to analyse look {last}."
+    )
 
 
 def tally_patients(
@@ -188,7 +206,10 @@ def tally_patients(
             sizes[cell] += group.patients
             if group.event or (group.event is None and trial.lower):
                 events[cell] += group.patients
-    far = None if schedule is None else _far_sizes(sizes, schedule, any_size)
+    far = None
+    if schedule is not None:
+        far = _far_sizes(sizes, schedule, any_size)
+        far = far or _unfinished(sizes, schedule, patients.accounting)
     notes = [far] if far else []
     if lost.any():
         notes.append(_missing_note(lost.sum(axis=0), names, patients.missing, trial))
