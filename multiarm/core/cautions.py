@@ -89,4 +89,5 @@ def _ratio_by_stage(design: Any) -> list[str]:
 def cautions(design: Any) -> list[str]:
     """Each caution that applies to a design."""
     found = (_idle_interim, _far_power, _far_error, _ratio_by_stage)
-    return [line for caution in found for line in caution(design)]
+    coarse = design.trial.allocation.coarse_step(design.n)
+    return coarse + [line for caution in found for line in caution(design)]

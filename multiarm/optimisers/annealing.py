@@ -24,15 +24,15 @@ _PENALTY = 2.0
 _ROUNDS = 3
 _MENDING_STEPS = 6
 _NEAR_SIZES = 4
-# Neighbours that are tried at each step of a descent: for each iteration, and at most.
-_NEIGHBOURS, _MOST_NEIGHBOURS = 10, 3000
+# Neighbours that are tried at each step of a descent. A short run tries fewer at any one size.
+_MOST_NEIGHBOURS, _FEWEST_AT_A_SIZE = 3000, 400
 
 
 class _Landscape:
     """Maps the unit cube onto designs, and keeps those that pass the quick checks."""
 
     def __init__(self, search: Search, sizes: list[Sequence[int]], most: int) -> None:
-        self.search, self.sizes, self.most_neighbours = search, sizes, most
+        self.search, self.sizes, self.most_at_a_size = search, sizes, most
         self.values: dict[tuple[int, ...], tuple[Space, Mapping[str, Sequence[Any]]] | None] = {}
         self.energies: dict[Any, float] = {}
         self.promising: dict[Any, Design] = {}
@@ -94,7 +94,8 @@ class _Landscape:
                 places = {place + sign * stride for stride in (0, *strides) for sign in (-1, 1)}
                 options.append([values[i] for i in sorted(places) if 0 <= i < len(values)])
             moves = list(itertools.product(*options))
-            chosen = rng.permutation(len(moves))[: max(self.most_neighbours // len(everywhere), 1)]
+            most = min(_MOST_NEIGHBOURS // len(everywhere), self.most_at_a_size)
+            chosen = rng.permutation(len(moves))[:most]
             for index in chosen.tolist():
                 found = space.build(dict(zip(likely, moves[index], strict=True)))
                 if found is not None:
@@ -174,7 +175,7 @@ class Annealing(Limited):
         sizes = self.allowed_sizes(search)
         if not sizes[0]:
             return Optimum(None)
-        land = _Landscape(search, sizes, min(_NEIGHBOURS * self.iterations, _MOST_NEIGHBOURS))
+        land = _Landscape(search, sizes, max(10 * self.iterations, _FEWEST_AT_A_SIZE))
         names = likely_values(sizing.typical(self.n_min, self.n_max))
         bounds = [(0.0, 1.0)] * (len(sizes) + len(names))
         best = None

@@ -176,10 +176,11 @@ def _remedy(search: Search, optimiser: Optimiser, ruled_out: bool) -> str:
 def no_feasible_design(search: Search, optimiser: Optimiser, retry: Retry) -> NoFeasibleDesign:
     """Say which requirement the nearest design failed, by how much, and what to change."""
     trial, sizing, (n_min, n_max) = search.trial, search.sizing, optimiser.limits()
+    coarse = trial.allocation.coarse_step(sizing.fixed * sizing.shares[0])
     largest = (n_max or sizing.cap(n_min)) // trial.n_step * trial.n_step
     ruled_out = RULED_OUT in {x.status for x in search.considered.values()}
     if sizing.last_n <= largest and not ruled_out:
-        return NoFeasibleDesign(_within_cap(search, optimiser, retry))
+        return NoFeasibleDesign(" ".join([_within_cap(search, optimiser, retry), *coarse]))
     largest = min(largest, sizing.last_n)
     if largest < (n_min or 1):
         return NoFeasibleDesign(
@@ -202,5 +203,5 @@ def no_feasible_design(search: Search, optimiser: Optimiser, retry: Retry) -> No
         )
     elif search.family.listed:
         lines.append("None of the parameter values tried makes a design.")
-    lines.append(_remedy(search, optimiser, ruled_out))
+    lines += [*coarse, _remedy(search, optimiser, ruled_out)]
     return NoFeasibleDesign(" ".join(lines).strip())

@@ -2,6 +2,7 @@
 
 import re
 
+import attrs
 import pytest
 
 import multiarm as ma
@@ -45,3 +46,12 @@ def test_a_trial_too_large_to_tailor_is_sent_to_the_spending_family(family):
 def test_a_limit_on_n_is_blamed_when_it_binds(stages):
     with pytest.raises(ma.NoFeasibleDesign, match=r"below n=\d+\. You could raise n_max, [^.]*\.$"):
         ma.optimise(trial(2, 0.1, 0.3, stages=stages), "spending", optimiser=ma.Grid(n_max=4))
+
+
+def test_a_ratio_that_forces_a_large_n_is_named():
+    trial = ma.Trial(arms=1, alpha=0.1, beta=0.2, delta=0.5, p_ess=0.2, ratio=0.67)
+    advice = "multiple of 100, so far fewer patients may be enough: write 2/3"
+    design = ma.ExactBinomial().design(trial, n=100, f1=0, e1=20, f2=15)
+    assert advice in " ".join(str(design).split())
+    with pytest.raises(ma.NoFeasibleDesign, match=advice):
+        ma.optimise(attrs.evolve(trial, max_patients=100), "binomial")
