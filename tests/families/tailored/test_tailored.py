@@ -52,7 +52,7 @@ def test_the_reference_designs_and_their_scores(case):
     assert_certified(result)
 
 
-# The other witnesses take longer, and are among the benchmarks.
+# The other witnesses take too long.
 @slow
 @pytest.mark.parametrize("case", WITNESSES[:3], ids=lambda case: str(case["score"])[:5])
 def test_the_witnesses_of_more_stages_are_matched(case):
