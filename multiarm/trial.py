@@ -82,8 +82,8 @@ class Trial:
         The control's name, then each arm's.
     timing
         Each look's share of the control's patients so far (its information fraction), in any
-        unit: ``[0.25, 0.5, 1]`` or ``[402, 854, 1887]``. Sizes are then rounded half up. By
-        default the stages are equal.
+        unit: ``[0.25, 0.5, 1]`` or ``[402, 854, 1887]``. The last is the final analysis. Sizes
+        are then rounded half up. By default the stages are equal.
     dropout
         The share of patients expected to give no outcome. It changes no design: summaries add
         the numbers to enrol.
@@ -115,7 +115,7 @@ class Trial:
     futility: bool | Literal["non-binding"] = attrs.field(
         default=True, converter=fields.read_futility
     )
-    power: str = checks.field(checks.choice, "familywise", options=POWER_KINDS)
+    power: str = checks.field(fields.read_power, "familywise", options=POWER_KINDS)
     stopping: str = checks.field(checks.choice, "simultaneous", options=STOPPING_RULES)
     better: str = checks.field(checks.choice, "higher", NEWER, options=("higher", "lower"))
     margin: float = checks.field(fields.read_difference, 0.0, NEWER)
@@ -149,6 +149,8 @@ class Trial:
             return
         if self.margin:
             allowed = f"above -margin = {-self.margin:g}, where the null hypothesis ends"
+            if self.margin < 0:
+                allowed += " (for non-inferiority the margin is positive, whatever the outcome)"
         elif least == 0:
             allowed = "above 0 unless there is a margin: for non-inferiority, set margin (--margin)"
         elif self.lower:

@@ -54,7 +54,8 @@ class Analysis(Summarised):
     decisions: tuple[str, ...]
     #: The look at which each arm was last judged, from 1.
     stages: tuple[int, ...]
-    #: Each arm's statistic at that look. Larger is better, whichever outcome is counted.
+    #: Each arm's statistic at that look. Larger is better, whichever outcome is counted. Its scale
+    #: is the family's, and may change off the planned sizes: compare it only with its boundaries.
     statistics: tuple[float, ...]
     #: The boundary for rejection that applied to each arm, or None.
     reject_at: tuple[float | None, ...]

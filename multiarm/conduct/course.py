@@ -20,6 +20,11 @@ from multiarm.kernels.outcomes import Pair
 from multiarm.support import limits
 from multiarm.support.values import Bools, Ints
 
+#: Assumed by figures that follow the stopping rule, and so not by repeated ones.
+DROPS_OBEYED = (
+    "The figures assume that non-binding drops are obeyed, except for an arm that went on past one."
+)
+
 
 @attrs.frozen(eq=False, kw_only=True)
 class Course:
@@ -193,10 +198,7 @@ class _Reader:
                 "drop."
             )
         if by_rule and record.design.trial.non_binding:
-            notes.append(
-                "The figures assume that non-binding drops are obeyed, except for an arm that went "
-                "on past one."
-            )
+            notes.append(DROPS_OBEYED)
         if (record.sizes * record.in_stage != record.planned_sizes)[1:].any():
             notes.append(
                 "The figures assume that no stage's sizes were chosen from earlier outcomes. As "

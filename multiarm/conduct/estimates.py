@@ -9,7 +9,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from multiarm.conduct.course import Course
+from multiarm.conduct.course import DROPS_OBEYED, Course
 from multiarm.kernels.measures import DIFFERENCE, MEASURES
 from multiarm.kernels.outcomes import Outcomes, Pair, TwoArmLook, first_proportions
 from multiarm.kernels.unconditional import ExactTest
@@ -164,7 +164,7 @@ def _estimate(course: Course, request: Request, arms: int, progress: Progress) -
         p_value=min(comparisons * p_value, 1.0),
         low=low,
         high=high,
-        notes=course.notes,
+        notes=tuple(x for x in course.notes if rule is not None or x != DROPS_OBEYED),
         measure=request.measure,
         observed=measure.observed(x0, n0, x1, n1),
         median=measure.midpoint(*_ends(sides, 0.5, progress)),

@@ -154,7 +154,9 @@ class Roster:
 def check_within(what: str, counts: Ints, sizes: Ints) -> None:
     """Check that no arm has more events than patients."""
     for arm in np.flatnonzero(counts > sizes):
-        allowed = f"at most the {sizes[arm]} patients in that stage"
+        allowed = (
+            f"at most the {sizes[arm]} patients in that stage: its own count, not a total so far"
+        )
         raise checks.invalid(f"{what}[{arm}]", counts[arm], allowed)
 
 

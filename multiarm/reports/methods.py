@@ -8,6 +8,7 @@ from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.estimates import Estimate, Request
 from multiarm.core import summary
 from multiarm.core.design import Design
+from multiarm.evaluation.probes import SLACK
 from multiarm.reports import page
 from multiarm.support.text import show_range
 from multiarm.trial import Trial
@@ -52,6 +53,17 @@ def _sample_size(design: Design) -> str:
     )
     if trial.dropout:
         text += f" A further allowance was made for {100 * trial.dropout:g}% to give no outcome."
+    return text
+
+
+def _shortcomings(design: Design) -> str:
+    """Which of those targets the design misses, as one with given boundaries may."""
+    text = ""
+    if not design.control.verdict(design).holds:
+        worst = design.max_fwer(design.control).value
+        text += f" It does not keep that level: its exact error rate reaches {worst:.4f}."
+    if (least := design.min_power().value) < 1 - design.trial.beta - SLACK:
+        text += f" It falls short of that power: its exact power is as low as {least:.1%}."
     return text
 
 
@@ -106,6 +118,8 @@ def as_done(analysis: Analysis, found: Sequence[Estimate], request: Request) -> 
     design, accounting = analysis.design, analysis.accounting
     trial = design.trial
     said = {"Design.": _design(design, analysis.names), "Sample size.": _sample_size(design)}
+    if analysis.record.procedure.quick_to_check:
+        said["Sample size."] += _shortcomings(design)
     if trial.stages > 1:
         said["Interim analyses."] = _interims(design)
     if analysis.adapted:

@@ -49,9 +49,11 @@ def _finding(analysis: Analysis, arm: int, found: Sequence[Estimate], request: R
     if found:
         x = found[arm - 1]
         kind = shown.interval_name(request.level, request.simultaneous, x.repeated)
+        late = ", with late outcomes" if analysis.patients[arm] > row["patients"] else ""
         against = " against the margin" if analysis.design.trial.margin else ""
         text += (
-            f" Estimated {shown.MEASURES[x.measure].lower()}: {shown.effect(x.median, x.measure)} "
+            f" Estimated {shown.MEASURES[x.measure].lower()}{late}: "
+            f"{shown.effect(x.median, x.measure)} "
             f"({kind} {shown.interval(x)}; one-sided {shown.p_is(x.p_value)}{against})."
         )
     return page.led(analysis.conclusions[arm - 1], text, "finding")

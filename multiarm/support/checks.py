@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 import math
 import numbers
+import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -52,9 +53,21 @@ def number(name: str, value: Any, allowed: str = "a finite number") -> float:
     return result
 
 
+def as_percent(value: Any) -> str:
+    """How to write a value that seems to be a percentage, to end what is allowed; or nothing."""
+    held = plain(value)
+    found = re.fullmatch(
+        r"(-?\d+\.?\d*) ?(%?)", str(held) if type(held) in (int, float, str) else ""
+    )
+    if found is None or not (found[2] or 1 < abs(float(found[1])) < 100):
+        return ""
+    return f", such as {float(found[1]) / 100:g} for {found[1]}%"
+
+
 def probability(name: str, value: Any, *, closed: bool = False) -> float:
     """Check for a number between 0 and 1; ``closed`` allows 0 and 1 themselves."""
     allowed = "a number from 0 to 1" if closed else "a number strictly between 0 and 1"
+    allowed += as_percent(value)
     result = number(name, value, allowed)
     if not (0 <= result <= 1 if closed else 0 < result < 1):
         raise invalid(name, value, allowed)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from fractions import Fraction
 from typing import Any, Literal
 
-from multiarm.errors import LimitExceeded
+from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.support import checks, limits
 from multiarm.support.values import fold, labels_of
 
@@ -20,7 +20,7 @@ def read_arms(value: Any) -> int:
 
 
 def read_difference(name: str, value: Any) -> float:
-    allowed = "a difference in rates, strictly between -1 and 1"
+    allowed = "a difference in rates, strictly between -1 and 1" + checks.as_percent(value)
     if not -1 < (difference := checks.number(name, value, allowed)) < 1:
         raise checks.invalid(name, value, allowed)
     return difference + 0.0
@@ -50,6 +50,15 @@ def read_futility(value: Any) -> bool | Literal["non-binding"]:
     return bool(value)
 
 
+def read_power(name: str, value: Any, options: Collection[str]) -> str:
+    try:
+        return checks.choice(name, value, options)
+    except InvalidInput as error:
+        if not str(value)[:1].isdigit():
+            raise
+        raise InvalidInput(f"{error}. The amount of power is set by beta: 0.1 gives 90%") from None
+
+
 def read_cap(name: str, value: Any) -> int | None:
     return None if value is None else checks.whole(name, value, 1)
 
@@ -66,9 +75,10 @@ def read_names(name: str, value: Any) -> tuple[str, ...] | None:
 
 
 def read_ratio(value: Any) -> Fraction | tuple[Fraction, ...]:
+    allowed = "a positive number: an arm's size over the control's, such as 2 or 1/2"
     if not checks.is_sequence(value):
-        return checks.fraction("ratio", value)
-    return tuple(checks.fraction("ratio", ratio) for ratio in checks.plain(value))
+        return checks.fraction("ratio", value, allowed)
+    return tuple(checks.fraction("ratio", ratio, allowed) for ratio in checks.plain(value))
 
 
 def read_stage_ratio(value: Any) -> Fraction | Literal["free"]:
@@ -93,11 +103,13 @@ def read_timing(name: str, value: Any) -> tuple[Fraction, ...] | None:
     shares = [checks.fraction(name, share, allowed) for share in checks.plain(value)]
     if any(before >= after for before, after in itertools.pairwise(shares)):
         raise checks.invalid(name, value, allowed)
+    if shares[-1] < 1:
+        raise checks.invalid(name, value, "the share at every look, ending with 1 for the last")
     return tuple(share / shares[-1] for share in shares)
 
 
 def read_dropout(name: str, value: Any) -> float:
-    allowed = "a share of the patients, at least 0 and below 1"
+    allowed = "a share of the patients, at least 0 and below 1" + checks.as_percent(value)
     if not 0 <= (share := checks.number(name, value, allowed)) < 1:
         raise checks.invalid(name, value, allowed)
     return share + 0.0

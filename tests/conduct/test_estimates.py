@@ -180,13 +180,16 @@ def test_repeated_figures_are_given_where_no_others_hold():
     design = ma.ExactBinomial().design(
         attrs.evolve(TRIAL, arms=2, futility="non-binding"), n=5, f1=0, e1=4, f2=2
     )
-    assert [x.repeated for x in design.interim([1, 3, 0]).estimates()] == [True, True]
+    assert [(x.repeated, x.notes) for x in design.interim([1, 3, 0]).estimates()] == [
+        (True, ())
+    ] * 2
     overruled = design.final([1, 3, 0], [1, 3, 2])
     withdrawn = design.final([1, 3, 2], [1, 3, None], withdrawn=[2])
     for analysis, word in ((overruled, "past any drop"), (withdrawn, "withdrawal")):
         found = analysis.estimates()
         assert [x.repeated for x in found] == [False, True]
         assert word in found[1].notes[0]
+        assert "drops are obeyed" in found[0].notes[0]
     assert withdrawn.estimates(repeated=True)[1] == withdrawn.estimates()[1]
 
 

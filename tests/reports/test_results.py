@@ -288,6 +288,13 @@ def test_methods_say_where_the_error_rate_holds(no_estimates):
     assert "level of 0.1 for control rates from 0.1 to 0.3, and for 80% power" in page
 
 
+def test_methods_admit_a_design_that_misses_its_targets(no_estimates):
+    design, page = THREE.design, ma.report(THREE, plots=False)
+    assert f"its exact error rate reaches {design.max_fwer().value:.4f}" in page
+    assert f"its exact power is as low as {design.min_power().value:.1%}" in page
+    assert "its exact" not in ma.report(FISHER.final([1, 8, 9]), plots=False)
+
+
 def test_a_page_opens_with_a_stage_that_seems_unfinished(no_estimates, tmp_path):
     rows = [f"{arm},1,{int(arm != 'C' and k < 3)}" for arm in "CAB" for k in range(6)]
     (tmp_path / "x.csv").write_text("\n".join(["arm,stage,outcome", *rows, "C,2,0\nA,2,1\nB,2,0"]))

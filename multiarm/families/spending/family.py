@@ -23,6 +23,8 @@ from multiarm.trial import Trial
 
 _FUNCTIONS = {"obrien-fleming": "O'Brien-Fleming-type spending", "pocock": "Pocock-type spending"}
 _PARAMETERS = ("reject", "drop", "level")
+# A futility boundary above this z costs much power.
+_BOLD = 0.5
 
 
 def _read_spending(name: str, value: Any) -> str | tuple[float, ...]:
@@ -240,6 +242,20 @@ class Spending(TestFamily):
         return self._with(
             space, checked, self._rejects(trial, _read_z("reject", boundaries["reject"]))
         )
+
+    def advice(self, trial: Trial) -> str:
+        said = []
+        stops_all = trial.arms > 1 and trial.stages > 1 and trial.efficacy and not trial.separate
+        if stops_all and trial.power in ("marginal", "all"):
+            said.append(
+                "One arm's early rejection stops the trial and denies the others their chance, so "
+                f'power="{trial.power}" needs stopping="separate" (--stopping separate).'
+            )
+        if any(z is not None and z > _BOLD for z in self._drop(trial, {})):
+            said.append(
+                f"With drop={self.drop}, effective arms are often dropped: lower it (--drop)."
+            )
+        return " ".join(said)
 
     def improve(
         self, search: Judge, design: Design | None, sizes: Sequence[Sequence[int]]

@@ -128,6 +128,16 @@ def test_a_stricter_control_lowers_the_level():
     assert result.min_power().value >= 0.8
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("options", "drop", "cause"),
+    [({"power": "all"}, 0, 'needs stopping="separate"'), ({}, 3, "drop=3.0, effective arms")],
+)
+def test_a_search_that_fails_names_the_cause(options, drop, cause):
+    with pytest.raises(ma.NoFeasibleDesign, match=cause):
+        ma.optimise(attrs.evolve(QUICK, **options), ma.Spending(drop=drop))
+
+
 def test_alpha_that_a_list_leaves_unspent_is_pointed_out():
     each, so_far = (ma.Spending(x).design(TRIAL, n=4) for x in ([0.02, 0.04, 0.04], [0, 0.04, 0.1]))
     assert ["left unspent" in x.rules()[-1] for x in (each, so_far)] == [True, False]
