@@ -7,6 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import multiarm as ma
 
 ROOT = Path(__file__).parents[1]
@@ -108,6 +110,7 @@ def test_plugins_use_only_public_names():
         assert {name.split(".")[1] for name in used if name.startswith("multiarm.")} <= public, path
 
 
+@pytest.mark.slow
 def test_importing_loads_nothing_heavy():
     code = (
         "import sys, multiarm.cli; print(*{'scipy', 'matplotlib', 'pandas', 'tqdm'} & "

@@ -121,6 +121,7 @@ def test_problems_past_the_limits_are_refused(name, family, fields, optimiser):
         ma.optimise(attrs.evolve(TRIAL, **fields), family, optimiser=optimiser)
 
 
+@pytest.mark.slow
 def test_designs_past_the_limits_are_refused():
     with pytest.raises(ma.LimitExceeded, match=r"^n must"):
         ma.ExactBinomial().design(TRIAL, n=10**9, f1=0, e1=5, f2=4)

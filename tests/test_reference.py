@@ -21,6 +21,7 @@ def arms(case):
     return f"K={case['trial']['arms']}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "control"),
     [(case, "weak") for case in REFERENCE["designs"]]
@@ -59,6 +60,7 @@ def score(best):
     return np.dot(best["weights"], [best["ess_null"], best["ess_alt"], best["max_n"]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", REFERENCE["binomial_exhaustive"], ids=arms)
 def test_binomial_exhaustive(case):
     for result, best in optima(case, "binomial", "exhaustive"):
@@ -68,6 +70,7 @@ def test_binomial_exhaustive(case):
         assert_figures(result.design, best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", REFERENCE["fisher_grid"], ids=arms)
 def test_fisher_grid(case):
     for result, best in optima(case, "fisher", "grid"):
@@ -78,6 +81,7 @@ def test_fisher_grid(case):
         assert_figures(design, best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", REFERENCE["fisher_grid"], ids=arms)
 def test_fisher_grid_smallest_n_of_every_cell(case):
     result = ma.optimise(ma.Trial(**case["trial"]), "fisher", "weak", ma.Grid(every_cell=True))
@@ -88,6 +92,7 @@ def test_fisher_grid_smallest_n_of_every_cell(case):
     assert result.score == pytest.approx(score(case["best"][0]), abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", REFERENCE["fisher_exhaustive"], ids=arms)
 def test_fisher_exhaustive(case):
     for result, best in optima(case, "fisher", "exhaustive"):
@@ -101,6 +106,7 @@ def test_fisher_exhaustive(case):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "case"),
     [("binomial", case) for case in REFERENCE["binomial_exhaustive"]]

@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 import multiarm as ma
 from multiarm import testing
@@ -13,6 +14,7 @@ ROOT = Path(__file__).parents[1]
 TRIAL = ma.Trial(arms=2, alpha=0.2, beta=0.25, delta=0.45, p_ess=0.2, names=["C", "A", "B"])
 
 
+@pytest.mark.slow
 def test_a_trial_from_protocol_to_paper(tmp_path):
     assert ma.optimise(TRIAL, optimiser=ma.Annealing(iterations=10)).family.name == "fisher"
     ma.optimise(TRIAL, "tailored").save(tmp_path / "design.json")

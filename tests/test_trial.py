@@ -27,6 +27,7 @@ def mirrored(trial):
     return attrs.evolve(trial, better="lower", p_ess=1 - trial.p_ess, **ranges)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(designs(arms=(1, 2)), st.data())
 def test_each_result_equals_the_mirrored_trials(design, data):
@@ -82,6 +83,7 @@ def test_boundary_tables_count_events():
     assert fisher.interim([0, 0, 0]).reject_at[0] == z1["reject at or above"]
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(designs(["binomial"], arms=(1, 2)), st.sampled_from([-0.1, 0.15]), st.booleans())
 def test_margins_and_non_binding_rules_equal_enumeration(design, margin, free):
@@ -117,6 +119,7 @@ def test_margins_and_non_binding_rules_equal_enumeration(design, margin, free):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("margin", [-0.2, 0.2])
 @pytest.mark.parametrize("family", [Winner(), TwoSided()], ids=lambda x: type(x).__name__)
 def test_any_rule_is_bounded_and_searched_at_a_margin(family, margin, monkeypatch):
@@ -131,6 +134,7 @@ def test_any_rule_is_bounded_and_searched_at_a_margin(family, margin, monkeypatc
     assert (searched.method, searched.value) == ("search", pytest.approx(bounded.value, abs=1e-4))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["binomial", "barnard"])
 @pytest.mark.parametrize(
     "fields",
@@ -163,6 +167,7 @@ def test_ignoring_the_drops_of_the_papers_design():
     assert design.max_fwer().value == pytest.approx(0.183, abs=5e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stage_ratio", [1, "free"])
 def test_a_cap_gives_the_best_design_within_it_or_the_power_that_it_allows(stage_ratio):
     trial = attrs.evolve(TRIAL, stage_ratio=stage_ratio)
@@ -178,6 +183,7 @@ def test_a_cap_gives_the_best_design_within_it_or_the_power_that_it_allows(stage
     assert ma.optimise(attrs.evolve(trial, max_patients=42, beta=1 - power), "binomial").max_n <= 42
 
 
+@pytest.mark.slow
 def test_names_are_used_and_stay_text():
     names = ["=Standard", "<b>Short</b>", "$Oral^{$"]
     design = ma.ExactBinomial().design(attrs.evolve(TRIAL, names=names), n=6, f1=0, e1=4, f2=3)

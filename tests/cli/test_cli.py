@@ -264,6 +264,7 @@ def test_the_file_is_saved_whatever_becomes_of_the_output(tmp_path, ending, said
     assert "Traceback" not in done.stderr
 
 
+@pytest.mark.slow
 def test_ctrl_c_during_start_up(tmp_path):
     (tmp_path / "pluggy.py").write_text(
         "import os, signal, time\nos.kill(os.getpid(), signal.SIGINT)\ntime.sleep(5)"

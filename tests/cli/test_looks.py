@@ -58,12 +58,14 @@ def test_stages_side_by_side(run):
     assert [(row["stages"], row["reason"]) for row in rows] == [(1, None), (2, None), (3, None)]
 
 
+@pytest.mark.slow
 def test_simulation_at_other_sizes(run, design):
     (row,) = run("evaluate d.json --p .2 .6 .6 --simulate 200 --seed 1" + " --sizes 5 6 4" * 3)
     assert row["fwp"] == design.simulate([0.2, 0.6, 0.6], 200, 1, sizes=[[5, 6, 4]] * 3).fwp
     assert "--sizes needs --simulate" in run("evaluate d.json --sizes 5 6 4", 2)
 
 
+@pytest.mark.slow
 def test_a_look_with_other_sizes_and_a_withdrawal(run, design):
     counts = "--stage 1 2 2 --stage 1,2,- --sizes 6 5 6 --sizes 6 6 -"
     found = run(f"analyse d.json {counts} --withdrawn Oral=1 --measure odds_ratio")
@@ -84,6 +86,7 @@ def test_a_ratio_that_is_infinite_or_undefined_is_null(run, design, measure):
     assert 0 < infinite["low"] < infinite["median"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

@@ -100,6 +100,7 @@ def small(trial=SMALL):
     return ma.Fisher().design(trial, n=18, f1=2, alpha1=0.01112)
 
 
+@pytest.mark.slow
 def test_late_outcomes_change_no_decision():
     late = small().final([3, 12, 3], [2, 1, 1], ([18] * 3, [4] * 3))
     assert late.decisions == small().final([3, 12, 3]).decisions == ("reject", "drop")
@@ -110,6 +111,7 @@ def test_late_outcomes_change_no_decision():
     assert beside.estimates()[1].difference == pytest.approx(12 / 27 - 3 / 18)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("withdrawn", [[2], 2, "high ", {"High"}])
 def test_a_withdrawn_arm(withdrawn):
     analysis = small(NAMED).final([3, 7, 7], [4, 10, None], withdrawn=withdrawn)

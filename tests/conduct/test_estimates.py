@@ -53,6 +53,7 @@ def test_the_reference_values():
     assert ends(found) == pytest.approx((-0.024, 0.637), abs=5e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("analysis", "measure", "expected"),
     [
@@ -93,6 +94,7 @@ def test_the_reference_intervals_after_three_looks(stages, expected):
     assert np.array([ends(x) for x in found]) == pytest.approx(np.array(expected), abs=5e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "data", [(2, 9, 9, 14), (0, 12, 3, 8), (5, 6, 20, 20), (6, 10, 2, 11), (0, 1, 1, 1)]
 )
@@ -138,6 +140,7 @@ def test_data_that_say_nothing_of_a_ratio(count, measure):
     assert np.isnan([found.observed, found.median]).all()
 
 
+@pytest.mark.slow
 def test_the_ratios_of_a_bad_outcome_are_of_that_outcome():
     lower = ma.Fisher().design(attrs.evolve(ONE_STAGE.trial, better="lower", p_ess=0.6), n=15)
     for measure in MEASURES:
@@ -158,6 +161,7 @@ def test_the_rule_is_mirrored_for_a_bad_outcome():
     assert (1 / found.high, 1 / found.low) == pytest.approx((1.010, 15.78), rel=5e-4)
 
 
+@pytest.mark.slow
 def test_the_median_lies_in_the_interval_where_the_unbiased_estimate_does_not():
     design = ma.optimise(attrs.evolve(TRIAL, arms=2), "fisher").design
     found = design.final([4, 9, 7], [7, 10, 1]).estimates()[1]
@@ -176,6 +180,7 @@ def test_intervals_are_nested_around_one_median(x0, x1, measure, level):
         assert inner.low <= inner.median == outer.median <= inner.high
 
 
+@pytest.mark.slow
 def test_repeated_figures_are_given_where_no_others_hold():
     design = ma.ExactBinomial().design(
         attrs.evolve(TRIAL, arms=2, futility="non-binding"), n=5, f1=0, e1=4, f2=2
@@ -337,6 +342,7 @@ def test_coverage_and_a_valid_p_value(name, measure, repeated, late):
         assert np.max(misses) <= 0.2
 
 
+@pytest.mark.slow
 def test_simultaneous_figures_and_a_p_value_that_disagrees():
     design = ma.ExactBinomial().design(attrs.evolve(TRIAL, arms=2), n=19, f1=1, e1=7, f2=6)
     analysis = design.final([1, 4, 1], [0, 3, None])

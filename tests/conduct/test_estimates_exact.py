@@ -189,6 +189,7 @@ def ending_weights(outcomes):
     return found
 
 
+@pytest.mark.slow
 @each_measure
 @pytest.mark.parametrize(
     ("outcomes", "observed"),

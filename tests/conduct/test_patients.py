@@ -32,6 +32,7 @@ def saved(tmp_path):
     return saved
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1250"])
 @pytest.mark.parametrize(
     "text",
@@ -203,6 +204,7 @@ def test_the_code_page_is_found_from_the_words_that_are_expected(saved):
     assert design().analyse(saved(text, "cp1250"), arm="léčba", event="ODPOVĚĎ") == EXPECTED
 
 
+@pytest.mark.slow
 def test_sizes_far_from_the_plan_are_said_first():
     def frame(first, second):
         rows = [

@@ -32,6 +32,7 @@ def words(summary):
     return " ".join(str(summary).split())
 
 
+@pytest.mark.slow
 @FEWER
 @given(designs(arms=(1, 2, 2, 3), largest={1: 12, 2: 8, 3: 4}))
 def test_no_point_exceeds_the_maximum_or_the_bound(design):
@@ -42,6 +43,7 @@ def test_no_point_exceeds_the_maximum_or_the_bound(design):
     assert design.evaluate(many_rates(design.trial)).fwer.max() <= worst.bound
 
 
+@pytest.mark.slow
 @given(designs(["binomial"], largest=dict.fromkeys(range(1, 5), 15)))
 def test_binomial_strong_and_weak_maxima_agree(design):
     strong = design.max_fwer("strong")
@@ -49,6 +51,7 @@ def test_binomial_strong_and_weak_maxima_agree(design):
     assert strong.value == pytest.approx(design.max_fwer("weak").value, abs=1e-7)
 
 
+@pytest.mark.slow
 @settings(max_examples=settings().max_examples // 6)
 @given(designs(["fisher"], arms=(2, 3), largest={2: 12, 3: 5}))
 def test_the_search_finds_what_the_bound_certifies(design):
@@ -62,6 +65,7 @@ def test_the_search_finds_what_the_bound_certifies(design):
     assert design.evaluate(searched.p).fwer == pytest.approx(searched.value, abs=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fields", "parameters"),
     [
@@ -83,6 +87,7 @@ def test_the_search_finds_awkward_maxima(fields, parameters, monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_the_counterexample():
     design = ma.Fisher().design(TRIAL, n=45, alpha1=0.05, beta1=0.01)
     worst = design.max_fwer("strong")
@@ -97,6 +102,7 @@ def test_the_counterexample():
         ma.optimise(TRIAL, optimiser=grid)
 
 
+@pytest.mark.slow
 def test_the_default_search_passes_over_designs_that_fail():
     trial = ma.Trial(arms=2, alpha=0.15, beta=0.2, delta=0.3, p_ess=0.3, ratio=0.5)
     weak, strong = ma.optimise(trial, control="weak"), ma.optimise(trial)
@@ -104,6 +110,7 @@ def test_the_default_search_passes_over_designs_that_fail():
     assert weak.score < strong.score
 
 
+@pytest.mark.slow
 def test_unequal_allocation_points_to_conditional_control():
     with pytest.raises(ma.NoFeasibleDesign, match=r"FWER is .* above alpha.*conditional=True"):
         ma.optimise(
@@ -150,6 +157,7 @@ def test_summaries_say_what_was_established_and_how(arms, family, control, expec
     ) == (control == "weak")
 
 
+@pytest.mark.slow
 def test_a_search_is_not_called_a_proof(monkeypatch):
     monkeypatch.setattr(limits, "CERTIFIED_MORE_ARMS", 0)
     text = words(ma.optimise(ma.Trial(arms=3, **EASY)))
@@ -201,6 +209,7 @@ def conditional_errors(design, log_odds):
     return np.array(first), second
 
 
+@pytest.mark.slow
 def test_conditional_boundaries_for_three_arms_are_the_maximum_over_odds_ratios():
     trial = ma.Trial(arms=3, alpha=0.3, beta=0.2, delta=0.4, p_ess=0.2)
     design = ma.Fisher().design(
@@ -221,6 +230,7 @@ def test_conditional_boundaries_for_three_arms_are_the_maximum_over_odds_ratios(
         assert ((second[1, k, :, : table.shape[1]] > budget) | (table == 1)).all()
 
 
+@pytest.mark.slow
 def test_conditional_control_searches_and_has_a_limit():
     control = ma.StrongControl(conditional=True)
     trial = ma.Trial(arms=2, alpha=0.25, beta=0.3, delta=0.55, p_ess=0.2)

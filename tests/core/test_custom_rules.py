@@ -63,6 +63,7 @@ def test_evaluation_is_exact(design):
         assert getattr(found, name) == pytest.approx(expected, rel=0, abs=1e-12), name
 
 
+@pytest.mark.slow
 def test_worst_cases_are_certified_and_beat_a_grid(design):
     strong, weak, power = design.max_fwer("strong"), design.max_fwer("weak"), design.min_power()
     assert (strong.certified, weak.certified, power.certified) == (True, True, True)
@@ -92,6 +93,7 @@ def test_a_rule_that_is_not_monotone_can_have_weak_control_alone():
     assert design.max_fwer("strong").value == pytest.approx(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", [Winner(), Steady()], ids=lambda family: family.name)
 def test_every_optimiser_finds_the_best_strongly_controlled_design(family):
     designs = [
@@ -145,10 +147,12 @@ def test_a_pairwise_rule_sees_each_stage_apart():
     assert design.final([1, 5, 3], [3, 2, 3]).decisions == ("accept", "reject")
 
 
+@pytest.mark.slow
 class TestWinnerDesign(testing.DesignConformance):
     family = Winner()
 
 
+@pytest.mark.slow
 class TestSteadyDesign(testing.DesignConformance):
     family = Steady()
     trial = attrs.evolve(TRIAL, power="least_favourable")

@@ -37,6 +37,7 @@ class TwoOrMore(ma.ErrorControl):
         return ma.Extreme(chances.max(), rates[chances.argmax()], None, "search", (1, 2, 3))
 
 
+@pytest.mark.slow
 def test_a_failed_verdict_is_no_probe_unless_the_control_vouches_for_it():
     trial = attrs.evolve(TINY, arms=3, alpha=0.1, stopping="separate")
     result = ma.optimise(trial, "binomial", TwoOrMore(), ma.Exhaustive(n_max=4))
@@ -68,6 +69,7 @@ class DoubledWithItsParentsCheck(Doubled):
         return ma.StrongControl().check(design)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("control", [Doubled(), DoubledWithItsParentsCheck()])
 def test_worst_is_what_is_enforced(control):
     result = ma.optimise(TINY, "binomial", control)
@@ -109,6 +111,7 @@ class ByBuild(ma.Fisher):
         return attrs.evolve(design, stored={k: table - 1 for k, table in design.e2.items()})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", [ByTables(), ByRule(), ByBuild()], ids=lambda x: x.name)
 def test_a_fisher_subclass_that_overspends_is_checked_and_loads_as_itself(family, tmp_path):
     design = family.design(TINY, n=3, f1=-1, alpha1=0.1, control="weak")
@@ -144,6 +147,7 @@ class OwnRanges(ma.ExactBinomial):
         return {**super().ranges(space), "f1": [-2, -1]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", [OwnDesign(), OwnRanges()], ids=lambda x: type(x).__name__)
 def test_a_threshold_subclass_gets_its_own_designs_and_ranges(family):
     result = ma.optimise(TINY, family, optimiser=ma.Exhaustive(n_max=4))
@@ -167,6 +171,7 @@ class Capped(ma.Criterion):
     lower_bound = score
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimiser", ["exhaustive", "grid", ma.Annealing(iterations=20)], ids=str)
 def test_an_infinite_score_is_infeasible(optimiser):
     trial = attrs.evolve(SMALL, delta=0.4)
@@ -175,6 +180,7 @@ def test_an_infinite_score_is_infeasible(optimiser):
     assert ma.optimise(trial, "binomial", optimiser=optimiser, criterion=Capped(66)).max_n <= 66
 
 
+@pytest.mark.slow
 def test_a_constraint_with_no_bound_of_its_own_still_ends():
     class Inherited(ma.WeightedSize):
         def score(self, design):
@@ -236,6 +242,7 @@ def test_a_search_past_the_limit_on_enumeration_is_refused_at_once():
         ma.optimise(SMALL, Winner())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shares", [(1, 3), (1, 0)])
 def test_fisher_shares_search_save_and_load(shares, tmp_path):
     family = ma.Fisher(shares=shares)

@@ -101,6 +101,7 @@ def report(tmp_path_factory):
     return json.loads(done.stdout)
 
 
+@pytest.mark.slow
 def test_an_entry_point_offers_every_kind(report):
     for kind in ("family", "control", "criterion", "optimiser"):
         assert [kind, "test-found", "sound_plugin 1.2 (sound_plugin)"] in report["plugins"]
@@ -243,6 +244,7 @@ with warnings.catch_warnings(record=True) as caught:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", ["", "import eager"])
 def test_no_class_is_lost_and_no_plugin_stops_a_built_in_file(first, tmp_path):
     install(tmp_path, "eager", EAGER)

@@ -24,6 +24,7 @@ def path(tmp_path):
     return tmp_path / "design.json"
 
 
+@pytest.mark.slow
 @settings(max_examples=settings().max_examples // 3)
 @given(design=designs())
 def test_round_trip(tmp_path, design):

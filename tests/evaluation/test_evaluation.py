@@ -17,6 +17,7 @@ def assert_same_distribution(actual, expected):
         assert actual.get(key, 0) == pytest.approx(float(expected.get(key, 0)), abs=1e-12), key
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arms", [1, 2, 3, 4])
 @pytest.mark.parametrize("family", ["fisher", "binomial"])
 @given(data=st.data())
@@ -36,6 +37,7 @@ def test_every_characteristic_equals_enumeration(family, arms, data):
     assert_same_distribution(actual.sample_size, expected["sample_size"])
 
 
+@pytest.mark.slow
 @given(designs(arms=(1, 2, 3)), st.booleans())
 def test_many_rows_equal_one_row_at_a_time(design, level):
     rows = np.random.default_rng(0).uniform(size=(12, design.trial.arms + 1)).round(1)
@@ -49,6 +51,7 @@ def test_many_rows_equal_one_row_at_a_time(design, level):
     assert together.reject.shape == (12, design.trial.arms)
 
 
+@pytest.mark.slow
 @given(designs(arms=(1, 2, 3), largest={1: 6, 2: 3, 3: 2}))
 def test_min_power_is_attained_and_never_undercut(design):
     least = design.min_power()
@@ -61,6 +64,7 @@ def test_min_power_is_attained_and_never_undercut(design):
     assert 0 <= least.value - least.bound <= 1e-6
 
 
+@pytest.mark.slow
 @given(designs())
 def test_weak_maximum_is_attained_and_never_exceeded(design):
     worst = design.max_fwer("weak")
@@ -88,6 +92,7 @@ def assert_simulation_agrees(design, p, replicates=200_000):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "options", "parameters", "p"),
     [
@@ -129,11 +134,13 @@ def test_large_designs_agree_with_simulation(family, options, parameters, p):
     assert_simulation_agrees(family.design(ma.Trial(**PAPER | options), **parameters), p)
 
 
+@pytest.mark.slow
 @given(designs(), st.data())
 def test_small_designs_agree_with_simulation(design, data):
     assert_simulation_agrees(design, data.draw(rates(design.trial.arms)), 20_000)
 
 
+@pytest.mark.slow
 def test_simulation_is_seeded_and_has_the_right_standard_errors():
     design = ma.ExactBinomial().design(ma.Trial(arms=2, **PAPER), n=37, f1=2, e1=11, f2=7)
     p = [[0.7, 0.7, 0.85], [0.5, 0.5, 0.5]]

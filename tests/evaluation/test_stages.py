@@ -129,6 +129,7 @@ def cases(draw):
     return Random().design(trial, n=n, seed=draw(st.integers(0, 999))), rates
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(cases())
 def test_every_figure_is_that_of_a_plain_enumeration(case):

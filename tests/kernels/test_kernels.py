@@ -19,6 +19,7 @@ def test_binomial_chances_equal_scipys(n, p):
     np.testing.assert_allclose(binomial.pmf(n, p), expected, rtol=1e-9, atol=1e-200)
 
 
+@pytest.mark.slow
 @given(st.integers(30, 600), st.integers(0, 2**32 - 1), st.sampled_from([1e-3, 1e-8]))
 def test_the_interpolation_error_holds_for_any_event(patients, seed, wanted):
     rng = np.random.default_rng(seed)
@@ -33,6 +34,7 @@ def test_the_interpolation_error_holds_for_any_event(patients, seed, wanted):
     assert found.bound - found.value <= 1e-7
 
 
+@pytest.mark.slow
 @given(designs(), st.data(), st.sampled_from([0, 0.2, 0.5, 0.9]))
 def test_no_design_beats_the_neyman_pearson_limit(design, data, null):
     p = [float(rate) for rate in data.draw(rates(design.trial.arms))]

@@ -118,6 +118,7 @@ def test_compare_shows_the_trials_kind_of_power(kind, label, expected):
     assert label in ax.get_ylabel()
 
 
+@pytest.mark.slow
 def test_compare_shows_labels_as_typed():
     labels = [r"costs $\oops{$ more", "_first", "$5 or $6"]
     axes = plot.compare(dict.fromkeys(labels, binomial()), points=3)

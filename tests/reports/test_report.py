@@ -75,6 +75,7 @@ def test_users_text_stays_text():
     assert [row["Name"] for row in hostile.rows["Assumptions"][:3]] == [MARKUP + x for x in "012"]
 
 
+@pytest.mark.slow
 def test_fisher_tables_are_complete_and_right(fisher_page):
     page = fisher_page
     e1 = []
@@ -206,6 +207,7 @@ def test_a_missing_folder_is_reported(tmp_path):
         report(BINOMIAL, tmp_path / "absent" / "protocol.html", plots=False)
 
 
+@pytest.mark.slow
 def test_a_protocol_of_more_stages_has_its_looks_and_its_plan():
     trial = attrs.evolve(TRIAL, stages=3, timing=[1, 2, 4], dropout=0.2, ratio=0.5)
     design = ma.Spending().design(trial, n=6, reject=[3, 2.4, 1.6], drop=[-1, 0])

@@ -69,6 +69,7 @@ def test_the_forest_plot_draws_the_estimates_and_the_margin():
         ma.plot.estimates(FINAL, ax, measure="hazard_ratio")
 
 
+@pytest.mark.slow
 def test_the_forest_plots_point_lies_in_its_interval():
     analysis = FISHER.final([4, 9, 7], [7, 10, 1])
     assert analysis.estimates()[1].unbiased > analysis.estimates()[1].high
@@ -77,6 +78,7 @@ def test_the_forest_plots_point_lies_in_its_interval():
         assert bar[0, 0] < point < bar[1, 0]
 
 
+@pytest.mark.slow
 def test_a_ratio_with_no_end_runs_to_an_arrow_on_a_log_axis():
     design = ma.ExactBinomial().design(attrs.evolve(PLAIN, stages=1), n=8, e1=4)
     analysis = design.final([0, 5, 0])
@@ -134,6 +136,7 @@ def test_a_path_crosses_a_boundary_just_where_the_rule_decided_so(analysis):
                 assert (z <= drop[look]) == (decisions[look] == "drop")
 
 
+@pytest.mark.slow
 def test_the_report_opens_with_each_arms_conclusion():
     page = read(THREE, notes="Registered as X1.")
     assert page.texts["h2"][:2] == ["Conclusions", "Notes"]
@@ -162,6 +165,7 @@ def test_there_is_a_row_for_every_arm_and_look(no_estimates):
     assert (first["Events"], first["Stopped for futility if"][0]) == ("1 / 9", "≥")
 
 
+@pytest.mark.slow
 def test_each_measure_is_led_by_its_median():
     rows = read(THREE).rows["Arm 1"]
     for row, measure in zip(rows, ("difference", "risk_ratio", "odds_ratio"), strict=True):
@@ -173,6 +177,7 @@ def test_each_measure_is_led_by_its_median():
     assert "Estimated odds ratio" in read(THREE, measure="odds_ratio").sections["Conclusions"]
 
 
+@pytest.mark.slow
 def test_an_arm_that_another_cut_short_is_not_decided():
     page = read(three_stages().look([[0, 3, 5]]))
     said = page.sections["Conclusions"]
@@ -182,6 +187,7 @@ def test_an_arm_that_another_cut_short_is_not_decided():
     assert not any("accept" in text for text in page.sections.values())
 
 
+@pytest.mark.slow
 def test_an_interval_that_crosses_the_margin_is_explained():
     analysis = DESIGN.final([2, 2, 6], [2, 2, None])
     assert analysis.decisions[0] == "reject"
@@ -210,6 +216,7 @@ def test_the_pages_hold_what_a_paper_needs():
     assert not any(word in methods for word in ("not quite", "=", "`", "--", "list it"))
 
 
+@pytest.mark.slow
 def test_an_interim_has_conditional_power_and_repeated_intervals():
     page = read(three_stages().look([[1, 3, 0]]))
     assert "this was look 1 of at most 3" in page.sections["Conclusions"]

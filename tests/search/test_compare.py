@@ -35,6 +35,7 @@ def test_only_a_family_that_is_named_or_the_default_is_waited_for(monkeypatch):
     assert ma.compare(EASY, families="binomial")["reason"] == [None]
 
 
+@pytest.mark.slow
 def test_numbers_of_stages_stand_side_by_side():
     timed = attrs.evolve(EASY, stages=3, timing=[0.4, 0.7, 1], dropout=0.1)
     table = ma.compare(timed, stages=[1, 2, 3], families=["spending", "binomial"])

@@ -142,6 +142,7 @@ def test_the_tailored_family_steps_in_and_says_why(fields, why):
     assert why in " ".join(str(result).split())[:350]
 
 
+@pytest.mark.slow
 def test_a_default_fisher_design_says_once_what_tailoring_offers():
     result = ma.optimise(EASY)
     assert (result.family.name, result.note) == ("fisher", "")
@@ -150,6 +151,7 @@ def test_a_default_fisher_design_says_once_what_tailoring_offers():
     assert "tailored" not in str(ma.optimise(EASY, "fisher"))
 
 
+@pytest.mark.slow
 def test_a_long_search_speaks_without_a_terminal(capsys, monkeypatch):
     monkeypatch.setattr(progress, "_FIRST_LINE", 0)
     ma.optimise(EASY, "tailored")

@@ -22,6 +22,7 @@ def test_a_hopeless_fisher_search_names_what_works(case):
         ma.optimise(case, family="fisher")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["fisher", "binomial", "tailored"])
 def test_a_trial_too_large_to_tailor_is_sent_to_the_spending_family(family):
     large = ma.Trial(

@@ -107,6 +107,7 @@ def rule_of(design):
     return design.sizes, without_floor(design).boundaries()
 
 
+@pytest.mark.slow
 @FEWER
 @given(small_searches())
 def test_exhaustive_equals_the_unpruned_search(case):
@@ -127,6 +128,7 @@ def test_exhaustive_equals_the_unpruned_search(case):
         assert result.proven
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("arms", "power"), [(2, "familywise"), (3, "familywise"), (2, "marginal")])
 def test_fisher_bounds_on_wide_windows_lose_nothing(arms, power):
     # Large enough for whole ranges of f1 and alpha1 to be ruled out together.
@@ -148,6 +150,7 @@ def test_one_bound_covers_every_f1_that_is_too_low_to_matter(arms, n, ratio):
         assert not design.calculator.may_meet(ma.Probe(rates, everyone, power + 1e-5, True))
 
 
+@pytest.mark.slow
 @given(designs(["fisher"], largest={1: 14, 2: 10, 3: 5, 4: 3}), st.data())
 def test_a_screen_errs_only_in_the_designs_favour_and_not_by_much(design, data):
     p = tuple(map(float, data.draw(rates(design.trial.arms))))
@@ -188,6 +191,7 @@ def test_the_cap_allows_for_a_first_stage_that_does_all_the_work():
     assert ma.optimise(trial, "binomial").design.n == 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_free_second_stage_equals_the_unpruned_search(family):
     trial = ma.Trial(arms=2, alpha=0.25, beta=0.3, delta=0.55, p_ess=0.2, stage_ratio="free")
@@ -205,6 +209,7 @@ def test_a_free_second_stage_equals_the_unpruned_search(family):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("control", ["weak", "strong"])
 @pytest.mark.parametrize(
     ("family", "values"),
@@ -233,6 +238,7 @@ def test_grid_equals_the_unpruned_grid(family, values, control):
         assert without_floor(result.best(criterion).design) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimiser", ["exhaustive", "grid", ma.Annealing(iterations=40)], ids=str)
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize(
@@ -257,6 +263,7 @@ def test_every_optimiser_serves_every_option(fields, family, optimiser):
     assert result.proven <= (optimiser == "exhaustive")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_annealing_is_reproducible(family):
     first, second, other = (
@@ -269,6 +276,7 @@ def test_annealing_is_reproducible(family):
     assert first.considered != other.considered
 
 
+@pytest.mark.slow
 def test_annealing_finds_an_isolated_optimum():
     # Hardly any design is feasible at n = 39.
     criterion = ma.WeightedSize(1e-5, 0, 1)
@@ -317,6 +325,7 @@ def test_an_optimum_is_not_proven_if_the_limit_on_sizes_may_bind(monkeypatch):
     assert ma.optimise(trial, "binomial", optimiser=ma.Exhaustive(n_max=50)).proven
 
 
+@pytest.mark.slow
 def test_limits_on_n_are_kept():
     trial = ma.Trial(arms=2, **EASY)
     for optimiser in (ma.Exhaustive, ma.Grid, ma.Annealing):
@@ -348,6 +357,7 @@ def test_savings_compare_with_the_fixed_sample_design():
     assert savings["saved"] == pytest.approx([225 - 144.246651635734, 225 - 190.349474544813, 3])
 
 
+@pytest.mark.slow
 def test_a_criterion_without_a_bound_is_proven_only_within_n_max():
     class MostPower(ma.Criterion):
         def score(self, design):
@@ -361,6 +371,7 @@ def test_a_criterion_without_a_bound_is_proven_only_within_n_max():
     assert not ma.optimise(trial, "binomial", criterion=MostPower()).proven
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimiser", ["exhaustive", "grid", ma.Annealing(iterations=20)], ids=str)
 @pytest.mark.parametrize(
     "fields", [{"ratio": 2}, {"ratio": Fraction(1, 2), "stage_ratio": "free"}], ids=str

@@ -28,6 +28,7 @@ def family(request):
     return request.param
 
 
+@pytest.mark.slow
 def test_rows_equal_single_searches_and_failures_are_rows():
     table = ma.sweep([*TRIALS, attrs.evolve(BASE, arms=12)], "fisher", optimiser=OPTIMISER)
     assert table["status"] == ["ok", "ok", "infeasible", "ok", "refused"]
@@ -44,6 +45,7 @@ def test_a_mapping_names_the_scenarios():
     assert len(ma.sweep([])) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "pool",
     [
@@ -58,6 +60,7 @@ def test_pools_give_the_serial_table(family, pool):
     assert table == ma.sweep(TRIALS, family, optimiser=OPTIMISER)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning:distributed")
 def test_a_dask_cluster_gives_the_serial_table(tmp_path):
     pytest.importorskip("multiarm_barnard", reason="tox installs the plugins")

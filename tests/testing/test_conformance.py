@@ -15,6 +15,7 @@ from multiarm.testing.lead import Lead as Leading
 from multiarm.testing.lead import LeadDesign
 
 
+@pytest.mark.slow
 class TestBinomialDesign(testing.DesignConformance):
     family = ma.ExactBinomial()
 
@@ -24,6 +25,7 @@ class TestFisherDesign(testing.DesignConformance):
     family = ma.Fisher()
 
 
+@pytest.mark.slow
 class TestBinomialFamily(testing.FamilyConformance):
     family = ma.ExactBinomial()
 
@@ -76,6 +78,7 @@ class Realistic(Steady):
         return {"f1": (0, 1), "e1": (5, 6), "e2": (4, 5)}
 
 
+@pytest.mark.slow
 class TestRangesForRealisticSizes(testing.FamilyConformance):
     family = Realistic()
 
@@ -103,10 +106,12 @@ class TestWeakControl(testing.ControlConformance):
         return design.evaluate(rates).fwer if len(set(rates)) == 1 else 0
 
 
+@pytest.mark.slow
 class TestWeightedSize(testing.CriterionConformance):
     criterion = ma.WeightedSize(1, 2, 0.5)
 
 
+@pytest.mark.slow
 class TestExhaustive(testing.OptimiserConformance):
     optimiser = ma.Exhaustive()
 
@@ -394,6 +399,7 @@ BROKEN = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kit", "broken", "test", "argument"),
     BROKEN,

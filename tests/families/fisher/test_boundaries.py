@@ -19,6 +19,7 @@ def exact(value):
     return Fraction(str(value))
 
 
+@pytest.mark.slow
 @given(designs(["fisher"]))
 def test_every_cell_is_within_its_budget_and_one_step_lower_is_not(design):
     trial, sizes = design.trial, design.sizes
@@ -44,6 +45,7 @@ def test_every_cell_is_within_its_budget_and_one_step_lower_is_not(design):
                 assert e2 == floor or oracle.tail(leads, e2 - 1) > budget
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("p_power", [None, 0.1, (0.6, 0.7)])
 @pytest.mark.parametrize(("n", "ratio"), [(1, 1), (12, 1), (30, 2), (40, 0.5)])
 def test_f1_is_the_largest_within_beta1(n, ratio, p_power):
@@ -73,6 +75,7 @@ def test_a_probability_equal_to_its_budget_is_allowed():
     assert ma.Fisher().design(point, n=1, alpha1=0.05, beta1=0.0499999).f1 == -2
 
 
+@pytest.mark.slow
 def test_boundaries_are_right_where_the_mass_underflows():
     n, alpha1 = 600, Fraction(1, 20)
     design = ma.Fisher(require_lead=False).design(

@@ -16,6 +16,7 @@ from multiarm.testing import samples
 TINY = ma.Trial(arms=2, alpha=0.3, beta=0.3, delta=0.5, p_ess=0.25)
 
 
+@pytest.mark.slow
 @settings(max_examples=settings().max_examples // 4)
 @given(designs(["fisher"]), st.data())
 def test_chances_by_look_match_an_enumeration(design, data):

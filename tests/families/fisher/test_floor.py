@@ -27,6 +27,7 @@ def with_floor(design, least_z):
     return design.family.design(design.trial, control=design.control, **parameters)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "stage1", "stage2"),
     [
@@ -41,6 +42,7 @@ def test_a_lead_of_one_no_longer_rejects(changes, stage1, stage2):
     assert with_floor(design, None).final(stage1, stage2).decisions == ("reject", "reject")
 
 
+@pytest.mark.slow
 @settings(max_examples=settings().max_examples // 4)
 @given(designs(["fisher"]).filter(lambda x: x.trial.stages == 2), st.floats(0, 3), st.data())
 def test_the_floor_is_its_formula_and_lowers_every_chance(design, z, data):
@@ -59,6 +61,7 @@ def test_the_floor_is_its_formula_and_lowers_every_chance(design, z, data):
     assert after.ess == before.ess
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "control"),
     [

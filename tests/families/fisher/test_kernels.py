@@ -16,6 +16,7 @@ from multiarm.families.fisher.kernels import counts, final, spectral, tuples
 from multiarm.families.fisher.kernels.courses import Member, Rows, courses_with
 
 
+@pytest.mark.slow
 @settings(max_examples=settings().max_examples // 3)
 @given(designs(["fisher"]), st.data())
 def test_generating_functions_give_the_same_designs(design, data):
@@ -32,6 +33,7 @@ def test_generating_functions_give_the_same_designs(design, data):
         assert outcomes.get(key, 0) == pytest.approx(float(expected[1].get(key, 0)), abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("odds", [(0, 0, 0), (0, 0.7, -50)])
 def test_generating_functions_are_accurate_in_the_tails(odds):
     arms = [Member(16, 14, float(x)) for x in odds]
@@ -44,6 +46,7 @@ def test_generating_functions_are_accurate_in_the_tails(odds):
             np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stopping", ["simultaneous", "separate"])
 @pytest.mark.parametrize(("arms", "n", "ratio"), [(1, 9, 1), (2, 10, 1), (2, 6, 2), (3, 6, 1)])
 def test_a_table_built_in_small_pieces_gives_each_chance(monkeypatch, arms, n, ratio, stopping):

@@ -79,6 +79,7 @@ class Plain:
         return lowest_level(tops, (self.design.trial.alpha - spent) / len(self.design.e2) * share)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fields", "parameters", "sizes1", "sizes2", "withdrawn"),
     [

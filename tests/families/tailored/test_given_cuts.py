@@ -13,6 +13,7 @@ THREE = ma.Trial(arms=2, alpha=0.15, beta=0.25, delta=0.45, p_ess=0.2, stages=3)
 CUTS = {"stay": [[0, 1], [1, 1, 2]], "reject": [[1, 2], [2, 3, 3]], "final": [2, 3, 4, 4]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", WITNESSES, ids=lambda case: str(case["score"])[:5])
 def test_the_witnesses_have_their_figures(case):
     trial, (*reject, final) = ma.Trial(**case["trial"]), case["reject"]

@@ -40,6 +40,7 @@ def assert_certified(result):
     assert_presentable(result.design)
 
 
+@pytest.mark.slow
 @slow
 @pytest.mark.parametrize("case", REFERENCE, ids=lambda case: str(case["score"])[:5])
 def test_the_reference_designs_and_their_scores(case):
@@ -91,6 +92,7 @@ def test_the_spending_design_stands_in_when_no_whole_cuts_are_found(monkeypatch)
     assert_certified(result)
 
 
+@pytest.mark.slow
 @slow
 @pytest.mark.parametrize(
     "fields",
@@ -130,6 +132,7 @@ class NoBound(ma.Criterion):
         return design.max_n - design.evaluate(design.trial.alternative_rates()).fwp
 
 
+@pytest.mark.slow
 @slow
 @pytest.mark.parametrize(
     "options",
@@ -149,6 +152,7 @@ def test_other_optimisers_controls_and_criteria(options):
     assert (result.proven, set(result.parameters)) == (False, {"n", "stay", "reject", "final"})
 
 
+@pytest.mark.slow
 @slow
 def test_the_same_call_gives_the_same_design_and_prints_nothing(capfd):
     first, second = (ma.optimise(EASY, "tailored") for _ in range(2))
