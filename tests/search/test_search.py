@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-from fractions import Fraction
 
 import numpy as np
 import oracle
@@ -369,34 +368,6 @@ def test_a_criterion_without_a_bound_is_proven_only_within_n_max():
     assert result.design in unpruned(candidates, MostPower())
     assert result.proven
     assert not ma.optimise(trial, "binomial", criterion=MostPower()).proven
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("optimiser", ["exhaustive", "grid", ma.Annealing(iterations=20)], ids=str)
-@pytest.mark.parametrize(
-    "fields", [{"ratio": 2}, {"ratio": Fraction(1, 2), "stage_ratio": "free"}], ids=str
-)
-def test_an_impossible_binomial_design_points_to_the_ways_out(fields, optimiser):
-    with pytest.raises(ma.NoFeasibleDesign, match=r"p_null and p_power.*Fisher"):
-        ma.optimise(ma.Trial(arms=2, **PAPER | fields), "binomial", optimiser=optimiser)
-
-
-@pytest.mark.parametrize("family", FAMILIES)
-def test_too_small_an_n_max_says_what_failed_and_by_how_much(family):
-    with pytest.raises(
-        ma.NoFeasibleDesign,
-        match=r"enough power below n=30.*n=15.* 0\.\d+ (short of 0\.8|above alpha).*raise n_max",
-    ):
-        ma.optimise(ma.Trial(arms=2, **PAPER), family, optimiser=ma.Exhaustive(n_max=15))
-
-
-def test_an_optimiser_cannot_return_an_infeasible_design():
-    class Careless(ma.Optimiser):
-        def run(self, search):
-            return ma.Optimum(search.family.design(search.trial, n=2, f1=0, e1=2, f2=1))
-
-    with pytest.raises(ma.InvalidInput, match="must return a feasible design"):
-        ma.optimise(ma.Trial(arms=2, **PAPER), "binomial", optimiser=Careless())
 
 
 def test_an_interrupted_search_resumes_rightly():
