@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Protocol
 
 import numpy as np
@@ -88,6 +88,8 @@ class FisherCalculator(Calculator):
         super().__init__(design)
         self.alpha1 = alpha1
         self._tables: dict[int, Floats] = {}
+        # For each curve that `along_above` has seen, upper bounds on its chances.
+        self._bounds: dict[Hashable, Floats] = {}
         self._at_point = functools.lru_cache(_KEPT_POINTS)(self._find_at_point)
 
     @functools.cached_property
@@ -135,21 +137,44 @@ class FisherCalculator(Calculator):
         self, log_odds_ratios: Floats, control_log_odds: Floats, arms: Arms, floor: float
     ) -> Floats:
         curve = OddsCurve.of(self.sizes, log_odds_ratios.tolist(), control_log_odds)
+        key = curve.members, control_log_odds.tobytes(), arms
+        bounds = self._bounds[key] = self._bounds.get(key, np.ones(len(control_log_odds))).copy()
+        if (alive := bounds >= floor).any():
+            part = curve._replace(control_log_odds=control_log_odds[alive])
+            bounds[alive] = self._exact_above(part, arms, floor)
+        return bounds * (bounds >= floor)
+
+    def _exact_above(self, curve: OddsCurve, arms: Arms, floor: float) -> Floats:
+        """Upper bounds on the chances along a curve. Any that reaches the floor is exact."""
         rows, mass = self._rows(curve)
         courses = self._courses(curve, rows, mass, arms)
-        known = (mass * fisher_chances.early_rejection(curve, rows, arms)).sum(axis=1)
+        bounds = (mass * fisher_chances.early_rejection(curve, rows, arms)).sum(axis=1)
         ceilings = course_ceilings(curve, rows, mass, courses, _UNLIKELY) if courses else {}
-        alive = np.ones(len(known), dtype=bool)
-        # Courses replace their bounds one by one, at the rates that could still reach the floor.
-        while True:
-            alive &= known + sum(courses[x] * bound for x, bound in ceilings.items()) >= floor
-            if not (ceilings and alive.any()):
-                return known * alive
+        alive = np.ones(len(bounds), dtype=bool)
+        # Courses replace their ceilings one by one, at the rates that could still reach the floor.
+        while ceilings:
+            rest = sum(courses[x] * ceiling for x, ceiling in ceilings.items())
+            failing = alive & (bounds + rest < floor)
+            bounds += rest * failing
+            alive &= ~failing
+            if not alive.any():
+                break
             course = max(ceilings, key=lambda x: courses[x] * ceilings[x][alive].max() / _cost(x))
             del ceilings[course]
-            part = curve._replace(control_log_odds=control_log_odds[alive])
+            part = curve._replace(control_log_odds=curve.control_log_odds[alive])
             rows, mass = self._rows(part)
-            known[alive] += (mass * self._late(part, rows, {course: courses[course]})).sum(axis=1)
+            bounds[alive] += (mass * self._late(part, rows, {course: courses[course]})).sum(axis=1)
+        return bounds
+
+    def take_bounds_from(self, laxer: FisherCalculator) -> None:
+        """Start from another design's bounds, if it differs only in having lower ``e2``."""
+        own, other = self.design, laxer.design
+        if (
+            (own.trial, own.rule, own.window[0]) == (other.trial, other.rule, other.window[0])
+            and np.array_equal(own.window[1], other.window[1])
+            and all((table >= laxer._e2[k]).all() for k, table in self._e2.items())
+        ):
+            self._bounds = dict(laxer._bounds)
 
     def any_rejected(self, rates: Floats, arms: Arms) -> Floats:
         entries = math.prod(self.table_shape())

@@ -34,14 +34,18 @@ def course_ceilings(
     x, rate = np.arange(control.size + 1), np.arange(len(odds))[:, None]
 
     @functools.cache
-    def chance(role: Role, arm: Arm) -> Floats:
-        """As ``[rate, the control's successes]``."""
+    def tails(arm: Arm) -> list[Floats]:
+        """P(the arm's lead is below each end of the window), as ``[rate, control's successes]``."""
         fewer = np.zeros((len(odds), arm.size + 2))
         np.cumsum(pools.total_chances((arm,), odds), axis=1, out=fewer[:, 1:])
-        dropped, within, unrejected = (
-            fewer[rate, np.clip(x + lead, 0, arm.size + 1)]
+        return [
+            fewer.take(rate * (arm.size + 2) + np.clip(x + lead, 0, arm.size + 1))
             for lead in (rows.f1 + 1, highest, lowest)
-        )
+        ]
+
+    @functools.cache
+    def chance(role: Role, arm: Arm) -> Floats:
+        dropped, within, unrejected = tails(arm)
         if role is Role.CONTINUING:
             return np.maximum(within - dropped, 0)
         return dropped if role is Role.DROPPED else np.minimum(dropped + 1 - unrejected, 1)

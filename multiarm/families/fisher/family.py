@@ -19,6 +19,7 @@ from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.evaluation.probes import Probe
 from multiarm.families.fisher import floor, regions
 from multiarm.families.fisher import rule as fisher_rule
+from multiarm.families.fisher.calculator import FisherCalculator
 from multiarm.families.fisher.design import FisherDesign, keeps_the_rule
 from multiarm.families.fisher.kernels.boundaries import TOLERANCE
 from multiarm.families.fisher.rule import FisherRule
@@ -278,7 +279,12 @@ class Fisher(TestFamily):
         floored = floor.highest_with_power(
             design.trial.alpha, lambda z: self.build(space, {**design.parameters, "least_z": z})
         )
-        return floored if floored and search.is_feasible(floored) else design
+        if floored is None:
+            return design
+        new, old = floored.error_calculator, design.error_calculator
+        if isinstance(new, FisherCalculator) and isinstance(old, FisherCalculator):
+            new.take_bounds_from(old)
+        return floored if search.is_feasible(floored) else design
 
     def restore(
         self,

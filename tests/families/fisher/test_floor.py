@@ -154,3 +154,22 @@ def test_every_way_of_searching_gives_the_floor():
     assert ma.sweep([trial], "fisher")["least_z"] == [result.least_z]
     compared = ma.compare(trial, families="fisher")["min_power"][0]
     assert compared == result.min_power().value < without_floor(result.design).min_power().value
+
+
+def test_only_a_laxer_design_lends_its_bounds_on_a_curve():
+    def fresh(**changes):
+        return ma.Fisher().design(TRIAL, **{"n": 8, "f1": 0, "alpha1": 0.02} | changes).calculator
+
+    curve = np.array([0.0, 1.0]), np.linspace(-3, 3, 13), (1,)
+    for lender, borrower in [
+        (fresh(), fresh(least_z=1.5)),
+        (fresh(least_z=3), fresh()),
+        (fresh(f1=4, least_z=3), fresh(least_z=3)),
+        (fresh(alpha1=1e-6, least_z=6), fresh(least_z=6)),
+    ]:
+        values = borrower.along(*curve)
+        lender.along_above(*curve, 0.9 * lender.along(*curve).max())
+        borrower.take_bounds_from(lender)
+        for floor in values.max() * np.array([0.99, 0.5]):
+            found = borrower.along_above(*curve, floor)
+            np.testing.assert_allclose(found, values * (values >= floor), atol=1e-14)

@@ -99,8 +99,11 @@ def _add_arm(table: Floats, weights: Floats, parents: Ints, caps: Ints) -> Float
     result = np.zeros((len(caps), running.shape[1]))
     order = np.argsort(caps, kind="stable")
     ends = np.searchsorted(caps[order], np.arange(-1, len(weights)), side="right")
+    # Parents that come before every one with a cap still to reach are done with.
+    needed = np.minimum.accumulate(parents[order][::-1])[::-1]
     for y in range(int(caps.max()) + 1):
-        running[:, y : y + length] += table * weights[y]
+        first = needed[ends[y]]
+        running[first:, y : y + length] += table[first:] * weights[y]
         rows = order[ends[y] : ends[y + 1]]
         result[rows] = running[parents[rows]]
     return result
@@ -155,20 +158,25 @@ def add_arms(table: Floats, pool: Pool, added: Pool, allowed: list[Floats]) -> F
     return table
 
 
-def _total_chances(pool: Pool, control_log_odds: Floats) -> Floats:
+def _total_logs(pool: Pool, control_log_odds: Floats) -> Floats:
+    """The log of each total's chance over the likeliest one's, as ``[odds, total]``."""
     weight = log_weight(pool)
-    logs = weight + control_log_odds[:, None] * np.arange(len(weight))
-    mass = np.exp(logs - logs.max(axis=1, keepdims=True))
-    return mass / mass.sum(axis=1, keepdims=True)
+    logs = np.multiply.outer(control_log_odds, np.arange(len(weight), dtype=float))
+    logs += weight
+    logs -= logs.max(axis=1, keepdims=True)
+    return logs
 
 
 @cached
 def _total_chances_at(pool: Pool, control_log_odds: float) -> Floats:
-    return _total_chances(pool, np.array([control_log_odds]))
+    mass = np.exp(_total_logs(pool, np.array([control_log_odds])))
+    return mass / mass.sum()
 
 
 def total_chances(pool: Pool, control_log_odds: Floats) -> Floats:
     """The law of the pool's total at each of the control's odds, as ``[odds, total]``."""
     if len(control_log_odds) == 1:
         return _total_chances_at(merged(pool), float(control_log_odds[0]))
-    return _total_chances(pool, control_log_odds)
+    mass = chances_from_logs(_total_logs(pool, control_log_odds))
+    mass /= mass.sum(axis=1, keepdims=True)
+    return mass
