@@ -50,7 +50,7 @@ def test_generating_functions_are_accurate_in_the_tails(odds):
 @pytest.mark.parametrize("stopping", ["simultaneous", "separate"])
 @pytest.mark.parametrize(("arms", "n", "ratio"), [(1, 9, 1), (2, 10, 1), (2, 6, 2), (3, 6, 1)])
 def test_a_table_built_in_small_pieces_gives_each_chance(monkeypatch, arms, n, ratio, stopping):
-    monkeypatch.setattr(counts, "_late", counts._late.__wrapped__)
+    monkeypatch.setattr(counts, "_KEPT_ENTRIES", 0)
     monkeypatch.setattr(counts, "_GROUP", 1)
     monkeypatch.setattr(counts, "_SLAB", 200)
     trial = ma.Trial(
