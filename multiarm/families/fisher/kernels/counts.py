@@ -9,12 +9,14 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from multiarm.kernels.binomial import first_stage_given_total
+from multiarm.kernels.cache import cached
 from multiarm.kernels.chebyshev import along_axis
 from multiarm.kernels.plan import Sizes
 from multiarm.support.values import Bools, Floats, Ints
@@ -25,11 +27,8 @@ _SLAB = 40_000
 _GROUP = 300_000
 # Entries of a table that are extended at a time.
 _BLOCK = 2_000_000
-# The largest table whose parts are kept for the same design's next table.
-_KEPT_ENTRIES = 16_000_000
-
-# How many arms continue, how many are dropped, and how many are either dropped or rejected.
-_Roles = tuple[int, int, int]
+# Entries in the largest small table, and in the largest whose parts are kept at all.
+_SMALL, _KEPT_ENTRIES = 1_500_000, 25_000_000
 
 
 def _extended(given: Floats | Bools, added: Sequence[int]) -> Iterator[Floats]:
@@ -55,7 +54,8 @@ def _extended(given: Floats | Bools, added: Sequence[int]) -> Iterator[Floats]:
 def _stage_one(sizes: Sizes, arms: int) -> tuple[Ints, list[Ints]]:
     """z1 and each arm's lead, over all the outcomes of stage one."""
     lengths = [sizes.control1 + 1] + [sizes.arm1 + 1] * arms
-    control, *counts = np.ix_(*(np.arange(length, dtype=np.int32) for length in lengths))
+    axes: list[Any] = [np.arange(length, dtype=np.int32) for length in lengths]
+    control, *counts = np.ix_(*axes)
     return functools.reduce(np.add, counts, control), [count - control for count in counts]
 
 
@@ -95,15 +95,19 @@ def _add_outcomes(table: Floats, first: Sequence[int], outcomes: Ints, e2: Ints,
         target[place] += slab
 
 
-def _late(sizes: Sizes, roles: _Roles, f1: int, e1: Ints, e2: Ints) -> Floats:
+def _late(
+    sizes: Sizes, roles: tuple[int, int, int], f1: int, e1: tuple[int, ...], e2_bytes: bytes
+) -> Floats:
     """P(the interim gives the arms their roles, and the first is rejected at the end | counts).
 
-    The arms' axes come in the order of the roles, after the control's. An arm that stops has only
-    its stage-one counts.
+    ``roles`` says how many arms continue, how many are dropped, and how many are either dropped
+    or rejected. The arms' axes come in that order, after the control's. An arm that stops has
+    only its stage-one counts.
     """
     staying, dropped, decided = roles
+    e2 = np.frombuffer(e2_bytes, dtype=np.int16).reshape(len(e1), -1)
     z1, leads = _stage_one(sizes, sum(roles))
-    reject = e1[z1]
+    reject = np.array(e1, dtype=np.int32)[z1]
     course: Bools = np.ones(z1.shape, dtype=bool)
     for arm, lead in enumerate(leads):
         if arm < staying:
@@ -116,12 +120,14 @@ def _late(sizes: Sizes, roles: _Roles, f1: int, e1: Ints, e2: Ints) -> Floats:
     table, top = np.zeros(np.add(course.shape, second)), int(e2.max())
     outcomes, totals = np.argwhere(course), z1[course].astype(np.int64)
     # Outcomes in which the arms that stop have similar counts make a small box.
-    together = max(_GROUP // math.prod(added + 1 for added in second), 4)
+    together = max(_GROUP // math.prod(added + 1 for added in second), sizes.arm1 // 6, 4)
     groups = outcomes[:, 1 + staying :].sum(axis=1) // together * len(e2) + totals
     ranked = np.argsort(groups, kind="stable")
     keys, starts = np.unique(groups[ranked], return_index=True)
     for key, members in zip(keys.tolist(), np.split(ranked, starts[1:]), strict=False):
         _add_outcomes(table, first, outcomes[members], e2[key % len(e2)], top)
+
+    del z1, reject, outcomes, totals, groups, ranked  # each can take tens of megabytes
 
     # A lead that reaches the highest boundary rejects whatever the totals.
     for count, in_course in enumerate(_extended(course, second)):
@@ -130,21 +136,21 @@ def _late(sizes: Sizes, roles: _Roles, f1: int, e1: Ints, e2: Ints) -> Floats:
     return table
 
 
-@functools.lru_cache(maxsize=1)
-def _parts_of(*design: Hashable) -> dict[_Roles, Floats]:
-    """A place for the latest design's results of :func:`_late`. No other design can use them."""
-    return {}
+# A design's next table needs the same parts, but no other design does. A search can build hundreds
+# of small tables, whose parts would fill the shared cache for nothing.
+_small_late, _large_late = functools.lru_cache(maxsize=6)(_late), cached(_late)
 
 
 def rejection_table(
     sizes: Sizes, arms: int, counted: int, f1: int, e1: Ints, e2: Mapping[int, Ints], separate: bool
 ) -> Floats:
     """P(one of the first ``counted`` arms is rejected | all counts), the control's axis first."""
-    e2 = {k: boundaries.astype(np.int16) for k, boundaries in e2.items()}
-    control, arm = sizes.cumulative
-    keep = (control + 1) * (arm + 1) ** arms <= _KEPT_ENTRIES
-    kept = _parts_of(sizes, f1, e1.tobytes(), *(x.tobytes() for x in e2.values()))
-    table, parts = None, kept if keep else {}
+    control, own_size = sizes.cumulative
+    entries = (control + 1) * (own_size + 1) ** arms
+    late: Callable[..., Floats] = _small_late if entries <= _SMALL else _large_late
+    if not (kept := entries <= _KEPT_ENTRIES):
+        late = functools.cache(_late)  # for this table alone
+    table = None
     # When every arm continues the part is as large as the whole, so the whole takes its place.
     for k in sorted(e2, reverse=True):
         for staying in itertools.combinations(range(arms), k):
@@ -153,9 +159,7 @@ def rejection_table(
             gone = [arm for arm in range(arms) if arm not in staying]
             decided = sum(arm >= counted for arm in gone) if separate else 0
             roles = k, len(gone) - decided, decided
-            if roles not in parts:
-                parts[roles] = _late(sizes, roles, f1, e1, e2[k])
-            part = parts[roles]
+            part = late(sizes, roles, f1, tuple(e1.tolist()), e2[k].astype(np.int16).tobytes())
             # Given the counts, some arm is rejected just when the one with the best lead is.
             orders = [
                 np.argsort([arm, *(x for x in staying if x != arm), *gone])
@@ -163,7 +167,7 @@ def rejection_table(
                 if arm < counted
             ]
             if table is None:
-                table = part.copy() if keep else part
+                table = part.copy() if kept else part
             for count, own in enumerate(_extended(part, [0] * (1 + k) + [sizes.arm2] * len(gone))):
                 best = functools.reduce(np.maximum, map(own.transpose, orders))
                 table[count] = table[count] + best if gone else best
