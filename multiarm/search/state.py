@@ -283,7 +283,7 @@ class Search:
             self._verdicts[design.identity] = verdict = self.control.verdict(design)
             if verdict.broken:
                 self._learn(design, verdict.broken)
-            self._has_erred |= not verdict.holds
+            self._has_erred = not verdict.holds
             self.incomplete |= not (verdict.holds or verdict.broken)
         holds = self._verdicts[design.identity].holds
         if not holds:
@@ -301,7 +301,7 @@ class Search:
             return False
         if design.identity not in self._verdicts and not self._is_plausible(design):
             return False
-        # Both checks are costly. Once a design has failed on error, most that fail do so.
+        # Both checks are costly. If the last design failed on error, most that fail do so.
         if self._has_erred and not self._is_controlled(design):
             return False
         if not self.has_power(design):
