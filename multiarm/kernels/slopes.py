@@ -219,24 +219,71 @@ class Walk:
         self.looks = _control_looks(totals, self.points, bundled=not self.exact)
         self.arms = [_likely_counts(schedule.arm, rates, tail) for rates, _ in arms]
 
-    def slopes(self, event: Event, cuts: Cuts, moved: Sequence[Cuts] = ()) -> Slopes:
-        """The mean of an event, and the first-order effect of moving any one cut as in ``moved``.
-
-        Cuts may be fractions, which stand for a toss between two neighbours.
-        """
-        values, history = np.zeros(self.points), []
+    def _forward(
+        self, event: Event, cuts: Cuts, traced: bool
+    ) -> tuple[list[Floats], list[list[Fate]]]:
+        """Each look's part of the mean as ``[point, bundle, total]``, and if traced its fates."""
+        parts, history = [], []
         before: Sequence[Fate | None] = [None] * len(self.arms)
         for index, look in enumerate(self.looks):
             tape, rows = Tape(), (cuts.stay[index], cuts.reject[index])
             pairs = zip(self.arms, before, strict=True)
             before = fates = [Fate(tape, look, arm[index], rows, last) for arm, last in pairs]
             part = event(index, list(zip(fates, self.numbers, strict=True)))
-            values += (look.chance * part.value).sum(axis=(1, 2))
-            if moved:
+            parts.append(look.chance * part.value)
+            if traced:
                 tape.differentiate(part, look.chance)
                 history.append(fates)
             tape.steps.clear()  # they refer to the tape, which would keep their memory in use
+        return parts, history
+
+    def slopes(self, event: Event, cuts: Cuts, moved: Sequence[Cuts] = ()) -> Slopes:
+        """The mean of an event, and the effect of moving any one cut as in ``moved``.
+
+        Cuts may be fractions, which stand for a toss between two neighbours. The effects are exact
+        for one arm, and for moves to whole cuts at up to two looks. Others are of first order.
+        """
+        whole = all((row % 1 == 0).all() for x in moved for row in (*x.stay, *x.reject))
+        exactly = whole and len(self.looks) <= 2 and sum(self.numbers) > 1
+        parts, history = self._forward(event, cuts, traced=bool(moved) and not exactly)
+        values = sum((part.sum(axis=(1, 2)) for part in parts), np.zeros(self.points))
+        if exactly:
+            return Slopes(values, *self._differences(event, cuts, moved, parts))
         return Slopes(values, *self._effects(history, cuts, moved))
+
+    def _differences(
+        self, event: Event, cuts: Cuts, moved: Sequence[Cuts], parts: Sequence[Floats]
+    ) -> tuple[dict[int, Floats], dict[int, Floats]]:
+        """Move a whole row at once. Each path of the control meets just one of its cuts."""
+
+        def change(look: int, stay: Floats, reject: Floats) -> Floats:
+            stays, rejects = list(cuts.stay), list(cuts.reject)
+            stays[look], rejects[look] = stay, reject
+            new = self._forward(event, Cuts(stays, rejects), traced=False)[0]
+            by_total = (new[look] - parts[look]).sum(axis=1)
+            if look + 1 < len(parts):
+                by_total += (new[-1] - parts[-1]).sum(axis=2)
+            found = np.zeros((self.points, len(stay)))
+            np.put_along_axis(found, self.looks[look].totals, by_total, axis=1)
+            return found
+
+        def effects(look: int, new: Cuts) -> Floats:
+            stay, reject = cuts.stay[look], cuts.reject[look]
+            to_stay, to_reject = new.stay[look], new.reject[look]
+            found = np.zeros((2, self.points, len(stay)))
+            if look < len(cuts.stay) - 1 and (to_stay != stay).any():
+                found[0] = change(look, to_stay, np.maximum(reject, to_stay))
+            if (to_reject != reject).any():
+                found[1] = change(look, np.minimum(stay, to_reject), to_reject)
+            # A cut cannot pass the other, so it gets what it adds to the other's own move.
+            pushes = np.array([to_stay > reject, to_reject < stay])[:, None]
+            return found - pushes * found[::-1]
+
+        stay: dict[int, Floats] = {}
+        reject: dict[int, Floats] = {}
+        for look in range(len(parts) if moved else 0):
+            stay[look], reject[look] = np.stack([effects(look, new) for new in moved], axis=2)
+        return stay, reject
 
     def _effects(
         self, history: Sequence[Sequence[Fate]], cuts: Cuts, moved: Sequence[Cuts]

@@ -72,3 +72,22 @@ def test_each_slope_is_the_derivative_in_that_cut_alone(stages, arms):
                 for one in step * np.eye(len(cuts.reject[look]))
             ]
             assert getattr(found, kind)[look][0, 0] == pytest.approx(expected, rel=1e-4, abs=1e-15)
+
+
+@pytest.mark.parametrize("stages", [1, 2])
+@pytest.mark.parametrize("step", [1, -1])
+def test_whole_moves_are_exact_for_many_arms_at_up_to_two_looks(stages, step):
+    """At the control's count 1 the interim's cuts meet, so that one pushes the other."""
+    schedule = plan(stages)[0]
+    stay, reject = [[1, 2, 1], [1, 2, 3, 4]], [[2, 2, 3], [1, 2, 3, 4]]
+    cuts = Cuts([*stay[: stages - 1], reject[stages - 1]], reject[:stages])
+    moved = Cuts(*([row + step for row in rows] for rows in (cuts.stay, cuts.reject)))
+    found = slopes(schedule, 5, cuts, [moved])
+    for kind, look in [("reject", stages - 1), *[("reject", 0), ("stay", 0)] * (stages - 1)]:
+        for total, one in enumerate(step * np.eye(len(cuts.reject[look]))):
+            before = cuts
+            if (stages, look, total) == (2, 0, 1) and (kind == "stay") == (step > 0):
+                before = shifted(cuts, "reject" if step > 0 else "stay", look, one)
+            after = shifted(before, kind, look, one)
+            expected = enumerated(schedule, after, 5) - enumerated(schedule, before, 5)
+            assert getattr(found, kind)[look][0, 0, total] == pytest.approx(expected, abs=1e-12)

@@ -134,8 +134,9 @@ class Programme:
     def whole_model(self, vector: Floats) -> Linear:
         """The model of moving whole cuts by one."""
         layout, model = self.layout, self._model(vector, 1.0, 2)[1]
+        exact = layout.trial.arms == 1 or layout.trial.stages <= 2
         for row in layout.rows:
-            if layout.trial.arms == 1 or row.look >= _COARSE_LOOKS or row.arm > _COARSE_SIZE:
+            if exact or row.look >= _COARSE_LOOKS or row.arm > _COARSE_SIZE:
                 break
             # A path of the control meets one cut of a row, so all can be taken halfway at once.
             for way, sign in enumerate(WAYS):

@@ -22,8 +22,9 @@ from multiarm.support.inheritance import sound
 from multiarm.support.values import Floats, read_only
 from multiarm.trial import Trial
 
-# The grid's rates for each standard deviation of the pooled rate of an arm and the control.
-_DENSITY = 1.0
+# The grid's rates for each standard deviation of the pooled rate of an arm and the control:
+# at first, and once a grid has proved too coarse.
+_DENSITY, _REFINED = 1.0, 1.6
 # The share of alpha or beta that may be cut from each end of a distribution.
 _TAIL = 1e-5
 # Peaks are looked for on a grid so many times finer.
@@ -36,7 +37,7 @@ def alike(rates: Floats, arms: Iterable[int]) -> list[tuple[Floats, int]]:
     return [(np.array(column), number) for column, number in numbers.items()]
 
 
-def _grid(ends: tuple[float, float], patients: int) -> Floats:
+def _grid(ends: tuple[float, float], patients: int, density: float) -> Floats:
     """Control rates over a range, close enough that a chance can be interpolated between them."""
     low, high = ends
     if low == high:
@@ -44,7 +45,7 @@ def _grid(ends: tuple[float, float], patients: int) -> Floats:
     span = math.asin(math.sqrt(high)) - math.asin(math.sqrt(low))
     # Chebyshev's points are widest apart in the middle, the more so the narrower the range.
     widest = min(span * math.pi / 2, math.pi / 2)
-    return curves.spread(ends, 4 + math.ceil(_DENSITY * 2 * math.sqrt(patients) * widest))
+    return curves.spread(ends, 4 + math.ceil(density * 2 * math.sqrt(patients) * widest))
 
 
 @functools.lru_cache(maxsize=16)
@@ -132,16 +133,25 @@ class Requirements:
     """Every limit that a design must meet."""
 
     def __init__(self, layout: Layout, control: ErrorControl) -> None:
-        trial, patients = layout.trial, sum(layout.schedule.cumulative)
-        null, power = (_grid(x, patients).tolist() for x in (trial.null_range, trial.power_range))
-        errors = zip(*(_error_probes(trial, control, p) for p in null), strict=False)
-        # The weakest arm comes first, and has the least power.
-        powers = [power_probes(trial, p)[0] for p in power]
-        self.lines = [Line(layout, probes) for probes in (*errors, powers)]
+        self.layout, self.control = layout, control
+        self.lines = self._lines(_DENSITY)
         #: The shares of the allowances for error, and for a lack of power, that are aimed at.
         self.error_aim = self.power_aim = 1.0
         #: Whether the chances need no correction.
         self.exact = all(line.walk.exact for line in self.lines)
+
+    def _lines(self, density: float) -> list[Line]:
+        trial, patients = self.layout.trial, sum(self.layout.schedule.cumulative)
+        ranges = trial.null_range, trial.power_range
+        null, power = (_grid(ends, patients, density).tolist() for ends in ranges)
+        errors = zip(*(_error_probes(trial, self.control, p) for p in null), strict=False)
+        # The weakest arm comes first, and has the least power.
+        powers = [power_probes(trial, p)[0] for p in power]
+        return [Line(self.layout, probes) for probes in (*errors, powers)]
+
+    def refine(self) -> None:
+        """Use a closer grid of rates. With many arms, a peak can hide between the first one's."""
+        self.lines = self._lines(_REFINED)
 
     def correct(self, cuts: Cuts) -> None:
         """See :meth:`Line.correct`."""

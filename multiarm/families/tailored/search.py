@@ -22,12 +22,11 @@ _CUTS_IN_ALL, _FEWEST_ATTEMPTS, _MOST_ATTEMPTS = 1200, 3, 16
 _ROOM = 0.004
 # After a success, the next attempt at that size leaves this much less, which may round another way.
 _BOLD = 0.01
-# Whole cuts are attempted only where the fractional ones miss a limit by less than this share.
-_NEAR_ENOUGH = 0.008
 # With one or two stages, the spending design is tried only if whole cuts lose more than this share.
 _LARGE_LOSS = 0.02
-# Cuts that fail their certification are polished again, with these further shares left unused.
-_TIGHTENINGS = (0.0005, 0.002, 0.008)
+# Cuts that fail their certification are polished again: first on a closer grid of rates, and then
+# with these further shares left unused.
+_TIGHTENINGS = (0.0, 0.0005, 0.002, 0.008)
 
 
 class _Tailor:
@@ -69,7 +68,10 @@ class _Tailor:
             design = None if found.miss else space.build(programme.layout.parameters(found.cuts))
             if design is None or self._offer(design) or more is None:
                 return
-            self._tighten(programme, design, more)
+            if more:
+                self._tighten(programme, design, more)
+            else:
+                programme.requirements.refine()
             found = programme.polish(found.cuts, self.to_beat)
 
     def _attempt(self, size: Ranked) -> None:
@@ -101,7 +103,7 @@ class _Tailor:
         return size.rank + loss * abs(size.rank)
 
     def _most_promising(self) -> Ranked | None:
-        served = [x for x in self.sizes.ranked.values() if x.found.miss < _NEAR_ENOUGH]
+        served = [x for x in self.sizes.ranked.values() if x.serves]
         return min(
             (x for x in served if self._hope(x) < self.to_beat), key=self._hope, default=None
         )
@@ -142,6 +144,7 @@ class _Tailor:
         """Search from nothing, and return the score of the best fractional cuts."""
         if place := self.sizes.first_place():
             self.sizes.walk(place, self.to_beat)
+            self.sizes.close_in()
             self._make_whole()
         return min((x.rank for x in self.sizes.ranked.values()), default=math.inf)
 

@@ -21,6 +21,8 @@ Place = tuple[int, ...]
 _NEAR_MISS = 0.02
 # A smaller miss than this is put down to the steps having ended early.
 _UNSETTLED = 0.002
+# A size serves if its fractional cuts miss by less than this.
+_NEAR_ENOUGH = 0.008
 # The score at too small a size may exceed that at a large enough one by this share.
 _STRAIN = 0.15
 # The sizes that a walk may try, for each one that is free.
@@ -39,6 +41,11 @@ class Ranked(NamedTuple):
     place: Place
     layout: Layout
     found: Found
+
+    @property
+    def serves(self) -> bool:
+        """Whether whole cuts may meet the limits here."""
+        return self.found.miss < _NEAR_ENOUGH
 
 
 def _rank(found: Found) -> float:
@@ -201,3 +208,17 @@ class Sizes:
                 if 0.5 * stride * abs(here) < rises.get((1,), 0) < 1.5 * stride * abs(here):
                     ways.remove((1,))
                 stride /= 2
+
+    def close_in(self) -> None:
+        """Halve the gap from the best size that serves to one that scores better but does not.
+
+        Where nearly every trial ends at its first look, the best size is the least that serves.
+        """
+        while served := [x for x in self.ranked.values() if x.serves]:
+            best = min(served, key=lambda x: x.rank)
+            bar = best.rank - 2 * _FLAT * abs(best.rank)
+            short = [x.place for x in self.ranked.values() if not x.serves and x.found.score < bar]
+            other = min(short, key=lambda x: math.dist(x, best.place), default=best.place)
+            between = tuple((a + b) // 2 for a, b in zip(best.place, other, strict=True))
+            if between in self.ranked or self.rank(between) == math.inf:
+                return

@@ -53,6 +53,15 @@ def test_the_reference_designs_and_their_scores(case):
     assert_certified(result)
 
 
+@slow
+def test_the_least_size_that_serves_is_not_stepped_over():
+    """Nearly every trial ends at its first look, so each patient on the control costs 3%."""
+    trial = ma.Trial(arms=3, alpha=0.05, beta=0.2, delta=0.2, p_ess=0.1, futility="non-binding")
+    result = ma.optimise(trial, "tailored")
+    assert result.score <= 1.01 * 124.024  # at n = 31
+    assert_certified(result)
+
+
 # The other witnesses take too long.
 @slow
 @pytest.mark.parametrize("case", WITNESSES[:3], ids=lambda case: str(case["score"])[:5])
