@@ -12,6 +12,8 @@ from multiarm.support.values import Floats
 
 #: The sign of a move up, and of one down.
 WAYS = np.array([[1.0], [-1.0]])
+# What it costs to give up room at every limit at once, for each share of alpha or beta.
+_ROOM_PRICE = 0.7
 
 
 class Linear(NamedTuple):
@@ -37,23 +39,28 @@ class Linear(NamedTuple):
         """The width of each gap now."""
         return self.cuts[self.gaps.upper] - self.cuts[self.gaps.lower]
 
-    def programme(self, penalty: float) -> LinearProgramme:
-        """The variables are the moves, and then the amounts by which the limits are missed.
+    def programme(self, penalty: float, room: Floats | float = 0.0) -> LinearProgramme:
+        """The variables are the moves, the amounts by which limits are missed, and room given up.
 
-        ``penalty`` is the cost of missing one limit by the whole of alpha or beta.
+        ``penalty`` is the cost of missing one limit by the whole of alpha or beta. The moves aim
+        to leave the share ``room`` of each limit. Where there is less to spare, all lose it alike.
         """
         size, gaps = len(self.cuts), self.gaps
         effects = self.effects.reshape(len(self.excess), -1)
-        reachable = self.excess + np.maximum(effects, 0) @ self.lengths.ravel() > 0
+        room = np.broadcast_to(room, self.excess.shape)
+        excess = self.excess + room
+        reachable = excess + np.maximum(effects, 0) @ self.lengths.ravel() > 0
         limits = int(reachable.sum())
         programme = LinearProgramme(
-            np.append(self.cost, np.full(limits, penalty)),
-            np.append(self.lengths, np.full(limits, np.inf)),
+            np.append(self.cost, [*[penalty] * limits, _ROOM_PRICE * room.max()]),
+            np.append(self.lengths, [*[np.inf] * limits, 1.0]),
         )
-        matrix = np.hstack([effects[reachable], -np.eye(limits)])
+        matrix = np.hstack(
+            [effects[reachable], -np.eye(limits), -np.maximum(room, 0)[reachable, None]]
+        )
         rows, columns = np.nonzero(matrix)
         entries = Entries(rows.searchsorted(np.arange(limits)), columns, matrix[rows, columns])
-        programme.add_rows(entries, np.full(limits, -np.inf), -self.excess[reachable])
+        programme.add_rows(entries, np.full(limits, -np.inf), -excess[reachable])
 
         (up, down), now = self.lengths, self.apart
         narrowest = now - down[gaps.upper] - up[gaps.lower]

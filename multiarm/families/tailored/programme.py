@@ -41,9 +41,13 @@ _HEAVIEST = 16
 _GAIN = 1e-3
 # Cuts that score no better than the best design are given up if they miss by this share.
 _HOPELESS = 0.01
-# With several arms, a move by one is too long for the slope at its start to serve. That matters at
-# so many looks, with up to so many patients on an arm.
+# With several arms, a move by one is too long for the slope at its start to serve. Past two stages
+# that is mended at so many looks, with up to so many patients on an arm.
 _COARSE_LOOKS, _COARSE_SIZE = 2, 50
+# With more patients on an arm than this, a dive may repair what a few moves cannot.
+_FINE_SIZE = 20
+# A repair is not counted if it cuts the least miss so far to this share.
+_PROGRESS = 0.7
 
 
 class Found(NamedTuple):
@@ -150,7 +154,7 @@ class Programme:
         return model._replace(excess=model.excess + _SPARE)
 
     def _dived(self, model: Linear, room: Floats | float, slight: float) -> Floats:
-        changes = rounding.dive(model._replace(excess=model.excess + room), slight)
+        changes = rounding.dive(model, room, slight)
         return self.layout.presentable(np.floor(model.cuts + changes + 0.5))
 
     def make_whole(self, vector: Floats, room: float) -> Floats:
@@ -158,32 +162,49 @@ class Programme:
 
         They aim to leave the share ``room`` of each limit, which :meth:`polish` will need.
         """
-        return self._dived(self.whole_model(self.layout.presentable(vector.round())), room, _SLIGHT)
+        model = self.whole_model(self.layout.presentable(vector.round()))
+        return self._dived(model, room, _SLIGHT / 4 if self.requirements.exact else _SLIGHT)
 
     def _tried(self, vector: Floats) -> _Whole:
         cuts = self.layout.cuts(vector)
         excess = rounded(self.requirements.excess(cuts, (), 2)[0], 18) + _SPARE
         return _Whole(vector, self.objective.at(cuts, ()), excess)
 
-    def _offers(self, now: _Whole, weights: Floats) -> Iterator[Floats]:
-        """Cuts that the model expects to be better, the likeliest first."""
+    def _beamed(
+        self, model: Linear, now: _Whole, weights: Floats, seen: set[bytes]
+    ) -> Iterator[_Whole]:
+        """The beam search's offers, the likeliest first, until one does what the model says."""
+        effects, excess = model.effects * weights[:, None, None], model.excess * weights
+        changes = rounding.repairs(model._replace(effects=effects, excess=excess), _PLANNED)
+        for change in [x for x in changes if (now.cuts + x).tobytes() not in seen][: self.effort]:
+            yield (tried := self._tried(now.cuts + change))
+            expected = float((model.excess + model.of(change[None])[1]).max()) - _USED
+            if expected > 0 and tried.miss < 1.1 * expected:
+                return
+
+    def _offers(self, now: _Whole, weights: Floats, seen: set[bytes]) -> Iterator[_Whole]:
+        """Cuts that the model expects to be better."""
         model = self.whole_model(now.cuts)
         model = model._replace(cost=model.cost + rounded(_CAUTION * model.sizes, 28))
-        if now.miss and self.layout.rows[0].arm > _COARSE_SIZE:
+        arm = self.layout.rows[0].arm
+        large = arm > _COARSE_SIZE
+        if not large:
+            yield from self._beamed(model, now, weights, seen)
+        if now.miss and (large or (self.requirements.exact and arm > _FINE_SIZE)):
             # Each move is so small that a few would not be enough.
-            yield self._dived(model, 2 * _SPARE * weights, _SLIGHT / 16)
-        effects, excess = model.effects * weights[:, None, None], model.excess * weights
-        for change in rounding.repairs(model._replace(effects=effects, excess=excess), _PLANNED):
-            yield now.cuts + change
+            cuts = self._dived(model, 2 * _SPARE * weights, _SLIGHT / 16)
+            if cuts.tobytes() not in seen:
+                yield self._tried(cuts)
+        if large:
+            yield from self._beamed(model, now, weights, seen)
 
     def _repaired(self, now: _Whole, weights: Floats, seen: set[bytes]) -> _Whole | None:
         """The best of the model's offers, by their true effects, among cuts not yet ``seen``."""
         tried = []
-        for cuts in self._offers(now, weights):
-            if cuts.tobytes() not in seen:
-                tried.append(self._tried(cuts))
-                if tried[-1].miss <= now.miss / 4 or len(tried) == self.effort:
-                    break
+        for offer in self._offers(now, weights, seen):
+            tried.append(offer)
+            if offer.miss <= now.miss / 2:
+                break
         return min(tried, key=lambda x: x.merit(weights), default=None)
 
     def polish(self, vector: Floats, to_beat: float) -> Found:
@@ -191,7 +212,8 @@ class Programme:
         self.correct(vector)
         best = now = self._tried(vector)
         even, weights, seen = np.ones(len(now.excess)), np.ones(len(now.excess)), set()
-        for _ in range(self.effort):
+        left, least = self.effort, now.miss
+        while left:
             seen.add(now.cuts.tobytes())
             repaired = self._repaired(now, weights, seen)
             if repaired is None:
@@ -201,6 +223,9 @@ class Programme:
                 self.correct(now.cuts)
                 now = self._tried(now.cuts)
             gain = best.merit(even) - now.merit(even)
+            if not (self.requirements.exact and 0 < now.miss < _PROGRESS * least):
+                left -= 1
+            least = min(least, now.miss)
             best = now if gain > 0 else best
             hopeless = now.miss > _HOPELESS and now.value.score > to_beat
             if hopeless or (not best.miss and gain < _GAIN):

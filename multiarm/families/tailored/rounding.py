@@ -11,8 +11,9 @@ from multiarm.families.tailored.layout import on_grain
 from multiarm.families.tailored.linear import WAYS, Linear
 from multiarm.support.values import Bools, Floats, Ints
 
-# What a dive pays for missing one limit by the whole of alpha or beta.
-_DIVE_PENALTY = 0.5
+# What a dive pays for missing one limit by the whole of alpha or beta, and the most that a limit
+# is worth when the moves of a repair are chosen.
+_DIVE_PENALTY, _DEAREST = 1.0, 0.5
 # If rounding a cut to its nearer neighbour costs more than this, the other is tried too.
 _SECOND_THOUGHT = 2e-4
 _WHOLE = 1e-6
@@ -27,13 +28,14 @@ _PENALTY, _GROWTH = 0.15, 1.2
 _LEAST_EFFECT = 4e-4
 
 
-def dive(model: Linear, slight: float) -> Floats:
+def dive(model: Linear, room: Floats | float, slight: float) -> Floats:
     """Changes that are nearly the best, and whole wherever that matters much.
 
     It rounds the fractional move with the largest effect, lets the other cuts make up for that,
-    and goes on until none shifts a limit by the share ``slight``.
+    and goes on until none shifts a limit by the share ``slight``. It aims to leave the share
+    ``room`` of each limit.
     """
-    programme, sizes = model.programme(_DIVE_PENALTY), model.sizes.max(axis=0)
+    programme, sizes = model.programme(_DIVE_PENALTY, room), model.sizes.max(axis=0)
 
     def fix(cut: int, change: float) -> float:
         lengths = np.array([max(change, 0.0), max(-change, 0.0)])
@@ -74,7 +76,7 @@ def _candidates(model: Linear) -> tuple[Ints, Ints]:
     sizes = model.sizes
     ways, cuts = np.nonzero((model.lengths > 0) & (sizes > _LEAST_EFFECT))
     if len(cuts) > _CANDIDATES:
-        dearness = model.net_costs(_DIVE_PENALTY)[ways, cuts] / np.sqrt(sizes[ways, cuts])
+        dearness = model.net_costs(_DEAREST)[ways, cuts] / np.sqrt(sizes[ways, cuts])
         chosen = np.sort(np.argsort(dearness, kind="stable")[:_CANDIDATES])
         ways, cuts = ways[chosen], cuts[chosen]
     return ways, cuts

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -20,8 +21,11 @@ _ROUNDING_LOSS = 0.005
 _CUTS_IN_ALL, _FEWEST_ATTEMPTS, _MOST_ATTEMPTS = 1200, 3, 16
 # The share of each limit that rounding aims to leave for the repairs.
 _ROOM = 0.004
-# After a success, the next attempt at that size leaves this much less, which may round another way.
+# After a success, attempts at that size leave less room and more by turns, to round another way.
+# The step is at least this, and larger where rounding has cost more.
 _BOLD = 0.01
+# A size is given up if two attempts miss alike, and by more than this share.
+_STUCK = 0.005
 # With one or two stages, the spending design is tried only if whole cuts lose more than this share.
 _LARGE_LOSS = 0.02
 # Cuts that fail their certification are polished again: first on a closer grid of rates, and then
@@ -87,8 +91,9 @@ class _Tailor:
         start = size.found.cuts
         if ends and ends[-1].miss:
             start = ends[-1].cuts
-        else:
-            room -= _BOLD * len(ends)
+        elif ends:
+            loss = 1.5 * (ends[0].score - size.rank) / abs(size.rank)
+            room += max(_BOLD, round(loss, 3)) * (-1) ** len(ends) * math.ceil(len(ends) / 2)
         programme.correct(start)
         found = programme.polish(programme.make_whole(start, room), self.to_beat)
         ends.append(found)
@@ -97,9 +102,11 @@ class _Tailor:
     def _hope(self, size: Ranked) -> float:
         """The score that another attempt at a size may reach."""
         ends = self.ends[size.place]
-        if len({end.cuts.tobytes() for end in ends}) < len(ends):
+        misses = sorted(end.miss for end in ends)
+        repeats = len(ends) - len({end.cuts.tobytes() for end in ends})
+        if repeats > 1 or any(_STUCK < a <= b < 1.01 * a for a, b in itertools.pairwise(misses)):
             return math.inf  # the attempts go round in a circle
-        loss = _ROUNDING_LOSS + sum(2 * _ROUNDING_LOSS + 0.2 * end.miss for end in ends)
+        loss = _ROUNDING_LOSS * (1 + 2 * len(ends)) + (0.2 * sum(misses) if all(misses) else 0)
         return size.rank + loss * abs(size.rank)
 
     def _most_promising(self) -> Ranked | None:
@@ -117,7 +124,7 @@ class _Tailor:
             self._attempt(size)
             if self.best is None or self._hope(size) < self.to_beat:
                 # Whole cuts may need more patients than fractional ones.
-                self.sizes.rank(self.sizes.shifted(size.place, [0.015] * len(size.place)))
+                self.sizes.rank(self.sizes.shifted(size.place, [0.008] * len(size.place)))
         place = max((place for place, ends in self.ends.items() if ends), default=None)
         for failures in range(8):
             if self.best is not None or place is None:
