@@ -15,8 +15,10 @@ from multiarm.families.tailored.layout import Layout
 from multiarm.families.tailored.programme import Found, Programme
 from multiarm.families.tailored.sizes import Place, Ranked, Sizes, starts
 
-# The share of the score that whole cuts are expected to lose, and again for each earlier attempt.
+# The share of the score that whole cuts are expected to lose.
 _ROUNDING_LOSS = 0.005
+# Each attempt at a size adds this to it, or less with up to two stages and few cuts.
+_RETRY, _CHEAP_RETRY, _FEW_CUTS = 0.01, 0.004, 64
 # Attempts at whole cuts may handle about so many cuts in all, within these numbers of attempts.
 _CUTS_IN_ALL, _FEWEST_ATTEMPTS, _MOST_ATTEMPTS = 1200, 3, 16
 # The share of each limit that rounding aims to leave for the repairs.
@@ -106,7 +108,9 @@ class _Tailor:
         repeats = len(ends) - len({end.cuts.tobytes() for end in ends})
         if repeats > 1 or any(_STUCK < a <= b < 1.01 * a for a, b in itertools.pairwise(misses)):
             return math.inf  # the attempts go round in a circle
-        loss = _ROUNDING_LOSS * (1 + 2 * len(ends)) + (0.2 * sum(misses) if all(misses) else 0)
+        cheap = self.search.trial.stages <= 2 and size.layout.size < _FEW_CUTS
+        loss = _ROUNDING_LOSS + len(ends) * (_CHEAP_RETRY if cheap else _RETRY)
+        loss += 0.2 * sum(misses) if all(misses) else 0
         return size.rank + loss * abs(size.rank)
 
     def _most_promising(self) -> Ranked | None:
