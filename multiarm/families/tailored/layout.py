@@ -18,8 +18,6 @@ from multiarm.trial import Trial
 
 # A cut rises by at most this many times the allocation ratio, for one more success on the control.
 _STEEPEST = 3
-# With more arms than this, keeping every arm that does as well as planned can cost 5% of the score.
-_FEW_ARMS = 4
 
 
 def kinds(trial: Trial) -> list[str]:
@@ -84,7 +82,7 @@ class Layout:
                     self.size = places.stop
         #: The least and the most that each cut may be.
         self.low = np.concatenate([self._lowest(row) for row in self.rows])
-        self.high = np.concatenate([self._highest(row) for row in self.rows])
+        self.high = np.concatenate([np.full(x.control + 1, x.arm + 1.0) for x in self.rows])
         self._both = [(a, b) for a, b in itertools.pairwise(self.rows) if a.look == b.look]
         index = np.arange(self.size)
         pairs = [(index[x.places][:-1], index[x.places][1:], x.jump) for x in self.rows]
@@ -101,13 +99,6 @@ class Layout:
             return np.zeros(row.control + 1)
         counts = np.arange(row.control + 1)
         return fewest_beyond(counts, (row.control, row.arm), self.trial.margin).astype(float)
-
-    def _highest(self, row: Row) -> Floats:
-        """With few arms, none is dropped if its observed difference reaches the largest delta."""
-        if row.rejects or self.trial.arms > _FEW_ARMS:
-            return np.full(row.control + 1, row.arm + 1.0)
-        planned = np.arange(row.control + 1) / row.control + max(self.trial.deltas)
-        return np.ceil(planned * row.arm - 1e-9).clip(0, row.arm + 1)
 
     def presentable(self, vector: Floats) -> Floats:
         """Nearby cuts that are within their bounds, never fall, and jump but little."""

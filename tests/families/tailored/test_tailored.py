@@ -31,9 +31,6 @@ def assert_presentable(design):
         for row in (stay, reject):
             assert 0 <= np.diff(row).min() <= np.diff(row).max() <= math.ceil(3 * arm / control)
         assert ((reject > arm) | (reject / arm - np.arange(control + 1) / control > -margin)).all()
-    for stay, (control, arm) in zip(cuts.stay[:-1], design.schedule.looks, strict=False):
-        best_dropped = (stay - 1) / arm - np.arange(control + 1) / control
-        assert (best_dropped[stay > 0] < max(design.trial.deltas)).all()
 
 
 def assert_certified(result):
