@@ -57,6 +57,7 @@ class _FisherLimits(NamedTuple):
 
 # A trial that has had a Fisher design by default must keep it, so these err towards Fisher.
 _FISHER = {
+    # arms: patients, plain, each_arm, separate, least_favourable, small_arms, free, one_way
     2: _FisherLimits(450, 200, 90, 120, 165, 200, 85, 130),
     3: _FisherLimits(350, 150, 37, 68, 95, 23, 55, 50),
     4: _FisherLimits(250, 100, 37, 46, 58, 23, 55, 24),

@@ -59,3 +59,14 @@ def hardest_rate(trial: Trial) -> float:
     """The control rate at which outcomes vary most, and so power is usually lowest."""
     low, high = trial.power_range
     return min(max((1 - trial.sign * min(trial.deltas)) / 2, low), high)
+
+
+def early_success_costs_power(trial: Trial) -> bool:
+    """Whether one arm's early success can deny the others a rejection that the power counts."""
+    return (
+        trial.power in ("marginal", "all")
+        and trial.arms > 1
+        and trial.stages > 1
+        and trial.efficacy
+        and not trial.separate
+    )

@@ -14,7 +14,7 @@ from multiarm.core.control import ErrorControl
 from multiarm.core.design import Design
 from multiarm.core.family import Judge, Space, TestFamily, checked_space
 from multiarm.errors import InvalidInput
-from multiarm.evaluation.probes import SLACK, every_arm
+from multiarm.evaluation.probes import SLACK, early_success_costs_power, every_arm
 from multiarm.families.spending import search as sizing
 from multiarm.families.spending.calibration import Calibration
 from multiarm.families.spending.design import Boundaries, SpendingDesign
@@ -245,8 +245,7 @@ class Spending(TestFamily):
 
     def advice(self, trial: Trial) -> str:
         said = []
-        stops_all = trial.arms > 1 and trial.stages > 1 and trial.efficacy and not trial.separate
-        if stops_all and trial.power in ("marginal", "all"):
+        if early_success_costs_power(trial):
             said.append(
                 "One arm's early rejection stops the trial and denies the others their chance, so "
                 f'power="{trial.power}" needs stopping="separate" (--stopping separate).'

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from multiarm.core import approximate
 from multiarm.core.design import Design
 from multiarm.core.family import Judge, Space
+from multiarm.evaluation.probes import early_success_costs_power
 from multiarm.families.tailored.layout import Layout
 from multiarm.families.tailored.programme import Found, Programme
 from multiarm.support.values import Floats
@@ -54,21 +55,10 @@ def _rank(found: Found) -> float:
     return found.score + (found.miss - _UNSETTLED) * abs(found.score)
 
 
-def _early_success_costs_power(trial: Trial) -> bool:
-    """Whether one arm's early success can deny the others a rejection that the power counts."""
-    return (
-        trial.power in ("marginal", "all")
-        and trial.arms > 1
-        and trial.stages > 1
-        and trial.efficacy
-        and not trial.separate
-    )
-
-
 def starts(trial: Trial) -> tuple[float, ...]:
     """The values of ``early`` to set out from: see :meth:`Layout.rough`."""
     # Where it costs power, early rejection has two local optima: hardly ever, and often.
-    return (math.inf, 0.5) if _early_success_costs_power(trial) else (0.5,)
+    return (math.inf, 0.5) if early_success_costs_power(trial) else (0.5,)
 
 
 class Sizes:
@@ -163,7 +153,7 @@ class Sizes:
     def first_place(self) -> Place | None:
         """Where good designs usually lie; or the next sizes below that the criterion allows."""
         trial = self.search.trial
-        fixed = (1.0 if _early_success_costs_power(trial) else 0.74) * approximate.fixed_size(trial)
+        fixed = (1.0 if early_success_costs_power(trial) else 0.74) * approximate.fixed_size(trial)
         shares = (0.4, 0.7) if len(self.allowed) == 2 else approximate.stage_shares(trial)
         for fiftieths in range(50, -1, -1):
             place = self.nearest([fixed * share * fiftieths / 50 for share in shares])
