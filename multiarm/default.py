@@ -64,6 +64,8 @@ _FISHER = {
     5: _FisherLimits(200, 40, 37, 40, 40, 23, 40, 20),
     6: _FisherLimits(200, 16, 16, 16, 16, 16, 16, 16),
 }
+# Lower limits for two arms at an alpha of 0.025 or less, unless stage two is the shorter.
+_STRICT_TWO = _FISHER[2]._replace(least_favourable=140, one_way=90)
 # Lower limits for three arms: at an alpha of 0.025 or less, and with no futility stopping.
 _STRICT_THREE = _FISHER[3]._replace(plain=118, least_favourable=68, one_way=38)
 _THREE_WITHOUT_FUTILITY = 30
@@ -155,6 +157,8 @@ def _fisher_is_slow(trial: Trial, control: ErrorControl, optimiser: _Optimiser) 
 
     both_ways = trial.efficacy and trial.futility
     each_arm, power = trial.power in ("marginal", "all"), f" and {trial.power!r} power"
+    if trial.arms == 2 and trial.alpha <= 0.025 and approximate.stage_shares(trial)[1] >= 1 / 2:
+        row = _STRICT_TWO
     if trial.arms == 3 and trial.alpha <= 0.025:
         row = _STRICT_THREE
     if trial.arms == 3 and not trial.futility:
