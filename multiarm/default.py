@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 
 from multiarm.core import approximate
 from multiarm.core.control import ErrorControl
-from multiarm.evaluation.probes import hardest_rate
+from multiarm.evaluation.probes import early_success_costs_power, hardest_rate
 from multiarm.support import limits
 from multiarm.trial import Trial
 
@@ -147,7 +147,7 @@ def _fisher_is_slow(trial: Trial, control: ErrorControl, optimiser: _Optimiser) 
     if trial.arms == 1:
         return too_slow("one arm") if patients >= _ONE_ARM_PATIENTS else ""
 
-    arms, row = f"{trial.arms} arms", _FISHER[min(trial.arms, max(_FISHER))]
+    arms, row = f"{trial.arms} arms", _fisher_limits(trial)
     usual = _is_usual(trial, control, optimiser)
     leeway = 1 if usual and trial.alpha <= 0.1 else _LEEWAY
     if patients >= row.patients * leeway:
@@ -157,15 +157,9 @@ def _fisher_is_slow(trial: Trial, control: ErrorControl, optimiser: _Optimiser) 
 
     both_ways = trial.efficacy and trial.futility
     each_arm, power = trial.power in ("marginal", "all"), f" and {trial.power!r} power"
-    if trial.arms == 2 and trial.alpha <= 0.025 and approximate.stage_shares(trial)[1] >= 1 / 2:
-        row = _STRICT_TWO
-    if trial.arms == 3 and trial.alpha <= 0.025:
-        row = _STRICT_THREE
-    if trial.arms == 3 and not trial.futility:
-        row = row._replace(one_way=_THREE_WITHOUT_FUTILITY)
     for applies, limit, what in (
         (True, row.plain, ""),
-        (each_arm and trial.efficacy and not trial.separate, row.each_arm, power),
+        (early_success_costs_power(trial), row.each_arm, power),
         (each_arm and trial.separate, row.separate, power),
         (trial.power == "least_favourable", row.least_favourable, power),
         (both_ways and 3 * max(trial.ratios) <= 2, row.small_arms, " smaller than the control"),
@@ -175,6 +169,18 @@ def _fisher_is_slow(trial: Trial, control: ErrorControl, optimiser: _Optimiser) 
         if applies and _first_stage(trial) >= limit * leeway:
             return too_slow(arms + what)
     return ""
+
+
+def _fisher_limits(trial: Trial) -> _FisherLimits:
+    """The limits for a trial of two or more arms."""
+    row = _FISHER[min(trial.arms, max(_FISHER))]
+    if trial.arms == 2 and trial.alpha <= 0.025 and approximate.stage_shares(trial)[-1] >= 1 / 2:
+        row = _STRICT_TWO
+    if trial.arms == 3 and trial.alpha <= 0.025:
+        row = _STRICT_THREE
+    if trial.arms == 3 and not trial.futility:
+        row = row._replace(one_way=_THREE_WITHOUT_FUTILITY)
+    return row
 
 
 def _is_usual(trial: Trial, control: ErrorControl, optimiser: _Optimiser) -> bool:

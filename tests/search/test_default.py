@@ -48,6 +48,7 @@ def choose(trial, control=None, optimiser=None):
         ("fisher", make(2, 0.025, 0.2, 0.15, 0.3, power="least_favourable")),
         ("fisher", make(2, 0.025, 0.2, 0.175, 0.3, efficacy=False, stage_ratio="1/2")),
         ("fisher", make(2, 0.05, 0.2, 0.136, 0.3, futility=False)),
+        ("fisher", make(2, 0.025, 0.2, 0.25, 0.3, stages=1)),
         ("tailored", make(2, 0.025, 0.2, 0.15, efficacy=False)),
         ("tailored", make(2, 0.025, 0.1, 0.15, 0.5, power="least_favourable")),
         ("tailored", make(3, 0.025, 0.2, 0.2, 0.5, power="least_favourable")),
