@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING
 from multiarm import builtin, hooks, moved
 from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.estimates import Estimate
-from multiarm.conduct.patients.read import Patients, read_patients
 from multiarm.controls.strong import StrongControl
 from multiarm.controls.weak import WeakControl
 from multiarm.core import registry
@@ -24,6 +23,7 @@ from multiarm.core.pairwise import PairwiseDesign
 from multiarm.core.registry import plugins, register, unregister
 from multiarm.core.sized import Sized
 from multiarm.criteria.weighted import WeightedSize
+from multiarm.data.read import Patients, read_patients
 from multiarm.errors import (
     InvalidInput,
     LimitExceeded,

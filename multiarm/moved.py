@@ -3,12 +3,14 @@
 import sys
 import types
 
+from multiarm.data.accounting import Accounting
 from multiarm.families.fisher.design import FisherDesign
 from multiarm.families.threshold.design import ThresholdDesign
 from multiarm.search.admissible import Admissible
 from multiarm.search.state import Candidate
 
 _PATHS = {
+    "multiarm.conduct.patients.accounting": Accounting,
     "multiarm.designs.fisher": FisherDesign,
     "multiarm.designs.threshold": ThresholdDesign,
     "multiarm.optimisation.admissible": Admissible,

@@ -18,6 +18,7 @@ LAYERS = [
     "errors",
     "version",
     "support",
+    "data",
     "kernels",
     "allocation",
     "trial",

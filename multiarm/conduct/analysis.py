@@ -13,10 +13,10 @@ from multiarm.conduct import conclusions, history, wording
 from multiarm.conduct import estimates as estimation
 from multiarm.conduct.course import course_of
 from multiarm.conduct.estimates import Estimate
-from multiarm.conduct.patients.accounting import Accounting
 from multiarm.conduct.procedure import with_control
 from multiarm.conduct.record import Record
 from multiarm.conduct.roster import Roster
+from multiarm.data.accounting import Accounting
 from multiarm.errors import InvalidInput
 from multiarm.support import checks
 from multiarm.support.table import Table

@@ -10,10 +10,10 @@ import numpy as np
 
 from multiarm.conduct import departures
 from multiarm.conduct.analysis import Analysis
-from multiarm.conduct.patients.tally import Tally
 from multiarm.conduct.procedure import Conducted, planned_sizes, with_control
 from multiarm.conduct.record import Look, Record
 from multiarm.conduct.roster import Roster, by_stage, check_within, is_absent, size_pair
+from multiarm.conduct.tally import Tally
 from multiarm.errors import InvalidInput
 from multiarm.support import checks
 from multiarm.support.values import Bools, Ints

@@ -11,8 +11,8 @@ import numpy as np
 
 from multiarm.conduct import conclusions, departures
 from multiarm.conduct.estimates import Estimate, Request
-from multiarm.conduct.patients.accounting import Accounting
 from multiarm.conduct.record import Record
+from multiarm.data.accounting import Accounting
 from multiarm.errors import LimitExceeded
 from multiarm.support.table import Table
 from multiarm.support.text import Section, show_rates

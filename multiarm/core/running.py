@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from multiarm.conduct import rehearsal
 from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.entry import DataEntry
-from multiarm.conduct.patients.tally import tally_patients
 from multiarm.conduct.procedure import Procedure, planned_sizes
+from multiarm.conduct.tally import tally_patients
 from multiarm.core.assessed import Assessed
 from multiarm.errors import InvalidInput
 from multiarm.evaluation import simulation

@@ -10,7 +10,7 @@ from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.conclusions import claim, verdict
 from multiarm.conduct.departures import look_in_words
 from multiarm.conduct.estimates import Estimate, Request
-from multiarm.conduct.patients.tally import FAR
+from multiarm.conduct.tally import FAR
 from multiarm.core.summary import rules_in_words
 from multiarm.errors import LimitExceeded
 from multiarm.reports import figures, methods, page, patient_flow, shown

@@ -11,10 +11,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from multiarm.conduct.patients.accounting import Accounting
-from multiarm.conduct.patients.read import Alike, Patients, read_patients
-from multiarm.conduct.patients.table import key, quote, show_values, text
 from multiarm.conduct.procedure import planned_sizes
+from multiarm.data.accounting import Accounting
+from multiarm.data.read import Alike, Patients, read_patients
+from multiarm.data.table import key, quote, show_values, text
 from multiarm.errors import InvalidInput
 from multiarm.kernels.plan import Schedule
 from multiarm.support import checks

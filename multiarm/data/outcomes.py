@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from multiarm.conduct.patients.table import MISSING, TRUTH, Column, key, quote, show_values
+from multiarm.data.table import MISSING, TRUTH, Column, key, quote, show_values
 from multiarm.errors import InvalidInput
 from multiarm.support.values import Ints
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import attrs
 
-from multiarm.conduct.patients.columns import TITLE_ROWS, Columns
-from multiarm.conduct.patients.table import Table, check_expansion, quote, show_values, text
+from multiarm.data.columns import TITLE_ROWS, Columns
+from multiarm.data.table import Table, check_expansion, quote, show_values, text
 from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.support import checks
 from multiarm.support.values import fold

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from multiarm.conduct.patients.columns import Places
-from multiarm.conduct.patients.table import MISSING, TRUTH, Column, Table, key, quote, show_values
+from multiarm.data.columns import Places
+from multiarm.data.table import MISSING, TRUTH, Column, Table, key, quote, show_values
 from multiarm.errors import InvalidInput
 from multiarm.support.values import Bools, Ints, fold
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from multiarm.conduct.patients import dates
-from multiarm.conduct.patients.table import MISSING, Column, key, quote, show_rows
+from multiarm.data import dates
+from multiarm.data.table import MISSING, Column, key, quote, show_rows
 from multiarm.errors import InvalidInput
 from multiarm.support.values import Floats, Ints
 

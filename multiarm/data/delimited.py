@@ -10,8 +10,8 @@ from collections.abc import Iterator, Sequence
 
 import attrs
 
-from multiarm.conduct.patients.columns import TITLE_ROWS, Columns, Places
-from multiarm.conduct.patients.table import MISSING, TRUTH, Table, key, quote
+from multiarm.data.columns import TITLE_ROWS, Columns, Places
+from multiarm.data.table import MISSING, TRUTH, Table, key, quote
 from multiarm.errors import InvalidInput, LimitExceeded
 
 _DELIMITERS = ",;\t|"

@@ -11,7 +11,7 @@ import pyreadstat
 import pytest
 
 import multiarm as ma
-from multiarm.conduct.patients.tally import tally_patients
+from multiarm.conduct.tally import tally_patients
 from multiarm.support import limits
 
 NAMES = ["Témoin", "Drug"]

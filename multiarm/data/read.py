@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from multiarm.conduct.patients import encodings, outcomes, selection, sources, stages
-from multiarm.conduct.patients.accounting import Accounting
-from multiarm.conduct.patients.columns import Columns, Places
-from multiarm.conduct.patients.dates import STYLES
-from multiarm.conduct.patients.table import Column, Table, key, show_rows, show_values, text
+from multiarm.data import encodings, outcomes, selection, sources, stages
+from multiarm.data.accounting import Accounting
+from multiarm.data.columns import Columns, Places
+from multiarm.data.dates import STYLES
+from multiarm.data.table import Column, Table, key, show_rows, show_values, text
 from multiarm.errors import InvalidInput
 from multiarm.support import checks, files, limits
 from multiarm.support.values import Bools, Ints

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import multiarm as ma
-from multiarm.conduct.patients.tally import tally_patients
+from multiarm.conduct.tally import tally_patients
 
 TRIAL = ma.Trial(arms=1, alpha=0.3, beta=0.3, delta=0.5, p_ess=0.25, stages=3, names=["P", "D"])
 RESPONSES = pd.DataFrame(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import attrs
 
-from multiarm.conduct.patients.table import quote, show_values
+from multiarm.data.table import quote, show_values
 
 #: Patients as ``[stage][arm]``, control first.
 Counts = tuple[tuple[int, ...], ...]

@@ -8,9 +8,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from multiarm.conduct.patients import delimited, encodings, statistical, workbooks
-from multiarm.conduct.patients.columns import Columns
-from multiarm.conduct.patients.table import Column, Table, decoded, text
+from multiarm.data import delimited, encodings, statistical, workbooks
+from multiarm.data.columns import Columns
+from multiarm.data.table import Column, Table, decoded, text
 from multiarm.errors import InvalidInput
 
 _ZIP = b"PK\x03\x04"

@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from multiarm.conduct.patients.table import Column, Table, check_expansion, text
+from multiarm.data.table import Column, Table, check_expansion, text
 from multiarm.errors import InvalidInput
 from multiarm.support import checks, limits
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import multiarm as ma
-from multiarm.conduct.patients.tally import tally_patients
+from multiarm.conduct.tally import tally_patients
 
 PATIENTS = [
     {

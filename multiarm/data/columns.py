@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import attrs
 
-from multiarm.conduct.patients.table import quote, show_values, text
+from multiarm.data.table import quote, show_values, text
 from multiarm.errors import InvalidInput
 from multiarm.support.values import fold
 
