@@ -4,6 +4,7 @@ import numpy as np
 
 ESTIMATED = ("difference", "unbiased", "unbiased_control", "unbiased_arm", "p_value", "low", "high")
 DETAILS = ("stages", "statistics", "reject_at", "drop_at", "events", "patients", "adapted")
+HISTORY = ("look", "arm", "reject_count", "drop_count", "decision", "departure")
 
 
 def figures(design):
@@ -43,4 +44,30 @@ def searched(result):
         found["interim"] = [design.f1, None if design.e1 is None else design.e1.tolist()]
     else:
         found["parameters"] = dict(design.parameters)
+    return found
+
+
+def history(analysis):
+    """Each look's cuts and decisions."""
+    return {name: list(analysis.history[name]) for name in HISTORY}
+
+
+def by_look(analysis):
+    """What is pinned of an analysis at any look, but for its estimates."""
+    found = {"kind": analysis.kind, "verdict": verdict(analysis), "history": history(analysis)}
+    found["details"] = details(analysis)
+    if not analysis.stopped:
+        rates = analysis.design.trial.alternative_rates()
+        found["power"] = analysis.conditional_power(rates).tolist()
+    return found
+
+
+def whole_design(design):
+    """Its sizes, its chances with no arm and every arm effective, and its worst cases."""
+    found = {"schedule": [list(x) for x in design.schedule], "chances": []}
+    for rates in (design.trial.null_rates(), design.trial.alternative_rates()):
+        oc = design.evaluate(rates)
+        chances = [oc.fwer, oc.fwp, oc.ess, oc.stop_efficacy, oc.stop_futility, *oc.reject]
+        found["chances"] += map(float, chances)
+    found["worst"] = [design.min_power().value, design.max_fwer(design.control).value]
     return found

@@ -4,6 +4,8 @@ import argparse
 import importlib
 import inspect
 
+import multiarm as ma
+
 
 def resolve(path):
     """The object that a dotted name stands for, imported as a user would import it."""
@@ -30,3 +32,8 @@ def flags(parser):
         name: {flag: x.nargs for x in command._actions for flag in x.option_strings}
         for name, command in commands.choices.items()
     }
+
+
+def plugins():
+    """For each registered name, the arguments of its class."""
+    return {f"{x.kind} {x.name}": arguments(x.cls) for x in ma.plugins()}

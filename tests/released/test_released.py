@@ -44,6 +44,12 @@ def test_flags(command, released):
     assert released.items() <= surface.flags(make_parser())[command].items()
 
 
+@pytest.mark.parametrize(("name", "released"), pinned("plugins"))
+def test_plugins(name, released):
+    (found,) = (x.cls for x in ma.plugins() if f"{x.kind} {x.name}" == name)
+    assert_takes(found, released)
+
+
 @pytest.mark.parametrize(("name", "released"), pinned("decisions"))
 def test_saved_files(name, released):
     design = saved(name)

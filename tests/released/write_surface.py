@@ -1,4 +1,4 @@
-"""Pin a release's public names and flags.
+"""Pin a release's public names, flags and plugins.
 
 Run it with the release importable, from the release's own tree, and give the release's name::
 
@@ -77,3 +77,4 @@ if __name__ == "__main__":
     names = {path: describe(surface.resolve(path)) for path in public_paths()}
     write("names", sys.argv[1], names)
     write("flags", sys.argv[1], surface.flags(make_parser()))
+    write("plugins", sys.argv[1], surface.plugins())
