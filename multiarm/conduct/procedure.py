@@ -11,7 +11,7 @@ import numpy as np
 
 from multiarm.errors import LimitExceeded
 from multiarm.evaluation import rules
-from multiarm.evaluation.rules import Comparison
+from multiarm.evaluation.rules import Comparison, SoFar
 from multiarm.kernels import binomial
 from multiarm.kernels.plan import Cuts, Schedule
 from multiarm.support import limits
@@ -148,17 +148,21 @@ class Procedure:
 
     def first_look(self, stage1: Ints) -> Comparison:
         """Compare the arms after stage one, in many trials."""
-        rule = self.design.interim_rule if self.as_planned else self.adapted_first_look
-        return rule(stage1).at_interim(self.trial)
+        if not self.as_planned:
+            return self.adapted_first_look(stage1).at_interim(self.trial)
+        return self.design.look_rule(SoFar.first(stage1)).at_interim(self.trial)
 
     def later_look(self, onward: Onward, counts: Ints) -> Comparison:
         """Compare the arms at a later look, for many outcomes of its stage."""
         if not self.keeps_to_plan(onward):
             return self.adapted_later_look(onward, counts)
-        many = len(counts), 1
-        earlier = np.diff([step.so_far for step in onward.path], axis=0, prepend=0)
-        stages = [*(np.tile(row, many) for row in earlier), counts]
-        found = rules.compare_so_far(self.design, stages, np.tile(onward.continuing, many))
+        earlier = np.diff([step.so_far for step in onward.path], axis=0, prepend=0)[:, None]
+        so_far = SoFar.first(earlier[0])
+        for step, stage in zip(onward.path[:-1], earlier[1:], strict=True):
+            so_far = so_far.then(rules.decide(self.design, so_far), stage)
+            so_far = so_far._replace(still_in=step.going[None])
+        decided = rules.decide(self.design, so_far)._replace(continuing=onward.continuing[None])
+        found = self.design.look_rule(so_far.then(decided, counts, np.zeros(len(counts), int)))
         return found.at_interim(self.trial) if onward.stage < self.trial.stages else found
 
     def crossings(self, arm: int, onward: Onward | None, counts: Ints) -> Crossings:

@@ -17,7 +17,7 @@ from multiarm.errors import InvalidInput
 from multiarm.evaluation import weakest
 from multiarm.evaluation.calculator import Calculator
 from multiarm.evaluation.cuts import SequentialCalculator, TwoStageCalculator
-from multiarm.evaluation.rules import Comparison
+from multiarm.evaluation.rules import Comparison, SoFar
 from multiarm.kernels.plan import Cuts
 from multiarm.support import checks
 from multiarm.support.inheritance import RULE, author, overrides
@@ -155,6 +155,12 @@ class CutDesign(PairwiseDesign):
             ):
                 return own
         return on_rates(arm, arm_size, control / control_size, reject, stay if interim else None)
+
+    def look_rule(self, so_far: SoFar) -> Comparison:
+        if not self.decides_by_cuts:
+            return super().look_rule(so_far)
+        totals = so_far.totals
+        return self.compare_look(so_far.look, totals[:, :1], totals[:, 1:])
 
     def compare_interim(self, control: Ints, arm: Ints) -> Comparison:
         return self.compare_look(0, control, arm)

@@ -13,7 +13,7 @@ from multiarm.core.design import Design
 from multiarm.evaluation.calculator import Calculator
 from multiarm.evaluation.pairwise import PairwiseCalculator, check_pairs
 from multiarm.evaluation.probes import SLACK
-from multiarm.evaluation.rules import Comparison
+from multiarm.evaluation.rules import Comparison, SoFar, decide
 from multiarm.kernels.plan import Cuts, Schedule, as_sizes
 from multiarm.support.values import Bools, Ints
 
@@ -35,9 +35,14 @@ class PairwiseDesign(Design):
         """Compare successes, each stage's own, given as arrays that broadcast together."""
 
     def interim_rule(self, stage1: Ints) -> Comparison:
+        if self.decides_by_cuts:
+            return self.look_rule(SoFar.first(stage1))
         return self.compare_interim(stage1[:, :1], stage1[:, 1:])
 
     def final_rule(self, stage1: Ints, stage2: Ints, continuing: Bools) -> Comparison:
+        if self.decides_by_cuts and self.trial.stages == 2:
+            early = decide(self, SoFar.first(stage1)).rejected
+            return self.look_rule(SoFar((stage1, stage2), continuing, early))
         return self.compare_final(stage1[:, :1], stage1[:, 1:], stage2[:, :1], stage2[:, 1:])
 
     def make_procedure(self, sizes1: Ints) -> Procedure:

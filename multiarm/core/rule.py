@@ -22,7 +22,7 @@ from multiarm.evaluation.enumeration import (
     drops_can_reject,
 )
 from multiarm.evaluation.probes import SLACK
-from multiarm.evaluation.rules import Comparison
+from multiarm.evaluation.rules import Comparison, SoFar
 from multiarm.kernels.plan import Schedule, as_sizes
 from multiarm.support.inheritance import author, sound
 from multiarm.support.table import Table
@@ -65,6 +65,13 @@ class DecisionRule(Sized):
         ``stage2`` holds the successes of stage two alone, with 0 for an arm that is not marked
         in ``continuing[trial, experimental arm]``. What it says of such an arm is ignored.
         """
+
+    def look_rule(self, so_far: SoFar) -> Comparison:
+        """Compare the arms at any look. The framework asks for decisions here and nowhere else."""
+        if so_far.look == 0:
+            return self.interim_rule(so_far.totals)
+        stage1, stage2 = so_far.stages
+        return self.final_rule(stage1, stage2, so_far.still_in)
 
     def make_calculator(self) -> Calculator:
         """Choose how exact probabilities are computed. Override it to be quicker."""

@@ -23,7 +23,7 @@ from multiarm.core import registry
 from multiarm.errors import InvalidInput
 from multiarm.evaluation import rules
 from multiarm.support import checks, files, inheritance
-from multiarm.support.values import Ints
+from multiarm.support.values import Bools, Ints
 from multiarm.trial import Trial
 from multiarm.version import __version__
 
@@ -143,19 +143,16 @@ def _sample(stage: int, sizes: list[int]) -> Ints:
 
 def fingerprint(design: Saved) -> str:
     """A digest of the decisions in a fixed sample of trials. It reveals a changed rule."""
-    arms, decisions = design.trial.arms, []
-    rows, still_in = np.arange(_SAMPLED_TRIALS), np.ones((_SAMPLED_TRIALS, arms), dtype=bool)
-    stages: list[Ints] = []
-    for stage, (control, arm) in enumerate(zip(*design.schedule, strict=True), 1):
-        counts = _sample(stage, [control] + [arm] * arms)[rows]
+    decisions: list[Bools] = []
+
+    def draw(look: int, rows: Ints, still_in: Bools) -> Ints:
+        control, arm = (sizes[look] for sizes in design.schedule)
+        counts = _sample(look + 1, [control] + [arm] * design.trial.arms)[rows]
         counts[:, 1:] *= still_in
-        stages.append(counts)
-        decided = rules.run_look(design, stages, still_in)
-        decisions += list(decided) if stage == 1 else [decided.rejected]
-        going = decided.continuing.any(axis=1)
-        if not going.any():
-            break
-        rows, still_in, stages = rows[going], decided.continuing[going], [x[going] for x in stages]
+        return counts
+
+    for _, so_far, decided in rules.follow(design, _SAMPLED_TRIALS, draw):
+        decisions += [decided.rejected] if so_far.look else list(decided)
     return hashlib.sha256(np.vstack(decisions).astype(np.uint8).tobytes()).hexdigest()
 
 

@@ -14,10 +14,11 @@ from multiarm.errors import LimitExceeded
 from multiarm.evaluation import rules
 from multiarm.evaluation.calculator import Arms, Calculator, Outcome, from_table
 from multiarm.evaluation.probes import Probe
+from multiarm.evaluation.rules import SoFar
 from multiarm.kernels import binomial
+from multiarm.kernels.plan import Sizes, as_sizes
 from multiarm.support import limits
 from multiarm.support.values import Bools, Floats, Ints
-from multiarm.trial import Sizes
 
 _BATCH = 200_000
 # Entries in the tables kept for one design.
@@ -60,10 +61,10 @@ class EnumeratingCalculator(Calculator):
         return [self.sizes.control1] + [self.sizes.arm1] * self.trial.arms
 
     @functools.cached_property
-    def _stage_one(self) -> tuple[Ints, Floats, rules.Interim]:
+    def _stage_one(self) -> tuple[Ints, Floats, rules.Decided]:
         check_enumerable(self.trial.arms, self.sizes)
         counts, ways = _grid(self._first)
-        return counts, ways, rules.run_interim(self.design, counts)
+        return counts, ways, rules.decide(self.design, SoFar.first(counts))
 
     def _interim_chance(self, event: Any, rates: Floats) -> Floats:
         return from_table(event.reshape([size + 1 for size in self._first]).astype(float), rates)
@@ -71,6 +72,7 @@ class EnumeratingCalculator(Calculator):
     def _course_tables(self, chosen: Ints, staying: Bools) -> dict[Outcome, Floats]:
         """The tables for the stage-one outcomes after which the ``staying`` arms continue."""
         counts, ways, interim = self._stage_one
+        first = SoFar.first(counts)
         second = [self.sizes.control2 * bool(staying.any()), *(self.sizes.arm2 * staying).tolist()]
         both = [a + b for a, b in zip(self._first, second, strict=True)]
         later, later_ways = _grid(second)
@@ -83,12 +85,9 @@ class EnumeratingCalculator(Calculator):
             rows = chosen[start : start + step]
             pattern = np.repeat(interim.rejected[rows] @ bits, len(later))
             if staying.any():
-                stage1, stage2 = (
-                    np.repeat(counts[rows], len(later), 0),
-                    np.tile(later, (len(rows), 1)),
-                )
-                continuing = np.broadcast_to(staying, (len(stage1), len(staying)))
-                pattern += rules.run_final(self.design, stage1, stage2, continuing) @ bits
+                each = np.repeat(rows, len(later))
+                so_far = first.then(interim, np.tile(later, (len(rows), 1)), each)
+                pattern += rules.decide(self.design, so_far).rejected @ bits
             index = pattern * length + np.add.outer(places[rows], later_places).ravel()
             sums += np.bincount(index, np.outer(ways[rows], later_ways).ravel(), len(sums))
         missing = [full - size for full, size in zip(self.table_shape(), shape, strict=True)]
@@ -149,24 +148,26 @@ class EnumeratingCalculator(Calculator):
 
 def drops_can_reject(design: rules.Rule, undropped: rules.Rule) -> bool:
     """Whether obeying some of a rule's drops can cause a rejection that ignoring all does not."""
-    arms, sizes = design.trial.arms, design.sizes
+    arms, sizes = design.trial.arms, as_sizes(design.schedule)
     check_enumerable(arms, sizes)
     stage1 = _grid([sizes.control1] + [sizes.arm1] * arms)[0]
-    must, may = (rules.run_interim(x, stage1).continuing for x in (design, undropped))
+    interim = rules.decide(design, SoFar.first(stage1))
+    must, may = interim.continuing, rules.decide(undropped, SoFar.first(stage1)).continuing
     for widest in np.unique(may, axis=0):
         later = _grid([sizes.control2, *(sizes.arm2 * widest).tolist()])[0]
         rows = np.flatnonzero((may == widest).all(axis=1) & (must != may).any(axis=1))
         for part in np.array_split(rows, 1 + len(rows) * len(later) // _BATCH):
-            first = np.repeat(stage1[part], len(later), axis=0)
-            needed = np.repeat(must[part], len(later), axis=0)
+            each = np.repeat(part, len(later))
+            first, needed, early = stage1[each], must[each], interim.rejected[each]
             second, rejected = np.tile(later, (len(part), 1)), None
             for going in itertools.product(*([True, False] if on else [False] for on in widest)):
                 chosen = (np.array(going) >= needed).all(axis=1)
                 if any(going) and chosen.any():
                     seen = np.where((True, *going), second[chosen], 0)
-                    found = rules.run_final(
-                        design, first[chosen], seen, np.tile(going, (len(seen), 1))
+                    so_far = SoFar(
+                        (first[chosen], seen), np.tile(going, (len(seen), 1)), early[chosen]
                     )
+                    found = rules.decide(design, so_far).rejected
                     rejected = found if rejected is None else rejected
                     if (found > rejected[chosen]).any():
                         return True

@@ -99,7 +99,7 @@ class Looks:
                 places = np.unravel_index(np.arange(start, min(start + _BATCH, count)), shape)
                 stage1 = np.column_stack(places) + np.array([counts.start for counts in likely])
                 each = [mass[x] for mass, x in zip(masses, stage1.T, strict=True)]
-                dropped = rules.run_interim(self.calculator.design, stage1).dropped
+                dropped = rules.decide(self.calculator.design, rules.SoFar.first(stage1)).dropped
                 chances += np.prod(each, axis=0) @ dropped
         return found
 

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol, cast
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, Protocol
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from multiarm.errors import InvalidInput
-from multiarm.kernels.plan import Schedule, Sizes
+from multiarm.kernels.plan import Schedule
 from multiarm.support.values import Bools, Ints
 from multiarm.trial import Trial
 
@@ -92,75 +92,100 @@ class Comparison:
         return dropped & ~self.rejects(shape)
 
 
-class Rule(Protocol):
-    """What evaluation needs of a design."""
-
-    @property
-    def trial(self) -> Trial: ...
-    @property
-    def sizes(self) -> Sizes: ...
-    @property
-    def schedule(self) -> Schedule: ...
-    def interim_rule(self, stage1: Ints) -> Comparison: ...
-    def final_rule(self, stage1: Ints, stage2: Ints, continuing: Bools) -> Comparison: ...
-
-
-class Interim(NamedTuple):
-    """What a look decided, each as ``[trial, arm]``."""
+class Decided(NamedTuple):
+    """What a look decided, each as ``[trial, experimental arm]``."""
 
     rejected: Bools
     dropped: Bools
     continuing: Bools
 
 
+class SoFar(NamedTuple):
+    """Many trials as they reach one look: all that a rule may decide by."""
+
+    #: Each stage's own successes as ``[trial, arm]``, control first; 0 for an arm that had left.
+    stages: tuple[Ints, ...]
+    #: The experimental arms that this look judges, and those that an earlier one rejected.
+    still_in: Bools
+    rejected: Bools
+
+    @classmethod
+    def first(cls, stage1: Ints) -> SoFar:
+        """Trials at their first look."""
+        everyone = np.ones((len(stage1), stage1.shape[1] - 1), dtype=bool)
+        return cls((stage1,), everyone, ~everyone)
+
+    def then(self, decided: Decided, counts: Ints, rows: Any = slice(None)) -> SoFar:
+        """Some ``rows`` of these trials at their next look, after a stage with these ``counts``."""
+        stages = (*(stage[rows] for stage in self.stages), counts)
+        return SoFar(stages, decided.continuing[rows], (self.rejected | decided.rejected)[rows])
+
+    @property
+    def look(self) -> int:
+        """The look, numbered from 0."""
+        return len(self.stages) - 1
+
+    @property
+    def totals(self) -> Ints:
+        """The successes so far as ``[trial, arm]``, control first."""
+        return sum(self.stages[1:], self.stages[0])
+
+
+class Rule(Protocol):
+    """What evaluation needs of a design."""
+
+    @property
+    def trial(self) -> Trial: ...
+    @property
+    def schedule(self) -> Schedule: ...
+    def look_rule(self, so_far: SoFar) -> Comparison: ...
+
+
 def settle_interim(
     trial: Trial, comparison: Comparison, trials: int, still_in: Bools | bool = True
-) -> Interim:
+) -> Decided:
     """Apply the trial's stopping rules to the comparisons of the arms that are still in."""
     comparison, shape = comparison.at_interim(trial), (trials, trial.arms)
     rejected, dropped = comparison.rejects(shape) & still_in, comparison.drops(shape) & still_in
     continuing = still_in & ~rejected & ~dropped & (trial.stages > 1)
     if not trial.separate:
         continuing &= ~rejected.any(axis=1, keepdims=True)
-    return Interim(rejected, dropped, continuing)
+    return Decided(rejected, dropped, continuing)
 
 
-def run_interim(design: Rule, stage1: Ints) -> Interim:
-    """Take many trials through the interim analysis."""
-    return settle_interim(design.trial, design.interim_rule(stage1), len(stage1))
-
-
-def selects(design: Rule) -> bool:
-    """Whether the interim rule excludes arms, whatever the trial says of futility."""
-    nothing = np.zeros((1, design.trial.arms + 1), dtype=np.int64)
-    return design.interim_rule(nothing).at_interim(design.trial).excluded is not None
-
-
-def run_final(design: Rule, stage1: Ints, stage2: Ints, continuing: Bools) -> Bools:
-    """Take many trials through the final analysis; return the rejections."""
-    return design.final_rule(stage1, stage2, continuing).rejects(continuing.shape) & continuing
-
-
-def compare_so_far(design: Rule, stages: Sequence[Ints], still_in: Bools) -> Comparison:
-    """The design's comparison at the latest look, from each stage's own ``[trial, arm]`` counts."""
-    if len(stages) == 1:
-        return design.interim_rule(stages[0])
-    if design.trial.stages == 2:
-        return design.final_rule(stages[0], stages[1], still_in)
-    totals = np.sum(stages, axis=0)
-    # Only a CutDesign has more than two stages.
-    return cast(Any, design).compare_look(len(stages) - 1, totals[:, :1], totals[:, 1:])
-
-
-def settle_look(trial: Trial, number: int, comparison: Comparison, still_in: Bools) -> Interim:
+def settle_look(trial: Trial, number: int, comparison: Comparison, still_in: Bools) -> Decided:
     """What any look, numbered from 1, decides about the arms that are still in."""
     if number < trial.stages:
         return settle_interim(trial, comparison, len(still_in), still_in)
     nobody = np.zeros_like(still_in)
-    return Interim(comparison.rejects(still_in.shape) & still_in, nobody, nobody)
+    return Decided(comparison.rejects(still_in.shape) & still_in, nobody, nobody)
 
 
-def run_look(design: Rule, stages: Sequence[Ints], still_in: Bools) -> Interim:
-    """Take many trials through their latest look."""
-    comparison = compare_so_far(design, stages, still_in)
-    return settle_look(design.trial, len(stages), comparison, still_in)
+def decide(design: Rule, so_far: SoFar) -> Decided:
+    """Take many trials through the look that they have reached."""
+    return settle_look(design.trial, so_far.look + 1, design.look_rule(so_far), so_far.still_in)
+
+
+def follow(
+    design: Rule, trials: int, draw: Callable[[int, Ints, Bools], Ints]
+) -> Iterator[tuple[Ints, SoFar, Decided]]:
+    """Run trials to their ends. For each look, give those that reach it, their data and decisions.
+
+    ``draw(look, rows, still_in)`` gives a stage's successes in the trials that have those numbers.
+    """
+    rows = np.arange(trials)
+    so_far = SoFar.first(draw(0, rows, np.ones((trials, design.trial.arms), dtype=bool)))
+    while True:
+        decided = decide(design, so_far)
+        yield rows, so_far, decided
+        going = decided.continuing.any(axis=1)
+        if not going.any():
+            return
+        rows = rows[going]
+        so_far = so_far.then(decided, draw(so_far.look + 1, rows, decided.continuing[going]), going)
+
+
+def selects(design: Rule) -> bool:
+    """Whether the first look excludes arms, whatever the trial says of futility."""
+    nothing = SoFar.first(np.zeros((1, design.trial.arms + 1), dtype=np.int64))
+    return design.look_rule(nothing).at_interim(design.trial).excluded is not None

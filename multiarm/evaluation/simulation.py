@@ -85,18 +85,15 @@ def run_as_planned(design: Rule, rates: Floats, trials: int, rng: np.random.Gene
     """Draw trials at the planned sizes, and put each look's data to the decision rule."""
     shape = (trials, design.trial.arms)
     ended = Endings(np.zeros(shape, bool), np.zeros(shape, bool), np.zeros(shape, np.int64))
-    rows, still_in = np.arange(trials), np.ones(shape, dtype=bool)
-    stages: list[Ints] = []
-    for look, (control, arm) in enumerate(zip(*design.schedule, strict=True)):
-        stages.append(rng.binomial(np.insert(arm * still_in, 0, control, axis=1), rates))
-        decided = rules.run_look(design, stages, still_in)
+
+    def draw(look: int, rows: Ints, still_in: Bools) -> Ints:
+        control, arm = (sizes[look] for sizes in design.schedule)
+        return rng.binomial(np.insert(arm * still_in, 0, control, axis=1), rates)
+
+    for rows, so_far, decided in rules.follow(design, trials, draw):
         ended.rejected[rows] |= decided.rejected
         ended.dropped[rows] |= decided.dropped
-        ended.look[rows] = np.where(still_in, look, ended.look[rows])
-        going = decided.continuing.any(axis=1)
-        if not going.any():
-            break
-        rows, still_in, stages = rows[going], decided.continuing[going], [x[going] for x in stages]
+        ended.look[rows] = np.where(so_far.still_in, so_far.look, ended.look[rows])
     return ended
 
 

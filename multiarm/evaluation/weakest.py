@@ -90,20 +90,20 @@ def by_trying(design: rules.Rule) -> Weakest | None:
         return look, totals[trials, 0], totals[trials, which + 1]
 
     def rejections() -> Iterator[Rejections]:
-        stage1 = _outcomes(schedule.control[0], schedule.arm[0], arms, whole)
-        interim = rules.run_interim(design, stage1)
-        yield marked(0, stage1, interim.rejected)
+        first = rules.SoFar.first(_outcomes(schedule.control[0], schedule.arm[0], arms, whole))
+        interim = rules.decide(design, first)
+        yield marked(0, first.totals, interim.rejected)
         going = np.flatnonzero(interim.continuing.any(axis=1))
         if not len(going):
             return
         later = _outcomes(schedule.control[1], schedule.arm[1], arms, whole)
         going = going[:: math.ceil(len(going) * len(later) / _TRIED)]
         for part in np.array_split(going, math.ceil(len(going) * len(later) / _BATCH)):
-            first = np.repeat(stage1[part], len(later), axis=0)
-            continuing = np.repeat(interim.continuing[part], len(later), axis=0)
-            second = np.tile(later, (len(part), 1)) * np.insert(continuing, 0, True, axis=1)
+            rows = np.repeat(part, len(later))
+            present = np.insert(interim.continuing[rows], 0, True, axis=1)
+            second = first.then(interim, np.tile(later, (len(part), 1)) * present, rows)
             if len(part):
-                yield marked(1, first + second, rules.run_final(design, first, second, continuing))
+                yield marked(1, second.totals, rules.decide(design, second).rejected)
 
     found = least_of(design, rejections())
     return found and found._replace(proven=whole)

@@ -215,7 +215,8 @@ class Examiner:
 
     def final_view(self) -> DecisionMap | FinalByTotals | None:
         """The view of stage two; None if no outcome tried has just the wanted arms continue."""
-        reached = (rules.run_interim(self.design, self.stage1).continuing == self.going).all(axis=1)
+        first = rules.decide(self.design, rules.SoFar.first(self.stage1))
+        reached = (first.continuing == self.going).all(axis=1)
         if not reached.any():
             return None
         stage1, stage2 = self.stage1[reached], self.stage2[reached]

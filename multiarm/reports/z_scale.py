@@ -61,7 +61,7 @@ def _compare(design: Design, look: int, control: Ints, arm: Ints) -> rules.Compa
     if look:
         still_in[:, design.family.most_continuing(trial) :] = False
         stages[-1][:, 1:] *= still_in
-    found = rules.compare_so_far(design, stages, still_in)
+    found = design.look_rule(rules.SoFar(tuple(stages), still_in, np.zeros_like(still_in)))
     if look == trial.stages - 1:
         return rules.Comparison(found.statistic, found.reject)
     found = found.at_interim(trial)

@@ -5,31 +5,20 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Iterable
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import attrs
 import numpy as np
 
 from multiarm.core.design import Design
 from multiarm.evaluation.calculator import Outcome
-from multiarm.evaluation.rules import Comparison
+from multiarm.evaluation.rules import SoFar
 from multiarm.support.values import Bools, Floats, Ints
 
 #: Given a look and its patients as ``[trial, arm]``, returns the trial that each new row
 #: continues, and that row's successes in the stage.
 _Stage = Callable[[int, Ints], tuple[Ints, Ints]]
 _SAMPLED = 4000
-
-
-def _comparison(design: Design, counts: Ints, still_in: Bools) -> Comparison:
-    """What the rule says at the latest look of ``counts[trial, look, arm]``."""
-    look, counts = counts.shape[1] - 1, counts.astype(np.int64)
-    if look == 0:
-        return design.interim_rule(counts[:, 0])
-    if design.trial.stages == 2:
-        return design.final_rule(counts[:, 0], counts[:, 1], still_in)
-    totals = counts.sum(axis=1)
-    return cast(Any, design).compare_look(look, totals[:, :1], totals[:, 1:])
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -63,7 +52,9 @@ class Trials:
             counts[:, look] = added
             going = still_in.any(axis=1)
             judged = still_in[going]
-            comparison = _comparison(design, counts[going, : look + 1], judged)
+            stages = tuple(counts[going, : look + 1].astype(np.int64).swapaxes(0, 1))
+            early: Bools = np.any(rejects[going], axis=1)
+            comparison = design.look_rule(SoFar(stages, judged, early))
             if look < trial.stages - 1:
                 comparison = comparison.at_interim(trial)
                 drops[going, look] = comparison.drops(judged.shape) & judged
