@@ -15,7 +15,7 @@ from multiarm.core.design import Design
 from multiarm.core.family import Judge, Space, TestFamily, checked_space
 from multiarm.errors import InvalidInput
 from multiarm.evaluation.probes import SLACK, early_success_costs_power, every_arm
-from multiarm.families.spending import search as sizing
+from multiarm.families.calibrated import Maker, best_design
 from multiarm.families.spending.calibration import Calibration
 from multiarm.families.spending.design import Boundaries, SpendingDesign
 from multiarm.support import checks
@@ -270,4 +270,4 @@ class Spending(TestFamily):
                 }
             return self.build(space, parameters)
 
-        return design or sizing.best_design(search, sizes, make)
+        return design or best_design(search, sizes, Maker(make, every_size=True))

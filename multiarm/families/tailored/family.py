@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
+from multiarm.core.cuts import CutDesign
 from multiarm.core.design import Design
 from multiarm.core.family import Judge, Region, Space, TestFamily
 from multiarm.errors import LimitExceeded
@@ -135,8 +136,10 @@ class Tailored(TestFamily):
     def build(self, space: Space, parameters: Mapping[str, Any]) -> Design:
         cuts = dict(parameters)
         if not parameters.keys() & set(_CUTS):
-            constant = _CONSTANT.build(space, parameters).boundaries()
-            cuts = dict(zip(_CUTS, list(constant.values())[-3:], strict=True))
+            constant = _CONSTANT.build(space, parameters)
+            assert isinstance(constant, CutDesign)
+            stay, reject = constant.planned_cuts.stay, constant.planned_cuts.reject
+            cuts = {"stay": stay[0], "reject": reject[0], "final": reject[-1]}
         used, stages = kinds(space.trial), space.trial.stages
         if "stay" in used and "reject" in used:
             _check_order(cuts["stay"], cuts["reject"], stages)

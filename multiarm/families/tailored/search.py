@@ -10,10 +10,11 @@ from collections.abc import Sequence
 from multiarm.core.cuts import CutDesign
 from multiarm.core.design import Design
 from multiarm.core.family import Judge, Space
+from multiarm.families.sizes import NEAR_MISS, Place
 from multiarm.families.spending.family import Spending
 from multiarm.families.tailored.layout import Layout
 from multiarm.families.tailored.programme import Found, Programme
-from multiarm.families.tailored.sizes import Place, Ranked, Sizes, starts
+from multiarm.families.tailored.sizes import Relaxed, Sizes, starts
 
 # The share of the score that whole cuts are expected to lose.
 _ROUNDING_LOSS = 0.005
@@ -80,7 +81,7 @@ class _Tailor:
                 programme.requirements.refine()
             found = programme.polish(found.cuts, self.to_beat)
 
-    def _attempt(self, size: Ranked) -> None:
+    def _attempt(self, size: Relaxed) -> None:
         """Look for whole cuts at one size. After a failure, set out from where that ended."""
         space, programme = self.sizes.space(size.place), self.sizes.programme(size.layout)
         assert space is not None
@@ -90,7 +91,7 @@ class _Tailor:
         room = _ROOM * (1 + failures / 2)
         programme.effort += failures
         ends = self.ends[size.place]
-        start = size.found.cuts
+        start = size.cuts
         if ends and ends[-1].miss:
             start = ends[-1].cuts
         elif ends:
@@ -101,7 +102,7 @@ class _Tailor:
         ends.append(found)
         self._certify(space, programme, found)
 
-    def _hope(self, size: Ranked) -> float:
+    def _hope(self, size: Relaxed) -> float:
         """The score that another attempt at a size may reach."""
         ends = self.ends[size.place]
         misses = sorted(end.miss for end in ends)
@@ -113,8 +114,8 @@ class _Tailor:
         loss += 0.2 * sum(misses) if all(misses) else 0
         return size.rank + loss * abs(size.rank)
 
-    def _most_promising(self) -> Ranked | None:
-        served = [x for x in self.sizes.ranked.values() if x.serves]
+    def _most_promising(self) -> Relaxed | None:
+        served = [x for x in self.sizes.tried.values() if x.serves]
         return min(
             (x for x in served if self._hope(x) < self.to_beat), key=self._hope, default=None
         )
@@ -135,7 +136,7 @@ class _Tailor:
                 return
             place = self.sizes.shifted(place, [0.015 * 1.5**failures] * len(place))
             if self.sizes.rank(place) < math.inf:
-                self._attempt(self.sizes.ranked[place])
+                self._attempt(self.sizes.tried[place])
 
     def adopt(self, rival: Design | None) -> None:
         """If another feasible design is the best, polish its cuts, or else take them."""
@@ -153,11 +154,11 @@ class _Tailor:
 
     def run(self) -> float:
         """Search from nothing, and return the score of the best fractional cuts."""
-        if place := self.sizes.first_place():
-            self.sizes.walk(place, self.to_beat)
-            self.sizes.close_in()
+        first = self.sizes.first_place()
+        if place := first and self.sizes.approach(first, NEAR_MISS, self.to_beat):
+            self.sizes.descend(place)
             self._make_whole()
-        return min((x.rank for x in self.sizes.ranked.values()), default=math.inf)
+        return min((x.rank for x in self.sizes.tried.values()), default=math.inf)
 
 
 def tailor(search: Judge, start: Design | None, sizes: Sequence[Sequence[int]]) -> Design | None:
