@@ -18,6 +18,7 @@ LAYERS = [
     "errors",
     "version",
     "support",
+    "document",
     "data",
     "kernels",
     "allocation",

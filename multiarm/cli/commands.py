@@ -13,12 +13,12 @@ import multiarm
 from multiarm.cli.output import print_json, print_table, write_report
 from multiarm.core import registry, storage
 from multiarm.core.design import Design
+from multiarm.document import Summary
 from multiarm.errors import InvalidInput
 from multiarm.evaluation.extremes import Extreme
 from multiarm.support import checks, files
 from multiarm.support.progress import tell
 from multiarm.support.table import Table
-from multiarm.support.text import Summary
 from multiarm.trial import Trial
 
 _KINDS = ("family", "control", "optimiser", "criterion")

@@ -17,10 +17,10 @@ from multiarm.conduct.procedure import with_control
 from multiarm.conduct.record import Record
 from multiarm.conduct.roster import Roster
 from multiarm.data.accounting import Accounting
+from multiarm.document import Section, Summarised, Summary
 from multiarm.errors import InvalidInput
 from multiarm.support import checks
 from multiarm.support.table import Table
-from multiarm.support.text import Section, Summarised, Summary
 from multiarm.support.values import Floats, read_only
 
 

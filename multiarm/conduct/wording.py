@@ -13,9 +13,10 @@ from multiarm.conduct import conclusions, departures
 from multiarm.conduct.estimates import Estimate, Request
 from multiarm.conduct.record import Record
 from multiarm.data.accounting import Accounting
+from multiarm.document import Section
 from multiarm.errors import LimitExceeded
 from multiarm.support.table import Table
-from multiarm.support.text import Section, show_rates
+from multiarm.support.text import show_rates
 from multiarm.support.values import Floats
 
 Items = list[str | Table]

@@ -6,9 +6,9 @@ import collections
 import math
 from typing import Any
 
+from multiarm.document import Section
 from multiarm.kernels.plan import Cuts, Schedule
 from multiarm.support.table import Table
-from multiarm.support.text import Section
 from multiarm.support.values import Ints
 from multiarm.trial import Trial
 

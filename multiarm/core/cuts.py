@@ -13,6 +13,7 @@ import numpy as np
 from multiarm.conduct.pairwise import on_rates
 from multiarm.core import cut_tables
 from multiarm.core.pairwise import PairwiseDesign
+from multiarm.document import Section
 from multiarm.errors import InvalidInput
 from multiarm.evaluation import weakest
 from multiarm.evaluation.calculator import Calculator
@@ -22,7 +23,6 @@ from multiarm.kernels.plan import Cuts
 from multiarm.support import checks
 from multiarm.support.inheritance import RULE, author, overrides
 from multiarm.support.table import Table
-from multiarm.support.text import Section
 from multiarm.support.values import Ints
 
 

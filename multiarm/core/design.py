@@ -10,9 +10,10 @@ import attrs
 
 from multiarm.core import storage, summary
 from multiarm.core.running import Running
+from multiarm.document import Summarised, Summary
 from multiarm.evaluation.probes import Probe
 from multiarm.kernels.plan import Schedule, Sizes, as_schedule
-from multiarm.support.text import Summarised, Summary, show_parameters
+from multiarm.support.text import show_parameters
 from multiarm.support.values import FrozenDict
 from multiarm.trial import Trial
 

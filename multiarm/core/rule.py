@@ -13,6 +13,7 @@ import numpy as np
 
 from multiarm.core import storage
 from multiarm.core.sized import Sized
+from multiarm.document import Section
 from multiarm.errors import InvalidInput
 from multiarm.evaluation import weakest
 from multiarm.evaluation.calculator import Calculator
@@ -26,7 +27,6 @@ from multiarm.evaluation.rules import Comparison, SoFar
 from multiarm.kernels.plan import Schedule, as_sizes
 from multiarm.support.inheritance import author, sound
 from multiarm.support.table import Table
-from multiarm.support.text import Section
 from multiarm.support.values import Bools, Ints, seal
 
 #: What users call on a design for a bad outcome, in terms of that outcome. Its other methods

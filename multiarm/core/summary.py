@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from multiarm.core.cautions import cautions
 from multiarm.core.look_table import look_table
 from multiarm.core.registry import Extension
+from multiarm.document import Section
 from multiarm.evaluation.calculator import Evaluated
 from multiarm.evaluation.characteristics import OperatingCharacteristics
 from multiarm.evaluation.extremes import Extreme
@@ -18,7 +19,7 @@ from multiarm.evaluation.rules import selects
 from multiarm.evaluation.weakest import Weakest
 from multiarm.support.inheritance import sound
 from multiarm.support.table import Table
-from multiarm.support.text import Section, show_parameters, show_range, show_rates
+from multiarm.support.text import show_parameters, show_range, show_rates
 from multiarm.trial import Trial
 
 POWER_IN_WORDS = {

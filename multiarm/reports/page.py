@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
-from multiarm.reports.style import STYLE
+from multiarm.document.style import STYLE
 from multiarm.support.table import Table
 from multiarm.support.text import show_value
 

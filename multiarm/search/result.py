@@ -11,6 +11,7 @@ import attrs
 from multiarm.core import cautions, registry
 from multiarm.core.criterion import Criterion
 from multiarm.core.design import Design
+from multiarm.document import Summarised, Summary
 from multiarm.errors import InvalidInput
 from multiarm.evaluation.probes import SLACK
 from multiarm.search.admissible import Admissible, admissible
@@ -19,7 +20,7 @@ from multiarm.search.optimiser import Optimiser, Optimum
 from multiarm.search.state import TIE, Candidate, Search
 from multiarm.support import inheritance
 from multiarm.support.table import Table, Tabular
-from multiarm.support.text import Summarised, Summary, show_value
+from multiarm.support.text import show_value
 from multiarm.trial import Trial
 
 

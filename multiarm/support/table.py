@@ -104,10 +104,14 @@ class Table:
         module = checks.optional_module("pandas", "pandas")
         return module.DataFrame(list(self.rows), columns=list(self.columns))
 
+    def as_printed(self) -> Table:
+        """The same table with each cell as the text that is printed for it."""
+        rows = zip(*map(_shown, zip(*self.rows, strict=True)), strict=True)
+        return Table(self.columns, tuple(rows))
+
     def to_html(self) -> str:
         """The table as an HTML element, with all text escaped."""
-        rows = zip(*map(_shown, zip(*self.rows, strict=True)), strict=True)
-        body = "\n".join(_html_row(row, "td") for row in rows)
+        body = "\n".join(_html_row(row, "td") for row in self.as_printed().rows)
         return (
             f"<table><thead>{_html_row(self.columns, 'th')}</thead>\n<tbody>{body}</tbody></table>"
         )

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import multiarm as ma
-from multiarm.support.text import Summary
+from multiarm.document import Summary
 
 TRIAL = ma.Trial(arms=2, alpha=0.15, beta=0.2, delta=0.35, p_ess=0.4)
 DESIGN = ma.ExactBinomial().design(TRIAL, n=8, f1=0, e1=4, f2=3)

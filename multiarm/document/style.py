@@ -17,6 +17,12 @@ nav a { display: inline-block; margin-right: .9rem; }
 .quiet, figcaption { color: #555; font-size: .9rem; }
 .finding { border-left: 4px solid #005b8f; background: #f3f5f7; padding: .5rem .8rem;
   margin: .7rem 0; break-inside: avoid; }
+.caution { border: 2px solid #a63f03; background: #fff4e8; padding: .5rem .8rem;
+  margin: .7rem 0; break-inside: avoid; }
+section > ol { margin: .45rem 0; padding-left: 1.8rem; overflow-wrap: anywhere; }
+section > ol > li { margin: .3rem 0; }
+pre { white-space: pre-wrap; overflow-wrap: anywhere; font-size: .8rem; background: #f3f5f7;
+  padding: .5rem .8rem; }
 figure { margin: 1.5rem 0; text-align: center; break-inside: avoid; counter-increment: figure; }
 body { counter-reset: figure; }
 figcaption::before { content: "Figure " counter(figure) ". "; font-weight: 600; }
@@ -75,7 +81,8 @@ tbody tr:nth-child(even) { background: #f3f5f7; }
   .cards td:empty { display: none; }
 }
 
-@page { margin: 16mm; }
+@page { size: A4; margin: 16mm;
+  @bottom-center { content: counter(page) " of " counter(pages); font: 8pt sans-serif; } }
 @media print {
   html { font-size: 13px; }
   body { font-size: 1rem; max-width: none; margin: 0; padding: 0; print-color-adjust: exact; }
@@ -92,4 +99,8 @@ tbody tr:nth-child(even) { background: #f3f5f7; }
   .grid table { line-height: 1.2; }
   .grid thead th, .grid tbody th { position: static; }
 }
+"""
+
+#: Added for a page that a committee must keep to itself.
+MARKED = """@page { @top-center { content: "CONFIDENTIAL"; font: bold 9pt sans-serif; } }
 """
