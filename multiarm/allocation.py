@@ -34,10 +34,15 @@ class Allocation:
     stages: int
     ratio: Fraction | tuple[Fraction, ...]
     stage_ratio: Fraction | Literal["free"]
-    timing: tuple[Fraction, ...] | None
+    timing: tuple[Fraction, ...] | Literal["free"] | None
 
     def __attrs_post_init__(self) -> None:
-        if self.timing and len(self.timing) != self.stages:
+        if self.timing == "free" and self.stages < 3:
+            raise InvalidInput(
+                f"timing='free' needs stages of at least 3; got {self.stages}. With two stages, "
+                "set stage_ratio='free' (--stage-ratio free)"
+            )
+        if isinstance(self.timing, tuple) and len(self.timing) != self.stages:
             raise InvalidInput(
                 f"timing must have a value for each of the {self.stages} stages; got "
                 f"{len(self.timing)} values. The final analysis counts as a look: if it is among "
@@ -68,8 +73,8 @@ class Allocation:
 
     @functools.cached_property
     def lengths(self) -> tuple[Fraction, ...]:
-        """Each stage's size over the first's, on the control. A free second stage counts as 1."""
-        if self.timing:
+        """Each stage's size over the first's, on the control. One that is free counts as 1."""
+        if isinstance(self.timing, tuple):
             steps = itertools.pairwise((Fraction(0), *self.timing))
             return tuple((after - before) / self.timing[0] for before, after in steps)
         if self.stages == 2 and isinstance(self.stage_ratio, Fraction):
@@ -156,6 +161,9 @@ class Allocation:
 
     def schedule(self, n: int, n2: int | None = None) -> Schedule:
         """See :meth:`Trial.schedule`."""
+        if self.timing == "free":
+            allowed = "each look's share of the patients to give sizes: only a search chooses it"
+            raise checks.invalid("timing", self.timing, allowed)
         n = checks.whole("n", n, 1)
         if n % self.n_step:
             allowed = f"a multiple of {self.n_step}, so that ratio and stage_ratio give whole sizes"

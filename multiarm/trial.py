@@ -21,8 +21,8 @@ POWER_KINDS = ("familywise", "marginal", "least_favourable", "all")
 STOPPING_RULES = ("simultaneous", "separate")
 # Lets 0.85 + 0.15 count as 1.
 _ROUNDING = 1e-12
-#: Mark the fields that older file formats lack.
-NEWER, NEWEST = {"format": 2}, {"format": 3}
+# The first file format that has a field.
+FORMAT_2, FORMAT_3, FORMAT_4 = ({"format": version} for version in (2, 3, 4))
 
 
 def _room(shifts: Iterable[float]) -> tuple[float, float]:
@@ -55,7 +55,8 @@ class Trial:
     stage_ratio
         With two stages, the second's size over the first's. ``"free"`` searches it.
     stages
-        The number of looks at the data, the last included: from 1, a fixed-sample design, to 5.
+        The number of looks at the data, the last included: from 1, a fixed-sample design, to 10.
+        By default it is 2, or the number that ``timing`` lists.
     p_null, p_power
         The control rate, or interval ``(low, high)`` of rates, at which the FWER and the power
         must hold. By default, all rates.
@@ -83,10 +84,14 @@ class Trial:
     timing
         Each look's share of the control's patients so far (its information fraction), in any
         unit: ``[0.25, 0.5, 1]`` or ``[402, 854, 1887]``. The last is the final analysis. Sizes
-        are then rounded half up. By default the stages are equal.
+        are then rounded half up. By default the stages are equal. With three looks or more,
+        ``"free"`` lets :func:`optimise` choose, and the design's trial has the timing chosen.
     dropout
         The share of patients expected to give no outcome. It changes no design: summaries add
         the numbers to enrol.
+    accrual, delay
+        The patients enrolled in each unit of time, over all arms, and the time from a patient's
+        enrolment to the outcome. They change no design: see :meth:`Design.forecast`.
 
     Examples
     --------
@@ -108,7 +113,7 @@ class Trial:
     stage_ratio: Fraction | Literal["free"] = attrs.field(
         default=Fraction(1), converter=fields.read_stage_ratio
     )
-    stages: int = attrs.field(default=2, converter=fields.read_stages)
+    stages: int = attrs.field(default=fields.Unstated(2), converter=fields.read_stages)
     p_null: tuple[float, float] | None = attrs.field(default=None, converter=fields.read_p_null)
     p_power: tuple[float, float] | None = attrs.field(default=None, converter=fields.read_p_power)
     efficacy: bool = checks.field(checks.flag, True)
@@ -117,14 +122,24 @@ class Trial:
     )
     power: str = checks.field(fields.read_power, "familywise", options=POWER_KINDS)
     stopping: str = checks.field(checks.choice, "simultaneous", options=STOPPING_RULES)
-    better: str = checks.field(checks.choice, "higher", NEWER, options=("higher", "lower"))
-    margin: float = checks.field(fields.read_difference, 0.0, NEWER)
-    max_patients: int | None = checks.field(fields.read_cap, None, NEWER)
-    names: tuple[str, ...] | None = checks.field(fields.read_names, None, NEWER)
-    timing: tuple[Fraction, ...] | None = checks.field(fields.read_timing, None, NEWEST)
-    dropout: float = checks.field(fields.read_dropout, 0.0, NEWEST)
+    better: str = checks.field(checks.choice, "higher", FORMAT_2, options=("higher", "lower"))
+    margin: float = checks.field(fields.read_difference, 0.0, FORMAT_2)
+    max_patients: int | None = checks.field(fields.read_cap, None, FORMAT_2)
+    names: tuple[str, ...] | None = checks.field(fields.read_names, None, FORMAT_2)
+    timing: tuple[Fraction, ...] | Literal["free"] | None = checks.field(
+        fields.read_timing, None, FORMAT_3
+    )
+    dropout: float = checks.field(fields.read_dropout, 0.0, FORMAT_3)
+    accrual: float | None = checks.field(fields.read_accrual, None, FORMAT_4)
+    delay: float = checks.field(fields.read_delay, 0.0, FORMAT_4)
 
     def __attrs_post_init__(self) -> None:
+        if isinstance(self.stages, fields.Unstated):
+            stages = len(self.timing) if isinstance(self.timing, tuple) else int(self.stages)
+            object.__setattr__(self, "stages", stages)
+        if self.delay and self.accrual is None:
+            allowed = "left out unless accrual (--accrual) gives the patients in each unit of time"
+            raise checks.invalid("delay", self.delay, allowed)
         if isinstance(self.delta, fields.Labelled):
             given = (
                 checks.by_name("delta", self.delta.given, self.names[1:])

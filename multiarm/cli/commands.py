@@ -31,8 +31,8 @@ def _trial(arguments: Namespace, stages: Any) -> Trial:
         if given["futility"] is False:
             raise InvalidInput("--non-binding needs a futility rule, so not --no-futility")
         given["futility"] = "non-binding"
-    if given["timing"] is not None and given["stages"] is None:
-        given["stages"] = len(given["timing"])
+    if given["timing"] == ["free"]:
+        given["timing"] = "free"
     if len(given["names"] or ()) == 1:
         given["names"] = [name.strip() for name in given["names"][0].split(",")]
     required = ("arms", "alpha", "beta", "delta", "p_ess")

@@ -26,11 +26,14 @@ _TRIAL = {
     "--ratio some RATIO": "an arm's size over the control's, such as 1/3: one, or one a stage",
     "--stage-ratio value RATIO": "with two stages, the second's size over the first's, or 'free' "
     "(default: 1)",
-    "--stages commas STAGES": "looks at the data, the last included: 1 to 5 (default: 2); "
+    "--stages commas STAGES": "looks at the data, the last included: 1 to 10 (default: 2); "
     "compare takes several, such as 1,2,3",
     "--timing list SHARE": "each look's share of the patients so far, such as 0.25 0.5 1, which "
-    "also sets --stages (default: equal stages)",
+    "also sets --stages; or 'free', to search it (default: equal stages)",
     "--dropout value SHARE": "share expected to give no outcome, for the numbers to enrol",
+    "--accrual value RATE": "patients enrolled in each unit of time, over all arms, to forecast "
+    "enrolment and duration",
+    "--delay value TIME": "time from a patient's enrolment to the outcome, with --accrual",
     "--p-null some P": "control rate, or low and high, for the error (default: all)",
     "--p-power some P": "control rate, or low and high, for the power (default: all)",
     "--efficacy switch": "whether an interim may reject (default: yes)",

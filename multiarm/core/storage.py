@@ -28,7 +28,7 @@ from multiarm.trial import Trial
 from multiarm.version import __version__
 
 FORMAT = "multiarm design"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _FIELDS = ("trial", "family", "control", "parameters", "boundaries", "decisions")
 _SAMPLED_TRIALS = 20_000
 _TOO_DEEP = "it is not a multiarm design: its values are nested too deeply"
@@ -96,9 +96,19 @@ def _untagged(value: Any) -> Any:
     if isinstance(value, dict):
         parts = {key: _untagged(part) for key, part in value.items()}
         if list(parts) == ["$fraction"]:
-            return Fraction(parts["$fraction"])
+            # Without an exponent, whose power of ten could fill the memory.
+            return Fraction(*map(int, parts["$fraction"].split("/")))
         return tuple(parts["$tuple"]) if list(parts) == ["$tuple"] else parts
     return [_untagged(part) for part in value] if isinstance(value, list) else value
+
+
+def _if_absent(field: attrs.Attribute[Any]) -> Any:
+    """What a field is when a file lacks it.
+
+    A field's metadata give the first ``format`` that has it and, if its default is not how older
+    files behave, its value when ``absent``.
+    """
+    return field.metadata.get("absent", field.default)
 
 
 def _arguments(value: Any) -> tuple[dict[str, Any], int]:
@@ -108,7 +118,7 @@ def _arguments(value: Any) -> tuple[dict[str, Any], int]:
     found, version = {}, 1
     for field in attrs.fields(type(value)):
         since = field.metadata.get("format", 1)
-        if field.init and (since == 1 or getattr(value, field.name) != field.default):
+        if field.init and (since == 1 or getattr(value, field.name) != _if_absent(field)):
             found[field.alias], version = getattr(value, field.name), max(version, since)
     return found, version
 
@@ -207,6 +217,8 @@ def save(design: Saved, path: str | os.PathLike[str]) -> None:
         versions.append(2)
     if design.trial.stages > 2:
         versions.append(3)
+    if design.trial.stages > 5:
+        versions.append(4)
     # The oldest format that serves, so that older releases read what they can and refuse the rest.
     document = {"format": FORMAT, "format_version": max(versions), "written_by": __version__}
     document |= as_json(
@@ -286,25 +298,35 @@ def _extension(kind: str, reference: dict[str, Any]) -> Any:
             "install the plugin that provides it, or register its class. It came from "
             f"{reference['source']}",
         )
-    return registry.find(kind, name, str(reference.get("source"))).cls(
-        **_untagged(reference["settings"])
-    )
+    cls = registry.find(kind, name, str(reference.get("source"))).cls
+    fields = attrs.fields(cls) if attrs.has(cls) else ()
+    older = {x.alias: _if_absent(x) for x in fields if "absent" in x.metadata}
+    try:
+        return cls(**older | _untagged(reference["settings"]))
+    except InvalidInput as error:
+        raise InvalidInput(f"it is inconsistent: {error}") from None
 
 
 def _design(document: dict[str, Any]) -> Any:
     try:
-        family, control = (_extension(kind, document[kind]) for kind in ("family", "control"))
-        try:
-            trial = Trial(**document["trial"])
-            design = inheritance.sound(family, "restore")(
-                trial.in_successes, document["parameters"], document["boundaries"], control
-            ).as_stated()
-        except InvalidInput as error:
-            raise InvalidInput(f"it is inconsistent: {error}") from None
-    except (KeyError, TypeError, AttributeError) as error:
+        return _restored(document)
+    except InvalidInput:
+        raise
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise InvalidInput(
             f"it is inconsistent: a field is missing or misshapen ({error})"
         ) from error
+
+
+def _restored(document: dict[str, Any]) -> Any:
+    family, control = (_extension(kind, document[kind]) for kind in ("family", "control"))
+    try:
+        trial = Trial(**document["trial"])
+        design = inheritance.sound(family, "restore")(
+            trial.in_successes, document["parameters"], document["boundaries"], control
+        ).as_stated()
+    except InvalidInput as error:
+        raise InvalidInput(f"it is inconsistent: {error}") from None
     if document["checksum"] != _checksum(document):
         raise InvalidInput(
             "it is inconsistent: its checksum does not match, so the trial, parameters or "

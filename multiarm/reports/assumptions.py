@@ -23,7 +23,7 @@ def _times(ratio: Fraction) -> str:
 
 
 def _stage_sizes(trial: Trial) -> dict[str, str]:
-    if trial.timing is not None:
+    if isinstance(trial.timing, tuple):
         *interims, _ = (f"{float(x / trial.timing[-1]):.1%}" for x in trial.timing)
         return {
             "stage_ratio": "Does not apply, as the timing is given.",
@@ -115,6 +115,8 @@ def _settings(trial: Trial) -> Table:
         "dropout": f"{100 * trial.dropout:g}% of patients are expected to give no outcome."
         if trial.dropout
         else "Every patient is expected to give an outcome.",
+        "accrual": f"Patients enrolled in each unit of time: {trial.accrual or 'not stated'}.",
+        "delay": f"Time from enrolment to the outcome: {trial.delay:g}.",
         "names": f"The arms are {', '.join(trial.names)}."
         if trial.names
         else "The arms are numbered.",

@@ -87,22 +87,36 @@ def read_stage_ratio(value: Any) -> Fraction | Literal["free"]:
     return checks.fraction("stage_ratio", value, "a positive number or 'free'")
 
 
+class Unstated(int):
+    """The default number of stages, which gives way to the number that ``timing`` implies."""
+
+
 def read_stages(value: Any) -> int:
-    if not 1 <= checks.whole("stages", value) <= limits.STAGES:
+    if isinstance(value, Unstated):
+        return value
+    if (stages := checks.whole("stages", value)) < 1:
         raise checks.invalid("stages", value, f"from 1 to {limits.STAGES}")
-    return int(value)
+    if stages > limits.STAGES:
+        raise LimitExceeded(f"stages must be from 1 to {limits.STAGES}; got {stages}")
+    return stages
 
 
-def read_timing(name: str, value: Any) -> tuple[Fraction, ...] | None:
+def read_timing(name: str, value: Any) -> tuple[Fraction, ...] | Literal["free"] | None:
     """The looks' cumulative shares, scaled so that the last is 1."""
     if value is None:
         return None
-    allowed = "a rising list of positive numbers: each look's share of the patients so far"
+    if isinstance(value, str) and value == "free":
+        return "free"
+    allowed = (
+        "a rising list of positive numbers: each look's share of the patients so far; or 'free'"
+    )
     if not checks.is_sequence(value) or not len(value):
         raise checks.invalid(name, value, allowed)
     shares = [checks.fraction(name, share, allowed) for share in checks.plain(value)]
     if any(before >= after for before, after in itertools.pairwise(shares)):
         raise checks.invalid(name, value, allowed)
+    if len(shares) > limits.STAGES:
+        raise LimitExceeded(f"{name} must have at most {limits.STAGES} looks; got {len(shares)}")
     if shares[-1] < 1:
         raise checks.invalid(name, value, "the share at every look, ending with 1 for the last")
     return tuple(share / shares[-1] for share in shares)
@@ -113,6 +127,22 @@ def read_dropout(name: str, value: Any) -> float:
     if not 0 <= (share := checks.number(name, value, allowed)) < 1:
         raise checks.invalid(name, value, allowed)
     return share + 0.0
+
+
+def read_accrual(name: str, value: Any) -> float | None:
+    if value is None:
+        return None
+    allowed = "a positive number: the patients enrolled in each unit of time, over all arms"
+    if (rate := checks.number(name, value, allowed)) <= 0:
+        raise checks.invalid(name, value, allowed)
+    return rate
+
+
+def read_delay(name: str, value: Any) -> float:
+    allowed = "at least 0: the time from a patient's enrolment to the outcome"
+    if (delay := checks.number(name, value, allowed)) < 0:
+        raise checks.invalid(name, value, allowed)
+    return delay + 0.0
 
 
 def read_p_null(value: Any) -> tuple[float, float] | None:

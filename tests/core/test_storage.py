@@ -111,7 +111,7 @@ def set_in(*keys, to):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (set_in("format_version", to=4), "format version 4, which is newer"),
+        (set_in("format_version", to=5), "format version 5, which is newer"),
         (set_in("format", to="other"), "not a multiarm design"),
         (
             set_in("family", "name", to="os.system"),

@@ -26,7 +26,7 @@ from multiarm.families.fisher.rule import FisherRule
 from multiarm.support import checks, limits
 from multiarm.support.inheritance import overrides, sound
 from multiarm.support.values import FrozenDict, Ints, read_only
-from multiarm.trial import NEWER, Trial
+from multiarm.trial import FORMAT_2, Trial
 
 
 class _Shares(tuple[float, ...]):
@@ -117,7 +117,7 @@ class Fisher(TestFamily):
 
     require_lead: bool = checks.field(checks.flag, True)
     shares: tuple[float, ...] | None = attrs.field(
-        default=None, converter=_shares, metadata=NEWER, kw_only=True
+        default=None, converter=_shares, metadata=FORMAT_2, kw_only=True
     )
 
     @property
