@@ -8,10 +8,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from multiarm.conduct import off_plan
 from multiarm.conduct.procedure import ArmPlan, Conducted, Crossings, Onward, Procedure
 from multiarm.conduct.replanning import fit
 from multiarm.conduct.replanning.drafts import Draft, draft, no_laxer
 from multiarm.conduct.replanning.fit import Levels
+from multiarm.document.account import OffPlanRule
 from multiarm.evaluation.pairwise import PairwiseRule
 from multiarm.evaluation.rules import Comparison
 from multiarm.kernels import binomial, sequential
@@ -224,6 +226,9 @@ class PairwiseProcedure(Procedure):
             rivals = [] if self.trial.separate else [x for k, x in groups.items() if k != arm]
             found[arm - 1] = sequential.any_rejected(control, [group], rivals).sum()
         return found
+
+    def off_plan_rule(self) -> OffPlanRule:
+        return off_plan.conditional_error(self.trial)
 
     def adapted_guarantee(self, onward: Onward | None) -> str:
         familywise, each = self.design.error_levels

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from multiarm.conduct import off_plan
+from multiarm.document.account import OffPlanRule
 from multiarm.errors import LimitExceeded
 from multiarm.evaluation import rules
 from multiarm.evaluation.rules import Comparison, SoFar
@@ -220,6 +222,10 @@ class Procedure:
                 "is established."
             )
         return f"The design's own boundaries were used. {held}{self.covered()}"
+
+    def off_plan_rule(self) -> OffPlanRule:
+        """How the boundaries for other sizes are found, in words."""
+        return off_plan.UNKNOWN
 
     def adapted_guarantee(self, onward: Onward | None) -> str:
         """What holds for one that did not."""

@@ -14,6 +14,7 @@ from multiarm.conduct.pairwise import on_rates
 from multiarm.core import cut_tables
 from multiarm.core.pairwise import PairwiseDesign
 from multiarm.document import Section
+from multiarm.document.account import Account
 from multiarm.errors import InvalidInput
 from multiarm.evaluation import weakest
 from multiarm.evaluation.calculator import Calculator
@@ -183,6 +184,14 @@ class CutDesign(PairwiseDesign):
 
     def rules(self) -> list[str]:
         return cut_tables.in_words(self.trial) if self.decides_by_cuts else super().rules()
+
+    def account(self) -> Account:
+        if not self.decides_by_cuts:
+            return super().account()
+        return Account(
+            test=f"an exact unconditional test, with boundaries for the arm's {self.trial.outcomes} "
+            f"at each count of the control's (the {self.family.label} design)"
+        )
 
     def boundaries(self) -> dict[str, Any]:
         if not self.decides_by_cuts:

@@ -14,6 +14,7 @@ import numpy as np
 from multiarm.core import storage
 from multiarm.core.sized import Sized
 from multiarm.document import Section
+from multiarm.document.account import Account
 from multiarm.errors import InvalidInput
 from multiarm.evaluation import weakest
 from multiarm.evaluation.calculator import Calculator
@@ -91,6 +92,10 @@ class DecisionRule(Sized):
     def rules(self) -> list[str]:
         """The statistic and the boundaries in words, for summaries and reports."""
         return [f"Decisions follow the rule of {type(self).__name__}, with these parameters."]
+
+    def account(self) -> Account:
+        """The method in phrases and facts, from which reports are written."""
+        return Account(test=f"the rule of the {self.family.label} design")
 
     def boundaries(self) -> dict[str, Any]:
         """The boundaries as JSON values, which :meth:`save` stores beside the parameters."""

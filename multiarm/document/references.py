@@ -10,7 +10,8 @@ FARRINGTON_MANNING = (
     "Statistics in Medicine 1990;9:1447-54."
 )
 GRAYLING = (
-    "Grayling MJ, Mander AP, Wason JMS. TITLE"
+    "Grayling MJ, Mander AP, Wason JMS. A two-stage Fisher exact test for multi-arm studies with "
+    "binary outcome variables. arXiv:1711.10199, 2017."
 )
 HAYBITTLE = (
     "Haybittle JL. Repeated assessment of results in clinical trials of cancer treatment. British "

@@ -13,6 +13,8 @@ import numpy as np
 from multiarm.conduct.procedure import Onward, Procedure
 from multiarm.core.design import Design
 from multiarm.core.summary import lead_in_words
+from multiarm.document import references
+from multiarm.document.account import Account
 from multiarm.evaluation.calculator import Calculator
 from multiarm.evaluation.rules import Comparison
 from multiarm.evaluation.weakest import Weakest, least_of
@@ -243,6 +245,15 @@ class FisherDesign(Design):
                 "of patients without an event."
             )
         return lines + _caveats(trial)
+
+    def account(self) -> Account:
+        if overrides(type(self), FisherDesign, RULE):
+            return super().account()
+        return Account(
+            test="Fisher's exact test, conditional on each stage's total, as extended to several "
+            "arms and two stages by Grayling, Mander and Wason (2017)",
+            references=(references.GRAYLING,),
+        )
 
     def boundaries_by_look(self) -> dict[str, list[str]]:
         reject = ["" if self.e1 is None else _span(self.e1)]

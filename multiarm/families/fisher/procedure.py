@@ -13,8 +13,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from multiarm.conduct import off_plan
 from multiarm.conduct.procedure import Conducted, Crossings, Onward, Procedure
 from multiarm.conduct.replanning.nodes import dropping
+from multiarm.document.account import OffPlanRule
 from multiarm.evaluation.rules import Comparison
 from multiarm.families.fisher.kernels import uneven
 from multiarm.families.fisher.kernels.boundaries import TOLERANCE
@@ -217,6 +219,10 @@ class FisherProcedure(Procedure):
                 chances = others.take(z2 - count - own + 1, mode="clip")
                 found[arm - 1] += mass * (masses[arm] @ (rejected * chances).sum(axis=1))
         return found
+
+    def off_plan_rule(self) -> OffPlanRule:
+        floor = self.design.parameters.get("least_z")
+        return off_plan.conditional_on_totals(self.trial, self._interim_level, floor)
 
     def adapted_guarantee(self, onward: Onward | None) -> str:
         lead = (

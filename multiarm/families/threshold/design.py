@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from multiarm.core.cuts import CutDesign
+from multiarm.document.account import Account
 from multiarm.errors import InvalidInput
 from multiarm.evaluation.rules import CLOSE, Comparison, as_compared
 from multiarm.kernels.cache import cached
@@ -118,6 +119,11 @@ class ThresholdDesign(CutDesign):
                 f"is at least {show_value(self.e2)}."
             )
         return lines
+
+    def account(self) -> Account:
+        if not self._follows_the_constants:
+            return super().account()
+        return Account(test=f"an exact unconditional test on {self.description}")
 
     def boundaries(self) -> dict[str, Any]:
         constants = {"f1": self.f1, "e1": self.e1, "e2": self.e2}
