@@ -35,6 +35,7 @@ from multiarm.errors import (
 from multiarm.evaluation.calculator import Calculator
 from multiarm.evaluation.characteristics import OperatingCharacteristics
 from multiarm.evaluation.extremes import Extreme
+from multiarm.evaluation.forecast import Forecast
 from multiarm.evaluation.probes import Probe
 from multiarm.evaluation.rules import Comparison
 from multiarm.evaluation.simulation import Simulation
@@ -82,6 +83,7 @@ __all__ = [
     "Extreme",
     "Fisher",
     "FisherDesign",
+    "Forecast",
     "Grid",
     "InvalidInput",
     "LimitExceeded",

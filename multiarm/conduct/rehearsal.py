@@ -17,11 +17,12 @@ from multiarm.conduct.procedure import (
 )
 from multiarm.conduct.roster import Roster, by_stage
 from multiarm.evaluation import rules
+from multiarm.evaluation.populations import Draw
 from multiarm.evaluation.rules import Comparison
 from multiarm.evaluation.simulation import Endings
 from multiarm.support import checks
 from multiarm.support.progress import Progress
-from multiarm.support.values import Bools, Floats, Ints
+from multiarm.support.values import Bools, Ints
 from multiarm.trial import Trial
 
 
@@ -60,16 +61,15 @@ def run_at_sizes(
     procedure: Procedure,
     trial: Trial,
     sizes: Ints,
-    rates: Floats,
+    draw: Draw,
     trials: int,
-    rng: np.random.Generator,
 ) -> Endings:
     """Draw trials of these ``sizes``, and stop them by the options of ``trial``.
 
     Trials that have had the same data so far go through their next look together. Once no stage
     to come misses the plan, those that share their cuts finish together.
     """
-    draws = rng.binomial(sizes[:, None], rates, (len(sizes), trials, len(rates)))
+    draws = draw(np.repeat(sizes[:, None], trials, axis=1))
     missed = (sizes != planned_sizes(procedure.design.schedule, trial.arms)).any(axis=1)
     shape = (trials, trial.arms)
     ended = Endings(np.zeros(shape, bool), np.zeros(shape, bool), np.zeros(shape, np.int64))

@@ -17,6 +17,7 @@ from multiarm.conduct.tally import tally_patients
 from multiarm.core.assessed import Assessed
 from multiarm.errors import InvalidInput
 from multiarm.evaluation import simulation
+from multiarm.evaluation.forecast import Forecast, forecast
 from multiarm.evaluation.rules import Comparison
 from multiarm.support.inheritance import author
 from multiarm.support.values import Bools, Ints
@@ -77,7 +78,13 @@ class Running(Assessed):
         return self.procedure_at(made_by.make_procedure, sizes1)
 
     def simulate(
-        self, p: ArrayLike, replicates: int = 100_000, seed: int | None = None, *, sizes: Any = None
+        self,
+        p: ArrayLike,
+        replicates: int = 100_000,
+        seed: int | None = None,
+        *,
+        sizes: Any = None,
+        strata: Any = None,
     ) -> simulation.Simulation:
         """Estimate the operating characteristics by running the design on random data.
 
@@ -96,6 +103,10 @@ class Running(Assessed):
             A row for every stage, with the patients that each arm adds if it is still in; or None
             for a stage as planned. The boundaries of a later stage that misses the plan are
             computed for each distinct course of the trial, so start with few ``replicates``.
+        strata
+            Each stratum's share of the patients, if they are randomised in blocks within strata.
+            ``p`` then has a row for each stratum, and the decisions are still on the totals. An
+            arm's null hypothesis is about its mean rate over all patients.
 
         Returns
         -------
@@ -116,16 +127,46 @@ class Running(Assessed):
         def simulated(stopping: Running, seed: int | None) -> simulation.Simulation:
             """Trials that stop by the options of this design, or of its twin with no drops."""
             if patients is None or (patients == planned).all():
-                return simulation.simulate(stopping.as_stated(), p, replicates, seed)
+                return simulation.simulate(stopping.as_stated(), p, replicates, seed, strata=strata)
             procedure = self.procedure_for(patients[0])
             run = functools.partial(rehearsal.run_at_sizes, procedure, stopping.trial, patients)
-            return simulation.simulate(self, p, replicates, seed, run, patients)
+            return simulation.simulate(self, p, replicates, seed, run, patients, strata)
 
         found = simulated(self.in_successes, seed)
         if not self.trial.non_binding:
             return found
         errors = simulated(self.judged, found.seed)
         return attrs.evolve(found, fwer=errors.fwer, se=attrs.evolve(found.se, fwer=errors.se.fwer))
+
+    def forecast(self, p: ArrayLike, replicates: int = 100_000, seed: int = 0) -> Forecast:
+        """Forecast the patients enrolled and the time taken, from the trial's accrual and delay.
+
+        Enrolment goes on while a look is awaited, shared in the planned ratio among the groups
+        still open. A group closes when it leaves, when the trial stops, or when it is full. A look
+        falls ``delay`` after the control's last patient for it was enrolled, and a share
+        ``dropout`` give no outcome. The look at which each arm leaves is simulated, with every
+        drop obeyed.
+
+        Parameters
+        ----------
+        p
+            The true rates, control first or by name; or rows of them.
+        replicates, seed
+            As for :meth:`simulate`. With the defaults the means are right to about 0.1%.
+
+        Returns
+        -------
+        Forecast
+
+        Examples
+        --------
+        >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3,
+        ...                  accrual=8, delay=3)
+        >>> forecast = ma.Spending().design(trial, n=12).forecast([0.2, 0.2, 0.2])
+        >>> print(f"{forecast.ess:.1f} {forecast.enrolled:.1f} {forecast.duration:.1f}")
+        63.5 80.8 11.3
+        """
+        return forecast(self, p, replicates, seed)
 
     def look(self, stages: Any, sizes: Any = None, *, withdrawn: Any = None) -> Analysis:
         """Analyse a trial at its latest look, from the counts of every stage so far.

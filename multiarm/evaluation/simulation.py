@@ -10,15 +10,16 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from multiarm.evaluation import rules
+from multiarm.evaluation import populations, rules
 from multiarm.evaluation.calculator import Evaluated, Outcome
 from multiarm.evaluation.characteristics import Outcomes, for_rates, tabulate
 from multiarm.evaluation.looks import possible_sizes
+from multiarm.evaluation.populations import Draw, Population
 from multiarm.evaluation.rules import Rule
 from multiarm.support import checks
 from multiarm.support.progress import Progress
 from multiarm.support.table import Table, Tabular
-from multiarm.support.values import Bools, Floats, FrozenDict, Ints, read_only
+from multiarm.support.values import Bools, Floats, FrozenDict, Ints
 
 _BATCH = 100_000
 
@@ -49,7 +50,7 @@ class Simulation(Estimates, Tabular):
 
     #: The standard errors, under the same names: ``simulation.se.fwer``.
     se: Estimates
-    #: The rates, control first.
+    #: The rates, control first. With strata, their means over all patients.
     p: Floats
     #: The trials simulated for each row of rates.
     replicates: int
@@ -68,8 +69,8 @@ class Simulation(Estimates, Tabular):
         return Table.from_records(estimates | errors for estimates, errors in pairs)
 
 
-#: Runs so many trials at some rates of success, and says how each arm ended in each.
-Runner = Callable[[Floats, int, np.random.Generator], "Endings"]
+#: Runs so many trials on the successes drawn for them, and says how each arm ended in each.
+Runner = Callable[[Draw, int], "Endings"]
 
 
 class Endings(NamedTuple):
@@ -81,36 +82,38 @@ class Endings(NamedTuple):
     look: Ints
 
 
-def run_as_planned(design: Rule, rates: Floats, trials: int, rng: np.random.Generator) -> Endings:
+def run_as_planned(design: Rule, draw: Draw, trials: int) -> Endings:
     """Draw trials at the planned sizes, and put each look's data to the decision rule."""
     shape = (trials, design.trial.arms)
     ended = Endings(np.zeros(shape, bool), np.zeros(shape, bool), np.zeros(shape, np.int64))
 
-    def draw(look: int, rows: Ints, still_in: Bools) -> Ints:
+    def stage(look: int, rows: Ints, still_in: Bools) -> Ints:
         control, arm = (sizes[look] for sizes in design.schedule)
-        return rng.binomial(np.insert(arm * still_in, 0, control, axis=1), rates)
+        return draw(np.insert(arm * still_in, 0, control, axis=1))
 
-    for rows, so_far, decided in rules.follow(design, trials, draw):
+    for rows, so_far, decided in rules.follow(design, trials, stage):
         ended.rejected[rows] |= decided.rejected
         ended.dropped[rows] |= decided.dropped
         ended.look[rows] = np.where(so_far.still_in, so_far.look, ended.look[rows])
     return ended
 
 
-def _tally(run: Runner, rates: Floats, replicates: int, seed: int) -> tuple[Endings, Floats]:
+def tally(
+    run: Runner, drawn: list[Population], replicates: int, seed: int
+) -> tuple[Endings, Floats]:
     """The distinct endings, and the share of trials with each, as ``[point, ending]``."""
     rng = np.random.default_rng(seed)
-    tallies: list[collections.Counter[bytes]] = [collections.Counter() for _ in rates]
-    with Progress("Simulating", "batches", len(rates) * -(-replicates // _BATCH)) as progress:
-        for row, tally in zip(rates, tallies, strict=True):
+    tallies: list[collections.Counter[bytes]] = [collections.Counter() for _ in drawn]
+    with Progress("Simulating", "batches", len(drawn) * -(-replicates // _BATCH)) as progress:
+        for population, counter in zip(drawn, tallies, strict=True):
             for done in range(0, replicates, _BATCH):
-                ended = run(row, min(_BATCH, replicates - done), rng)
+                ended = run(functools.partial(population.draw, rng), min(_BATCH, replicates - done))
                 # A byte for each arm. The leading bit keeps it from being stripped as a null.
                 codes = (128 + 4 * ended.look + 2 * ended.dropped + ended.rejected).astype(np.uint8)
-                tally.update(codes.view(f"S{codes.shape[1]}").ravel().tolist())
+                counter.update(codes.view(f"S{codes.shape[1]}").ravel().tolist())
                 progress.step()
     distinct = sorted(set().union(*tallies))
-    share = np.array([[tally[code] for code in distinct] for tally in tallies]) / replicates
+    share = np.array([[counter[code] for code in distinct] for counter in tallies]) / replicates
     found = np.array([list(code) for code in distinct]) - 128
     return Endings(found & 1 > 0, found & 2 > 0, found // 4), share
 
@@ -142,15 +145,16 @@ def simulate(
     seed: Any,
     run: Runner | None = None,
     sizes: Ints | None = None,
+    strata: Any = None,
 ) -> Simulation:
     """See :meth:`Design.simulate`. Off the plan, ``run`` has the ``sizes``, as ``[stage, arm]``."""
     trial, arms = design.trial, design.trial.arms
-    given = read_only(checks.rates("p", p, arms, trial.names))
+    given, drawn = populations.read(trial, p, strata)
     replicates = checks.whole("replicates", replicates, 1)
     seed = checks.whole("seed", np.random.SeedSequence().entropy if seed is None else seed, 0)
     rates = np.atleast_2d(given)
     run = run or functools.partial(run_as_planned, design)
-    ended, share = _tally(run, trial.flip(rates), replicates, seed)
+    ended, share = tally(run, drawn, replicates, seed)
 
     totals = set()
     if sizes is None:
