@@ -8,6 +8,7 @@ from typing import Any, Protocol
 from numpy.typing import ArrayLike
 
 from multiarm.core.cautions import cautions
+from multiarm.core.enrolment import enrolment
 from multiarm.core.look_table import look_table
 from multiarm.core.registry import Extension
 from multiarm.document import Section
@@ -205,6 +206,7 @@ def sections(design: Any) -> list[Section]:
     return [
         ("Question", question(trial) if trial.lower or trial.margin else []),
         ("Sample sizes", _sizes(design)),
+        ("Enrolment and duration", enrolment(design)),
         ("Looks", _looks(design)),
         ("Rules", [*rules, weakest_result(design)]),
         ("Error control", design.control.describe(design.judged)),

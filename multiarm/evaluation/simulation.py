@@ -45,7 +45,7 @@ class Estimates:
 
 
 @attrs.frozen(eq=False, repr=False)
-class Simulation(Estimates, Tabular):
+class Simulation(Tabular, Estimates):
     """Estimates of the fields of :class:`OperatingCharacteristics`, with standard errors."""
 
     #: The standard errors, under the same names: ``simulation.se.fwer``.

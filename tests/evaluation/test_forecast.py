@@ -73,7 +73,9 @@ def test_with_no_delay_the_enrolment_is_the_ess_and_with_a_long_one_the_maximum(
     assert (prompt.enrolled, prompt.duration) == pytest.approx((prompt.ess, prompt.ess / 8))
     assert prompt.enrolled_quantiles[0.05] == pytest.approx(36)
     assert prompt.duration_quantiles[0.95] == pytest.approx(108 / 8)
-    assert (slow.enrolled, slow.enrolled_by(2), slow.look_times[0]) == pytest.approx((108, 16, 24.5))
+    assert (slow.enrolled, slow.enrolled_by(2), slow.look_times[0]) == pytest.approx(
+        (108, 16, 24.5)
+    )
     assert slow.after_recruitment.tolist() == pytest.approx([1, 1, 1])
 
 
@@ -91,7 +93,9 @@ def test_a_bad_outcome_mirrors_a_good_one():
     ],
 )
 def test_other_families(family, stages, parameters):
-    made = family.design(ma.Trial(**BASE | {"stages": stages}, accrual=8, delay=1), n=8, **parameters)
+    made = family.design(
+        ma.Trial(**BASE | {"stages": stages}, accrual=8, delay=1), n=8, **parameters
+    )
     stops, forecast = made.evaluate(RATES[1]).sample_size, made.forecast(RATES[1], 20_000)
     # Eight more come while the interim is awaited: a third of them on an arm that then leaves.
     enrolled = {24: 32, 40: 40 + 8 / 3, 48: 48} if stages == 2 else {24: 24}

@@ -24,7 +24,10 @@ def test_each_arm_has_its_size_and_its_share_of_a_stratum():
 
 def test_strata_that_do_not_differ_change_nothing():
     rates = [0.2, 0.2, 0.45]
-    exact, found = DESIGN.evaluate(rates), DESIGN.simulate([rates] * 2, 30_000, 1, strata=[0.4, 0.6])
+    exact, found = (
+        DESIGN.evaluate(rates),
+        DESIGN.simulate([rates] * 2, 30_000, 1, strata=[0.4, 0.6]),
+    )
     for name in ("fwer", "fwp", "ess"):
         assert abs(getattr(found, name) - getattr(exact, name)) < 4 * getattr(found.se, name)
 
@@ -38,7 +41,10 @@ def test_strata_that_differ_make_the_test_conservative(sizes):
 
 def test_a_bad_outcome_mirrors_a_good_one():
     trial = ma.Trial(**BASE | {"better": "lower", "p_ess": 0.8})
-    lower, rates = ma.Spending().design(trial, n=12, reject=[3, 2.2, 1.8]), np.array([[1, 1, 3], [4, 4, 7]])
+    lower, rates = (
+        ma.Spending().design(trial, n=12, reject=[3, 2.2, 1.8]),
+        np.array([[1, 1, 3], [4, 4, 7]]),
+    )
     ours = lower.simulate((10 - rates) / 10, 2000, 1, strata=[0.5, 0.5])
     theirs = DESIGN.simulate(rates / 10, 2000, 1, strata=[0.5, 0.5])
     assert (ours.fwer, ours.fwp) == (theirs.fwer, theirs.fwp)
