@@ -133,7 +133,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from multiarm import plot
-    from multiarm.reports.protocol import report
+    from multiarm.reports.pages import report
 else:
 
     def __getattr__(name):
@@ -141,5 +141,5 @@ else:
         if name == "plot":
             return importlib.import_module("multiarm.plot")
         if name == "report":
-            return importlib.import_module("multiarm.reports.protocol").report
+            return importlib.import_module("multiarm.reports.pages").report
         raise AttributeError(f"module 'multiarm' has no attribute {name!r}")

@@ -130,20 +130,27 @@ def analyse(arguments: Namespace) -> None:
         files.check_writable(arguments.report, [arguments.file, arguments.data])
     elif arguments.title is not None or arguments.notes is not None:
         raise InvalidInput("--title and --notes need --report")
+    elif arguments.cut_off is not None or arguments.open:
+        raise InvalidInput("--cut-off and --open need --report")
+    if arguments.open and (arguments.json or arguments.csv):
+        raise InvalidInput("--open shows nothing by arm, so it cannot go with --json or --csv")
     request = Request(
         arguments.level, arguments.simultaneous, arguments.measure, arguments.repeated
     )
     asked = request.checked()._asdict()
     analysis = _analysis(arguments, multiarm.load(arguments.file))
     if arguments.report is not None:
-        write_report(arguments, analysis, arguments.report)
+        committee = {"cut_off": arguments.cut_off, "open": arguments.open}
+        write_report(arguments, analysis, arguments.report, **committee)
         tell(f"Wrote the report to {arguments.report}")
+    if arguments.open:
+        return
     if not (arguments.json or arguments.csv):
         print(analysis.summary(**asked))
         return
     table, notes, estimated = analysis.table(**asked), list(analysis.notes), {}
     if "p_value" in table.columns:
-        notes += wording.estimate_notes(analysis, **asked)
+        notes += wording.estimate_notes(analysis, request)
         estimated = asked | {"estimates": [attrs.asdict(x) for x in analysis.estimates(**asked)]}
     if arguments.json:
         print_json(_described(analysis, table) | estimated | {"notes": notes})

@@ -3,17 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from statistics import NormalDist
 
 import numpy as np
 
 from multiarm.conduct.departures import listed, look_in_words
 from multiarm.conduct.record import Look, Record
+from multiarm.document import Caution, shown
+from multiarm.evaluation.rules import CLOSE
+from multiarm.kernels.score import score_statistic
 from multiarm.trial import Trial
 
 
 def claim(trial: Trial) -> str:
     """What a rejection shows of an arm: "better" or "non-inferior"."""
     return "non-inferior" if trial.margin > 0 else "better"
+
+
+def below_a_single_test(trial: Trial, z: float) -> str:
+    """The end of a caution, if a rejection at this z is one that a single test would not make."""
+    single = -NormalDist().inv_cdf(trial.alpha)
+    if z >= single - CLOSE:
+        return ""
+    places = next(x for x in range(2, 12) if round(z, x) != round(single, x))
+    return (
+        f"z = {shown.fixed(z, places)}, below the {shown.fixed(single, places)} that a single test "
+        f"at a one-sided alpha of {trial.alpha:g} would need. Such a result is weak evidence, "
+        "whatever the design's error rate."
+    )
 
 
 def verdict(record: Record, look: Look, arm: int) -> str:
@@ -63,3 +80,17 @@ def conclusion(record: Record, arm: int, names: Sequence[str]) -> str:
         "drop": f"{name} was stopped for futility at {at}.",
         "continue": f"{name} continues to stage {look.number + 1}.",
     }[decision]
+
+
+def weak_rejections(record: Record, names: Sequence[str]) -> list[Caution]:
+    """A caution for each arm that was rejected on less evidence than a single test would need."""
+    trial, found = record.design.trial, []
+    for arm in range(1, trial.arms + 1):
+        look = record.last_look(arm)
+        if look.decisions[arm - 1] != "reject":
+            continue
+        x, n = (each[: look.number].sum(axis=0) for each in (record.successes, record.sizes))
+        z = score_statistic(x[0], int(n[0]), x[arm], int(n[arm]), 0.0 - trial.margin)
+        if below := below_a_single_test(trial, float(z)):
+            found.append(Caution(f"The rule finds {names[arm]} {claim(trial)} at {below}"))
+    return found

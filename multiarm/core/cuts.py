@@ -189,8 +189,8 @@ class CutDesign(PairwiseDesign):
         if not self.decides_by_cuts:
             return super().account()
         return Account(
-            test=f"an exact unconditional test, with boundaries for the arm's {self.trial.outcomes} "
-            f"at each count of the control's (the {self.family.label} design)"
+            test=f"an exact unconditional test, with boundaries for its {self.trial.outcomes} at "
+            f"each count of the control's (the {self.family.label} design)"
         )
 
     def boundaries(self) -> dict[str, Any]:

@@ -113,6 +113,12 @@ class DecisionRule(Sized):
         """The least lead over the control that can reject an arm, for summaries and reports."""
         return weakest.by_trying(self)
 
+    @functools.cached_property
+    def weakest_result(self) -> weakest.Weakest | None:
+        """:meth:`weakest_rejection`, unless that was written for a parent's rule."""
+        found: weakest.Weakest | None = sound(self, "weakest_rejection")()
+        return found
+
     def summary_tables(self) -> list[Section]:
         """Boundaries that the rules in words cannot give, for the end of the summary."""
         return []

@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from typing import Any, Protocol
 
 from numpy.typing import ArrayLike
 
+from multiarm.conduct.conclusions import below_a_single_test
 from multiarm.core.cautions import cautions
 from multiarm.core.enrolment import enrolment
 from multiarm.core.look_table import look_table
 from multiarm.core.registry import Extension
-from multiarm.document import Section
+from multiarm.document import Caution, Section, shown
+from multiarm.document.account import Account
+from multiarm.document.shown import Tense
 from multiarm.evaluation.calculator import Evaluated
 from multiarm.evaluation.characteristics import OperatingCharacteristics
 from multiarm.evaluation.extremes import Extreme
 from multiarm.evaluation.probes import SLACK
 from multiarm.evaluation.rules import selects
-from multiarm.evaluation.weakest import Weakest
 from multiarm.support.inheritance import sound
 from multiarm.support.table import Table
-from multiarm.support.text import show_parameters, show_range, show_rates
+from multiarm.support.text import show_list, show_parameters, show_range, show_rates
 from multiarm.trial import Trial
 
+_NUMBERS = ("One", "Two", "Three", "Four", "Five", "Six", "Seven", "Eight", "Nine", "Ten")
 POWER_IN_WORDS = {
     "familywise": "the chance of rejecting some arm when all are effective",
     "marginal": "the chance of rejecting the weakest arm when all are effective",
@@ -40,34 +44,39 @@ class Described(Evaluated, Protocol):
     def family(self) -> Extension: ...
     @property
     def parameters(self) -> Mapping[str, Any]: ...
+    @property
+    def judged(self) -> Any: ...
     def rules(self) -> list[str]: ...
+    def account(self) -> Account: ...
     def min_power(self) -> Extreme: ...
     def evaluate(self, p: ArrayLike) -> OperatingCharacteristics: ...
 
 
-def question(trial: Trial) -> list[str]:
-    """The outcome and the hypotheses, in words."""
-    rate = f"{trial.outcome} rate"
+def hypothesis(trial: Trial, tense: Tense = Tense.PLANNED) -> str:
+    """An arm's null hypothesis, and what rejecting it shows."""
     worse, better = ("above", "below") if trial.lower else ("below", "above")
-    size = f"{abs(trial.margin):g}"
+    size, be = f"{abs(trial.margin):g}", tense("is", "was")
     if trial.margin > 0:
         null, claim = f"at least {size} {worse}", "non-inferior"
     elif trial.margin < 0:
         null, claim = f"at most {size} {better}", "better by more than that"
     else:
         null, claim = f"not {better}", "better"
-    bad = "The outcome counted is bad: every rate and count is of that event."
-    return [
-        *([bad] if trial.lower else []),
-        f"An arm's null hypothesis is that its {rate} is {null} the control's, and rejecting it "
-        f"declares the arm {claim}. Alpha is one-sided.",
-    ]
+    return (
+        f"An arm's null hypothesis {be} that its {trial.outcome} rate {be} {null} the control's, "
+        f"and rejecting it {tense('declares', 'declared')} the arm {claim}."
+    )
+
+
+def _question(trial: Trial) -> list[str]:
+    bad = ["The outcome counted is bad: every rate and count is of that event."] * trial.lower
+    return [*bad, f"{hypothesis(trial)} Alpha is one-sided."] if bad or trial.margin else []
 
 
 def title(design: Described) -> str:
     """One line that says what kind of design this is."""
     trial = design.trial
-    stages = ("One", "Two", "Three", "Four", "Five")[trial.stages - 1]
+    stages = _NUMBERS[trial.stages - 1]
     arms = "1 experimental arm" if trial.arms == 1 else f"{trial.arms} experimental arms"
     return f"{stages}-stage {design.family.label} design: {arms} and a control"
 
@@ -88,9 +97,11 @@ def _sizes(design: Described) -> list[str]:
         f"Stage 1: {first[0]} patients on the control and {first[1]} on each arm, "
         f"{schedule.first_stage(trial.arms)} in all.",
     ]
-    for stage, (control, arm) in enumerate(later, 2):
+    for (control, arm), run in itertools.groupby(enumerate(later, 2), key=lambda x: x[1]):
+        start, *rest = (stage for stage, _ in run)
+        stages = f"Stages {start} to {rest[-1]}, each" if rest else f"Stage {start}"
         lines.append(
-            f"Stage {stage}: {control} more on the control and {arm} on each arm that continues."
+            f"{stages}: {control} more on the control and {arm} on each arm that continues."
         )
     cap = ""
     if trial.max_patients:
@@ -109,7 +120,8 @@ def _sizes(design: Described) -> list[str]:
     return lines
 
 
-def _looks(design: Described) -> list[str | Table]:
+def looks(design: Described) -> list[str | Table]:
+    """The table with a column for each look; nothing for one stage."""
     trial = design.trial
     if trial.stages == 1:
         return []
@@ -146,10 +158,25 @@ def _non_binding(design: Described) -> list[str]:
     ]
 
 
-def weakest_result(design: Any) -> str:
+def _step_down(design: Described) -> list[str]:
+    account = design.account()
+    if not account.step_down or account.scale is None or design.trial.arms == 1:
+        return []
+    show = shown.chance if account.scale.probability else "{:.4f}".format
+    levels = [
+        f"{'none' if level is None else show(level)} with {count}"
+        for count, level in enumerate(account.step_down, 1)
+    ]
+    return [
+        "The last look steps down. Count the hypotheses not yet rejected, with those of arms that "
+        f"were dropped or withdrawn. The boundary for {account.scale.name} is "
+        f"{show_list(levels[::-1])}. Reject every arm that reaches it, count again, and repeat."
+    ]
+
+
+def _weakest_result(design: Described) -> str:
     """The least lead over the control with which an arm can be rejected, in a sentence."""
-    trial = design.trial
-    found: Weakest | None = sound(design.judged, "weakest_rejection")()
+    trial, found = design.trial, design.judged.weakest_result
     if found is None:
         return "No result was found that rejects an arm's null hypothesis."
     control_size, arm_size = design.schedule.looks[found.look]
@@ -159,6 +186,8 @@ def weakest_result(design: Any) -> str:
     subject = "The weakest result that can reject"
     if not found.proven:
         subject += ", among the outcomes tried,"
+    elif _step_down(design):
+        subject += ", before any step down,"
     when = f" at look {found.look + 1}" if trial.stages > 1 else ""
     return (
         f"{subject} is {arm} of {arm_size} against {control} of {control_size} on the control "
@@ -167,7 +196,46 @@ def weakest_result(design: Any) -> str:
     )
 
 
-def _power(design: Described) -> list[str]:
+def rules(design: Described) -> list[str]:
+    """How the design decides."""
+    said = rules_in_words(design) + _step_down(design) + _stopping(design) + _non_binding(design)
+    return [*said, _weakest_result(design)]
+
+
+def low_bar(design: Described) -> list[Caution]:
+    """A caution, if the design can reject on less evidence than a single test would."""
+    found = design.judged.weakest_result
+    below = found and below_a_single_test(design.trial, found.least_z)
+    return [Caution(f"This design can reject an arm's null hypothesis at {below}")] if below else []
+
+
+def _alone(trial: Trial, p: float) -> tuple[int, tuple[float, ...]]:
+    """The arm with the least effect, and the rates if only it is effective."""
+    arm, null = 1 + trial.deltas.index(min(trial.deltas)), trial.null_rates(p)
+    return arm, (*null[:arm], trial.alternative_rates(p)[arm], *null[arm + 1 :])
+
+
+def one_effective_arm(design: Described) -> list[str]:
+    """The chance of finding an arm if it alone is effective, which the power may far exceed."""
+    trial = design.trial
+    if trial.arms == 1:
+        return []
+    low, high = trial.all_null_rates
+    rates = {f"{round(trial.p_ess, 2):g}": trial.p_ess}
+    if low <= (hardest := round(design.min_power().p[0], 2)) <= high:
+        least, most = trial.power_range
+        rates.setdefault(f"{hardest:g}", min(max(hardest, least), most))
+    chances = []
+    for p in rates.values():
+        arm, point = _alone(trial, p)
+        chance = design.evaluate(point).reject[arm - 1]
+        chances.append(f"{chance:.4f} at a control rate of {p:g}")
+    which = "one arm" if len(set(trial.deltas)) == 1 else trial.name_of(arm)
+    return [f"If only {which} is effective, the chance of finding it is {show_list(chances)}."]
+
+
+def power(design: Described) -> list[str]:
+    """The lowest power, against its target."""
     trial, least = design.trial, design.min_power()
     target = 1 - trial.beta
     verdict = "meets" if least.value >= target - SLACK else "FALLS SHORT OF"
@@ -179,13 +247,12 @@ def _power(design: Described) -> list[str]:
 
 
 def characteristics(design: Described) -> Table:
-    """The operating characteristics with no arm effective, with all, and as the power is set."""
+    """The operating characteristics with no arm effective, with all, and with one."""
     trial = design.trial
     null, alternative = trial.null_rates(), trial.alternative_rates()
     points = {"no arm effective": null, "all effective": alternative}
-    if trial.power == "least_favourable" and trial.arms > 1:
-        arm = 1 + trial.deltas.index(min(trial.deltas))
-        alone = (*null[:arm], alternative[arm], *null[arm + 1 :])
+    if trial.arms > 1:
+        arm, alone = _alone(trial, trial.p_ess)
         points[f"only {trial.name_of(arm)} effective"] = alone
     oc = design.evaluate(list(points.values()))
     lines = {"Reject some arm": oc.fwp}
@@ -202,15 +269,15 @@ def characteristics(design: Described) -> Table:
 def sections(design: Any) -> list[Section]:
     """The body of the summary."""
     trial = design.trial
-    rules = rules_in_words(design) + _stopping(design) + _non_binding(design)
     return [
-        ("Question", question(trial) if trial.lower or trial.margin else []),
+        ("Caution", low_bar(design)),
+        ("Question", _question(trial)),
         ("Sample sizes", _sizes(design)),
         ("Enrolment and duration", enrolment(design)),
-        ("Looks", _looks(design)),
-        ("Rules", [*rules, weakest_result(design)]),
+        ("Looks", looks(design)),
+        ("Rules", rules(design)),
         ("Error control", design.control.describe(design.judged)),
-        ("Power", _power(design)),
+        ("Power", power(design) + one_effective_arm(design)),
         ("Cautions", cautions(design)),
         (
             f"Operating characteristics at a control rate of {trial.p_ess:g}",

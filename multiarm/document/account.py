@@ -27,6 +27,11 @@ class Scale:
     #: Whether it lies between 0 and 1, with boundaries that crowd at the ends.
     probability: bool = False
 
+    @property
+    def heading(self) -> str:
+        """The name at the head of a column. A symbol keeps its case."""
+        return self.name if len(self.name) == 1 else self.name[0].upper() + self.name[1:]
+
 
 @attrs.frozen(kw_only=True)
 class Account:

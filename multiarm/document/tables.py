@@ -16,7 +16,7 @@ _GRID_COLUMNS, _WORDED_COLUMNS = 20, 7
 # A table of a few columns is cut into lengths of about this many rows, which stand side by side.
 _NARROW, _LENGTH = 4, 30
 # A table of boundaries with more rows or cells than this is folded away until it is opened.
-_OPEN_ROWS, _OPEN_CELLS = 120, 1500
+_OPEN_ROWS, _OPEN_CELLS = 400, 1500
 # A cell of figures, such as "0.23 (-0.01 to 0.43)" or "4 / 11 (36.4%)".
 _FIGURES = re.compile(r"(?:[-+\d.,e%()/<>≤≥∞ ]|to|never)+")
 

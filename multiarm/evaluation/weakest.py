@@ -10,6 +10,7 @@ import numpy as np
 
 from multiarm.evaluation import rules
 from multiarm.kernels.plan import Cuts, Schedule
+from multiarm.kernels.score import score_statistic
 from multiarm.support.values import Bools, Ints
 
 # Trials that are put to a rule which has no structure to exploit.
@@ -26,6 +27,8 @@ class Weakest(NamedTuple):
     arm: int
     #: False if only some outcomes were tried, so that a weaker one may exist.
     proven: bool = True
+    #: The least z of any result that rejects, which need not be this one.
+    least_z: float = math.inf
 
 
 #: A look, and arrays of the control's and an arm's successes with which it rejects.
@@ -34,7 +37,7 @@ Rejections = tuple[int, Ints, Ints]
 
 def least_of(design: rules.Rule, found: Iterable[Rejections]) -> Weakest | None:
     """The least lead. Among equals, the one whose control is nearest to ``p_ess``."""
-    best = []
+    best, least_z = [], math.inf
     for look, control, arm in found:
         if len(control):
             control_size, arm_size = design.schedule.looks[look]
@@ -43,31 +46,35 @@ def least_of(design: rules.Rule, found: Iterable[Rejections]) -> Weakest | None:
             first = np.lexsort((control, distance, lead))[0]
             result = Weakest(look, int(control[first]), int(arm[first]))
             best.append((lead[first], distance[first], result))
-    return min(best)[2] if best else None
+            z = score_statistic(control, control_size, arm, arm_size, 0.0 - design.trial.margin)
+            least_z = min(least_z, float(z.min()))
+    return min(best)[2]._replace(least_z=least_z) if best else None
 
 
-def _after_more(reached: Bools, patients: int) -> Bools:
-    """The counts along the first axis that can follow from these, with so many more patients."""
-    wider, covered = np.pad(reached, ((0, patients), (0, 0))), 0
+def _doublings(patients: int) -> Iterator[int]:
+    """Steps such that the sums of their subsets are the counts from 0 to ``patients``."""
+    covered = 0
     while covered < patients:
-        step = min(covered + 1, patients - covered)
-        wider[step:] |= wider[:-step].copy()
+        yield (step := min(covered + 1, patients - covered))
         covered += step
-    return wider
 
 
 def by_cuts(schedule: Schedule, cuts: Cuts) -> Iterator[Rejections]:
     """For each look and each count of the control, the fewest successes that can reject there."""
-    reached = np.ones((1, 1), dtype=bool)
-    for control, arm, stay, reject, look in zip(
-        *schedule, cuts.stay, cuts.reject, range(schedule.stages), strict=True
-    ):
-        reached = _after_more(_after_more(reached, control).T, arm).T
-        counts = np.arange(reached.shape[1])
-        rejected = reached & (counts >= reject[:, None])
-        possible = np.flatnonzero(rejected.any(axis=1))
-        yield look, possible, rejected[possible].argmax(axis=1)
-        reached &= (counts >= stay[:, None]) & ~rejected
+    # For each count of the control, an integer whose bits are the arm's counts that can occur.
+    reached = np.ones(1, dtype=object)
+    for look, (control, arm) in enumerate(zip(*schedule, strict=True)):
+        reached = np.append(reached, np.zeros(control, dtype=object))
+        for step in _doublings(control):
+            reached[step:] = reached[step:] | reached[:-step]
+        for step in _doublings(arm):
+            reached |= reached << step
+        stay, reject = (rows[look].astype(object) for rows in (cuts.stay, cuts.reject))
+        rejected = reached >> reject << reject
+        possible = np.flatnonzero(rejected)
+        lowest = [(bits & -bits).bit_length() - 1 for bits in rejected[possible]]
+        yield look, possible, np.array(lowest, dtype=np.int64)
+        reached = (reached ^ rejected) >> stay << stay
 
 
 def _outcomes(control: int, arm: int, arms: int, whole: bool) -> Ints:

@@ -1,10 +1,8 @@
-"""Plots as HTML figures that hold their own images."""
+"""Plots as the figures of a document."""
 
 from __future__ import annotations
 
-import base64
 import contextlib
-import html
 import io
 import threading
 from collections.abc import Callable, Iterator
@@ -12,14 +10,16 @@ from typing import TYPE_CHECKING
 
 from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.estimates import Request
+from multiarm.conduct.wording.looks import scale_of
 from multiarm.core.design import Design
-from multiarm.reports import canvas, detail, forest_plot, looks_plot, path_plot, shown
+from multiarm.document import Figure, shown
+from multiarm.reports import canvas, detail, enrolment_plot, forest_plot, looks_plot, path_plot
 from multiarm.reports.boundary_plot import PANEL, boundaries
 from multiarm.reports.comparison_plot import compare
 from multiarm.reports.fwer_plot import fwer
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure as Drawing
 
 _DPI = 150
 _PIXELS_AN_INCH = 96
@@ -36,35 +36,40 @@ def _plain_style() -> Iterator[None]:
         yield
 
 
-def figure(draw: Callable[[Figure], object], description: str, caption: str) -> str:
-    """HTML for what is drawn on a new figure. The description is for those who cannot see it."""
+def figure(draw: Callable[[Drawing], object], description: str, caption: str) -> Figure:
+    """What is drawn on a new figure. The description is for those who cannot see it."""
     with _plain_style():
         drawing = canvas.library("figure").Figure(layout="constrained")
         draw(drawing)
         buffer = io.BytesIO()
         drawing.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
-    data = base64.b64encode(buffer.getvalue()).decode("ascii")
     width = round(drawing.get_figwidth() * _PIXELS_AN_INCH)
-    return (
-        f'<figure><img alt="{html.escape(description)}" width="{width}" '
-        f'src="data:image/png;base64,{data}">\n'
-        f"<figcaption>{html.escape(caption)}</figcaption></figure>"
-    )
+    return Figure(buffer.getvalue(), width, description, caption)
 
 
-def looks(design: Design) -> str:
+def looks(design: Design) -> Figure:
     """The boundaries against the looks."""
+    name = scale_of(design).name
     caption = "An arm's null hypothesis is rejected on or above the efficacy boundary"
     if design.trial.may_drop_early:
         caption += ", and the arm is dropped on or below the futility boundary"
     return figure(
         lambda on: looks_plot.looks(design, *canvas.panels(1, 1, looks_plot.SIZE, on)),
-        "A line chart of the boundaries on the z scale, against the share of the patients seen.",
-        f"The boundaries on the scale of the pooled z (score) statistic. {caption}.",
+        f"A line chart of the boundaries for {name}, against the share of the patients seen.",
+        f"The boundaries for {name} at each look. {caption}.",
     )
 
 
-def _characteristics(design: Design) -> str:
+def enrolment(design: Design) -> Figure:
+    """The patients enrolled against time."""
+    return figure(
+        lambda on: enrolment_plot.enrolment(design, *canvas.panels(1, 1, enrolment_plot.SIZE, on)),
+        "A line chart of the mean number enrolled against time, with each look marked.",
+        "The mean number enrolled over time, with no arm effective and with all.",
+    )
+
+
+def _curves(design: Design) -> Figure:
     # The cost of Fisher's chances grows quickly with the arms.
     points = 29 if design.trial.arms > 2 and design.trial.stages <= 2 else 51
     return figure(
@@ -79,7 +84,7 @@ def _characteristics(design: Design) -> str:
     )
 
 
-def _error_map(design: Design) -> str:
+def _error_map(design: Design) -> Figure:
     trial = design.trial
     return figure(
         lambda on: fwer(design, *canvas.panels(1, 1, (6.4, 6), on)),
@@ -91,40 +96,41 @@ def _error_map(design: Design) -> str:
     )
 
 
-def _decisions(design: Design) -> str:
+def decisions(design: Design) -> Figure:
+    """The decision for each count."""
     stages = design.trial.stages
     return figure(
-        lambda on: boundaries(design, canvas.panels(stages, 2, PANEL, on)),
+        lambda on: boundaries(design, canvas.panels(stages, 2 if stages <= 4 else 3, PANEL, on)),
         "The decision for each count, with one panel for each look.",
         "The boundaries in counts. Decide by the rules and the tables, not by this figure.",
     )
 
 
-def of_a_design(design: Design) -> list[str]:
-    """A protocol's other figures.
+def characteristics(design: Design) -> list[Figure]:
+    """The error rate, the power and the expected size over the rates.
 
     Past two stages there is no map of the FWER. It is slow to compute, and such a design's worst
     case is proven to lie on the curve of the global null.
     """
-    drawn = [_decisions(design), _characteristics(design)]
+    drawn = [_curves(design)]
     if design.trial.stages <= 2:
         drawn.append(_error_map(design))
     return drawn
 
 
-def paths(analysis: Analysis) -> str:
+def paths(analysis: Analysis) -> Figure:
     """Each arm's path between the boundaries."""
     arms, size = len(analysis.decisions), path_plot.panel_size(analysis)
     across = 2 if arms <= 4 else 3
     return figure(
         lambda on: path_plot.draw(analysis, canvas.panels(arms, across, size, on), True),
-        "A line chart for each arm of its z statistic and the boundaries, by look. The table "
+        "A line chart for each arm of its statistic and the boundaries, by look. The table "
         "gives the counts.",
         "Each arm's path between the boundaries. An arm on or past a boundary has crossed it.",
     )
 
 
-def forest(analysis: Analysis, request: Request) -> str:
+def forest(analysis: Analysis, request: Request) -> Figure:
     """Each arm's estimate and interval."""
     measure, size = shown.MEASURES[request.measure].lower(), forest_plot.size(analysis)
     return figure(

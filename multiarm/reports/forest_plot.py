@@ -11,7 +11,8 @@ import numpy as np
 from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.conclusions import verdict
 from multiarm.conduct.estimates import Estimate
-from multiarm.reports import canvas, shown
+from multiarm.document import shown
+from multiarm.reports import canvas
 from multiarm.support import checks
 
 if TYPE_CHECKING:

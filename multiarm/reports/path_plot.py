@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.conclusions import verdict
+from multiarm.conduct.wording.looks import standing
 from multiarm.reports import canvas, looks_plot, z_scale
 from multiarm.support import checks
 from multiarm.support.values import Floats
@@ -20,20 +21,6 @@ if TYPE_CHECKING:
 def panel_size(analysis: Analysis) -> tuple[float, float]:
     """One arm's width and height, in inches."""
     return (5.4, 3.8) if len(analysis.decisions) == 1 else (3.6, 3.5)
-
-
-def z_of(analysis: Analysis, row: dict[str, Any], count: str = "events") -> float:
-    """The z statistic for one of the arm's counts in a row of the history. NaN if it is None."""
-    if row[count] is None:
-        return np.nan
-    control, arm = (
-        (analysis.record.own(events, patients), patients)
-        for events, patients in (
-            (row["control_events"], row["control_patients"]),
-            (row[count], row["patients"]),
-        )
-    )
-    return float(z_scale.z_statistic(analysis.design, control, arm))
 
 
 def _planned(analysis: Analysis) -> Floats:
@@ -50,9 +37,7 @@ def _draw(ax: Axes, analysis: Analysis, arm: int, planned: Floats) -> dict[str, 
     """Draw one arm. Return what the legend must explain, by its words."""
     trial, record = analysis.design.trial, analysis.record
     rows = [row for row in analysis.history if row["arm"] == arm and row["decision"] != "left"]
-    seen = np.array(
-        [[z_of(analysis, row, x) for x in ("events", "reject_count", "drop_count")] for row in rows]
-    )
+    seen = np.array([standing(analysis, row) for row in rows])
     held, looks = len(rows), np.arange(1, trial.stages + 1)
     reject, drop = np.vstack([seen[:, 1:], planned[held:]]).T
     drop[-1] = reject[-1]

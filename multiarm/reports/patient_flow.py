@@ -7,7 +7,8 @@ from typing import Any
 
 from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.conclusions import verdict
-from multiarm.reports import page, shown
+from multiarm.conduct.wording.summary import other_remarks
+from multiarm.document import Block, Flow, Paragraph, shown
 from multiarm.support.table import Table
 
 
@@ -28,7 +29,7 @@ def _analysed(analysis: Analysis, events: int, patients: int, missing: int) -> l
     return lines
 
 
-def _steps(analysis: Analysis, arm: int) -> Iterator[page.Step]:
+def _steps(analysis: Analysis, arm: int) -> Iterator[tuple[str, list[str]]]:
     record, accounting = analysis.record, analysis.accounting
     by_stage = accounting.missing_by_stage if accounting else ()
     missing = {stage: row[arm] for stage, row in enumerate(by_stage, 1)}
@@ -47,17 +48,17 @@ def _steps(analysis: Analysis, arm: int) -> Iterator[page.Step]:
         yield "In all", _analysed(analysis, analysis.events[arm], analysis.patients[arm], lost)
 
 
-def flow(analysis: Analysis) -> list[str]:
+def flow(analysis: Analysis) -> list[Block]:
     """A column of boxes for each arm, and what became of the rows of the file."""
     control, *names = analysis.names
     heads = [control if control == "Control" else f"{control} (control)", *names]
-    chart = page.flow_chart([(head, list(_steps(analysis, k))) for k, head in enumerate(heads)])
+    chart = Flow([(head, list(_steps(analysis, k))) for k, head in enumerate(heads)])
     if analysis.accounting is None:
-        return [chart, page.paragraph("The data were given as counts.")]
-    return [chart, page.led("Source.", str(analysis.accounting))]
+        return [chart, "The data were given as counts."]
+    return [chart, Paragraph(str(analysis.accounting), "Source.")]
 
 
-def departures(analysis: Analysis) -> list[str]:
+def departures(analysis: Analysis) -> list[Block]:
     """The sizes that missed the plan, and the analysis's remarks."""
     rows = tuple(
         (row["name"], row["stage"], row["planned"], row["patients"])
@@ -65,4 +66,4 @@ def departures(analysis: Analysis) -> list[str]:
         if not row["late"] and row["patients"] != row["planned"]
     )
     missed = [Table(("Arm", "Stage", "Planned patients", "Analysed"), rows)] if rows else []
-    return page.blocks([*missed, *analysis.remarks] or ["There were none."])
+    return [*missed, *other_remarks(analysis)] or ["There were none."]

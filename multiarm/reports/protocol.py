@@ -1,166 +1,197 @@
-"""One self-contained HTML file that describes a design for a protocol, or an analysis."""
+"""A protocol's section on sample size and interim analyses, and its appendices.
+
+The body is in the field's words, to be pasted in. Whatever names an argument goes in an appendix.
+"""
 
 from __future__ import annotations
 
-import os
-import warnings
 from collections.abc import Sequence
-from typing import Any
 
-import attrs
-
-from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.estimates import Request
+from multiarm.conduct.procedure import planned_sizes
+from multiarm.conduct.shortfall import power_one_short
+from multiarm.core import cautions, summary
 from multiarm.core.design import Design
-from multiarm.core.summary import title as title_of
-from multiarm.reports import canvas, figures, page, results
-from multiarm.reports.analysis_plan import analysis_plan
-from multiarm.reports.assumptions import assumptions
+from multiarm.core.enrolment import enrolment
+from multiarm.document import Block, Code, Paragraph, Section, Steps, Titled, shown
+from multiarm.document.account import OffPlanRule
+from multiarm.document.shown import Tense
+from multiarm.errors import InvalidInput, LimitExceeded
+from multiarm.reports import canvas, figures, statements
+from multiarm.reports.call import call
 from multiarm.reports.scenarios import scenarios
-from multiarm.search.result import Result
-from multiarm.support import checks, files
+from multiarm.search.result import Result, search_in_words
 from multiarm.support.inheritance import sound
+from multiarm.trial import Trial
 from multiarm.version import __version__
 
+_MODEL = (
+    "The calculations take the patients' outcomes to be independent, at a rate that depends only "
+    "on the arm. The familywise error rate (FWER) is the chance of rejecting at least one true "
+    "null hypothesis."
+)
+# With more patients than this on the control, one more or fewer makes no difference worth giving.
+_ONE_MATTERS = 300
+# The most counts of the control, over all looks, for which boundaries are tabulated: where one
+# number a look says the same, and where the tables are the rule.
+_ROWS_BESIDE_A_SCALE, _ROWS = 600, 8000
 
-def _arm_names(value: Any, arms: int) -> list[str]:
-    names = list(checks.plain(value)) if checks.is_sequence(value) else []
-    if len(names) != arms + 1:
-        raise checks.invalid(
-            "arm_names", value, f"{arms + 1} names: the control's, then each arm's"
+
+def _sample_size(design: Design) -> list[Block]:
+    trial = design.trial
+    said: list[Block] = [*statements.sample_size(design, Tense.PLANNED)]
+    if trial.stages > 1:
+        null, alternative = design.evaluate(trial.scored_rates).ess
+        said.append(
+            f"At a control rate of {trial.p_ess:g}, the expected number of patients in the "
+            f"decision is {null:.1f} if no arm is effective, and {alternative:.1f} if all are."
         )
-    return [checks.text("arm_names", name) for name in names]
+    return [*said, _MODEL]
 
 
-def _notes(value: Any) -> list[str]:
-    given = list(checks.plain(value)) if checks.is_sequence(value) else [value]
-    return [note for note in given if checks.text("notes", note, blank=True).strip()]
-
-
-def _of_a_design(
-    design: Design | Result, arm_names: Any, plots: bool, request: Request
-) -> tuple[str, list[page.Section]]:
-    built = canvas.as_design(design)
-    names = built.trial.names if arm_names is None else _arm_names(arm_names, built.trial.arms)
-    drawn = figures.of_a_design(built) if plots else []
-    summary = design.summary()
-    told = [
-        (name, page.blocks(items))
-        for name, items in summary.sections
-        if name != "Question" and not name.startswith("Cuts.")
-    ]
-    if plots and built.trial.stages > 1:
-        dict(told).get("Looks", drawn).append(figures.looks(built))
-    return summary.heading, [
-        ("Assumptions", page.blocks(assumptions(built, names))),
-        *told,
-        ("Analysis plan", analysis_plan(built, request)),
-        ("Operating characteristics over several rates", page.titled(scenarios(built, names))),
-        ("Plots", drawn),
-        ("Boundary tables", page.titled(sound(built.in_successes, "boundary_tables")())),
+def _analyses(design: Design, plots: bool) -> list[Block]:
+    if design.trial.stages == 1:
+        return ["There is no interim analysis.", *summary.rules(design)]
+    return [
+        f"{statements.interims(design, Tense.PLANNED)} A later look never revises an earlier "
+        "decision. An outcome that arrives after its arm has left, or after the trial has stopped, "
+        "changes no decision but counts in the estimates.",
+        *summary.looks(design),
+        *summary.rules(design),
+        *([figures.looks(design)] if plots else []),
     ]
 
 
-def _renamed(analysis: Analysis, names: Sequence[str]) -> Analysis:
-    """The analysis with other names. Its remarks are already written, so they get a key."""
-    pairs = zip(analysis.names, names, strict=True)
-    key = "; ".join(f"{old} is {new}" for old, new in pairs if old != new)
-    notes = [f"In these remarks, {key}."] if key and analysis.remarks else []
-    return attrs.evolve(analysis, names=tuple(names), notes=(*analysis.notes, *notes))
+def _enrolment(design: Design, plots: bool) -> list[Block]:
+    said = enrolment(design)
+    return [*said, figures.enrolment(design)] if said and plots else said
 
 
-def _of_an_analysis(
-    analysis: Analysis, arm_names: Any, plots: bool, request: Request
-) -> tuple[str, list[page.Section]]:
-    design = analysis.design
-    if arm_names is not None:
-        analysis = _renamed(analysis, _arm_names(arm_names, design.trial.arms))
-    kind = title_of(design)
-    heading = f"{analysis.kind.title()} analysis of a {kind[0].lower()}{kind[1:]}"
-    return heading, results.sections(analysis, request, plots)
+def _off_plan(design: Design) -> tuple[OffPlanRule, str] | None:
+    """The rule for other sizes and what it guarantees, or None if the design refuses them."""
+    sizes = planned_sizes(design.schedule, design.trial.arms)[0]
+    sizes[0] = sizes[0] - 1 or 2
+    procedure = design.in_successes.procedure_for(sizes)
+    rule = procedure.off_plan_rule()
+    if not rule.steps or design.trial.stages <= 2:
+        # Only a design of more stages is sure to be given by cuts, and so to serve any sizes.
+        try:
+            design.look([0 * sizes], sizes=[sizes])
+        except (InvalidInput, LimitExceeded):
+            return None
+    return rule, procedure.adapted_guarantee(None)
 
 
-def report(
-    design: Design | Result | Analysis,
-    path: str | os.PathLike[str] | None = None,
-    *,
-    title: str | None = None,
-    arm_names: Sequence[str] | None = None,
-    notes: str | Sequence[str] | None = None,
-    plots: bool = True,
-    level: float = 0.95,
-    simultaneous: bool = False,
-    measure: str = "difference",
-    repeated: bool = False,
-) -> str:
-    """Write a protocol's report of a design, or the results of an analysis, as one HTML page.
-
-    The page loads nothing else and runs no script, so it can be mailed, archived or printed.
-
-    For a design it has the assumptions, the looks, the rules, error control and power, a plan of
-    analysis, operating characteristics, plots, and every boundary. For an analysis it opens with
-    each arm's conclusion, and has the flow of patients, every look's decisions, the estimates as
-    a difference, a risk ratio and an odds ratio, and Methods.
-
-    Parameters
-    ----------
-    design
-        The design; a result, whose report also says what the search established; or an analysis.
-    path
-        The file to write, if any.
-    title
-        The heading. By default it names the kind of design.
-    arm_names
-        The control's name, then each experimental arm's. By default, the trial's.
-    notes
-        A paragraph of your own, or several. Like the title and the names, it is plain text.
-    plots
-        Whether to include plots, which need the ``plot`` extra.
-    level, simultaneous, repeated
-        The intervals that are reported, or planned, as for :meth:`Analysis.estimates`.
-    measure
-        The effect that the conclusions and the forest plot give: ``"difference"``,
-        ``"risk_ratio"`` or ``"odds_ratio"``.
-
-    Returns
-    -------
-    str
-        The HTML.
-
-    Examples
-    --------
-    >>> trial = ma.Trial(arms=1, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2)
-    >>> design = ma.ExactBinomial().design(trial, n=19, f1=0, e1=6, f2=5)
-    >>> "Analysis plan" in ma.report(design, plots=False)
-    True
-    >>> page = ma.report(design.final([4, 8], [4, 9]), arm_names=["Placebo", "Drug"], plots=False)
-    >>> "Drug was shown better than Placebo" in page
-    True
-    """
-    heading = None if title is None else checks.text("title", title)
-    paragraphs = [] if notes is None else _notes(notes)
-    checks.flag("plots", plots)
-    request = Request(level, simultaneous, measure, repeated).checked()
-    if path is not None:
-        files.check_writable(path)
-        if os.fsdecode(path).lower().endswith((".pdf", ".docx")):
-            warnings.warn(
-                f"{os.fsdecode(path)!r} will hold HTML, and will not open under that name: end it "
-                "in .html, and print it to PDF from a browser or open it in a word processor",
-                stacklevel=2,
-            )
-    own = "Notes", [page.paragraph(note, "note") for note in paragraphs]
-    if isinstance(design, Analysis):
-        kind, (conclusions, *rest) = _of_an_analysis(design, arm_names, plots, request)
-        sections = [conclusions, own, *rest]
-    else:
-        kind, rest = _of_a_design(design, arm_names, plots, request)
-        sections = [own, *rest]
-    lead = [] if heading is None else [page.paragraph(kind)]
-    made = f"Made with multiarm {__version__}. Chances are calculated, unless marked as simulated."
-    text = page.document(
-        heading or kind, [*lead, page.paragraph(made, "quiet")], [x for x in sections if x[1]]
+def _one_short(design: Design) -> list[Block]:
+    """What one control patient too few does to the power, in a trial small enough to feel it."""
+    trial = design.trial
+    try:
+        found = power_one_short(design) if design.schedule.cumulative[0] <= _ONE_MATTERS else None
+    except LimitExceeded:
+        found = None
+    if found is None:
+        return []
+    where = " in stage 1" if trial.stages > 1 else ""
+    simulated = f" (simulated, with a standard error of {found.se:.3f})" if found.se else ""
+    text = (
+        f"At a control rate of {trial.p_ess:g} the power is {found.planned:.3f} as planned. With "
+        f"one patient too few on the control{where}, it is {found.short:.3f}{simulated}."
     )
-    if path is not None:
-        files.write_text(path, text)
-    return text
+    if found.short > found.planned:
+        text += " It rises because other boundaries then apply, with the guarantee given above."
+    return [text]
+
+
+def _missed_sizes(design: Design, found: tuple[OffPlanRule, str] | None) -> list[Block]:
+    if found is None:
+        return [
+            "This design can be analysed only at its planned sizes and looks, so recruitment must "
+            "go on until each arm has exactly those numbers of outcomes."
+        ]
+    rule, guarantee = found
+    looks = "No look may be added or left out."
+    if rule.any_looks:
+        looks = (
+            "A look may be moved, added or left out, so long as neither its date nor its numbers "
+            "depend on the outcomes."
+        )
+    return [
+        f"{looks} If the numbers with an outcome differ from the plan, the boundaries are computed "
+        f"for the numbers observed, {rule.brief}{', as follows.' if rule.steps else '.'}",
+        *([Steps(rule.steps)] if rule.steps else []),
+        f"Such an analysis states: \N{LEFT DOUBLE QUOTATION MARK}{guarantee}"
+        "\N{RIGHT DOUBLE QUOTATION MARK}",
+        *_one_short(design),
+    ]
+
+
+def _estimation(trial: Trial, request: Request) -> list[Block]:
+    repeated = (
+        "They allow for the stopping rule. While the trial goes on, and wherever that rule was "
+        "not followed, they are repeated ones, which do not rely on it."
+    )
+    if request.repeated:
+        repeated = "They are repeated ones, which hold whatever the reason for stopping."
+    counted = "as having the event" if trial.lower else "as failures"
+    return [
+        "Each arm's effect is given as the difference in rates, the risk ratio and the odds ratio, "
+        f"of which the {shown.MEASURES[request.measure].lower()} is primary. "
+        + statements.estimation(trial, request, Tense.PLANNED, repeated * (trial.stages > 1)),
+        Paragraph(
+            f"No outcome is imputed by a model. Patients with none are either counted {counted}, "
+            "which keeps the sizes but changes the rates compared, or left out, which assumes that "
+            "their loss is unrelated to their outcome and may make the sizes miss the plan. The "
+            "choice must be fixed before any outcome is seen. The results give the number missing "
+            "in each arm.",
+            "Missing outcomes.",
+        ),
+    ]
+
+
+def _boundaries(design: Design, plots: bool) -> list[Block]:
+    rows = sum(control + 1 for control, _ in design.schedule.looks)
+    if design.account().scale is not None and rows > _ROWS_BESIDE_A_SCALE:
+        return []
+    if rows > _ROWS:
+        return [f"The boundaries would fill {rows:,} rows. They are in the design's saved file."]
+    tables = sound(design.in_successes, "boundary_tables")()
+    return [
+        *([figures.decisions(design)] if plots else []),
+        *(Titled(title, table) for title, table in tables.items()),
+    ]
+
+
+def _making(made: Design | Result, design: Design) -> list[Block]:
+    return [
+        f"The design was made with multiarm {__version__}, by this call.",
+        Code(call(made)),
+        *(search_in_words(made) if isinstance(made, Result) else []),
+        *design.control.describe(design.judged),
+        *summary.power(design),
+        *cautions.cautions(design),
+    ]
+
+
+def sections(
+    made: Design | Result, names: Sequence[str] | None, request: Request, plots: bool
+) -> list[Section]:
+    """The protocol's headings, each with what stands under it."""
+    design = canvas.as_design(made)
+    trial, off_plan = design.trial, _off_plan(design)
+    outline = statements.outline(design, names, Tense.PLANNED)
+    characteristics = [Titled(*each) for each in scenarios(design, names).items()]
+    return [
+        ("Design", [*summary.low_bar(design), outline, statements.test(design, Tense.PLANNED)]),
+        ("Sample size", _sample_size(design)),
+        ("Interim and final analyses", _analyses(design, plots)),
+        ("Enrolment and duration", _enrolment(design, plots)),
+        ("Missed sizes and added looks", _missed_sizes(design, off_plan)),
+        ("Estimation", _estimation(trial, request)),
+        (
+            "Operating characteristics",
+            [*characteristics, *(figures.characteristics(design) if plots else [])],
+        ),
+        ("References", statements.cited(design, *(off_plan[0].references if off_plan else ()))),
+        ("Appendix: the boundaries in counts", _boundaries(design, plots)),
+        ("Appendix: how the design was made", _making(made, design)),
+    ]

@@ -201,33 +201,7 @@ class Result(Summarised):
 
     def summary(self) -> Summary:
         """The design's summary, and what the search established."""
-        limits = [
-            f"{name}={x}"
-            for name, x in zip(("n_min", "n_max"), self.optimiser.limits(), strict=True)
-            if x
-        ]
-        within = f" within {' and '.join(limits)}" if limits else ""
-        family = self.design.family
-        scope = inheritance.sound(family, "scope")
-        searcher = self.optimiser.label if family.listed else f"{family.label} family's own"
-        lines = [
-            f"The {searcher} search minimised {self.criterion.label}: the score is "
-            f"{self.score:.2f}.",
-            f"The optimum is proven: no design {scope}{within} scores better "
-            "and meets the requirements."
-            if self.proven
-            else "The optimum is not proven: a better design may exist.",
-        ]
-        summary = self.design.summary()
-        if self._steered and family.listed:
-            lines.append(
-                "The family, control or criterion has no shortcut of its own, so the search "
-                "steered by assumptions. The design is fully checked. Exhaustive(prove=True) "
-                "assumes nothing, but can be slow."
-            )
-        # A design whose interim saves nothing names the other families itself.
-        if self._offer and not cautions.names_other_families(self.design):
-            lines.append(self._offer)
+        summary, lines = self.design.summary(), search_in_words(self)
         choice = [self.note] if self.note else []
         sections = [("Choice of family", choice), *summary.sections, ("Search", lines)]
         return Summary(summary.heading, sections)
@@ -244,6 +218,42 @@ class Result(Summarised):
             if name.startswith("_") or name == "design":
                 return object.__getattribute__(self, name)
             return getattr(self.design, name)
+
+
+def asked_for(result: Result) -> Trial:
+    """The trial that a search was given, with any choices that it left free."""
+    return result._search.trial.stated
+
+
+def search_in_words(result: Result) -> list[str]:
+    """What a search minimised, and what it established."""
+    limits = [
+        f"{name}={x}"
+        for name, x in zip(("n_min", "n_max"), result.optimiser.limits(), strict=True)
+        if x
+    ]
+    within = f" within {' and '.join(limits)}" if limits else ""
+    family = result.design.family
+    scope = inheritance.sound(family, "scope")
+    searcher = result.optimiser.label if family.listed else f"{family.label} family's own"
+    lines = [
+        f"The {searcher} search minimised {result.criterion.label}: the score is "
+        f"{result.score:.2f}.",
+        f"The optimum is proven: no design {scope}{within} scores better "
+        "and meets the requirements."
+        if result.proven
+        else "The optimum is not proven: a better design may exist.",
+    ]
+    if result._steered and family.listed:
+        lines.append(
+            "The family, control or criterion has no shortcut of its own, so the search "
+            "steered by assumptions. The design is fully checked. Exhaustive(prove=True) "
+            "assumes nothing, but can be slow."
+        )
+    # A design whose interim saves nothing names the other families itresult.
+    if result._offer and not cautions.names_other_families(result.design):
+        lines.append(result._offer)
+    return lines
 
 
 def _fault(search: Search, design: Design) -> str:

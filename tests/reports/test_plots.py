@@ -294,8 +294,6 @@ def test_a_missing_extra_says_how_to_install_it(result, draw, monkeypatch):
 
 @pytest.mark.slow
 def test_importing_does_not_load_matplotlib():
-    code = (
-        "import sys, multiarm.plot, multiarm.reports.protocol; print('matplotlib' in sys.modules)"
-    )
+    code = "import sys, multiarm.plot, multiarm.reports.pages; print('matplotlib' in sys.modules)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.strip() == "False"

@@ -9,7 +9,7 @@ import pytest
 from reports.reading import Page
 
 import multiarm as ma
-from multiarm.reports.protocol import report
+from multiarm.reports.pages import report
 
 TRIAL = ma.Trial(arms=2, alpha=0.15, beta=0.2, delta=0.35, p_ess=0.4)
 FISHER = ma.Fisher().design(TRIAL, n=10, alpha1=0.05, beta1=0.1)

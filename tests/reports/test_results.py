@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 from reports.reading import Page
 
 import multiarm as ma
-from multiarm.reports import figures, shown
+from multiarm.document import shown
+from multiarm.reports import figures
 from multiarm.support import limits
 
 TRIAL = ma.Trial(

@@ -63,7 +63,7 @@ def _final_rules(design: FisherDesign, e2: Mapping[int, Ints]) -> list[str]:
     ]
     if least_z is not None:
         lines.append(
-            "Those boundaries include a floor on evidence: T must be at least least_z = "
+            "Those boundaries include a floor on evidence: T must be at least "
             f"{show_value(least_z)} standard errors above its mean at the pooled rate of all arms."
         )
     # With unequal allocation, other arms can move the pooled rate, and the floor with it.

@@ -1,0 +1,136 @@
+"""An analysis's estimates and p-values as tables, and where they seem at odds with a decision."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from multiarm.conduct import conclusions
+from multiarm.conduct.estimates import Estimate, Request
+from multiarm.conduct.wording.analysed import Analysed
+from multiarm.document import Block, shown
+from multiarm.support.table import Table
+from multiarm.support.text import show_list
+
+_MEASURES = {
+    "difference": "A difference is the arm's {0} rate minus the control's.",
+    "risk_ratio": "A risk ratio is the arm's {0} rate over the control's.",
+    "odds_ratio": "An odds ratio is the arm's odds of {1} over the control's.",
+}
+
+
+def holm(p_values: Sequence[float]) -> list[float]:
+    """P-values adjusted for their number, by Holm's step-down method."""
+    order = np.argsort(p_values)
+    rising = np.maximum.accumulate(np.take(p_values, order) * np.arange(len(order), 0, -1))
+    return [min(float(p), 1.0) for p in rising[np.argsort(order)]]
+
+
+def effect_table(analysis: Analysed, request: Request) -> Table:
+    """Each arm's effect on one scale."""
+    found = analysis.estimates(**request._asdict())
+    kind = shown.interval_name(request.level, request.simultaneous, all(x.repeated for x in found))
+    unbiased = request.measure == "difference"
+    return Table.from_records(
+        {
+            "Arm": x.name,
+            shown.MEASURES[x.measure]: shown.effect(x.median, x.measure),
+            kind[0].upper() + kind[1:]: shown.interval(x),
+            "Observed": shown.effect(x.observed, x.measure),
+        }
+        | ({"Mean-unbiased": shown.effect(x.unbiased, x.measure)} if unbiased else {})
+        for x in found
+    )
+
+
+def evidence(analysis: Analysed, request: Request) -> list[Block]:
+    """The counts behind each estimate, and the p-values."""
+    found = analysis.estimates(**request._asdict())
+    columns = {"Arm": [x.name for x in found]}
+    columns["Bonferroni-adjusted" if request.simultaneous else "p-value"] = [
+        shown.p_value(x.p_value) for x in found
+    ]
+    if len(found) > 1:
+        alone = analysis.estimates(**request._replace(simultaneous=False)._asdict())
+        columns["Holm-adjusted"] = [shown.p_value(p) for p in holm([x.p_value for x in alone])]
+    return [Table(tuple(columns), tuple(zip(*columns.values(), strict=True)))]
+
+
+def meaning(analysis: Analysed, request: Request, measures: Sequence[str]) -> list[Block]:
+    """How to read those tables."""
+    trial, found = analysis.design.trial, analysis.estimates(**request._asdict())
+    event = "an event" if trial.lower else "success"
+    said = [
+        *(_MEASURES[measure].format(trial.outcome, event) for measure in measures),
+        "Each estimate is median-unbiased. The p-values are one-sided, against a difference of "
+        f"{0.0 - trial.sign * trial.margin:g}.",
+    ]
+    if trial.arms > 1:
+        scope = "hold for all arms at once (Bonferroni)" if request.simultaneous else None
+        said.append(
+            f"The intervals {scope or 'are for each arm by itself'}, and Holm's p-values allow for "
+            "the number of arms."
+        )
+    if repeated := [x.name for x in found if x.repeated]:
+        said.append(
+            f"For {show_list(repeated)} the figures are repeated ones, which hold whatever the "
+            "reason that the trial goes on or stops."
+        )
+    if len(set(analysis.stages)) > 1:
+        said.append("An arm that left early is compared with the control's patients up to then.")
+    return [" ".join(said)]
+
+
+def _against_p_value(analysis: Analysed, arm: int, estimate: Estimate) -> Iterator[str]:
+    """Say why a p-value is on the other side of alpha from the decision."""
+    trial, name = analysis.design.trial, estimate.name
+    decision, claim = analysis.record.last_look(arm).decisions[arm - 1], conclusions.claim(trial)
+    if (estimate.p_value <= trial.alpha) == (decision == "reject"):
+        return
+    if decision == "reject":
+        side, but = "above", f"it was shown {claim}"
+    elif decision == "undecided":
+        side, but = "within", "the trial stopped before that arm was decided"
+    else:
+        side, but = "within", f"it has not been shown {claim}"
+    yield (
+        f"The p-value of {name} is {side} alpha = {trial.alpha:g}, but {but}. The design's "
+        "decision stands: it spends alpha over all its arms and analyses in its own way."
+    )
+
+
+def _against_interval(analysis: Analysed, arm: int, request: Request) -> Iterator[str]:
+    """Where an arm was shown better and its interval does not say so, give alpha's own interval."""
+    trial, level = analysis.design.trial, round(1 - 2 * analysis.design.trial.alpha, 12)
+    if analysis.decisions[arm - 1] != "reject" or not 0 < level < request.level:
+        return
+    # A margin is a difference, so that is the scale on which to hold an interval against it.
+    if trial.margin:
+        request = request._replace(measure="difference")
+    null = 0.0 - trial.sign * trial.margin if request.measure == "difference" else 1.0
+    found = analysis.estimates(**request._asdict())[arm - 1]
+    if found.low <= null <= found.high:
+        own = analysis.estimates(**request._replace(level=level)._asdict())[arm - 1]
+        yield (
+            f"{found.name} was shown {conclusions.claim(trial)}, yet the {100 * request.level:g}% "
+            f"interval for its {request.measure.replace('_', ' ')} includes "
+            f"{'the margin, ' if trial.margin else ''}{null:g}. The design tests at a one-sided "
+            f"alpha of {trial.alpha:g}, which matches a level of {100 * level:g}%. The "
+            f"{100 * level:g}% interval is {shown.interval(own)}."
+        )
+
+
+def disagreements(analysis: Analysed, request: Request) -> list[str]:
+    """Why a p-value or an interval seems to disagree with a decision."""
+    said: list[str] = []
+    for arm, estimate in enumerate(analysis.estimates(**request._asdict()), 1):
+        said += _against_interval(analysis, arm, request)
+        said += _against_p_value(analysis, arm, estimate)
+    return said
+
+
+def assumptions(analysis: Analysed, request: Request) -> list[str]:
+    """What the estimates assume."""
+    found = analysis.estimates(**request._asdict())
+    return list(dict.fromkeys(note for estimate in found for note in estimate.notes))
