@@ -12,6 +12,7 @@ from typing import NamedTuple, Protocol
 from multiarm.core import approximate
 from multiarm.core.control import ErrorControl
 from multiarm.evaluation.probes import early_success_costs_power, hardest_rate
+from multiarm.families.general import can_tailor
 from multiarm.support import limits
 from multiarm.trial import Trial
 
@@ -74,9 +75,6 @@ _ONE_ARM_PATIENTS = 3200
 # The limits are this much higher for an alpha above 0.1, and for any but the usual search.
 _LEEWAY = 1.5
 
-# By the number of stages, the most patients in an arm for which tailoring is the default.
-_TAILORED = {1: limits.TAILORED_SIZE, 2: limits.TAILORED_SIZE, 3: 250, 4: 100, 5: 60}
-
 
 def default_family(trial: Trial, control: ErrorControl, optimiser: _Optimiser) -> Choice:
     """Choose the family for a search that names none.
@@ -103,24 +101,11 @@ def instead_of_fisher(trial: Trial, obstacle: str) -> Choice:
     )
 
 
-def general_family(trial: Trial) -> str:
-    """The family to recommend when another cannot serve: it takes every option, at this size."""
-    return "tailored" if can_tailor(trial) else "spending"
-
-
 def is_slow(family: str, trial: Trial, control: ErrorControl, optimiser: _Optimiser) -> bool:
     """Whether the rule expects a search of the family with this name to take too long."""
     if family == "fisher" and not _fisher_refuses(trial, control):
         return bool(_fisher_is_slow(trial.in_successes, control, optimiser))
     return family == "tailored" and not can_tailor(trial)
-
-
-def can_tailor(trial: Trial) -> bool:
-    """Whether the trial is small enough for a tailored search to be the default."""
-    share = approximate.stage_shares(trial)[0]
-    n = approximate.nearest_n(trial, approximate.fixed_size(trial.in_successes) * share)
-    largest_arm = n / share * max(approximate.overall_ratio(trial), 1)
-    return round(largest_arm) <= _TAILORED[trial.stages]
 
 
 def _fisher_refuses(trial: Trial, control: ErrorControl) -> str:

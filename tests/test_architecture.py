@@ -26,10 +26,10 @@ LAYERS = [
     "evaluation",
     "conduct",
     "core",
-    "default",
     "controls",
     "criteria",
     "families",
+    "default",
     "search",
     "optimisers",
     "hooks",
@@ -78,11 +78,12 @@ def test_imports_point_one_way():
 def test_no_family_imports_fisher_nor_fisher_another():
     for module, imported in GRAPH.items():
         if module.startswith("multiarm.families."):
-            others = {".fisher" in name for name in imported if ".families." in name}
+            own = imported - {"multiarm.families.general"}
+            others = {".fisher" in name for name in own if ".families." in name}
             assert others <= {".fisher" in module}, module
 
 
-def test_the_only_circle_is_design_family_and_control():
+def test_imports_form_no_circle():
     def reached(module):
         found, new = set(), GRAPH[module]
         while new:
@@ -90,8 +91,7 @@ def test_the_only_circle_is_design_family_and_control():
             new = {later for name in new for later in GRAPH[name]} - found
         return found
 
-    circle = {module for module in GRAPH if module in reached(module)}
-    assert circle == {f"multiarm.core.{name}" for name in ("design", "family", "space", "control")}
+    assert [module for module in GRAPH if module in reached(module)] == []
 
 
 def test_the_core_names_no_plugin():

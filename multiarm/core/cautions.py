@@ -14,10 +14,10 @@ from multiarm.support.text import show_range
 _IDLE = 0.03
 # A control rate is far from p_ess beyond this distance, if it also costs this factor in patients.
 _FAR, _COSTLY = 0.1, 1.25
-_EARLY_STOPPERS = ("tailored", "spending")
 
 
-def _idle_interim(design: Any) -> list[str]:
+def idle_interim(design: Any) -> list[str]:
+    """A caution, if the interim analyses save almost no patients."""
     trial = design.trial
     if trial.stages == 1 or not (trial.efficacy or trial.futility):
         return []
@@ -26,19 +26,10 @@ def _idle_interim(design: Any) -> list[str]:
         return []
     which = "The interim analysis saves" if trial.stages == 2 else "The interim analyses save"
     case = "no arm is" if trial.futility else "all arms are"
-    line = (
+    return [
         f"{which} almost nothing: {expected:.1f} of the {design.max_n} patients are expected to be "
         f"needed if {case} effective."
-    )
-    if trial.futility and design.family.name not in _EARLY_STOPPERS:
-        line += ' The family "tailored" does stop early, and so does "spending" in a large trial.'
-    return [line]
-
-
-def names_other_families(design: Any) -> bool:
-    """Whether the cautions already point to the families that stop early."""
-    own = design.family.name in _EARLY_STOPPERS
-    return bool(design.trial.futility and not own and _idle_interim(design))
+    ]
 
 
 def _far_power(design: Any) -> list[str]:
@@ -88,6 +79,6 @@ def _ratio_by_stage(design: Any) -> list[str]:
 
 def cautions(design: Any) -> list[str]:
     """Each caution that applies to a design."""
-    found = (_idle_interim, _far_power, _far_error, _ratio_by_stage)
+    found = (idle_interim, _far_power, _far_error, _ratio_by_stage)
     coarse = design.trial.allocation.coarse_step(design.n)
     return coarse + [line for caution in found for line in caution(design)]

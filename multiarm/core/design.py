@@ -17,10 +17,6 @@ from multiarm.support.text import show_parameters
 from multiarm.support.values import FrozenDict
 from multiarm.trial import Trial
 
-if TYPE_CHECKING:
-    from multiarm.core.control import ErrorControl
-    from multiarm.core.family import TestFamily
-
 
 def _schedule(sizes: Sizes | Schedule) -> Schedule:
     return as_schedule(sizes)
@@ -69,16 +65,16 @@ class Design(Running, Summarised):
     0.176
     """
 
-    #: The family that made the design.
-    family: TestFamily
+    #: The :class:`TestFamily` that made the design.
+    family: Any
     #: The trial that it is for.
     trial: Trial
     #: The patients added in each stage.
     schedule: Schedule = attrs.field(alias="sizes", converter=_schedule)
     #: The arguments, ``n`` among them, with which the family makes it.
     parameters: Mapping[str, Any] = attrs.field(converter=_frozen)
-    #: The control of errors that it was made for, and that its summary reports on.
-    control: ErrorControl
+    #: The :class:`ErrorControl` that it was made for, and that its summary reports on.
+    control: Any
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the design to a JSON file, from which every later release decides as this one does.

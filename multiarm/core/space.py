@@ -6,7 +6,7 @@ import abc
 import itertools
 import numbers
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,9 +19,6 @@ from multiarm.kernels.plan import Schedule, Sizes, as_schedule, as_sizes
 from multiarm.support.inheritance import overrides
 from multiarm.support.values import Floats
 from multiarm.trial import Trial
-
-if TYPE_CHECKING:
-    from multiarm.core.family import TestFamily
 
 Ranges = Mapping[str, Sequence[Any]]
 
@@ -37,7 +34,7 @@ def are_numbers(values: Iterable[Any]) -> bool:
 
 
 class _SpaceFields(NamedTuple):
-    family: TestFamily
+    family: Any
     trial: Trial
     sizes: Sizes | Schedule
     control: ErrorControl
@@ -121,8 +118,8 @@ class Space(_SpaceFields):
 
 def added_ranges(space: Space, base: type, known: Collection[str]) -> dict[str, Sequence[Any]]:
     """The ranges of any parameters that the space's family has added to those of a base class."""
-    family = space.family
-    if not (isinstance(family, base) and overrides(type(family), base, ("ranges",))):
+    cls: type = type(space.family)
+    if not (issubclass(cls, base) and overrides(cls, base, ("ranges",))):
         return {}
     return {name: x for name, x in space.family.ranges(space).items() if name not in known}
 

@@ -15,6 +15,7 @@ from multiarm.core.design import Design
 from multiarm.core.family import TestFamily
 from multiarm.errors import MultiarmError
 from multiarm.evaluation import curves
+from multiarm.families.general import general_family
 from multiarm.search.frontier import GaveUp
 from multiarm.search.optimise import optimise, prepared
 from multiarm.search.result import Result, find, with_stages
@@ -85,7 +86,7 @@ def _with_fewer_stages(
     trial: Trial, stages: int, control: ErrorControl, criterion: Criterion
 ) -> Row:
     """The row of a simpler trial. Past two stages it keeps the default family, to be fair."""
-    family = default.general_family(trial) if trial.stages > 2 else None
+    family = general_family(trial) if trial.stages > 2 else None
     try:
         design = optimise(with_stages(trial, stages), family, control, criterion=criterion).design
     except MultiarmError as refusal:

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import attrs
 
-from multiarm import default
 from multiarm.core.design import Design, screen
 from multiarm.core.family import EveryCombination, Region
 from multiarm.errors import NoFeasibleDesign
 from multiarm.evaluation.probes import SLACK
+from multiarm.families.general import general_family
 from multiarm.search.optimiser import Optimiser
 from multiarm.search.state import HIGH_ERROR, RULED_OUT, Search
 from multiarm.support.text import show_parameters, show_rates
@@ -151,7 +151,7 @@ def _faults(search: Search, design: Design) -> Iterator[str]:
 def _remedy(search: Search, optimiser: Optimiser, ruled_out: bool) -> str:
     """The one or two changes that are likeliest to give this trial a design."""
     trial, family, sizing = search.trial, search.family, search.sizing
-    n_max, general = optimiser.limits()[1], default.general_family(trial)
+    n_max, general = optimiser.limits()[1], general_family(trial)
     advice = family.advice(trial)
     if ruled_out:
         return "You could loosen the criterion's constraint."

@@ -10,6 +10,7 @@ from multiarm.core.control import ErrorControl
 from multiarm.core.criterion import Criterion
 from multiarm.core.family import TestFamily
 from multiarm.errors import LimitExceeded
+from multiarm.families.general import general_family
 from multiarm.search.optimiser import Optimiser
 from multiarm.search.result import Result, find, run
 from multiarm.search.state import Search
@@ -116,7 +117,7 @@ def _by_default(
 
 def _offer(trial: Trial) -> str:
     """What a user who got Fisher's test by default could have instead."""
-    family = default.general_family(trial)
+    family = general_family(trial)
     gain = "usually needs fewer patients, and " if family == "tailored" else ""
     return (
         f"No family was named, so this is Fisher's test. The {family} family (--family {family}) "

@@ -11,9 +11,11 @@ import attrs
 from multiarm.core import cautions, registry
 from multiarm.core.criterion import Criterion
 from multiarm.core.design import Design
-from multiarm.document import Summarised, Summary
+from multiarm.core.space import Space, are_numbers
+from multiarm.document import Caution, Summarised, Summary
 from multiarm.errors import InvalidInput
 from multiarm.evaluation.probes import SLACK
+from multiarm.families.general import general_family
 from multiarm.search.admissible import Admissible, admissible
 from multiarm.search.failure import no_feasible_design
 from multiarm.search.optimiser import Optimiser, Optimum
@@ -225,6 +227,22 @@ def asked_for(result: Result) -> Trial:
     return result._search.trial.stated
 
 
+def _at_edges(design: Design) -> Iterator[str]:
+    """A caution for each parameter at an end of its range, unless the ranges are complete."""
+    if not design.family.listed or inheritance.holds(design.family, "scope"):
+        return
+    space = Space(design.family, design.trial, design.schedule, design.control)
+    for name, values in design.family.ranges(space).items():
+        value = design.parameters.get(name)
+        ordered = len(values) > 1 and are_numbers(values) and not isinstance(value, bool)
+        if ordered and value in (min(values), max(values)):
+            yield Caution(
+                f"{name}={show_value(value)} is at the edge of the family's ranges, which run "
+                f"from {show_value(min(values))} to {show_value(max(values))} at this size. "
+                "Wider ranges may hold a better design."
+            )
+
+
 def search_in_words(result: Result) -> list[str]:
     """What a search minimised, and what it established."""
     limits = [
@@ -250,9 +268,12 @@ def search_in_words(result: Result) -> list[str]:
             "steered by assumptions. The design is fully checked. Exhaustive(prove=True) "
             "assumes nothing, but can be slow."
         )
-    # A design whose interim saves nothing names the other families itresult.
-    if result._offer and not cautions.names_other_families(result.design):
+    design, general = result.design, general_family(result.design.trial)
+    if result._offer:
         lines.append(result._offer)
+    elif family.name != general and design.trial.futility and cautions.idle_interim(design):
+        lines.append(f"A design of the {general} family (--family {general}) may stop sooner.")
+    lines += _at_edges(design.in_successes)
     return lines
 
 

@@ -7,12 +7,12 @@ import math
 import sys
 from collections.abc import Callable
 
-from multiarm import default
 from multiarm.core import approximate
 from multiarm.core.control import ErrorControl
 from multiarm.core.family import Space, TestFamily
 from multiarm.errors import LimitExceeded
 from multiarm.evaluation.probes import hardest_rate, power_probes
+from multiarm.families.general import general_family
 from multiarm.kernels import neyman
 from multiarm.kernels.plan import Schedule
 from multiarm.support.bisection import first_true, last_true
@@ -93,7 +93,7 @@ class Sizing:
         except LimitExceeded as error:
             if chosen > expected:
                 raise LimitExceeded(f"n_min must be smaller; got {n_min}, and {error}") from None
-            general = default.general_family(trial)
+            general = general_family(trial)
             if chosen <= self.largest_n and self.family.name != general:
                 raise LimitExceeded(
                     f"delta={trial.delta} needs n of about {expected:,.0f}, which is past this "

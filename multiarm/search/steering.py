@@ -25,7 +25,7 @@ from multiarm.support import inheritance
 from multiarm.support.values import thinned
 from multiarm.trial import Trial
 
-#: The most designs that a search lists one by one, by the number of stages.
+#: The most designs that a search lists one by one, by the number of stages; 500 with more.
 MOST_LISTED = {1: 20_000, 2: 20_000, 3: 4000, 4: 2000, 5: 1000}
 
 # Values at which a parameter's direction is seen, and combinations that may be left with none.
@@ -40,7 +40,7 @@ def are_many(trial: Trial, counts: Iterable[int]) -> bool:
     total = 0
     for count in counts:
         total += count
-        if total > MOST_LISTED[trial.stages]:
+        if total > MOST_LISTED.get(trial.stages, 500):
             return True
     return False
 
@@ -54,7 +54,8 @@ def _directions(space: Space, borrow: bool) -> Mapping[str, int]:
 
 def has_bounds(space: Space, borrow: bool = False) -> bool:
     """Whether the family can rule out sets of designs; with ``borrow``, by a parent's shortcut."""
-    if borrow and len(inheritance.writers(type(space.family), "region")) > 1:
+    cls: type = type(space.family)
+    if borrow and len(inheritance.writers(cls, "region")) > 1:
         return True
     return inheritance.holds(space.family, "region") or bool(_directions(space, borrow))
 

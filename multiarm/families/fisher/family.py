@@ -9,7 +9,6 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from multiarm import default
 from multiarm.core.control import ErrorControl
 from multiarm.core.design import Design
 from multiarm.core.family import Judge, Region, Space, TestFamily, checked_space
@@ -23,6 +22,7 @@ from multiarm.families.fisher.calculator import FisherCalculator
 from multiarm.families.fisher.design import FisherDesign, keeps_the_rule
 from multiarm.families.fisher.kernels.boundaries import TOLERANCE
 from multiarm.families.fisher.rule import FisherRule
+from multiarm.families.general import can_tailor, general_family
 from multiarm.support import checks, limits
 from multiarm.support.inheritance import overrides, sound
 from multiarm.support.values import FrozenDict, Ints, read_only
@@ -47,7 +47,7 @@ def _shares(value: Any) -> tuple[float, ...] | None:
 
 def _instead(trial: Trial) -> str:
     """The family that serves this trial where Fisher's does not, for a refusal."""
-    return f'family "{default.general_family(trial)}"'
+    return f'family "{general_family(trial)}"'
 
 
 def _least_z(name: str, value: Any) -> float:
@@ -161,7 +161,7 @@ class Fisher(TestFamily):
                 f"depend on the drops; got 'non-binding': use {_instead(trial)}"
             )
         if trial.stages == 2 and trial.separate and not trial.futility:
-            also = " or the exact binomial family" if default.can_tailor(trial) else ""
+            also = " or the exact binomial family" if can_tailor(trial) else ""
             raise InvalidInput(
                 "stopping='separate' needs futility=True in the Fisher family, which otherwise has "
                 f"no boundaries for fewer than all arms: use {_instead(trial)}{also}"
@@ -347,7 +347,7 @@ class Fisher(TestFamily):
         return 1.5 if drifts else super().headroom(trial, control)
 
     def advice(self, trial: Trial) -> str:
-        other = default.general_family(trial)
+        other = general_family(trial)
         remedy = f'Use family="{other}" (--family {other}), whose strong control is always proven.'
         seldom_breaks = trial.balanced and (trial.stages == 2 or trial.arms == 2)
         if trial.arms == 1 or seldom_breaks:

@@ -8,10 +8,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from multiarm import default
 from multiarm.core import approximate
 from multiarm.core.family import Space
 from multiarm.core.summary import lead_in_words
+from multiarm.families.general import general_family
 from multiarm.families.threshold.family import ThresholdFamily
 from multiarm.support import limits
 from multiarm.support.inheritance import overrides
@@ -97,7 +97,7 @@ class ExactBinomial(ThresholdFamily):
         advice = (
             "With unequal allocation the difference in successes drifts with the control rate, so "
             "constant boundaries may not hold at all rates: narrow p_null and p_power to the "
-            f'plausible rates, or use family "{default.general_family(trial)}".'
+            f'plausible rates, or use family "{general_family(trial)}".'
         )
         plain = not (trial.margin or trial.non_binding or trial.separate)
         if plain and trial.arms <= 2 and approximate.fixed_size(trial) <= _QUICK_FISHER:
