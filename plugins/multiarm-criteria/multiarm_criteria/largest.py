@@ -11,7 +11,7 @@ import scipy
 import multiarm as ma
 from multiarm_criteria.surface import Floats, surface
 
-# A peak of the scan is climbed if its stage two is at least this share of the highest's.
+# A peak of the scan is climbed if its later stages are at least this share of the highest's.
 _PROMISING = 0.85
 _MOST_CLIMBS = 8
 # The step in a rate from which slopes are estimated.
@@ -25,8 +25,8 @@ def _levels(patients: int) -> Floats:
 
 def _scan(design: ma.Design, ess: Callable[[Floats], Floats]) -> list[tuple[float, Floats]]:
     """The local peaks, highest first, with some arms at one rate and the rest at 0 or 1."""
-    arms, sizes = design.trial.arms, design.sizes
-    control, arm = np.meshgrid(_levels(sizes.control1), _levels(sizes.arm1), indexing="ij")
+    arms = design.trial.arms
+    control, arm = np.meshgrid(*map(_levels, design.schedule.looks[0]), indexing="ij")
     roles = (arm, np.zeros_like(arm), np.ones_like(arm))
     patterns = (
         itertools.combinations_with_replacement(range(3), arms)
@@ -80,7 +80,7 @@ class MaxESS(ma.Criterion):
     def worst_rates(self, design: ma.Design) -> tuple[float, ...]:
         """The rates, control first, at which the ESS is largest."""
         flip, design = design.trial.flip, design.in_successes
-        ess, least = surface(design), design.sizes.first_stage(design.trial.arms)
+        ess, least = surface(design), design.schedule.first_stage(design.trial.arms)
         peaks = _scan(design, ess)[:_MOST_CLIMBS]
         highest = peaks[0][0]
         if highest < design.max_n:
@@ -94,8 +94,8 @@ class MaxESS(ma.Criterion):
     def lower_bound(self, sizes: ma.Sized) -> float:
         # The ESS at any rates bounds its maximum, so a few of the usual places for it will do:
         # every arm a little ahead of the control, or one arm perfect and the rest hopeless.
-        stage, arms = sizes.sizes, sizes.trial.arms
-        error = math.sqrt(1 / stage.control1 + 1 / stage.arm1) / 2
+        (on_control, on_arm), arms = sizes.schedule.looks[0], sizes.trial.arms
+        error = math.sqrt(1 / on_control + 1 / on_arm) / 2
         top, angles = np.pi / 2, []
         for gap in error * np.array([0, 0.8, 1.4, 2, 2.6, 3.3]):
             for control in (0, (top - gap) / 2, top - gap):

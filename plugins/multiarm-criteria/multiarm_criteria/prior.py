@@ -13,6 +13,8 @@ import multiarm as ma
 
 # The patients that the default prior is worth, beyond a uniform one.
 _PRIOR_PATIENTS = 10
+# With several interims each rate is costly, and the ESS is smooth.
+_MOST_RATES = 24
 
 
 @functools.lru_cache(maxsize=256)
@@ -37,7 +39,8 @@ class PriorESS(ma.Criterion):
     The prior is on the control's rate of the outcome that the trial counts, and every arm is at
     the edge of its null hypothesis. With a margin, the prior is stretched over just the control
     rates that leave room for it. The ESS is then a polynomial in that rate, of degree at
-    most the patients in stage one, so Gaussian quadrature gives the average exactly.
+    most the patients before the last stage. Gaussian quadrature gives its average: exactly with one
+    interim, and from at most 24 rates with more.
 
     Parameters
     ----------
@@ -80,9 +83,12 @@ class PriorESS(ma.Criterion):
         return float(self.a), float(self.b)
 
     def score(self, design: ma.Sized) -> float:
-        arms = design.trial.arms
-        degree = design.sizes.first_stage(arms)
-        nodes, weights = _gauss(*self.shapes(design.trial), degree // 2 + 1)
+        schedule = design.schedule
+        control, arm = schedule.looks[max(schedule.stages - 2, 0)]
+        count = (control + design.trial.arms * arm) // 2 + 1
+        if schedule.stages > 2:
+            count = min(count, _MOST_RATES)
+        nodes, weights = _gauss(*self.shapes(design.trial), count)
         stated = design.trial.stated
         low, high = stated.all_null_rates
         rates = np.array([stated.null_rates(p) for p in (low + (high - low) * nodes).tolist()])

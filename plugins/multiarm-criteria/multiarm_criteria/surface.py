@@ -40,15 +40,16 @@ def _sample_sizes(design: ma.Design, shape: list[int]) -> Floats:
 
 def surface(design: ma.Design) -> Callable[[Floats], Floats]:
     """The same function as ``design.expected_sizes``, from a table if that is affordable."""
-    shape = [design.sizes.control1 + 1] + [design.sizes.arm1 + 1] * design.trial.arms
-    if math.prod(shape) > _OUTCOMES:
+    control, arm = design.schedule.looks[0]
+    shape = [control + 1] + [arm + 1] * design.trial.arms
+    if design.trial.stages > 2 or math.prod(shape) > _OUTCOMES:
         return design.expected_sizes
     table = _sample_sizes(design, shape).reshape(shape[0], -1)
 
     def average(rates: Floats) -> Floats:
         values = _binomial(shape[0] - 1, rates[:, 0]) @ table
         for column in rates.T[1:]:
-            mass = _binomial(design.sizes.arm1, column)[:, None]
+            mass = _binomial(arm, column)[:, None]
             values = mass @ values.reshape(len(rates), shape[1], -1)
         return values.ravel()
 

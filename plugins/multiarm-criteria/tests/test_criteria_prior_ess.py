@@ -6,6 +6,8 @@ import math
 import subprocess
 import sys
 
+import attrs
+import numpy as np
 import pytest
 from multiarm_criteria import PriorESS
 from scipy.special import betaln
@@ -39,6 +41,13 @@ def closed_form(design, a, b):
 def test_the_average_is_exact(design, shapes):
     expected = closed_form(design, *shapes)
     assert PriorESS(*shapes).score(design) == pytest.approx(expected, rel=0, abs=1e-9)
+
+
+def test_three_stages_agree_with_a_plain_average():
+    design = ma.Spending().design(attrs.evolve(TRIAL, stages=3), n=15, reject=[3, 2.4, 1.7])
+    rates = (np.arange(1000) + 0.5) / 1000
+    expected = design.ess(np.column_stack([rates] * 3)) @ (30 * rates * (1 - rates) ** 4) / 1000
+    assert PriorESS(2, 5).score(design) == pytest.approx(expected, abs=1e-3)
 
 
 def test_a_certain_prior_gives_the_ess_at_its_rate():
