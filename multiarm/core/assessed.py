@@ -37,7 +37,7 @@ class Assessed(DecisionRule):
     @property
     def n2(self) -> int:
         """The control's size in stage two; 0 in a one-stage design."""
-        return self.sizes.control2
+        return sum(self.schedule.control[1:2])
 
     def evaluate(self, p: ArrayLike) -> OperatingCharacteristics:
         """Compute what the design does if the true rates are ``p``, exactly.

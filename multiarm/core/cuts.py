@@ -62,7 +62,7 @@ class CutDesign(PairwiseDesign):
     """A design that is given by the fewest successes with which an arm crosses each boundary.
 
     A subclass writes :meth:`cuts`, and nothing else. Its decisions, exact chances, tables and
-    saved files all read those cuts. It may have up to five stages, its strong control is proven,
+    saved files all read those cuts. It may have up to ten stages, its strong control is proven,
     and it can be analysed at any sizes.
 
     Examples

@@ -14,7 +14,7 @@ from multiarm.evaluation.calculator import Calculator
 from multiarm.evaluation.pairwise import PairwiseCalculator, check_pairs
 from multiarm.evaluation.probes import SLACK
 from multiarm.evaluation.rules import Comparison, SoFar, decide
-from multiarm.kernels.plan import Cuts, Schedule, as_sizes
+from multiarm.kernels.plan import Cuts, Schedule
 from multiarm.support.values import Bools, Ints
 
 
@@ -100,7 +100,7 @@ class PairwiseDesign(Design):
     @classmethod
     def check_affordable(cls, arms: int, schedule: Schedule) -> None:
         if cls.calculator_class() is PairwiseDesign:
-            check_pairs(as_sizes(schedule))
+            check_pairs(schedule)
         super().check_affordable(arms, schedule)
 
     @classmethod

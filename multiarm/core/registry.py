@@ -137,32 +137,25 @@ class _Registry:
     def _take(self, source: str, entry: Any) -> None:
         if entry.module in _being_imported():
             return
-        plugin, fault = None, ""
         try:
             plugin = entry.load()
+            with self.lock:
+                fault = self._admit(plugin, source)
         except (Exception, SystemExit) as error:
+            if _needs_an_unfinished_module(error):
+                return
             fault = f"failed to load and is left out: {type(error).__name__}: {error}"
+        # Another thread may have taken it meanwhile, and only one of them warns.
         with self.lock:
-            if self.waiting is None or source not in self.waiting:
-                return
-            fault = fault or self._admit(plugin, source)
-            # It may need a module whose import led here, and is then tried again later.
-            if "partially initialized" in fault and any(
-                repr(x) in fault for x in _being_imported()
-            ):
-                return
-            del self.waiting[source]
-        if fault:
+            first = self.waiting and self.waiting.pop(source, None)
+        if first and fault:
             _warn(f"the plugin {source} {fault}")
 
     def _admit(self, plugin: Any, source: str) -> str:
         """Add an installed plugin, and say what is wrong with it, if anything is."""
         if self.manager.is_registered(plugin):
             return ""
-        try:
-            self.add(plugin, source)
-        except (Exception, SystemExit) as error:
-            return f"failed to load and is left out: {type(error).__name__}: {error}"
+        self.add(plugin, source)
         offers = self.offers[source]
         own = getattr(plugin, "__name__", None)
         if not offers and not any(x.cls.__module__ == own for x in self.every()):
@@ -214,6 +207,13 @@ def _being_imported() -> Iterator[str]:
         if frame.f_code.co_name == "<module>":
             yield frame.f_globals.get("__name__", "")
         frame = frame.f_back
+
+
+def _needs_an_unfinished_module(error: BaseException) -> bool:
+    """Whether a plugin failed for want of a module whose import led here: it is tried again."""
+    if isinstance(error, AttributeError):
+        return getattr(error.obj, "__name__", None) in _being_imported()
+    return isinstance(error, ImportError) and error.name in _being_imported()
 
 
 _REGISTRY = _Registry()

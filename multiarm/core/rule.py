@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import abc
 import functools
-import inspect
 from collections.abc import Hashable, Mapping
-from typing import Any, ClassVar, Self
+from types import MethodType
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import attrs
 import numpy as np
@@ -25,16 +25,16 @@ from multiarm.evaluation.enumeration import (
 )
 from multiarm.evaluation.probes import SLACK
 from multiarm.evaluation.rules import Comparison, SoFar
-from multiarm.kernels.plan import Schedule, as_sizes
+from multiarm.kernels.plan import Schedule
 from multiarm.support.inheritance import author, sound
 from multiarm.support.table import Table
 from multiarm.support.values import Bools, Ints, seal
 
-#: What users call on a design for a bad outcome, in terms of that outcome. Its other methods
-#: belong to the rule, which always sees successes.
+#: What users call on a design, with the rates and counts of the outcome that their trial counts.
+#: Its other public methods belong to the rule, which always sees successes.
 _IN_THE_USERS_TERMS = frozenset(
-    """analyse as_stated ess evaluate expected_sizes final interim look max_error max_fwer
-    max_null_error min_power replaced save simulate summary""".split()  # noqa: SIM905
+    """analyse as_stated ess evaluate expected_sizes final forecast interim look max_error
+    max_fwer max_null_error min_power replaced save simulate summary""".split()  # noqa: SIM905
 )
 
 
@@ -82,7 +82,7 @@ class DecisionRule(Sized):
     def check_affordable(cls, arms: int, schedule: Schedule) -> None:
         """Refuse sizes that the plain calculator could not serve, if that is this class's."""
         if cls.calculator_class() is DecisionRule:
-            check_enumerable(arms, as_sizes(schedule))
+            check_enumerable(arms, schedule)
 
     @classmethod
     def calculator_class(cls) -> type:
@@ -210,19 +210,21 @@ class DecisionRule(Sized):
         return {
             name: value
             for name, value in self.__dict__.items()
-            if name in fields or not _is_derived(cls, name)
+            if name in fields or not isinstance(getattr(cls, name, None), functools.cached_property)
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         seal([state.get(name) for name in attrs.fields_dict(type(self))])  # type: ignore[arg-type]
-        if self.trial.lower:
-            for name, _ in inspect.getmembers(type(self), inspect.isfunction):
-                if not name.startswith("_") and name not in _IN_THE_USERS_TERMS:
-                    object.__setattr__(self, name, getattr(self.in_successes, name))
 
+    if not TYPE_CHECKING:
 
-def _is_derived(cls: type, name: str) -> bool:
-    """Whether an instance's attribute is a cached value, or a method bound to its twin."""
-    found = getattr(cls, name, None)
-    return isinstance(found, functools.cached_property) or inspect.isfunction(found)
+        def __getattribute__(self, name):
+            """For a bad outcome, take the rule's methods from :attr:`in_successes`.
+
+            A subclass's own methods go the same way, so none needs to know of bad outcomes.
+            """
+            found = object.__getattribute__(self, name)
+            if type(found) is MethodType and name not in _IN_THE_USERS_TERMS and name[0] != "_":
+                return getattr(self.in_successes, name) if self.trial.lower else found
+            return found

@@ -90,8 +90,9 @@ class Calculator(abc.ABC):
 
     def ess(self, rates: Floats) -> Floats:
         """The expected sample size, for each point."""
-        added = self.sizes.control2 + self.sizes.arm2 * np.arange(1, self.trial.arms + 1)
-        return self.sizes.first_stage(self.trial.arms) + self.interim(rates)[:, 1:] @ added
+        control, arm = self.schedule.after(1).cumulative
+        added = control + arm * np.arange(1, self.trial.arms + 1)
+        return self.schedule.first_stage(self.trial.arms) + self.interim(rates)[:, 1:] @ added
 
     def by_look(self, rates: Floats) -> Looks:
         """What happens at each look. By default it is read from the methods above."""
@@ -144,7 +145,7 @@ class Calculator(abc.ABC):
 
     def table_shape(self) -> list[int]:
         """The shape of a :meth:`count_table`."""
-        control, arm = self.sizes.cumulative
+        control, arm = self.schedule.cumulative
         return [control + 1] + [arm + 1] * self.trial.arms
 
     def table_is_affordable(self) -> bool:

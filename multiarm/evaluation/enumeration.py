@@ -16,7 +16,7 @@ from multiarm.evaluation.calculator import Arms, Calculator, Outcome, from_table
 from multiarm.evaluation.probes import Probe
 from multiarm.evaluation.rules import SoFar
 from multiarm.kernels import binomial
-from multiarm.kernels.plan import Sizes, as_sizes
+from multiarm.kernels.plan import Schedule
 from multiarm.support import limits
 from multiarm.support.values import Bools, Floats, Ints
 
@@ -34,21 +34,25 @@ def _grid(sizes: Sequence[int]) -> tuple[Ints, Floats]:
     return counts, np.exp(logs)
 
 
-def check_enumerable(arms: int, sizes: Sizes) -> int:
-    """Count a rule's outcomes, or refuse if they are too many."""
-    first = (sizes.control1 + 1) * (sizes.arm1 + 1) ** arms
-    outcomes = first * (sizes.control2 + 1) * (sizes.arm2 + 1) ** arms
-    control, arm = sizes.cumulative
+def count_outcomes(arms: int, schedule: Schedule) -> int:
+    """The sets of data that a trial can have if no arm leaves it."""
+    return math.prod(
+        (control + 1) * (arm + 1) ** arms for control, arm in zip(*schedule, strict=True)
+    )
+
+
+def check_enumerable(arms: int, schedule: Schedule) -> None:
+    """Refuse a rule whose outcomes are too many."""
+    outcomes, (control, arm) = count_outcomes(arms, schedule), schedule.cumulative
     stored = (control + 1) * (arm + 1) ** arms * (3**arms + 2**arms)
     if outcomes > limits.ENUMERATED or stored > _STORED:
         raise LimitExceeded(
-            f"n must be smaller for a rule that is enumerated: n={sizes.control1} with "
+            f"n must be smaller for a rule that is enumerated: n={schedule.control[0]} with "
             f"arms={arms} has {outcomes:,} outcomes and tables of {stored:,} entries, and the "
             f"limits are {limits.ENUMERATED:,} and {_STORED:,}. A PairwiseDesign goes further, "
             "and so does a rule with its own make_calculator: see docs/extending/rule.rst, and the "
             "plugin multiarm-selection"
         )
-    return outcomes
 
 
 class EnumeratingCalculator(Calculator):
@@ -58,11 +62,11 @@ class EnumeratingCalculator(Calculator):
 
     @property
     def _first(self) -> list[int]:
-        return [self.sizes.control1] + [self.sizes.arm1] * self.trial.arms
+        return [self.schedule.control[0]] + [self.schedule.arm[0]] * self.trial.arms
 
     @functools.cached_property
     def _stage_one(self) -> tuple[Ints, Floats, rules.Decided]:
-        check_enumerable(self.trial.arms, self.sizes)
+        check_enumerable(self.trial.arms, self.schedule)
         counts, ways = _grid(self._first)
         return counts, ways, rules.decide(self.design, SoFar.first(counts))
 
@@ -73,7 +77,8 @@ class EnumeratingCalculator(Calculator):
         """The tables for the stage-one outcomes after which the ``staying`` arms continue."""
         counts, ways, interim = self._stage_one
         first = SoFar.first(counts)
-        second = [self.sizes.control2 * bool(staying.any()), *(self.sizes.arm2 * staying).tolist()]
+        control, arm = self.schedule.after(1).cumulative
+        second = [control * bool(staying.any()), *(arm * staying).tolist()]
         both = [a + b for a, b in zip(self._first, second, strict=True)]
         later, later_ways = _grid(second)
         shape = [size + 1 for size in both]
@@ -104,7 +109,6 @@ class EnumeratingCalculator(Calculator):
     @functools.cached_property
     def _tables(self) -> dict[Outcome, Floats]:
         """P(psi, omega | each arm's successes over both stages)."""
-        check_enumerable(self.trial.arms, self.sizes)
         sets, which = np.unique(self._stage_one[2].continuing, axis=0, return_inverse=True)
         tables = {}
         for index, staying in enumerate(sets):
@@ -148,13 +152,13 @@ class EnumeratingCalculator(Calculator):
 
 def drops_can_reject(design: rules.Rule, undropped: rules.Rule) -> bool:
     """Whether obeying some of a rule's drops can cause a rejection that ignoring all does not."""
-    arms, sizes = design.trial.arms, as_sizes(design.schedule)
-    check_enumerable(arms, sizes)
-    stage1 = _grid([sizes.control1] + [sizes.arm1] * arms)[0]
+    check_enumerable(design.trial.arms, design.schedule)
+    (control1, control2), (arm1, arm2) = design.schedule
+    stage1 = _grid([control1] + [arm1] * design.trial.arms)[0]
     interim = rules.decide(design, SoFar.first(stage1))
     must, may = interim.continuing, rules.decide(undropped, SoFar.first(stage1)).continuing
     for widest in np.unique(may, axis=0):
-        later = _grid([sizes.control2, *(sizes.arm2 * widest).tolist()])[0]
+        later = _grid([control2, *(arm2 * widest).tolist()])[0]
         rows = np.flatnonzero((may == widest).all(axis=1) & (must != may).any(axis=1))
         for part in np.array_split(rows, 1 + len(rows) * len(later) // _BATCH):
             each = np.repeat(part, len(later))

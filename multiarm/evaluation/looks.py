@@ -83,8 +83,8 @@ class Looks:
 
     def interim_drops(self) -> Floats:
         """:attr:`dropped` at the one interim, by putting every likely outcome to the rule."""
-        sizes = self.calculator.sizes
-        patients = [sizes.control1] + [sizes.arm1] * self.trial.arms
+        control, arm = self.calculator.schedule.looks[0]
+        patients = [control] + [arm] * self.trial.arms
         found = np.zeros((len(self.rates), self.trial.arms))
         for chances, row in zip(found, self.rates.tolist(), strict=True):
             masses = [binomial.pmf(*pair) for pair in zip(patients, row, strict=True)]

@@ -5,7 +5,6 @@ from __future__ import annotations
 import collections
 import functools
 import itertools
-import math
 from collections.abc import Callable, Iterator
 from typing import Protocol, cast
 
@@ -13,15 +12,16 @@ import numpy as np
 
 from multiarm.errors import LimitExceeded
 from multiarm.evaluation.calculator import Arms, Calculator, Outcome
-from multiarm.evaluation.enumeration import EnumeratingCalculator
+from multiarm.evaluation.enumeration import EnumeratingCalculator, count_outcomes
 from multiarm.evaluation.looks import Looks
 from multiarm.evaluation.probes import Probe
 from multiarm.evaluation.rules import Comparison, Rule
 from multiarm.kernels import binomial, pairwise
 from multiarm.kernels.pairwise import Control, Fate
+from multiarm.kernels.plan import Schedule, Sizes
 from multiarm.support import limits
 from multiarm.support.values import Bools, Floats, Ints
-from multiarm.trial import Sizes, Trial
+from multiarm.trial import Trial
 
 # Outcomes up to which a rule that lacks a proof is enumerated, for the sake of a bound.
 _ENUMERATE_FOR_BOUND = 30_000_000
@@ -52,16 +52,15 @@ def expected_sizes(
     return np.array(result)
 
 
-def check_pairs(sizes: Sizes) -> int:
-    """Count an arm's and the control's outcomes, or refuse if they are too many."""
-    outcomes = math.prod(size + 1 for size in sizes)
-    if outcomes > limits.ENUMERATED:
+def check_pairs(schedule: Schedule) -> None:
+    """Refuse a rule for which an arm's and the control's outcomes are too many."""
+    if (outcomes := count_outcomes(1, schedule)) > limits.ENUMERATED:
         raise LimitExceeded(
-            f"n must be smaller for a PairwiseDesign: n={sizes.control1} has {outcomes:,} outcomes "
-            f"an arm, and the limit is {limits.ENUMERATED:,}. A CutDesign or a ThresholdFamily "
-            "goes further, as does a rule with its own make_calculator: see docs/extending/rule.rst"
+            f"n must be smaller for a PairwiseDesign: n={schedule.control[0]} has {outcomes:,} "
+            f"outcomes an arm, and the limit is {limits.ENUMERATED:,}. A CutDesign or a "
+            "ThresholdFamily goes further, as does a rule with its own make_calculator: see "
+            "docs/extending/rule.rst"
         )
-    return outcomes
 
 
 class PairwiseCalculator(Calculator):
@@ -83,7 +82,7 @@ class PairwiseCalculator(Calculator):
     def _second(self) -> tuple[Floats, bool]:
         """P(late rejection | the control's counts, the arm's total), and whether it is monotone."""
         sizes, design = self.sizes, self.design
-        check_pairs(sizes)
+        check_pairs(self.schedule)
         table = np.zeros((sizes.control1 + 1, sizes.control2 + 1, sizes.cumulative[1] + 1))
         weights = binomial.first_stage_given_total(sizes.arm1, sizes.arm2)
         control2, arm2 = np.ogrid[: sizes.control2 + 1, : sizes.arm2 + 1]
@@ -235,8 +234,8 @@ class PairwiseCalculator(Calculator):
         return EnumeratingCalculator(self.design)
 
     def count_table(self, arms: Arms) -> Floats | None:
-        control, arm = (np.prod(np.array(self.sizes[i::2]) + 1.0) for i in (0, 1))
-        if control * arm**self.trial.arms > _ENUMERATE_FOR_BOUND or self.trial.arms > 4:
+        count = count_outcomes(self.trial.arms, self.schedule)
+        if count > _ENUMERATE_FOR_BOUND or self.trial.arms > 4:
             return None
         return self._enumerator.count_table(arms)
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from multiarm.evaluation import rules
+from multiarm.evaluation.enumeration import count_outcomes
 from multiarm.kernels.plan import Cuts, Schedule
 from multiarm.kernels.score import score_statistic
 from multiarm.support.values import Bools, Ints
@@ -89,8 +90,7 @@ def _outcomes(control: int, arm: int, arms: int, whole: bool) -> Ints:
 def by_trying(design: rules.Rule) -> Weakest | None:
     """Put outcomes to a rule of one or two stages: every one if they are few, else a spread."""
     arms, schedule = design.trial.arms, design.schedule
-    count = math.prod((c + 1) * (a + 1) ** arms for c, a in zip(*schedule, strict=True))
-    whole = count <= _TRIED
+    whole = count_outcomes(arms, schedule) <= _TRIED
 
     def marked(look: int, totals: Ints, rejected: Bools) -> Rejections:
         trials, which = np.nonzero(rejected)

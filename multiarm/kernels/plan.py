@@ -111,8 +111,8 @@ def as_sizes(schedule: Schedule) -> Sizes:
     if schedule.stages > 2:
         raise InvalidInput(
             f"sizes holds at most two stages; got stages={schedule.stages}. In your own code use "
-            "schedule, whose control and arm list the patients added in each stage. A plugin's "
-            "control or criterion that reads sizes serves only two stages: take a built-in one"
+            "schedule, whose control and arm list the patients added in each stage. A plugin that "
+            "reads sizes serves only two stages"
         )
     if schedule.stages == 1:
         return Sizes(control[0], arm[0], 0, 0)

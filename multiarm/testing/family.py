@@ -22,6 +22,7 @@ from multiarm.optimisers.exhaustive import Exhaustive
 from multiarm.optimisers.grid import Grid
 from multiarm.search.optimise import optimise
 from multiarm.search.state import Search
+from multiarm.support import limits
 from multiarm.support.inheritance import holds, overrides, sound
 from multiarm.support.values import Floats, thinned
 from multiarm.testing import brute_force, samples
@@ -126,9 +127,9 @@ class FamilyConformance(samples.Conformance):
     def test_refuses_more_stages_than_it_serves(self) -> None:
         """A design type serves ``max_stages``, and a trial with more is refused by name."""
         most = self.family.max_stages
-        assert most in range(1, 6), "max_stages must be from 1 to 5"
+        assert 1 <= most <= limits.STAGES, f"max_stages must be from 1 to {limits.STAGES}"
         assert most <= 2 or self.family.design_type.has_more_stages, "design_type is no CutDesign"
-        if most < 5:
+        if most < limits.STAGES:
             trial = attrs.evolve(samples.TRIAL, stages=most + 1)
             with pytest.raises(InvalidInput, match="stages"):
                 optimise(trial, self.family)

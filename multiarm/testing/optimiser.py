@@ -36,12 +36,12 @@ class _Small(ExactBinomial):
     largest = 4
 
     def build(self, space: Space, parameters: Mapping[str, Any]) -> Design:
-        if space.sizes.control1 > self.largest:
+        if space.schedule.control[0] > self.largest:
             raise InvalidInput(f"n must be at most {self.largest}")
         return super().build(space, parameters)
 
     def region(self, space: Space, probes: Sequence[Probe]) -> Region | None:
-        return super().region(space, probes) if space.sizes.control1 <= self.largest else None
+        return super().region(space, probes) if space.schedule.control[0] <= self.largest else None
 
 
 class _SmallLead(Lead):
@@ -54,7 +54,7 @@ class _SmallLead(Lead):
 @functools.cache
 def _feasible(n: int) -> list[Design]:
     """Every feasible design of the small family at one size."""
-    space = Space(_Small(), samples.TRIAL, samples.TRIAL.sizes(n), StrongControl())
+    space = Space(_Small(), samples.TRIAL, samples.TRIAL.schedule(n), StrongControl())
     return list(filter(brute_force.is_feasible, brute_force.every_design(space)))
 
 

@@ -103,7 +103,9 @@ class FisherProcedure(Procedure):
         if self.as_planned or not trial.may_drop_early:
             return np.clip(self.x + f1 + 1, 0, self.arms + 1) * trial.may_drop_early
         each = zip(self.arms[:, 0].tolist(), trial.deltas, strict=True)
-        levels = [[_highest_drop(trial, self.design.sizes, f1, self.control, *arm)] for arm in each]
+        levels = [
+            [_highest_drop(trial, self.design.rule.sizes, f1, self.control, *arm)] for arm in each
+        ]
         return uneven.fewest_above(np.array(levels), self.x, self.control, self.arms)
 
     @functools.cached_property

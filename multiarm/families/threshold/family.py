@@ -77,9 +77,22 @@ class ThresholdFamily(TestFamily):
     def _statistic_in(self, space: Space) -> Statistic:
         return as_it_stands(sound(self, "statistic_for")(space.trial))
 
+    def _values(self, space: Space, look: int) -> Any:
+        """The values that the statistic can take at a look, in order."""
+        return scale(self._statistic_in(space), *space.schedule.looks[look]).values
+
     def describe_statistic(self, trial: Trial) -> str:
         """That statistic in words: by default, :attr:`description`."""
         return self.description
+
+    def check_stages(self, trial: Trial) -> None:
+        if 2 < trial.stages <= self.max_stages and issubclass(self.design_type, ThresholdDesign):
+            raise InvalidInput(
+                f"stages must be 1 or 2 for the {self.label} family, whatever its max_stages: a "
+                f"ThresholdFamily has the boundaries f1, e1 and e2 alone; got {trial.stages}. To "
+                "use a statistic at more looks, subclass GroupSequential"
+            )
+        super().check_stages(trial)
 
     def _names(self, space: Space) -> list[str]:
         trial = space.trial
@@ -103,7 +116,7 @@ class ThresholdFamily(TestFamily):
         names = self._names(space)
         added = added_ranges(space, ThresholdFamily, names)
         checks.parameter_names(parameters, [[name] for name in (*names, *added)])
-        integral = scale(self._statistic_in(space), *space.sizes[:2]).values.dtype.kind == "i"
+        integral = self._values(space, 0).dtype.kind == "i"
         check = checks.whole if integral else checks.number
         own = {name: check(name, parameters[name]) for name in names}
         return own | like_ranges(added, parameters)
@@ -111,7 +124,7 @@ class ThresholdFamily(TestFamily):
     def build(self, space: Space, parameters: Mapping[str, Any]) -> Design:
         f1, e1, e2 = self._to_boundaries(parameters)
         if f1 is not None and e1 is not None and not space.for_bounds:
-            values = scale(self._statistic_in(space), *space.sizes[:2]).values
+            values = self._values(space, 0)
             if values.searchsorted(f1 + CLOSE, "right") >= values.searchsorted(e1 - CLOSE):
                 close = isinstance(f1, int) and e1 < f1 + 2
                 least = (
@@ -125,7 +138,7 @@ class ThresholdFamily(TestFamily):
         return self.design_type(
             self,
             space.trial,
-            space.sizes,
+            space.schedule,
             {name: checks.plain(value) for name, value in parameters.items()},
             space.control,
             self._statistic_in(space),
@@ -139,9 +152,7 @@ class ThresholdFamily(TestFamily):
         return {name: values[name].tolist() for name in self._names(space)}
 
     def _boundary_values(self, space: Space) -> dict[str, Any]:
-        sizes = space.sizes
-        first = scale(self._statistic_in(space), sizes.control1, sizes.arm1).values
-        last = scale(self._statistic_in(space), *sizes.cumulative).values
+        first, last = (self._values(space, look) for look in (0, -1))
         two = space.trial.stages == 2
         return {
             "f1": first[: -1 - space.trial.efficacy],
@@ -154,7 +165,7 @@ class ThresholdFamily(TestFamily):
         return self._by_name(space, values | {self.final_name: values["e2"] - self.final_offset})
 
     def likely(self, space: Space) -> Mapping[str, Sequence[Any]]:
-        trial, sizes = space.trial, space.sizes
+        trial, statistic = space.trial, self._statistic_in(space)
         low, high = trial.null_range
         rates = sorted({low, high, min(max(hardest_rate(trial), low), high)})
         share = trial.alpha / trial.arms
@@ -166,16 +177,9 @@ class ThresholdFamily(TestFamily):
         }
         chosen = {}
         for name, values in self._boundary_values(space).items():
-            both = sizes.cumulative
-            at = both if name == "e2" else sizes[:2]
-            points = np.array(
-                [
-                    regions.upper_points(
-                        self._statistic_in(space), *at, trial.null_rates(p)[:2], tails[name]
-                    )
-                    for p in rates
-                ]
-            )
+            at = space.schedule.looks[-1 if name == "e2" else 0]
+            nulls = (trial.null_rates(p)[:2] for p in rates)
+            points = np.array([regions.upper_points(statistic, *at, p, tails[name]) for p in nulls])
             start, stop = np.searchsorted(values, [points[:, 0].max(), points[:, 1].max()])
             if name == "f1":
                 start = np.searchsorted(values, points[:, 0].min())
