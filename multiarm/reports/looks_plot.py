@@ -7,8 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from multiarm.conduct.wording.looks import scale_of
 from multiarm.core.design import Design
 from multiarm.core.pairwise import PairwiseDesign
+from multiarm.document import shown
+from multiarm.document.account import Scale
 from multiarm.reports import canvas, z_scale
 from multiarm.search.result import Result
 from multiarm.support import checks
@@ -19,11 +22,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SIZE = (6.6, 4.6)
-Z_LABEL = "z (higher favours the arm)"
 EFFICACY: dict[str, Any] = {"color": canvas.BLUE, "marker": "^", "linestyle": "-"}
 FUTILITY: dict[str, Any] = {"color": canvas.VERMILION, "marker": "v", "linestyle": "--"}
 # A z beyond any axis, to which the tinted regions run.
 _FAR = 1000
+# A probability's logit axis has its ticks among these, and stops this short of 0 and 1.
+_TICKS, _EDGE = (1e-5, 1e-4, 0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999, 0.9999, 0.99999), 1e-9
+# With more looks than this, the labels are set smaller.
+_ROOMY = 6
 
 
 def boundary_names(trial: Trial) -> tuple[str, str]:
@@ -33,16 +39,38 @@ def boundary_names(trial: Trial) -> tuple[str, str]:
     )
 
 
-def fit_and_shade(ax: Axes, x: ArrayLike, reject: Floats, drop: Floats) -> None:
-    """Fix the z axis round what has been drawn, and tint the regions in which an arm stops."""
-    ax.axhline(0, color=canvas.GREY, linewidth=0.6, zorder=1)
+def axis_label(scale: Scale) -> str:
+    """The name of the statistic, for its axis."""
+    return f"{scale.heading} (higher favours the arm)"
+
+
+def on_axis(values: ArrayLike, scale: Scale) -> Floats:
+    """Values as they are drawn: a probability that rounds to 0 or 1 must stay on the axis."""
+    found = np.asarray(values, dtype=float)
+    return found.clip(_EDGE, 1 - _EDGE) if scale.probability else found
+
+
+def fit_and_shade(ax: Axes, x: ArrayLike, reject: Floats, drop: Floats, scale: Scale) -> None:
+    """Fix the axis round what has been drawn, and tint the regions in which an arm stops."""
+    if scale.probability:
+        ticker = canvas.library("ticker")
+        ax.set_yscale("logit")
+        ax.yaxis.set_major_locator(ticker.FixedLocator(_TICKS))
+        ax.yaxis.set_major_formatter(
+            ticker.FixedFormatter([f"{p:.5f}".rstrip("0") for p in _TICKS])
+        )
+        ax.yaxis.set_minor_locator(ticker.NullLocator())
+    ax.axhline(0.5 if scale.probability else 0, color=canvas.GREY, linewidth=0.6, zorder=1)
     ax.margins(y=0.18)
     ax.set_ylim(ax.get_ylim())
-    ax.fill_between(x, reject, _FAR, color=canvas.BLUE, alpha=0.1, linewidth=0)
-    ax.fill_between(x, drop, -_FAR, color=canvas.VERMILION, alpha=0.1, linewidth=0)
+    bottom, top = (1e-15, 1 - 1e-15) if scale.probability else (-_FAR, _FAR)
+    ax.fill_between(x, reject, top, color=canvas.BLUE, alpha=0.1, linewidth=0)
+    ax.fill_between(x, drop, bottom, color=canvas.VERMILION, alpha=0.1, linewidth=0)
 
 
-def _draw(ax: Axes, x: Floats, levels: Floats, style: dict[str, Any], side: int) -> Any:
+def _draw(
+    ax: Axes, x: Floats, levels: Floats, style: dict[str, Any], side: int, scale: Scale
+) -> Any:
     """Draw one boundary from its ``[look, (z, low, high)]``, with its values on the given side."""
     z, low, high = levels.T
     (line,) = ax.plot(x, z, markersize=7, zorder=3, **style)
@@ -50,14 +78,16 @@ def _draw(ax: Axes, x: Floats, levels: Floats, style: dict[str, Any], side: int)
         ax.vlines(x, low, high, color=style["color"], linewidth=5, alpha=0.35)
     for at, value in zip(x, z, strict=True):
         if np.isfinite(value):
+            text = shown.chance(value) if scale.probability else shown.fixed(value, 2)
             ax.annotate(
-                f"{round(value, 2) + 0.0:.2f}".replace("-", "\N{MINUS SIGN}"),
+                text.replace("-", "\N{MINUS SIGN}"),
                 (at, value),
                 (5, 4 * side),
                 textcoords="offset points",
                 ha="left",
                 va="bottom" if side > 0 else "top",
                 color=style["color"],
+                fontsize="medium" if len(x) <= _ROOMY else "x-small",
             )
     return line
 
@@ -69,7 +99,8 @@ def looks(design: Design | Result, ax: Axes | None = None, *, rate: float | None
     statistic of Farrington and Manning. A design that is stated in that statistic, such as a
     spending design, shows its own boundaries. Any other shows the z of the count with which an arm
     just crosses each boundary. That depends on the control's count, so the marker is at the
-    control's likeliest count, and a bar covers the middle 90% of its counts.
+    control's likeliest count, and a bar covers the middle 90% of its counts. A design with a
+    statistic of its own, such as a posterior probability, is drawn on that scale.
 
     Parameters
     ----------
@@ -98,7 +129,8 @@ def looks(design: Design | Result, ax: Axes | None = None, *, rate: float | None
     rate = trial.p_ess if rate is None else checks.probability("rate", rate, closed=True)
     given = canvas.checked_axes("ax", ax, 1)
     found = [z_scale.levels(design, look, float(trial.flip(rate))) for look in range(trial.stages)]
-    reject, drop = np.array(found).swapaxes(0, 1)
+    scale = scale_of(design)
+    reject, drop = on_axis(found, scale).swapaxes(0, 1)
     (ax,) = given or canvas.new_axes((1, 1), SIZE)
 
     x = np.array([control for control, _ in sizes]) / sizes[-1][0]
@@ -107,12 +139,12 @@ def looks(design: Design | Result, ax: Axes | None = None, *, rate: float | None
         (reject, drop), (EFFICACY, FUTILITY), (1, -1), boundary_names(trial), strict=True
     ):
         if np.isfinite(levels).any():
-            key.append((_draw(ax, x, levels, style, side), name))
+            key.append((_draw(ax, x, levels, style, side, scale), name))
     # An arm that is not rejected at the last look stops too, so the two boundaries meet there.
     floor = np.append(drop[:-1, 0], reject[-1, 0])
     unmarked: dict[str, Any] = FUTILITY | {"marker": ""}
     ax.plot(x[-2:], floor[-2:], **unmarked)
-    fit_and_shade(ax, x, reject[:, 0], floor)
+    fit_and_shade(ax, x, reject[:, 0], floor, scale)
 
     title = "Boundaries at each look"
     if any((levels[:, 2] > levels[:, 1]).any() for levels in (reject, drop)):
@@ -121,15 +153,17 @@ def looks(design: Design | Result, ax: Axes | None = None, *, rate: float | None
         key.append((canvas.swatch("#BBBBBB"), usual))
     if trial.arms > 1 and not isinstance(design, PairwiseDesign):
         title += "\n(other arms level with the control)"
+    gap = " " if len(x) <= _ROOMY else "\n"
     if trial.balanced:
         counted, patients = "patients in each arm", [f"{arm}" for _, arm in sizes]
     else:
-        counted, patients = "patients: control, each arm", [f"{c}, {a}" for c, a in sizes]
+        counted, patients = "patients: control, each arm", [f"{c},{gap}{a}" for c, a in sizes]
     ticks = zip(x, patients, strict=True)
     ax.set_xticks(x, [f"{round(fraction, 2):g}\n({count})" for fraction, count in ticks])
+    ax.tick_params(axis="x", labelsize="medium" if len(x) <= _ROOMY else "x-small")
     room = 0.12 * (np.ptp(x) or 1)
     ax.set_xlim(x[0] - room, 1 + room)
-    canvas.label(ax, title, f"Information fraction ({counted})", Z_LABEL)
+    canvas.label(ax, title, f"Information fraction ({counted})", axis_label(scale))
     canvas.rule_lightly(ax)
     canvas.legend_below(ax, key, 2, inches=0.65)
     return ax

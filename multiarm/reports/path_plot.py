@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.conclusions import verdict
-from multiarm.conduct.wording.looks import standing
+from multiarm.conduct.wording.looks import final_look, scale_of, standing
 from multiarm.reports import canvas, looks_plot, z_scale
 from multiarm.support import checks
 from multiarm.support.values import Floats
@@ -24,22 +24,27 @@ def panel_size(analysis: Analysis) -> tuple[float, float]:
 
 
 def _planned(analysis: Analysis) -> Floats:
-    """The plan's boundaries at the control's observed rate, as ``[look, (reject, drop)]``."""
-    record, design = analysis.record, analysis.design
+    """The plan's boundaries at the control's observed rate, as ``[look, (reject, drop)]``.
+
+    They are NaN if looks were added or left out, as the plan's looks are then not the trial's.
+    """
+    record, design, last = analysis.record, analysis.design, final_look(analysis.record)
     rate = record.successes[:, 0].sum() / record.sizes[:, 0].sum()
-    found = np.full((design.trial.stages, 2), np.nan)
-    for look in range(min(analysis.stages), design.trial.stages):
-        found[look] = [level.z for level in z_scale.levels(design, look, float(rate))]
+    found = np.full((last, 2), np.nan)
+    if last == design.trial.stages:
+        for look in range(min(analysis.stages), last):
+            found[look] = [level.z for level in z_scale.levels(design, look, float(rate))]
     return found
 
 
 def _draw(ax: Axes, analysis: Analysis, arm: int, planned: Floats) -> dict[str, Any]:
     """Draw one arm. Return what the legend must explain, by its words."""
-    trial, record = analysis.design.trial, analysis.record
+    trial, record, scale = analysis.design.trial, analysis.record, scale_of(analysis.design)
     rows = [row for row in analysis.history if row["arm"] == arm and row["decision"] != "left"]
-    seen = np.array([standing(analysis, row) for row in rows])
-    held, looks = len(rows), np.arange(1, trial.stages + 1)
-    reject, drop = np.vstack([seen[:, 1:], planned[held:]]).T
+    seen = looks_plot.on_axis([standing(analysis, row) for row in rows], scale)
+    held, last = len(rows), len(planned)
+    looks = np.arange(1, last + 1)
+    reject, drop = np.vstack([seen[:, 1:], looks_plot.on_axis(planned[held:], scale)]).T
     drop[-1] = reject[-1]
 
     (path,) = ax.plot(looks[:held], seen[:, 0], "o-", color="black", markersize=5, zorder=4)
@@ -47,7 +52,7 @@ def _draw(ax: Axes, analysis: Analysis, arm: int, planned: Floats) -> dict[str, 
     for z, style, marked, name in zip(
         (reject, drop),
         (looks_plot.EFFICACY, looks_plot.FUTILITY),
-        (trial.stages, trial.stages - 1),
+        (last, last - 1),
         looks_plot.boundary_names(trial),
         strict=True,
     ):
@@ -57,13 +62,13 @@ def _draw(ax: Axes, analysis: Analysis, arm: int, planned: Floats) -> dict[str, 
         later = slice(held, marked)
         unjoined: dict[str, Any] = style | {"linestyle": "", "markerfacecolor": "white"}
         ax.plot(looks[later], z[later], **unjoined)
-    if held < trial.stages:
+    if np.isfinite(planned[held:]).any():
         hollow = {"marker": "^", "linestyle": "", "color": canvas.GREY, "markerfacecolor": "white"}
         key["as planned, at a later look"] = canvas.library("lines").Line2D([], [], **hollow)
-    looks_plot.fit_and_shade(ax, looks, reject, drop)
-    ax.set(xticks=looks, xlim=(0.7, trial.stages + 0.3))
+    looks_plot.fit_and_shade(ax, looks, reject, drop, scale)
+    ax.set(xticks=looks, xlim=(0.7, last + 0.3))
     title = f"{canvas.arm_name(analysis.names, arm)}: {verdict(record, record.last_look(arm), arm)}"
-    canvas.label(ax, title, "Look", looks_plot.Z_LABEL, width=36)
+    canvas.label(ax, title, "Look", looks_plot.axis_label(scale), width=36)
     canvas.rule_lightly(ax)
     return key
 
@@ -86,12 +91,12 @@ def draw(analysis: Analysis, panels: list[Axes], whole_figure: bool) -> None:
 
 
 def paths(analysis: Analysis, axes: Any = None) -> NDArray[Any]:
-    """Plot each arm's z statistic at each look, between the boundaries that it was held against.
+    """Plot each arm's statistic at each look, between the boundaries that it was held against.
 
-    The statistic is the one in :func:`looks`. At a look that the arm had, each boundary is the z
-    of the count with which it would just have crossed, given the other arms' results. So an arm
-    on or past a boundary has crossed it, whatever the sizes. Hollow markers show the plan for the
-    looks after that, at the control's observed rate.
+    The statistic is the one in :func:`looks`. If a look did not go by that statistic, its boundary
+    is the value at the count with which the arm would just have crossed, given the other arms'
+    results. So an arm on or past a boundary has crossed it, whatever the sizes. Hollow markers show
+    the plan for later looks, at the control's observed rate.
 
     Parameters
     ----------

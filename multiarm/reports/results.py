@@ -67,10 +67,14 @@ def _mean_unbiased(found: Sequence[Estimate]) -> list[Block]:
 
 
 def _estimates(analysis: Analysis, request: Request, plots: bool) -> list[Block]:
+    tables = {
+        name: effects.effect_table(analysis, request._replace(measure=measure))
+        for measure, name in shown.MEASURES.items()
+    }
     said = [
         *effects.meaning(analysis, request, list(shown.MEASURES)),
         *effects.evidence(analysis, request),
-        *(effects.effect_table(analysis, request._replace(measure=x)) for x in shown.MEASURES),
+        *(Titled(name, table) for name, table in tables.items()),
         *([figures.forest(analysis, request)] if plots else []),
         *effects.assumptions(analysis, request),
     ]

@@ -20,6 +20,8 @@ from multiarm.support.values import Bools, Floats, Ints
 
 #: The share of the control's counts, about the likeliest, over which a boundary's range is taken.
 USUAL = 0.9
+# In a large trial the range is taken over so many of them, evenly spaced.
+_COUNTS = 31
 
 
 class Level(NamedTuple):
@@ -95,13 +97,20 @@ def _stated(boundary: ArrayLike | None) -> Level | None:
 def levels(design: Design, look: int, rate: float) -> Levels:
     """The boundaries at a look, numbered from 0, when the control has this rate of success.
 
-    A rule that holds this very statistic against a constant is given by that constant. Any other
-    is given by the z of the count with which an arm just crosses it.
+    A design that has a scale of its own is given on that. A rule that holds z itself against a
+    constant is given by that constant, and any other by the z of the count that just crosses it.
     """
     design = design.in_successes
+    if (scale := design.account().scale) is not None:
+        own = scale.reject[look], (*scale.drop, None)[look]
+        return Levels(*(_OFF if x is None else Level(x, x, x) for x in own))
     control_size, arm_size = design.schedule.looks[look]
     mass = binomial.pmf(control_size, rate)
     usual = np.array(binomial.bulk(mass, (1 - USUAL) / 2))
+    if len(usual) > _COUNTS:
+        usual = np.union1d(
+            usual[np.linspace(0, len(usual) - 1, _COUNTS).astype(int)], mass.argmax()
+        )
     control, arm = np.meshgrid(usual, np.arange(arm_size + 1), indexing="ij")
     z = z_statistic(design, (control, control_size), (arm, arm_size))
     shape = (z.size, design.trial.arms)

@@ -17,6 +17,15 @@ BINOMIAL = ma.ExactBinomial().design(TRIAL, n=16, f1=0, e1=5, f2=4)
 MARKUP = "</title></td><script>alert(1)</script><img src=x onerror='go()'> &amp; \"é≥\" $x$"
 
 
+MISSED = "Missed sizes and added looks"
+JARGON = re.compile(r"\w+_\w+|\w=|\w\(\)|--\w|design\.\w|[Ss]core")
+
+
+def body(page):
+    """The text that is meant to be pasted into a protocol."""
+    return " ".join(text for name, text in page.sections.items() if "Appendix" not in name)
+
+
 class Margin(ma.Design):
     def interim_rule(self, stage1):
         return ma.Comparison(stage1[:, 1:] - stage1[:, :1], 3, -1)
@@ -72,7 +81,9 @@ def test_users_text_stays_text():
     assert hostile.elements == page("Plain").elements
     assert hostile.texts["title"] == hostile.texts["h1"] == [MARKUP]
     assert MARKUP in hostile.texts["p"]
-    assert [row["Name"] for row in hostile.rows["Assumptions"][:3]] == [MARKUP + x for x in "012"]
+    assert (
+        f"({MARKUP}1 and {MARKUP}2) with a shared control ({MARKUP}0)" in hostile.sections["Design"]
+    )
 
 
 @pytest.mark.slow
@@ -134,43 +145,54 @@ def test_operating_characteristics_are_those_of_evaluate():
 
 
 @pytest.mark.parametrize(
-    ("changes", "parameters", "words"),
+    ("changes", "parameters", "phrases"),
     [
-        ({"stages": 1, "arms": 1}, {"e1": 3}, {"stages": "no interim", "arms": "One"}),
+        ({"stages": 1, "arms": 1}, {"e1": 3}, ["no interim", "one experimental", "type I error"]),
         (
-            {"efficacy": False, "ratio": (2, 0.5), "stage_ratio": "free"},
+            {"efficacy": False, "ratio": (2, 0.5), "stage_ratio": "free", "p_null": (0.3, 0.5)},
             {"n2": 4, "f1": 0, "f2": 5},
-            {"efficacy": "may not", "ratio": "1/2 times", "stage_ratio": "separately"},
+            ["stopped for futility (binding).", "1:2 in stage 1 and 2:1 in stage 2", "0.3 to 0.5"],
         ),
         (
             {"futility": False, "stopping": "separate", "delta": (0.2, 0.3), "p_power": 0.5},
             {"e1": 4, "f2": 3},
-            {
-                "futility": "may not",
-                "stopping": "go on",
-                "delta": "0.3 for arm 2",
-                "p_power": "0.5",
-            },
+            ["leave the others going", "30 percentage points above the control's for arm 2"],
+        ),
+        (
+            {"better": "lower", "margin": 0.2, "delta": -0.05, "dropout": 0.25},
+            {"f1": -3, "e1": 3, "f2": 0},
+            ["is 5 percentage points above", "at least 0.2 above", "up to 16 are to be enrolled"],
         ),
     ],
 )
-def test_every_field_of_the_trial_is_put_in_words(changes, parameters, words):
+def test_the_body_gives_the_trial_in_the_fields_words(changes, parameters, phrases):
     design = ma.ExactBinomial().design(attrs.evolve(TRIAL, **changes), n=6, **parameters)
-    rows = Page(report(design, plots=False)).rows["Assumptions"]
-    meanings = {row["Setting"]: row["Meaning"] for row in rows if "Setting" in row}
-    assert meanings.keys() == attrs.fields_dict(ma.Trial).keys()
-    for name, expected in words.items():
-        assert expected in meanings[name]
+    text = body(Page(report(design, plots=False)))
+    assert [phrase for phrase in phrases if phrase not in text] == []
+    assert JARGON.findall(text) == []
 
 
-def test_a_results_report_has_its_whole_summary_and_the_version():
-    result = ma.optimise(TRIAL, family="binomial")
-    page, summary = Page(report(result, plots=False)), result.summary()
-    assert page.texts["h1"] == [summary.heading]
-    assert "Search" in page.texts["h2"]
-    lines = {item for _, items in summary.sections for item in items if isinstance(item, str)}
-    assert lines <= set(page.texts["p"])
-    assert any(f"multiarm {ma.__version__}" in text for text in page.texts["p"])
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("family", "changes"),
+    [
+        ("binomial", {"ratio": 0.5, "names": ["O'Neil", "A", "B"]}),
+        ("fisher", {"better": "lower", "p_ess": 0.7}),
+        ("spending", {"stages": 3, "margin": 0.1, "timing": [1, 2, 4]}),
+        ("tailored", {"arms": 1, "accrual": 4, "delay": 1}),
+    ],
+)
+def test_argument_names_are_in_the_appendix_whose_call_makes_the_design(family, changes):
+    result = ma.optimise(attrs.evolve(TRIAL, delta=0.5, **changes), family)
+    for made in (result, result.design):
+        page, names = Page(report(made, plots=False)), {}
+        assert page.texts["h1"] == [result.summary().heading]
+        assert JARGON.findall(body(page)) == []
+        appendix = page.sections["Appendix: how the design was made"]
+        assert f"multiarm {ma.__version__}" in appendix
+        assert ("the score is" in appendix) == (made is result)
+        exec(page.texts["pre"][0], names)
+        assert names["design"] == result.design
 
 
 def test_only_plots_need_matplotlib(tmp_path, monkeypatch):
@@ -179,7 +201,7 @@ def test_only_plots_need_matplotlib(tmp_path, monkeypatch):
     with pytest.raises(ma.MissingExtra, match=r"multiarm\[plot\]"):
         report(BINOMIAL, tmp_path / "protocol.html")
     assert not list(tmp_path.iterdir())
-    assert "Plots" not in Page(report(BINOMIAL, plots=False)).texts["h2"]
+    assert "<img" not in report(BINOMIAL, plots=False)
 
 
 @pytest.mark.parametrize(
@@ -195,6 +217,8 @@ def test_only_plots_need_matplotlib(tmp_path, monkeypatch):
         ("arm_names", ["Control", "Low", None]),
         ("notes", ["One", 2]),
         ("plots", "no"),
+        ("cut_off", "2025-03-31"),
+        ("open", True),
     ],
 )
 def test_bad_input_names_the_argument(name, value):
@@ -212,17 +236,20 @@ def test_a_protocol_of_more_stages_has_its_looks_and_its_plan():
     trial = attrs.evolve(TRIAL, stages=3, timing=[1, 2, 4], dropout=0.2, ratio=0.5)
     design = ma.Spending().design(trial, n=6, reject=[3, 2.4, 1.6], drop=[-1, 0])
     page = Page(report(design, plots=False, measure="risk_ratio", level=0.9))
-    looks = {row.pop("Look"): list(row.values()) for row in page.rows["Looks"]}
+    looks = {row.pop("Look"): list(row.values()) for row in page.rows["Interim and final analyses"]}
     assert looks["Patients so far: each arm"] == ["3", "6", "12"]
     assert looks["To enrol so far: control"] == ["8", "15", "30"]
-    assert [row["Patients in stage 3"] for row in page.rows["Assumptions"][:2]] == ["12", "6"]
-    assert "after 25.0%, 50.0% of the control's patients" in page.sections["Assumptions"]
-    assert "The weakest result that can reject" in page.sections["Rules"]
+    said = page.sections["Interim and final analyses"]
+    assert "of 6 and 12 patients on the control, with 3 and 6 on each arm" in said
+    assert "The weakest result that can reject" in said
     row = page.rows["No arm effective"][0]
     assert row["Stop early for efficacy"] == f"{design.evaluate([0.1] * 3).stop_efficacy:.4f}"
-    for words in ("risk ratio is primary", "90% confidence", "Missing outcomes", "Strong control"):
-        assert words in page.sections["Analysis plan"]
-    planned, short = re.findall(r" is (0\.\d{3})", page.sections["Analysis plan"])
+    for words in ("risk ratio is primary", "90% confidence", "Missing outcomes"):
+        assert words in page.sections["Estimation"]
+    for words in ("conditional error", "1/32 of a patient", "Strong control", "No look may be"):
+        assert words in page.sections[MISSED]
+    assert "Müller HH" in page.sections["References"]
+    planned, short = re.findall(r" is (0\.\d{3})", page.sections[MISSED])
     rates = trial.alternative_rates()
     assert planned == f"{design.evaluate(rates).fwp:.3f}"
     run = design.simulate(rates, 5000, seed=1, sizes=[[5, 3, 3], [6, 3, 3], [12, 6, 6]])
@@ -231,17 +258,18 @@ def test_a_protocol_of_more_stages_has_its_looks_and_its_plan():
 
 def test_the_plan_says_what_missed_sizes_cost(fisher_page):
     page = fisher_page
-    assert "not monotone" in page.sections["Rules"]
-    assert "Only weak control" in page.sections["Analysis plan"]
-    assert "simulated, with a standard error" in page.sections["Analysis plan"]
+    assert "not monotone" in page.sections["Interim and final analyses"]
+    assert "Only weak control" in page.sections[MISSED]
+    assert "simulated, with a standard error" in page.sections[MISSED]
+    assert "a chance of at most 0.05, given the numbers in each arm" in page.sections[MISSED]
     own = Page(report(MarginFamily().design(TRIAL, n=3, margin=1.5), plots=False))
-    assert "only at its planned sizes" in own.sections["Analysis plan"]
+    assert "only at its planned sizes" in own.sections[MISSED]
 
 
 def test_a_long_table_is_folded_away_but_whole():
     trial = attrs.evolve(TRIAL, arms=1, p_null=0.4, p_power=0.4)
-    design = ma.ExactBinomial().design(trial, n=70, f1=0, e1=12, f2=12)
+    design = ma.ExactBinomial().design(trial, n=210, f1=0, e1=22, f2=22)
     page = Page(report(design, plots=False))
     (folded,) = page.texts["summary"]
-    assert "141 rows" in folded
-    assert [len(page.rows[title]) for title in design.boundary_tables()] == [71, 141]
+    assert "421 rows" in folded
+    assert [len(page.rows[title]) for title in design.boundary_tables()] == [211, 421]

@@ -90,8 +90,8 @@ def test_a_ratio_with_no_end_runs_to_an_arrow_on_a_log_axis():
     assert (one, nothing) == ([first.low, ax.get_xlim()[1]], list(ax.get_xlim()))
     arrows = {line.get_marker(): list(line.get_ydata()) for line in ax.lines}
     assert (arrows["<"], arrows[">"]) == ([1], [0, 1])
-    _, ratio, _ = read(analysis).rows["Arm 2"]
-    assert list(ratio.values()) == ["Risk ratio", "not estimable", "0 to ∞", "not estimable"]
+    _, ratio = read(analysis).rows["Risk ratio"]
+    assert list(ratio.values()) == ["Arm 2", "not estimable", "0 to infinity", "not estimable"]
 
 
 @pytest.mark.parametrize(
@@ -154,24 +154,24 @@ def test_the_report_opens_with_each_arms_conclusion():
 
 def test_there_is_a_row_for_every_arm_and_look(no_estimates):
     rows = read(THREE).rows["Decisions at each look"]
-    assert [list(row.values()) for row in rows] == [
-        ["1", "Arm 1", "3 / 6", "1 / 6", "1.22", "≥ 6", "≤ 0", "continued"],
-        ["1", "Arm 2", "2 / 6", "1 / 6", "0.67", "≥ 6", "≤ 0", "continued"],
-        ["2", "Arm 1", "6 / 12", "3 / 12", "1.26", "≥ 9", "≤ 3", "continued"],
-        ["2", "Arm 2", "3 / 12", "3 / 12", "0.00", "≥ 9", "≤ 3", "stopped for futility"],
-        ["3", "Arm 1", "9 / 18", "4 / 18", "1.73", "≥ 9", "", "shown better"],
-        ["3", "Arm 2", "", "", "", "", "", "had left"],
+    assert [list(row.values()) for row in rows[:5]] == [
+        ["1", "Arm 1", "3 of 6", "1 of 6", "6 or more", "0 or fewer", "continued"],
+        ["1", "Arm 2", "2 of 6", "1 of 6", "6 or more", "0 or fewer", "continued"],
+        ["2", "Arm 1", "6 of 12", "3 of 12", "9 or more", "3 or fewer", "continued"],
+        ["2", "Arm 2", "3 of 12", "3 of 12", "9 or more", "3 or fewer", "stopped for futility"],
+        ["3", "Arm 1", "9 of 18", "4 of 18", "9 or more", "", "shown better"],
     ]
+    assert (len(rows), rows[-1]["z"]) == (10, f"{pooled_z(4, 18, 9, 18):.3f}")
     first = read(DESIGN.interim([2, 1, 2], [8, 9, 8])).rows["Decisions at each look"][0]
-    assert (first["Events"], first["Stopped for futility if"][0]) == ("1 / 9", "≥")
+    assert (first["Events"], first["Futile if"].split()[-1]) == ("1 of 9", "more")
 
 
 @pytest.mark.slow
 def test_each_measure_is_led_by_its_median():
-    rows = read(THREE).rows["Arm 1"]
-    for row, measure in zip(rows, ("difference", "risk_ratio", "odds_ratio"), strict=True):
-        x = THREE.estimates(measure=measure)[0]
-        figures = [row["Estimate"], *row["95% interval"].split(" to "), row["Observed"]]
+    rows = read(THREE).rows
+    for measure, name in shown.MEASURES.items():
+        x, row = THREE.estimates(measure=measure)[0], rows[name][0]
+        figures = [row[name], *row["95% interval"].split(" to "), row["Observed"]]
         assert list(map(float, figures)) == pytest.approx(
             [x.median, x.low, x.high, x.observed], rel=5e-3, abs=5e-4
         )
@@ -211,27 +211,29 @@ def test_the_pages_hold_what_a_paper_needs():
         ["Short", "1", "8", "9"],
         ["Short", "2", "8", "7"],
     ]
-    assert "Repeated simultaneous 90% interval" in page.rows["$Oral^{$"][0]
+    assert "For $Oral^{$ the figures are repeated ones" in page.sections["Estimates"]
     methods = page.sections["Methods"]
-    assert all(word in methods for word in ("adaptive", "(binding)", "Bonferroni", "repeated"))
+    assert all(
+        word in methods for word in ("conditional error", "(binding)", "Bonferroni", "repeated")
+    )
     assert not any(word in methods for word in ("not quite", "=", "`", "--", "list it"))
 
 
 @pytest.mark.slow
 def test_an_interim_has_conditional_power_and_repeated_intervals():
     page = read(three_stages().look([[1, 3, 0]]))
-    assert "this was look 1 of at most 3" in page.sections["Conclusions"]
+    assert page.texts["h1"][0].startswith("Interim analysis: look 1 of 3")
     assert page.sections["Departures and remarks"] == "There were none. "
-    assert [row["arm"] for row in page.rows["Conditional power"]] == ["Arm 1"]
-    assert "Repeated 95% interval" in page.rows["Arm 1"][0]
-    assert "Mean-unbiased estimates" not in page.rows
+    assert [row["Arm"] for row in page.rows["Conditional power"]] == ["Arm 1"]
+    assert "Repeated 95% interval" in page.rows["Difference"][0]
+    assert "Mean-unbiased rates" not in page.rows
 
 
 @pytest.mark.parametrize(
     ("changes", "counts", "withdrawn", "why"),
     [
         ({}, [3, 1, 1], None, "The trial stopped early for futility"),
-        ({"futility": "non-binding"}, [3, 1, 1], None, "The rule stops the trial early for fut"),
+        ({"futility": "non-binding"}, [3, 1, 1], None, "unless a drop is overruled"),
         ({"stopping": "separate"}, [2, 0, 6], None, "every arm had been decided"),
         ({}, [3, 1, 4], {2: 1}, "no arm remained after a withdrawal"),
     ],
