@@ -54,6 +54,7 @@ from multiarm.optimisers.exhaustive import Exhaustive
 from multiarm.optimisers.grid import Grid
 from multiarm.search.admissible import Admissible
 from multiarm.search.comparison import compare
+from multiarm.search.effect import smallest_effect
 from multiarm.search.optimise import optimise
 from multiarm.search.optimiser import Optimiser, Optimum
 from multiarm.search.result import Result
@@ -127,6 +128,7 @@ __all__ = [
     "register",
     "report",
     "score_statistic",
+    "smallest_effect",
     "sweep",
     "unregister",
 ]

@@ -16,17 +16,18 @@ from multiarm.core.design import Design
 from multiarm.document import Summary
 from multiarm.errors import InvalidInput
 from multiarm.evaluation.extremes import Extreme
-from multiarm.support import checks, files
+from multiarm.search.effect import least_delta
+from multiarm.support import checks, fields, files
 from multiarm.support.progress import tell
 from multiarm.support.table import Table
 from multiarm.trial import Trial
 
 _KINDS = ("family", "control", "optimiser", "criterion")
+_FAMILY_FLAGS = ("spending", "drop", "step_down", "adaptive", "spread")
 
 
-def _trial(arguments: Namespace, stages: Any) -> Trial:
-    given = {name: getattr(arguments, name) for name in attrs.fields_dict(Trial)}
-    given["stages"] = stages
+def _trial(arguments: Namespace, **instead: Any) -> Trial:
+    given = {name: getattr(arguments, name) for name in attrs.fields_dict(Trial)} | instead
     if arguments.non_binding:
         if given["futility"] is False:
             raise InvalidInput("--non-binding needs a futility rule, so not --no-futility")
@@ -44,8 +45,12 @@ def _family(arguments: Namespace, settings: Mapping[str, Any]) -> str | None:
     if arguments.family is not None:
         return arguments.family
     parameters = dict(arguments.parameters or ())
-    if "final" in parameters:
+    if "final" in parameters or "spread" in settings:
         return "tailored"
+    given = [x if isinstance(x, list) else [x] for x in map(settings.get, ("spending", "drop"))]
+    words = {word for values in given for word in values if isinstance(word, str)}
+    if words - {"obrien-fleming", "pocock"} or settings.keys() & {"step_down", "adaptive"}:
+        return "sequential"
     if {*settings, *parameters} & {"spending", "drop", "reject"}:
         return "spending"
     return "fisher" if settings or parameters else None
@@ -66,9 +71,10 @@ def _extensions(arguments: Namespace, kinds: Sequence[str] = _KINDS) -> dict[str
         settings[checks.choice("--set's kind", kind, kinds)][name] = value
     names = {kind: getattr(arguments, kind) for kind in kinds}
     if "family" in kinds:
-        for name in ("spending", "drop"):
-            if (values := getattr(arguments, name)) is not None:
-                settings["family"][name] = values[0] if len(values) == 1 else values
+        for name in _FAMILY_FLAGS:
+            if (given := getattr(arguments, name)) is not None:
+                single = isinstance(given, list) and len(given) == 1
+                settings["family"][name] = given[0] if single else given
         names["family"] = _family(arguments, settings["family"])
     return {
         kind: None if name is None else registry.make(kind, name, settings[kind])
@@ -103,6 +109,8 @@ def _describe(design: Design) -> dict[str, Any]:
         "min_power": _extreme(design.min_power()),
         "operating_characteristics": list(oc.table()),
     }
+    if trial.accrual is not None:
+        described["forecast"] = list(design.forecast(trial.scored_rates).table())
     if trial.stages <= 2:
         described |= {"n2": design.n2, "sizes": design.sizes._asdict()}
     if trial.null_range != trial.all_null_rates:
@@ -112,26 +120,41 @@ def _describe(design: Design) -> dict[str, Any]:
     return described
 
 
+def _delta(arguments: Namespace) -> Any:
+    """The effect that was given, or one to stand in until the smallest is found."""
+    if arguments.delta is not None:
+        return arguments.delta
+    if not arguments.smallest_effect:
+        raise InvalidInput(
+            "--delta is required, unless --smallest-effect finds it (see multiarm design --help)"
+        )
+    return least_delta(fields.read_difference("margin", arguments.margin or 0))
+
+
 def design(arguments: Namespace) -> None:
     """Find the optimal design for a trial."""
-    trial, made = _trial(arguments, arguments.stages), _extensions(arguments)
+    trial, made = _trial(arguments, delta=_delta(arguments)), _extensions(arguments)
     if arguments.save is not None:
         files.check_writable(arguments.save)
     tables: dict[str, Table] = {}
     searched: dict[str, Any] = {}
     found: Design | multiarm.Result
     if arguments.parameters:
-        if arguments.admissible or arguments.savings:
-            raise InvalidInput("--admissible and --savings need a search, so not --parameters")
+        if arguments.admissible or arguments.savings or arguments.smallest_effect:
+            raise InvalidInput(
+                "--smallest-effect, --admissible and --savings need a search, so not --parameters"
+            )
         parameters = dict(arguments.parameters)
         if {"trial", "control"} & parameters.keys():
             raise checks.invalid("--parameters", list(parameters), "n and the family's own")
         found = chosen = made["family"].design(trial, control=made["control"], **parameters)
     else:
-        found = result = multiarm.optimise(trial, **made)
+        search = multiarm.smallest_effect if arguments.smallest_effect else multiarm.optimise
+        found = result = search(trial, **made)
         chosen = result.design
         searched = {kind: made[kind].name for kind in ("optimiser", "criterion")}
         searched |= {"score": result.score, "proven": result.proven}
+        searched |= {"smallest_effect": chosen.trial.delta} if arguments.smallest_effect else {}
         searched |= {"note": result.note} if result.note else {}
     if arguments.save is not None:
         chosen.save(arguments.save)
@@ -151,11 +174,26 @@ def design(arguments: Namespace) -> None:
 def compare(arguments: Namespace) -> None:
     """Tabulate a trial's best design in each family, and with other numbers of stages."""
     counts = arguments.stages if isinstance(arguments.stages, list) else None
-    trial = _trial(arguments, None if counts else arguments.stages)
+    if counts and arguments.timing == ["free"]:
+        trial = _trial(arguments, stages=max(checks.whole("stages", x) for x in counts))
+    else:
+        trial = _trial(arguments, stages=None if counts else arguments.stages)
     made = _extensions(arguments, ("control", "criterion"))
     families = arguments.family and [name for x in arguments.family for name in x.split(",")]
     table = multiarm.compare(trial, **made, stages=counts, families=families)
     print_table(arguments, table)
+
+
+def _characteristics(design: Design, rates: Any) -> Table:
+    """The exact figures and, if the trial has an accrual, the forecast's beside them."""
+    exact = design.evaluate(rates).table()
+    if design.trial.accrual is None:
+        return exact
+    forecast = design.forecast(rates)
+    tell(f"Enrolment and times are from {forecast.replicates} simulated trials a row")
+    added = [name for name in forecast.table().columns if not name.startswith("p")]
+    pairs = zip(exact, forecast.table(), strict=True)
+    return Table.from_records(row | {name: more[name] for name in added} for row, more in pairs)
 
 
 def evaluate(arguments: Namespace) -> None:
@@ -167,9 +205,14 @@ def evaluate(arguments: Namespace) -> None:
             raise InvalidInput("--seed needs --simulate: exact evaluation is not random")
         if arguments.sizes is not None:
             raise InvalidInput("--sizes needs --simulate: exact evaluation is at the planned sizes")
-        print_table(arguments, loaded.evaluate(rates).table())
+        if arguments.strata is not None:
+            raise InvalidInput("--strata needs --simulate: exact evaluation has no strata")
+        print_table(arguments, _characteristics(loaded, rates))
         return
-    simulation = loaded.simulate(rates, arguments.simulate, arguments.seed, sizes=arguments.sizes)
+    if arguments.strata is not None and arguments.p is None:
+        raise InvalidInput("--strata needs --p once for each stratum, with its rates")
+    options = {"sizes": arguments.sizes, "strata": arguments.strata}
+    simulation = loaded.simulate(rates, arguments.simulate, arguments.seed, **options)
     tell(f"Simulated {simulation.replicates} trials a row with seed {simulation.seed}")
     print_table(arguments, simulation.table())
 

@@ -19,9 +19,9 @@ _REQUIRED = {
     "--arms value K": "experimental arms, not counting the control",
     "--alpha value ALPHA": "one-sided familywise error rate: for a two-sided 5%%, enter 0.025",
     "--beta value BETA": "one minus the power, such as 0.2",
-    "--delta some DELTA": "improvement in rate to detect: one, or one an arm",
     "--p-ess value P": "control rate at which sample sizes are scored",
 }
+_DELTA = {"--delta some DELTA": "improvement in rate to detect: one, or one an arm"}
 _TRIAL = {
     "--ratio some RATIO": "an arm's size over the control's, such as 1/3: one, or one a stage",
     "--stage-ratio value RATIO": "with two stages, the second's size over the first's, or 'free' "
@@ -47,11 +47,9 @@ _TRIAL = {
     "--names texts NAME": "the control's name, then each arm's",
 }
 _SEARCH = {
-    "--family text NAME": "tailored, spending, fisher or binomial (default: chosen for the trial)",
-    "--spending list ALPHA": "the spending family's function: obrien-fleming (the default), "
-    "pocock, or the alpha spent by each look",
-    "--drop list Z": "the spending family's futility boundary: one z, one an interim, or none "
-    "(default: 0)",
+    "--family text NAME": "sequential, tailored, spending, fisher or binomial (default: chosen "
+    "for the trial)",
+    "--smallest-effect on": "in place of --delta, find the least that --max-patients can detect",
     "--control text NAME": "strong (the default) or weak",
     "--optimiser text NAME": "exhaustive (the default), grid or annealing",
     "--criterion text NAME": "what to minimise (default: weighted)",
@@ -64,6 +62,18 @@ _SEARCH = {
     "criterion, such as control.conditional=true or optimiser.alpha1=0.05,0.1",
     "--parameters settings NAME=VALUE": "build this design instead of searching, such as n=39 "
     "alpha1=0.07 beta1=0.17, or z boundaries as in n=16 reject=3.2,2.14,1.64 drop=0,0.5",
+}
+_FAMILY = {
+    "--spending list FUNCTION": "sequential: obrien-fleming (the default), pocock, "
+    "haybittle-peto, 'hwang-shih-decani GAMMA', 'kim-demets RHO', optimal, or the alpha spent by "
+    "each look",
+    "--drop list Z": "sequential: the futility boundary, as optimal (the default), one z, one an "
+    "interim, none, or a function as for --spending, which then spends beta",
+    "--step-down switch": "sequential: whether the last look steps down (default: yes)",
+    "--adaptive switch": "sequential: allow sizes chosen from the interim data, with "
+    "--no-step-down (default: no)",
+    "--spread list Z": "tailored: how far the z of a look's efficacy cuts may vary, or none to "
+    "leave them free (default: 0.5)",
 }
 _OUTPUT = {
     "--admissible on": "also list the designs that are best for some weights",
@@ -78,6 +88,8 @@ _EVALUATE = {
     "--simulate value REPLICATES": "simulate so many trials instead",
     "--seed value SEED": "seed for the simulation",
     "--sizes rows N": "simulate with these patients in a stage, control first; repeat for each",
+    "--strata list SHARE": "simulate blocks within strata that have these shares of the patients; "
+    "give --p once for each",
 }
 _PAGE = {
     "--title text TITLE": "the report's title",
@@ -178,10 +190,13 @@ def make_parser() -> argparse.ArgumentParser:
     }
     shared["--family texts NAME"] = "compare only these, however slow (default: all)"
     for made, search in ((design, _SEARCH), (compare, shared)):
-        _add(made.add_argument_group("the trial (required)"), _REQUIRED, required=True)
+        required = made.add_argument_group("the trial (required)")
+        _add(required, _REQUIRED, required=True)
+        _add(required, _DELTA, required=made is compare)
         _add(made.add_argument_group("the trial (optional)"), _TRIAL)
         _add(made.add_argument_group("the search ('multiarm plugins' lists every name)"), search)
         made.set_defaults(control="strong", criterion="weighted")
+    _add(design.add_argument_group("the family's settings"), _FAMILY)
     _add(design.add_argument_group("the output"), _OUTPUT)
     design.epilog = _EXAMPLE
     design.set_defaults(optimiser="exhaustive")

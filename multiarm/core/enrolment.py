@@ -32,7 +32,7 @@ def _table(forecast: Forecast) -> Table:
     return Table(("Mean (middle 90%)", *SCENARIOS), tuple(rows))
 
 
-def _late_looks(forecast: Forecast) -> list[Block]:
+def _late_looks(forecast: Forecast) -> list[str]:
     """The first interim that usually comes too late to save a patient."""
     *interims, _ = forecast.after_recruitment.T
     for look, chances in enumerate(interims, 1):
@@ -54,7 +54,7 @@ def _late_looks(forecast: Forecast) -> list[Block]:
     return []
 
 
-def _fewer_looks(forecast: Forecast, stages: int) -> list[Block]:
+def _fewer_looks(forecast: Forecast, stages: int) -> list[str]:
     """The interim that saves the fewest patients, if it saves hardly any."""
     enrolled = forecast.enrolled
     without = {look: forecast.enrolled_without(look) for look in range(1, stages)}
@@ -66,6 +66,11 @@ def _fewer_looks(forecast: Forecast, stages: int) -> list[Block]:
         f"Fewer looks would enrol about as few: if the decisions of look {look} waited for the "
         f"next, the means would be {null:.1f} and {alternative:.1f}."
     ]
+
+
+def remarks(forecast: Forecast, stages: int) -> list[str]:
+    """What a forecast for the :data:`SCENARIOS` shows of looks that are of little use."""
+    return _late_looks(forecast) + _fewer_looks(forecast, stages)
 
 
 def enrolment(design: Any) -> list[Block]:
@@ -82,6 +87,5 @@ def enrolment(design: Any) -> list[Block]:
         _table(forecast),
         f"The enrolment and times are from {forecast.replicates:,} simulated trials at a control "
         f"rate of {trial.p_ess:g}, with seed {forecast.seed}.",
-        *_late_looks(forecast),
-        *_fewer_looks(forecast, trial.stages),
+        *remarks(forecast, trial.stages),
     ]

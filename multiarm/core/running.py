@@ -166,7 +166,7 @@ class Running(Assessed):
         >>> print(f"{forecast.ess:.1f} {forecast.enrolled:.1f} {forecast.duration:.1f}")
         63.5 80.8 11.3
         """
-        return forecast(self.as_stated(), p, replicates, seed)
+        return forecast(self, p, replicates, seed)
 
     def look(self, stages: Any, sizes: Any = None, *, withdrawn: Any = None) -> Analysis:
         """Analyse a trial at its latest look, from the counts of every stage so far.

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
 from multiarm import default
-from multiarm.core import registry
+from multiarm.core import enrolment, registry
 from multiarm.core.control import ErrorControl
 from multiarm.core.criterion import Criterion
 from multiarm.core.design import Design
@@ -16,6 +17,7 @@ from multiarm.core.family import TestFamily
 from multiarm.errors import MultiarmError
 from multiarm.evaluation import curves
 from multiarm.families.general import general_family
+from multiarm.search import timing
 from multiarm.search.frontier import GaveUp
 from multiarm.search.optimise import optimise, prepared
 from multiarm.search.result import Result, find, with_stages
@@ -25,24 +27,45 @@ from multiarm.trial import Trial
 
 #: The sets of designs that a search may open before a comparison calls its family slow.
 MOST_REGIONS = 10_000
+#: The columns of a trial that has an accrual.
+FORECAST = ("enrolled_null", "enrolled_alt", "duration_null", "duration_alt")
 _COLUMNS = (
-    "n",
-    "max_n",
-    "ess_null",
-    "ess_alt",
-    "max_fwer",
-    "established_by",
-    "min_power",
-    "power_at_p_ess",
-    "reason",
+    *("timing", "n", "max_n", "ess_null", "ess_alt", "ess_null_below", "ess_null_above"),
+    *FORECAST,
+    *("max_fwer", "established_by", "min_power", "power_at_p_ess", "reason", "note"),
 )
+_IF_ANY = {"timing", "note", *FORECAST}
+# Settings that get a row of their own, beside the family's defaults.
+_VARIANTS: Mapping[str, Mapping[str, Any]] = {}
+# How far the control's rate is moved, to show a saving that rests on a guess.
+_WRONG_BY = 0.1
 _FEWER_STAGES = {1: "one stage", 2: "two stages"}
 
 Row = dict[str, Any]
 
 
+def _ess_if_wrong(design: Design, shift: float) -> float | None:
+    """The ESS with no arm effective at another control rate, or None if that cannot be."""
+    trial = design.trial
+    rate, (low, high) = round(trial.p_ess + shift, 12), np.round(trial.all_null_rates, 12)
+    return design.ess(trial.null_rates(rate)) if low <= rate <= high else None
+
+
+def _forecast(design: Design) -> Row:
+    if design.trial.accrual is None:
+        return {}
+    found = design.forecast(design.trial.scored_rates)
+    means = zip(FORECAST, [*found.enrolled, *found.duration], strict=True)
+    return dict(means) | {"note": " ".join(enrolment.remarks(found, design.trial.stages)) or None}
+
+
+def chosen_timing(design: Design) -> str:
+    """The looks' shares of the patients, for a table's cell."""
+    return ", ".join(f"{float(share):.2g}" for share in design.trial.timing or ())
+
+
 def figures(design: Design) -> Row:
-    """A design's sample sizes, worst error rate and power."""
+    """A design's sample sizes, worst error rate and power, and its forecast if it has one."""
     trial = design.trial
     ess_null, ess_alt = map(design.ess, trial.scored_rates)
     usual_rate = np.clip([trial.p_ess], *trial.all_power_rates)
@@ -51,11 +74,37 @@ def figures(design: Design) -> Row:
         "max_n": design.max_n,
         "ess_null": ess_null,
         "ess_alt": ess_alt,
+        "ess_null_below": _ess_if_wrong(design, -_WRONG_BY),
+        "ess_null_above": _ess_if_wrong(design, _WRONG_BY),
         "max_fwer": design.max_fwer(design.control).value,
         "established_by": design.control.verdict(design).method,
         "min_power": design.min_power().value,
         "power_at_p_ess": float(curves.power(design, usual_rate)[0]),
-    }
+    } | _forecast(design)
+
+
+def _labels(families: Sequence[TestFamily]) -> list[str]:
+    """Each family's name, with its own settings if another of that name has other settings."""
+
+    def label(family: TestFamily) -> str:
+        if all(x == family for x in families if x.label == family.label):
+            return family.label
+        cls = type(family)
+        usual = {x.alias: x.default for x in attrs.fields(cls)} if attrs.has(cls) else {}
+        given = {x: getattr(family, x) for x in usual if hasattr(family, x)} or vars(family)
+        own = [f"{name}={x}" for name, x in given.items() if x != usual.get(name, attrs.NOTHING)]
+        return f"{family.label} ({', '.join(own)})" if own else family.label
+
+    return list(map(label, families))
+
+
+def _with_variant(name: str) -> list[tuple[str, TestFamily | str]]:
+    """The labels and families of the rows that an installed family gets."""
+    if name not in _VARIANTS:
+        return [(name, name)]
+    usual = registry.built_in("family", name)
+    both = [usual, attrs.evolve(usual, **_VARIANTS[name])]
+    return [(name, name), (_labels(both)[1], both[1])]
 
 
 def _best(
@@ -63,19 +112,26 @@ def _best(
 ) -> Row:
     """One family's row. Unless told to ``wait``, it gives up on a search that would be slow."""
     optimiser = registry.resolve("optimiser", "exhaustive")
-    slow = {"reason": f"slow: name it, as in --family {family}, to wait for it"}
-    try:
-        search = prepared(trial, family, control, optimiser, criterion)
+
+    def attempt(one: Trial) -> Result | None:
+        search = prepared(one, family, control, optimiser, criterion)
         if not wait:
             if default.is_slow(search.family.name, trial, control, optimiser):
-                return slow
+                raise GaveUp
             # The default family is always waited for, as it is by optimise.
             if search.family.name != default.default_family(trial, control, optimiser).family:
                 search.most_regions = MOST_REGIONS
-        found = find(search, optimiser, criterion)
-        return figures(found.design) if found else {"reason": "no feasible design was found"}
+        return find(search, optimiser, criterion)
+
+    try:
+        found = timing.search(trial, attempt)
+        if found is None:
+            return {"reason": "no feasible design was found"}
+        chosen = {"timing": chosen_timing(found.design)} if trial.timing == "free" else {}
+        return figures(found.design) | chosen
     except GaveUp:
-        return slow
+        name = family if isinstance(family, str) else family.name
+        return {"reason": f"slow: name it, as in --family {name}, to wait for it"}
     except MultiarmError as refusal:
         return {"reason": str(refusal)}
     except Exception as error:
@@ -102,7 +158,9 @@ def _listed(name: str, value: Any) -> list[Any]:
 
 
 def _table(rows: Iterable[Row], *first: str) -> Table:
-    return Table.from_records({name: row.get(name) for name in (*first, *_COLUMNS)} for row in rows)
+    rows = list(rows)
+    shown = [x for x in _COLUMNS if x not in _IF_ANY or any(row.get(x) for row in rows)]
+    return Table.from_records({name: row.get(name) for name in (*first, *shown)} for row in rows)
 
 
 def _of_designs(given: Any) -> Table:
@@ -110,8 +168,8 @@ def _of_designs(given: Any) -> Table:
     if not all(isinstance(x, Design) for x in designs):
         raise checks.invalid("trial", given, "a Trial, or a list of designs or results")
     rows = (
-        {"family": x.family.name or x.family.label, "stages": x.trial.stages} | figures(x)
-        for x in designs
+        {"family": label, "stages": x.trial.stages} | figures(x)
+        for label, x in zip(_labels([x.family for x in designs]), designs, strict=True)
     )
     return _table(rows, "family", "stages")
 
@@ -126,8 +184,9 @@ def compare(
 ) -> Table:
     """Tabulate a trial's best design in each family, or with each number of stages.
 
-    By default there is a row for each installed family, and then one for the same trial with
-    two stages, if it has more, and with one.
+    By default there is a row for each installed family, for the sequential family with optimal
+    spending and for the tailored one with free cuts; and then one for the same trial with two
+    stages, if it has more, and with one.
 
     Parameters
     ----------
@@ -140,6 +199,7 @@ def compare(
         that serves so many. Stages are of equal size, except at the trial's own number.
     families
         The families to compare, as names or instances. They are waited for, however slow.
+        Instances of one family are labelled with their settings.
 
     Returns
     -------
@@ -147,7 +207,9 @@ def compare(
         A row has the control's size in stage one (``n``), the largest total size (``max_n``), the
         expected total with no arm effective and with all, the worst error rate and how that is
         known, the least power, and the power at ``p_ess``. If a family cannot serve, or would be
-        slow, ``reason`` says so.
+        slow, ``reason`` says so. ``ess_null_below`` and ``ess_null_above`` are at control rates
+        0.1 either side of ``p_ess``, or None where there is no such rate. With an ``accrual``, the
+        row has the mean enrolment and duration, and a ``note`` on any look that is of little use.
 
     Examples
     --------
@@ -168,13 +230,14 @@ def compare(
     def rows_of(one: Trial, every: bool) -> list[Row]:
         if named:
             return [
-                {"family": x.name or x.label} | _best(one, x, held, scorer, wait=True)
-                for x in chosen
+                {"family": label} | _best(one, x, held, scorer, wait=True)
+                for label, x in zip(_labels(chosen), chosen, strict=True)
             ]
         return [
-            {"family": name} | _best(one, name, held, scorer, wait=False)
+            {"family": label} | _best(one, family, held, scorer, wait=False)
             for name, cls in offered.items()
             if every or cls.max_stages >= one.stages
+            for label, family in _with_variant(name)
         ]
 
     if stages is None:

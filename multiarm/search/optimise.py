@@ -11,6 +11,7 @@ from multiarm.core.criterion import Criterion
 from multiarm.core.family import TestFamily
 from multiarm.errors import LimitExceeded
 from multiarm.families.general import general_family
+from multiarm.search import timing
 from multiarm.search.optimiser import Optimiser
 from multiarm.search.result import Result, find, run
 from multiarm.search.state import Search
@@ -76,9 +77,42 @@ def optimise(
     chosen: Optimiser = registry.resolve("optimiser", optimiser)
     scorer: Criterion = registry.resolve("criterion", criterion)
     held: ErrorControl = registry.resolve("control", control)
+    if trial.timing == "free":
+        return _with_free_timing(trial, family, held, chosen, scorer)
     if family is None:
         return _by_default(trial, held, chosen, scorer)
     return run(prepared(trial, family, held, chosen, scorer), chosen, scorer)
+
+
+def attempt(
+    trial: Trial,
+    family: str | TestFamily,
+    control: ErrorControl,
+    optimiser: Optimiser,
+    criterion: Criterion,
+) -> Result | None:
+    """:func:`optimise`, but None if there is no design, with no time spent on saying why."""
+
+    def with_timing(one: Trial) -> Result | None:
+        return find(prepared(one, family, control, optimiser, criterion), optimiser, criterion)
+
+    return timing.search(trial, with_timing)
+
+
+def _with_free_timing(
+    trial: Trial,
+    family: str | TestFamily | None,
+    control: ErrorControl,
+    optimiser: Optimiser,
+    criterion: Criterion,
+) -> Result:
+    """Search timings. The default family, and the reason for a failure, are equal stages'."""
+    equal, note = attrs.evolve(trial, timing=None), ""
+    if family is None:
+        name, note = default.default_family(equal, control, optimiser)
+        family = registry.built_in("family", name)
+    found = attempt(trial, family, control, optimiser, criterion)
+    return attrs.evolve(found or optimise(equal, family, control, optimiser, criterion), note=note)
 
 
 def prepared(

@@ -31,7 +31,7 @@ def _scalars(parameters: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def with_stages(trial: Trial, stages: int) -> Trial:
-    """The same requirements with another number of stages, all of one size."""
+    """The same requirements with another number of stages, all of one size unless that is free."""
     if stages == trial.stages:
         return trial
     if len(set(trial.ratios)) > 1:
@@ -39,7 +39,8 @@ def with_stages(trial: Trial, stages: int) -> Trial:
             "ratio must be the same in every stage to compare with another number of stages; got "
             + " and ".join(map(str, trial.ratios))
         )
-    return attrs.evolve(trial, stages=stages, stage_ratio=1, timing=None, ratio=trial.ratios[0])
+    timing = "free" if trial.timing == "free" and stages > 2 else None
+    return attrs.evolve(trial, stages=stages, stage_ratio=1, timing=timing, ratio=trial.ratios[0])
 
 
 @attrs.frozen(repr=False)
@@ -108,6 +109,9 @@ class Result(Summarised):
     note: str = ""
     _offer: str = ""
     _steered: bool = False
+    # The timings that were searched, if the timing was free.
+    _timings: int = 0
+    _least_effect: bool = False
 
     def best(self, criterion: str | Criterion) -> Result:
         """Find the best design by another criterion, reusing the work done so far.
@@ -120,7 +124,8 @@ class Result(Summarised):
         Returns
         -------
         Result
-            A new result, with the same trial, family, control and optimiser.
+            A new result, with the same trial, family, control and optimiser. A timing that the
+            search chose is kept.
 
         Examples
         --------
@@ -205,7 +210,8 @@ class Result(Summarised):
         """The design's summary, and what the search established."""
         summary, lines = self.design.summary(), search_in_words(self)
         choice = [self.note] if self.note else []
-        sections = [("Choice of family", choice), *summary.sections, ("Search", lines)]
+        lead = [("Smallest effect", smallest_in_words(self)), ("Choice of family", choice)]
+        sections = [*lead, *summary.sections, ("Search", lines)]
         return Summary(summary.heading, sections)
 
     def __repr__(self) -> str:
@@ -224,7 +230,21 @@ class Result(Summarised):
 
 def asked_for(result: Result) -> Trial:
     """The trial that a search was given, with any choices that it left free."""
-    return result._search.trial.stated
+    trial = result._search.trial.stated
+    return attrs.evolve(trial, timing="free") if result._timings else trial
+
+
+def smallest_in_words(result: Result) -> list[str]:
+    """What :func:`smallest_effect` found, if the result is its."""
+    trial = result.design.trial
+    if not result._least_effect:
+        return []
+    rate = trial.alternative_rates()[1]
+    return [
+        f"The smallest effect that at most {trial.max_patients} patients can detect is "
+        f"{trial.deltas[0]:g}, with {result.design.family.label} designs and in steps of 0.005: "
+        f"a rate of {rate:g} against the control's {trial.p_ess:g}."
+    ]
 
 
 def _at_edges(design: Design) -> Iterator[str]:
@@ -262,6 +282,8 @@ def search_in_words(result: Result) -> list[str]:
         if result.proven
         else "The optimum is not proven: a better design may exist.",
     ]
+    if result._timings:
+        lines.append(f"This is the best of {result._timings} timings, equal stages among them.")
     if result._steered and family.listed:
         lines.append(
             "The family, control or criterion has no shortcut of its own, so the search "
@@ -307,6 +329,29 @@ def _winner(search: Search, optimiser: Optimiser) -> Optimum:
 
 
 def find(search: Search, optimiser: Optimiser, criterion: Criterion) -> Result | None:
+    """The best design found. Leaving stage two free never gives a worse one than equal stages."""
+    found, trial = _find(search, optimiser, criterion), search.trial
+    if trial.stage_ratio != "free" or (found and found.proven):
+        return found
+    fixed = attrs.evolve(trial.stated, stage_ratio=1)
+    try:
+        equal = Search(fixed, search.family, search.control, criterion)
+        equal.most_regions = search.most_regions
+        equal.sizing.check(*optimiser.limits())
+        rival = _find(equal, optimiser, criterion)
+    except InvalidInput:
+        # Equal stages pass a limit, or the optimiser was given the values of n2.
+        return found
+    if rival is None or (found and found.score <= rival.score + TIE):
+        return found
+    sizes = {"n": rival.design.n, "n2": rival.design.n}
+    design = rival.design.in_successes.replaced(
+        trial=trial, parameters=sizes | dict(rival.design.parameters)
+    )
+    return attrs.evolve(rival, design=design.as_stated(), proven=False, search=search)
+
+
+def _find(search: Search, optimiser: Optimiser, criterion: Criterion) -> Result | None:
     """Search, let the family finalise the winner, and check for ourselves what comes back."""
     family = search.family
     with search.start(criterion):

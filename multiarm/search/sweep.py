@@ -13,7 +13,7 @@ from multiarm.core.design import Design
 from multiarm.core.family import TestFamily
 from multiarm.core.storage import trial_fields
 from multiarm.errors import InvalidInput, NoFeasibleDesign
-from multiarm.search.comparison import figures
+from multiarm.search.comparison import FORECAST, chosen_timing, figures
 from multiarm.search.optimise import optimise
 from multiarm.search.optimiser import Optimiser
 from multiarm.support import checks
@@ -54,6 +54,9 @@ def _solve(trial: Trial, options: Mapping[str, Any]) -> dict[str, Any]:
     if result.note:
         row |= {"family": design.family.name, "message": result.note}
     row |= {name: x for name, x in design.parameters.items() if not isinstance(x, tuple)}
+    if trial.timing == "free":
+        row["timing_chosen"] = chosen_timing(design)
+    row |= {name: found[name] for name in FORECAST if name in found}
     if trial.dropout:
         row["max_to_enrol"] = _most_to_enrol(design)
     return row | {name: found[name] for name in _FIGURES}
@@ -77,6 +80,18 @@ def _awaited(future: concurrent.futures.Future[dict[str, Any]]) -> dict[str, Any
         return _failed(error)
 
 
+def _submitted(
+    executor: concurrent.futures.Executor, trial: Trial, options: Mapping[str, Any]
+) -> concurrent.futures.Future[dict[str, Any]]:
+    """A scenario's row to come. An executor that has lost a worker takes no more work."""
+    try:
+        return executor.submit(_solve, trial, options)
+    except concurrent.futures.BrokenExecutor as error:
+        refused = concurrent.futures.Future[dict[str, Any]]()
+        refused.set_exception(error)
+        return refused
+
+
 def _rows(
     trials: list[Trial], options: Mapping[str, Any], executor: concurrent.futures.Executor | None
 ) -> list[dict[str, Any]]:
@@ -85,7 +100,7 @@ def _rows(
         if executor is None:
             solved = (_solve(trial, options) for trial in trials)
         else:
-            futures += [executor.submit(_solve, trial, options) for trial in trials]
+            futures += [_submitted(executor, trial, options) for trial in trials]
             solved = (_awaited(future) for future in futures)
         with Progress("Sweeping", "scenarios", len(trials)) as progress:
             for row in solved:
@@ -113,7 +128,8 @@ def sweep(
     """Find the best design for each of many trials, and return one row a trial, in order.
 
     Use it to see how the sample size depends on the assumptions, or on the number and timing of
-    the looks. A scenario that fails costs only its own row.
+    the looks. A scenario that raises an error costs only its own row. If a worker process dies,
+    its pool gives up: the finished rows are kept, and the rest have the status ``"error"``.
 
     Parameters
     ----------
@@ -129,7 +145,8 @@ def sweep(
     -------
     Table
         A row has the trial's fields, its ``status``, and the design's parameters and figures,
-        with ``max_to_enrol`` if the trial has ``dropout``. The status is ``"ok"``,
+        with ``max_to_enrol`` if the trial has ``dropout``, ``timing_chosen`` if that is free,
+        and the mean enrolment and duration if it has an ``accrual``. The status is ``"ok"``,
         ``"infeasible"``, ``"refused"`` for a trial that the family cannot serve, or ``"error"``
         for any other failure; ``message`` says why.
 

@@ -70,3 +70,38 @@ def test_a_trial_of_three_stages_is_set_beside_two_and_one():
 def test_bad_input(trial, options, named):
     with pytest.raises(ma.InvalidInput, match=f"^{named} must"):
         ma.compare(trial, **options)
+
+
+@pytest.mark.slow
+def test_instances_are_told_apart_by_their_settings():
+    families = [ma.Spending(), ma.Spending("pocock"), ma.Spending(drop=0.5), ma.Fisher(False)]
+    labels = ["spending", "spending (spending=pocock)", "spending (drop=0.5)", "fisher"]
+    assert ma.compare(EASY, families=families)["family"] == labels
+    assert ma.compare([ma.optimise(EASY, x) for x in families])["family"] == labels
+
+
+@pytest.mark.parametrize(
+    ("fields", "below", "above"),
+    [
+        ({}, [0.1, 0.1], [0.3, 0.3]),
+        ({"p_ess": 0.05}, None, [0.15, 0.15]),
+        ({"p_ess": 0.85, "better": "lower", "margin": 0.1}, [0.75, 0.85], None),
+    ],
+)
+def test_the_ess_if_the_control_rate_is_wrong(fields, below, above):
+    design = ma.Spending().design(attrs.evolve(EASY, **fields), n=6)
+    (row,) = ma.compare([design])
+    expected = [rates and design.ess(rates) for rates in (below, above)]
+    assert [row["ess_null_below"], row["ess_null_above"]] == pytest.approx(expected)
+    assert "enrolled_null" not in row
+
+
+@pytest.mark.slow
+def test_an_accrual_adds_the_forecast():
+    trial = attrs.evolve(EASY, accrual=2, delay=10)
+    one, two = ma.compare(trial, stages=[1, 2], families="spending")
+    for row in (one, two):
+        assert (row["enrolled_null"], row["enrolled_alt"]) == pytest.approx([row["max_n"]] * 2)
+    assert (one["duration_null"], one["note"]) == (pytest.approx(one["max_n"] / 2 + 10), None)
+    assert "Look 1 would come after recruitment has ended" in two["note"]
+    assert ma.sweep([trial], "spending")["duration_alt"] == [two["duration_alt"]]

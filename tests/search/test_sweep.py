@@ -3,6 +3,7 @@
 import concurrent.futures
 import math
 import multiprocessing
+import os
 import threading
 
 import attrs
@@ -134,3 +135,27 @@ def test_stages_timing_and_dropout_are_columns():
     assert (table["stages"], table["dropout"]) == ([2, 3], [0, 0.2])
     assert table["timing"] == [None, "1/2, 3/4, 1"]
     assert table["max_to_enrol"] == [None, 2 * math.ceil(design.max_n / 2 / 0.8)]
+
+
+class Fatal(ma.WeightedSize):
+    """Ends the process that scores a design of three arms."""
+
+    def score(self, design):
+        return os._exit(1) if design.trial.arms == 3 else super().score(design)
+
+
+@pytest.mark.slow
+def test_a_worker_that_dies_costs_only_the_unfinished_rows():
+    class OneByOne(concurrent.futures.ProcessPoolExecutor):
+        """Has lost its worker by the time that the last scenario is submitted."""
+
+        def submit(self, *work):
+            future = super().submit(*work)
+            concurrent.futures.wait([future])
+            return future
+
+    trials = [ma.Trial(arms=arms, alpha=0.3, beta=0.3, delta=0.5, p_ess=0.2) for arms in (2, 3, 1)]
+    with OneByOne(1) as executor:
+        table = ma.sweep(trials, "binomial", criterion=Fatal(), executor=executor)
+    assert table["status"] == ["ok", "error", "error"]
+    assert "BrokenProcessPool" in table["message"][2]

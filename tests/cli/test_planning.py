@@ -1,0 +1,64 @@
+"""The command line's forecasts, strata, free choices and family settings."""
+
+import json
+import shlex
+
+import attrs
+import pytest
+
+import multiarm as ma
+from multiarm.cli import main
+
+FLAGS = "--arms 1 --alpha 0.1 --beta 0.2 --p-ess 0.2"
+TRIAL = ma.Trial(arms=1, alpha=0.1, beta=0.2, p_ess=0.2, delta=0.45, stages=3)
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    """Run a command, and give its output as JSON, or else its error."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, status=0):
+        assert main([*shlex.split(command), "--json"]) == status
+        out, err = capsys.readouterr()
+        return err if status else json.loads(out)
+
+    return run
+
+
+@pytest.mark.slow
+def test_accrual_and_delay(run):
+    given = f"design {FLAGS} --delta 0.45 --stages 3 --family spending --parameters n=5 --delay 2"
+    assert "--accrual" in run(given, 2)
+    null, _ = run(f"{given} --accrual 4 --save d.json")["forecast"]
+    design = ma.Spending().design(attrs.evolve(TRIAL, accrual=4, delay=2), n=5)
+    assert null["enrolled"] == pytest.approx(design.forecast([0.2, 0.2]).enrolled)
+    (row,) = run("evaluate d.json --p 0.2 0.2")
+    assert row["duration"] == pytest.approx(null["duration"])
+    assert row["fwer"] == pytest.approx(design.evaluate([0.2, 0.2]).fwer)
+
+
+def test_strata(run):
+    design = ma.Spending().design(TRIAL, n=5)
+    design.save("d.json")
+    given = "evaluate d.json --strata 0.7 0.3"
+    (row,) = run(f"{given} --p 0.1 0.3 --p 0.4 0.6 --simulate 500 --seed 1")
+    assert row["fwp"] == design.simulate([[0.1, 0.3], [0.4, 0.6]], 500, 1, strata=[0.7, 0.3]).fwp
+    assert "--strata needs --simulate" in run(given, 2)
+    assert "--strata needs --p" in run(f"{given} --simulate 500", 2)
+
+
+@pytest.mark.slow
+def test_the_smallest_effect(run):
+    found = run(f"design {FLAGS} --family binomial --max-patients 30 --smallest-effect")
+    assert found["smallest_effect"] == found["trial"]["delta"] == 0.395
+    assert "--delta is required" in run(f"design {FLAGS}", 2)
+    assert "--max-patients" in run(f"design {FLAGS} --smallest-effect", 2)
+
+
+@pytest.mark.slow
+def test_a_free_timing(run):
+    flags = f"{FLAGS} --delta 0.6 --timing free --family spending"
+    assert "stages of at least 3" in run(f"design {flags}", 2)
+    two, three = run(f"compare {flags} --stages 2,3")
+    assert (two["timing"], three["timing"][-3:]) == (None, ", 1")
