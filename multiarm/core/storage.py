@@ -123,6 +123,14 @@ def _arguments(value: Any) -> tuple[dict[str, Any], int]:
     return found, version
 
 
+def changed_settings(value: Any) -> dict[str, Any]:
+    """The arguments that make an object again, but for those that have their defaults."""
+    if not attrs.has(type(value)):
+        return _arguments(value)[0]
+    given = ((x, getattr(value, x.name)) for x in attrs.fields(type(value)) if x.init)
+    return {field.alias: x for field, x in given if x != field.default}
+
+
 def trial_fields(trial: Trial) -> dict[str, Any]:
     """A trial's arguments as JSON values."""
     return as_json(attrs.asdict(trial, recurse=False))

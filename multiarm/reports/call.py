@@ -29,12 +29,7 @@ def _keywords(arguments: Mapping[str, Any], imports: set[str]) -> list[str]:
 def _made(value: Any, imports: set[str]) -> str:
     """The call of an object's class, with the arguments that are not its defaults."""
     cls, name = type(value), type(value).__name__
-    fields = getattr(cls, "__attrs_attrs__", None)
-    if fields is None:
-        given = {key: x for key, x in vars(value).items() if not key.startswith("_")}
-    else:
-        own = ((field, getattr(value, field.name)) for field in fields if field.init)
-        given = {field.alias: x for field, x in own if x != field.default}
+    given = storage.changed_settings(value)
     if getattr(sys.modules["multiarm"], name, None) is cls:
         name = f"ma.{name}"
     else:

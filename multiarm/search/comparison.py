@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from multiarm import default
-from multiarm.core import enrolment, registry
+from multiarm.core import enrolment, registry, storage
 from multiarm.core.control import ErrorControl
 from multiarm.core.criterion import Criterion
 from multiarm.core.design import Design
@@ -87,13 +87,11 @@ def _labels(families: Sequence[TestFamily]) -> list[str]:
     """Each family's name, with its own settings if another of that name has other settings."""
 
     def label(family: TestFamily) -> str:
-        if all(x == family for x in families if x.label == family.label):
-            return family.label
-        cls = type(family)
-        usual = {x.alias: x.default for x in attrs.fields(cls)} if attrs.has(cls) else {}
-        given = {x: getattr(family, x) for x in usual if hasattr(family, x)} or vars(family)
-        own = [f"{name}={x}" for name, x in given.items() if x != usual.get(name, attrs.NOTHING)]
-        return f"{family.label} ({', '.join(own)})" if own else family.label
+        name = family.name or family.label
+        if all(x == family for x in families if (x.name or x.label) == name):
+            return name
+        own = ", ".join(f"{key}={x}" for key, x in storage.changed_settings(family).items())
+        return f"{name} ({own})" if own else name
 
     return list(map(label, families))
 
