@@ -23,7 +23,8 @@ from multiarm.core.pairwise import PairwiseDesign
 from multiarm.core.registry import plugins, register, unregister
 from multiarm.core.sized import Sized
 from multiarm.criteria.weighted import WeightedSize
-from multiarm.data.read import Patients, read_patients
+from multiarm.data.patients import Patients
+from multiarm.data.read import read_patients
 from multiarm.errors import (
     InvalidInput,
     LimitExceeded,

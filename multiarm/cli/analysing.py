@@ -15,7 +15,7 @@ from multiarm.conduct import wording
 from multiarm.conduct.estimates import Request
 from multiarm.core.design import Design
 from multiarm.errors import InvalidInput
-from multiarm.support import files
+from multiarm.support import checks, files
 from multiarm.support.progress import tell
 from multiarm.support.table import Table
 from multiarm.support.values import fold
@@ -23,7 +23,7 @@ from multiarm.support.values import fold
 _INDEXED = re.compile(r"\b(stages|sizes)\[(\d+)\](?:\[(\d+)\])?")
 _AS_NAMED = (
     *("control", "event", "non_event", "missing", "encoding"),
-    *("looks", "order", "dates", "sheet", "missing_values"),
+    *("looks", "order", "dates", "sheet", "missing_values", "strata"),
 )
 
 
@@ -34,6 +34,12 @@ def _file_options(arguments: Namespace) -> dict[str, Any]:
         options[name] = getattr(arguments, f"{name}_column")
     if options["id"] == ["none"]:
         options["id"] = False
+    if options["stage"] == "none":
+        options["stage"] = False
+    options["counts"] = arguments.count_columns
+    if arguments.cumulative is not None:
+        answer = checks.choice("--cumulative", arguments.cumulative, ("yes", "no"))
+        options["cumulative"] = answer == "yes"
     if arguments.any_size:
         options["any_size"] = True
     for column, values in arguments.where or ():

@@ -124,7 +124,7 @@ _DATA = {
     "--control text LABEL": "the control's label in the file, if the trial has no names",
     "--arm-column text NAME": "(default: arm, TRT01P or TRTP)",
     "--outcome-column text NAME": "(default: outcome or AVALC)",
-    "--stage-column text NAME": "(default: stage)",
+    "--stage-column text NAME": "or none (default: stage)",
     "--id-column repeated NAME": "repeat if several make the id, or give none (default: id, "
     "USUBJID or the like)",
     "--sheet text NAME": "the workbook's sheet, if more than one could be meant",
@@ -132,11 +132,14 @@ _DATA = {
     "--looks list N": "in place of a stage column, the patients so far at each look",
     "--order text COLUMN": "numbers or dates that order the patients for --looks (default: the "
     "rows' order)",
-    "--dates text STYLE": "dmy, mdy or ymd, for dates such as 01/02/24",
-    "--event texts VALUE": "what marks the outcome counted, if not 1, yes, Y or true",
-    "--non-event texts VALUE": "what marks its absence, if several values do",
+    "--dates text STYLE": "dmy, mdy or ymd, for dates such as 01/02/24; none for numbers",
+    "--strata several COLUMN": "what the randomisation was stratified by: adds a stratified analysis",
+    "--count-columns texts NAME": "in a file of counts, the columns of events and of patients",
+    "--cumulative text ANSWER": "yes or no: whether those counts include the earlier stages",
+    "--event several VALUE": "what marks the outcome counted, if not 1, yes, Y or true",
+    "--non-event several VALUE": "what marks its absence, if several values do",
     "--missing text POLICY": "for a missing outcome: error (the default), exclude or failure",
-    "--missing-values texts VALUE": "what marks a missing outcome, besides a blank or NA",
+    "--missing-values several VALUE": "what marks a missing outcome, besides a blank or NA",
     "--encoding text NAME": "the file's, if it is not Unicode and the labels come out wrong",
     "--any-size on": "analyse a file even if it has far more patients than the design",
 }

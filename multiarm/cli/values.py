@@ -84,6 +84,7 @@ KINDS: dict[str, dict[str, Any]] = {
     "list": {"action": _List},
     "some": {"action": _List, "const": _one_or_many},
     "rows": {"action": _Rows},
+    "several": {"action": "extend", "nargs": "+"},
     "repeated": {"action": "append"},
     "filters": {"action": "extend", "nargs": "+", "type": _filter},
     "on": {"action": "store_true"},

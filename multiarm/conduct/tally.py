@@ -12,13 +12,16 @@ import attrs
 import numpy as np
 
 from multiarm.conduct.procedure import planned_sizes
+from multiarm.conduct.strata import Strata
 from multiarm.data.accounting import Accounting
-from multiarm.data.read import Alike, Patients, read_patients
+from multiarm.data.patients import Alike, Patients
+from multiarm.data.read import read_patients
 from multiarm.data.table import key, quote, show_values, text
+from multiarm.document import Caution
 from multiarm.errors import InvalidInput
 from multiarm.kernels.plan import Schedule
-from multiarm.support import checks
-from multiarm.support.values import Ints, read_only
+from multiarm.support import checks, limits
+from multiarm.support.values import Ints, fold, read_only
 from multiarm.trial import Trial
 
 # A stage is far from the plan if it is off by this factor, and by at least so many patients.
@@ -31,7 +34,7 @@ _REFUSED_FACTOR, _REFUSED_PATIENTS = 2, 500
 
 @attrs.frozen(eq=False)
 class Tally:
-    """Events and patients as ``[stage, arm]``, control first, for every stage of the trial."""
+    """Events and patients as ``[stage, arm]``, control first, for every stage planned or held."""
 
     names: tuple[str, ...]
     events: Ints = attrs.field(converter=read_only)
@@ -41,6 +44,8 @@ class Tally:
     accounting: Accounting
     #: A sentence, if the sizes are far from the design's.
     far_sizes: str | None = None
+    #: The same counts by stratum, if the data have strata.
+    strata: Strata | None = None
 
     @contextlib.contextmanager
     def explaining(self) -> Iterator[None]:
@@ -108,23 +113,62 @@ def _names(trial: Trial, groups: Sequence[Alike], control: str | None) -> tuple[
     return tuple(names)
 
 
-def _stage(group: Alike, trial: Trial, looks: Sequence[int]) -> int:
+def _arm(group: Alike, names: Sequence[str]) -> int:
+    """A group's arm. The label 10.0 is the name 10, unless the trial has both names."""
+    for form in (fold, key):
+        found = [arm for arm, name in enumerate(names) if form(name) == form(group.arm)]
+        if len(found) == 1:
+            return found[0]
+    raise InvalidInput(
+        f"row {group.row} has the unknown arm {quote(group.arm)}: it must be one of "
+        f"{show_values(names)}"
+    )
+
+
+def _stage(group: Alike, trial: Trial, looks: Sequence[int], most: int) -> int:
     """A group's stage, from 0."""
-    stages = "one stage" if trial.stages == 1 else f"{trial.stages} stages"
+    stages = "one stage" if most == 1 else f"{'at most ' * (most != trial.stages)}{most} stages"
     if group.stage is None and trial.stages > 1:
         raise InvalidInput(
-            f"the data have no column 'stage', which a design of {stages} needs: name it with "
-            "stage= (--stage-column), or give the patients at each look with looks= (--looks)"
+            f"the data have no column 'stage', which a design of {trial.stages} stages needs: name "
+            "it with stage= (--stage-column), or give the patients at each look with looks= "
+            "(--looks)"
         )
     stage = group.stage or 1
-    if stage > trial.stages and looks:
+    if stage > most and looks:
         raise InvalidInput(
-            f"looks={list(looks)} leaves patients after look {trial.stages}, such as row "
-            f"{group.row}, but the design has {stages}: give only the interim looks"
+            f"looks={list(looks)} leaves patients after look {most}, such as row "
+            f"{group.row}, but the trial has {stages}: give only the interim looks"
         )
-    if stage > trial.stages:
-        raise InvalidInput(f"row {group.row} has the stage '{stage}', but the design has {stages}")
+    if stage > most:
+        raise InvalidInput(
+            f"row {group.row} has the stage '{stage}', but the trial has {stages}. If the column "
+            "means something else, name the right one with stage= (--stage-column), or give "
+            "stage=False for none"
+        )
     return stage - 1
+
+
+def _check_direction(patients: Patients, trial: Trial) -> None:
+    """Refuse an event that was only presumed, if it would reverse the conclusions."""
+    presumed = patients.presumed
+    if presumed is not None and presumed.good == trial.lower:
+        seems, counts = ("good", "bad") if presumed.good else ("bad", "good")
+        raise InvalidInput(
+            f"{presumed.what} seems to be a {seems} outcome, but the trial counts a {counts} one "
+            f"(better={trial.better!r}): {presumed.remedy}"
+        )
+
+
+def _check_outcomes_known(groups: Sequence[Alike]) -> None:
+    """Refuse to count a whole stage as failures."""
+    known = {group.stage for group in groups if group.event is not None}
+    if waiting := next((group for group in groups if group.stage not in known), None):
+        raise InvalidInput(
+            f"stage {waiting.stage or 1} has no outcome yet, in row {waiting.row} or any other, so "
+            "missing='failure' would count all its patients as failures: wait for them, or "
+            "analyse the stages before it with missing='exclude' or where= (--missing, --where)"
+        )
 
 
 def _missing_note(lost: Ints, names: Sequence[str], policy: str, trial: Trial) -> str:
@@ -140,16 +184,20 @@ def _missing_note(lost: Ints, names: Sequence[str], policy: str, trial: Trial) -
     return f"1 patient with a missing outcome was {fate}: {each}."
 
 
-def _far_sizes(sizes: Ints, schedule: Schedule, any_size: bool) -> str | None:
-    """Say if the sizes are far from the plan, and refuse them if they are far beyond it."""
-    planned = planned_sizes(schedule, sizes.shape[1] - 1)
-    total, most = int(sizes.sum()), int(planned.sum())
-    if not any_size and total > max(_REFUSED_FACTOR * most, most + _REFUSED_PATIENTS):
+def _check_total(sizes: Ints, schedule: Schedule) -> None:
+    """Refuse data that are far beyond the plan."""
+    total, most = int(sizes.sum()), int(planned_sizes(schedule, sizes.shape[1] - 1).sum())
+    if total > max(_REFUSED_FACTOR * most, most + _REFUSED_PATIENTS):
         raise InvalidInput(
             f"the data's sizes are far from this design's: {total:,} patients, where it plans at "
             f"most {most:,}. Check the file and the design; to analyse them as they are, which "
             "may be slow, give any_size=True (--any-size)"
         )
+
+
+def _far_sizes(sizes: Ints, schedule: Schedule) -> str | None:
+    """Say if a stage is far from the plan."""
+    planned = planned_sizes(schedule, sizes.shape[1] - 1)
     for stage in range(len(sizes)):
         found, plan = int(sizes[stage].sum()), int(planned[stage].sum())
         # Later stages are smaller wherever arms have stopped.
@@ -180,37 +228,43 @@ def _unfinished(sizes: Ints, schedule: Schedule, accounting: Accounting) -> str 
 
 
 def tally_patients(
-    source: Any, trial: Trial, options: Mapping[str, Any], schedule: Schedule | None = None
+    source: Any,
+    trial: Trial,
+    options: Mapping[str, Any],
+    schedule: Schedule | None = None,
+    any_looks: bool = False,
 ) -> Tally:
     """Count the patients for :meth:`Design.analyse`, and compare them with its schedule.
 
-    The options are those of :func:`read_patients`, and ``any_size``.
+    The options are those of :func:`read_patients`, and ``any_size``. With ``any_looks`` the
+    looks may fall anywhere, so only the total is compared with the plan.
     """
     options = dict(options)
     any_size = checks.flag("any_size", options.pop("any_size", False))
     patients = _patients(source, options)
+    _check_direction(patients, trial)
     groups = _relabelled(patients, trial)
     names = _names(trial, groups, patients.control)
-    numbers = {key(name): arm for arm, name in enumerate(names)}
-    events, sizes, lost = np.zeros((3, trial.stages, len(names)), dtype=np.int64)
-    for group in groups:
-        if key(group.arm) not in numbers:
-            raise InvalidInput(
-                f"row {group.row} has the unknown arm {quote(group.arm)}: it must be one of "
-                f"{show_values(names)}"
-            )
-        cell = _stage(group, trial, patients.accounting.looks), numbers[key(group.arm)]
-        if group.event is None:
-            lost[cell] += group.patients
-        if group.event is not None or patients.missing == "failure":
-            sizes[cell] += group.patients
-            if group.event or (group.event is None and trial.lower):
-                events[cell] += group.patients
+    looks, most = patients.accounting.looks, limits.STAGES if any_looks else trial.stages
+    cells = [(_arm(group, names), _stage(group, trial, looks, most)) for group in groups]
+    if patients.missing == "failure":
+        _check_outcomes_known(groups)
+    strata = sorted({group.stratum for group in groups}, key=lambda x: [*map(_natural, x), x])
+    numbers = {stratum: number for number, stratum in enumerate(strata)}
+    stages = max(trial.stages, *(stage + 1 for _, stage in cells))
+    counts = np.zeros((3, len(strata), stages, len(names)), dtype=np.int64)
+    for group, (arm, stage) in zip(groups, cells, strict=True):
+        counted = group.event is not None or patients.missing == "failure"
+        event = counted and (trial.lower if group.event is None else group.event)
+        kinds = np.array([event, counted, group.event is None])
+        counts[:, numbers[group.stratum], stage, arm] += group.patients * kinds
+    events, sizes, lost = counts.sum(axis=1)
     far = None
-    if schedule is not None:
-        far = _far_sizes(sizes, schedule, any_size)
-        far = far or _unfinished(sizes, schedule, patients.accounting)
-    notes = [far] if far else []
+    if schedule is not None and not any_size:
+        _check_total(sizes, schedule)
+    if schedule is not None and not any_looks:
+        far = _far_sizes(sizes, schedule) or _unfinished(sizes, schedule, patients.accounting)
+    notes: list[str] = [Caution(far)] if far else []
     if lost.any():
         notes.append(_missing_note(lost.sum(axis=0), names, patients.missing, trial))
     accounting = attrs.evolve(
@@ -218,7 +272,10 @@ def tally_patients(
         missing_by_stage=tuple(map(tuple, lost.tolist())),
         analysed_by_stage=tuple(map(tuple, sizes.tolist())),
     )
-    tally = Tally(names, events, sizes, (*notes, *patients.notes), accounting, far)
+    by_stratum = None
+    if columns := accounting.strata_columns:
+        by_stratum = Strata(columns, tuple(map(", ".join, strata)), counts[0], counts[1])
+    tally = Tally(names, events, sizes, (*notes, *patients.notes), accounting, far, by_stratum)
     with tally.explaining():
         if not sizes[0].all():
             name = names[int(np.argmin(sizes[0]))]

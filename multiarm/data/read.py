@@ -1,84 +1,23 @@
-"""Read patients from a table of any format."""
+"""Check the arguments of ``read_patients``, and open the source."""
 
 from __future__ import annotations
 
 import codecs
-import collections
 import hashlib
 import itertools
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal
 
-import attrs
-import numpy as np
-
-from multiarm.data import encodings, outcomes, selection, sources, stages
-from multiarm.data.accounting import Accounting
-from multiarm.data.columns import Columns, Places
+from multiarm.data import sources
+from multiarm.data.columns import Columns
 from multiarm.data.dates import STYLES
-from multiarm.data.table import Column, Table, key, show_rows, show_values, text
+from multiarm.data.order import NOT_DATES
+from multiarm.data.patients import Patients, Request, from_table
+from multiarm.data.table import key, text
 from multiarm.errors import InvalidInput
 from multiarm.support import checks, files, limits
-from multiarm.support.values import Bools, Ints
-
-
-class Alike(NamedTuple):
-    """The patients who have one arm, stage and outcome."""
-
-    #: The first of their rows.
-    row: Any
-    arm: str
-    #: None if the data have no stages.
-    stage: int | None
-    #: None if the outcome is missing.
-    event: bool | None
-    patients: int = 1
-
-
-@attrs.frozen(repr=False)
-class Patients:
-    """What :func:`read_patients` read, for :meth:`Design.analyse`.
-
-    Its length is the number of patients that the filter kept, with or without an outcome. Its
-    ``accounting`` says where they came from and what became of every row.
-    """
-
-    rows: tuple[Alike, ...]
-    missing: str
-    control: str | None
-    #: What else the arms may be called, in order of appearance: by the codes under their value
-    #: labels, or in another code page.
-    relabelled: tuple[tuple[str, ...], ...] = attrs.field(default=(), eq=False)
-    accounting: Accounting = attrs.field(factory=Accounting, eq=False)
-    #: What the analysis must say about the data.
-    notes: tuple[str, ...] = attrs.field(default=(), eq=False)
-
-    def __len__(self) -> int:
-        return sum(group.patients for group in self.rows)
-
-    def __repr__(self) -> str:
-        counts: collections.Counter[str] = collections.Counter()
-        spelling: dict[str, str] = {}
-        for group in self.rows:
-            counts[spelling.setdefault(key(group.arm), group.arm)] += group.patients
-        each = ", ".join(f"{count} on {arm!r}" for arm, count in counts.items())
-        return f"<{len(self)} patients: {each}>"
-
-
-@attrs.frozen
-class _Request:
-    """The checked arguments of :func:`read_patients` that say what to do with the table."""
-
-    columns: Columns
-    where: list[list[Any]]
-    event: list[Any]
-    non_event: list[Any]
-    missing_values: list[Any]
-    looks: tuple[int, ...]
-    dates: str | None
-    missing: str
-    control: str | None
+from multiarm.support.values import fold
 
 
 def _listed(value: Any) -> list[Any]:
@@ -113,109 +52,18 @@ def _check_encoding(encoding: Any) -> None:
         raise checks.invalid("encoding", encoding, "the name of a text encoding") from None
 
 
-def _check_ids(whole: Table, kept: Bools, places: Places) -> tuple[int, list[str]]:
-    """Refuse a repeated patient. Gives the patients whom the filter left out, and any notes."""
-    if not places.ids:
-        return 0, [
-            "The data have no id column, so repeats were not checked: a patient with two rows "
-            "would count twice."
-        ]
-    table, unchecked, left_out = whole.keep(kept), kept[kept], []
-    for id_places in places.ids:
-        numbers = selection.patient_numbers(whole, id_places)
-        selection.check_repeats(table, places, id_places, numbers[kept])
-        unchecked = unchecked & (numbers[kept] == selection.NO_ID)
-        left_out.append(
-            len(np.setdiff1d(numbers[~kept], np.append(numbers[kept], selection.NO_ID)))
-        )
-    notes = []
-    if unchecked.any():
-        rows = show_rows(table.rows[unchecked])
-        notes.append(f"The id is missing in {rows}, so repeats were not checked there.")
-    return min(left_out), notes
+def _names(option: str, value: Any) -> tuple[str, ...]:
+    if value is None:
+        return ()
+    given = _listed(value)
+    names = tuple(map(text, given))
+    plain = all(isinstance(x, str | int) and not isinstance(x, bool) for x in given)
+    if not (plain and names and all(names)) or len({*map(fold, names)}) < len(names):
+        raise checks.invalid(option, value, "the name of a column, or of several different ones")
+    return names
 
 
-def _stages(table: Table, places: Places, request: _Request) -> Ints:
-    """Each row's stage, or 0 where the data have none."""
-    if request.looks:
-        order = None if places.order is None else table.columns[places.order]
-        return stages.from_looks(request.looks, table.rows, order, request.dates)
-    if places.stage is None:
-        return np.zeros(len(table), dtype=np.int64)
-    return stages.from_column(table.columns[places.stage], table.rows)
-
-
-def _groups(rows: Any, arms: Column, staged: Ints, kinds: Ints) -> tuple[Alike, ...]:
-    """The patients who are alike, in order of appearance."""
-    parts = (arms.index, staged, kinds)
-    combined = np.ravel_multi_index(parts, [part.max() + 1 for part in parts])
-    _, firsts, counts = np.unique(combined, return_index=True, return_counts=True)
-    events = {outcomes.EVENT: True, outcomes.NON_EVENT: False, outcomes.NO_OUTCOME: None}
-    return tuple(
-        Alike(rows.item(x), arms[x].strip(), staged.item(x) or None, events[kinds.item(x)], count)
-        for x, count in sorted(zip(firsts.tolist(), counts.tolist(), strict=True))
-    )
-
-
-def _relabelled(
-    groups: Sequence[Alike], arms: Column, code_page: str | None
-) -> tuple[tuple[str, ...], ...]:
-    places = {arms.values[place].strip(): place for place in arms.used()}
-    used = [places[label] for label in dict.fromkeys(group.arm for group in groups)]
-    codes = tuple(arms.codes[place].strip() for place in used)
-    return codes, *encodings.other_readings([arms.values[place] for place in used], code_page)
-
-
-def _patients(whole: Table, request: _Request, source: Accounting) -> Patients:
-    """The one path from a table to its patients."""
-    whole = whole.without_empty_rows()
-    places = request.columns.places(whole.header)
-    if not len(whole):
-        raise InvalidInput("it has no patients")
-    kept = selection.kept_rows(whole, places, request.where)
-    table = whole.keep(kept)
-    arms = table.columns[places.arm]
-    if (unassigned := arms.among(frozenset([""]))).any():
-        raise InvalidInput(f"row {table.rows[unassigned][0]} has its arm missing")
-    left_out, notes = _check_ids(whole, kept, places)
-    coding = request.event, request.non_event, request.missing_values
-    found = outcomes.read(table.columns[places.outcome], table.rows, *coding)
-    groups = _groups(table.rows, arms, _stages(table, places, request), found.kinds)
-    lost = table.rows[found.kinds == outcomes.NO_OUTCOME]
-    if len(lost) and request.missing == "error":
-        raise InvalidInput(
-            f"the outcome is missing in {show_rows(lost)}: fill it in, or choose "
-            "missing='exclude' or missing='failure' (--missing)"
-        )
-    names = [name.strip() for name in table.header]
-    accounting = attrs.evolve(
-        source,
-        sheet=table.sheet,
-        read=len(whole),
-        where=" and ".join(
-            f"{names[place]} is {' or '.join(show_values([text(x)]) for x in values)}"
-            for place, values in zip(places.where, request.where, strict=True)
-        ),
-        filtered_out=len(whole) - len(table),
-        patients_filtered_out=left_out,
-        missing=len(lost),
-        excluded=len(lost) if request.missing == "exclude" else 0,
-        arm_column=names[places.arm],
-        outcome_column=names[places.outcome],
-        event_values=found.event_values,
-        non_event_values=found.non_event_values,
-        missing_values=found.missing_values,
-        id_columns=tuple(names[place] for each in places.ids for place in each),
-        looks=request.looks,
-        order_column=None if places.order is None else names[places.order],
-    )
-    relabelled = _relabelled(groups, arms, table.code_page)
-    return Patients(
-        groups, request.missing, request.control, relabelled, accounting, (*notes, *found.notes)
-    )
-
-
-def _read(source: Any, request: _Request, sheet: str | None, encoding: str | None) -> Patients:
+def _read(source: Any, request: Request, sheet: str | None, encoding: str | None) -> Patients:
     is_frame = hasattr(source, "columns") and hasattr(source, "notna")
     if not (is_frame or isinstance(source, str | os.PathLike)):
         raise checks.invalid("source", source, "the path of a file, or a pandas DataFrame")
@@ -224,12 +72,12 @@ def _read(source: Any, request: _Request, sheet: str | None, encoding: str | Non
     data = b"" if is_frame else files.read_bytes(source, limits.PATIENT_FILE)
     try:
         if is_frame:
-            return _patients(sources.from_frame(source, encoding), request, Accounting())
+            return from_table(sources.from_frame(source, encoding), request)
         given = request.event, request.non_event, request.missing_values, *request.where
         words = map(text, itertools.chain(*given))
         table = sources.from_bytes(data, request.columns, sheet, encoding, words)
-        named = Accounting(file=os.path.basename(source), sha256=hashlib.sha256(data).hexdigest())
-        return _patients(table, request, named)
+        checksum = hashlib.sha256(data).hexdigest()
+        return from_table(table, request, file=os.path.basename(source), sha256=checksum)
     except InvalidInput as error:
         what = "the data frame" if is_frame else f"path {str(source)!r}"
         raise type(error)(f"{what} cannot be read as patients: {error}") from None
@@ -240,7 +88,7 @@ def read_patients(
     *,
     arm: str | None = None,
     outcome: str | None = None,
-    stage: str | None = None,
+    stage: str | Literal[False] | None = None,
     id: str | Sequence[str] | bool | None = None,
     event: Any = None,
     non_event: Any = None,
@@ -253,9 +101,13 @@ def read_patients(
     dates: str | None = None,
     sheet: str | None = None,
     missing_values: Any = None,
+    strata: str | Sequence[str] | None = None,
+    counts: Sequence[str] | None = None,
+    cumulative: bool | None = None,
 ) -> Patients:
     """Read a trial's data, with one row for each patient, for :meth:`Design.analyse`.
 
+    A table of counts, with a row for each stage and arm, is read too.
     Column names and values are matched whatever their case and outer spaces, and other columns
     are ignored. An error names the rows at fault, as a spreadsheet numbers them; a data frame's
     go by its index.
@@ -267,7 +119,7 @@ def read_patients(
         Excel (.xlsx), Stata, SPSS, SAS or SAS transport. The content tells which, not the name.
     arm, outcome, stage
         The names of these columns, if they are not called so. In an ADaM table the first two
-        are TRT01P or TRTP, and AVALC. A one-stage trial needs no stage.
+        are TRT01P or TRTP, and AVALC. A one-stage trial needs no stage, and False takes none.
     id
         The column that identifies a patient, or several that do so together. A repeat is
         refused. Usual names such as ``id``, ``USUBJID`` and ``Patient ID`` are found unasked;
@@ -293,12 +145,21 @@ def read_patients(
         With ``looks``, a column of numbers or dates that puts the patients in order. By default
         they are in the order of the rows.
     dates
-        ``"dmy"``, ``"mdy"`` or ``"ymd"``, if the dates are like 01/02/24 and do not show which.
+        ``"dmy"``, ``"mdy"`` or ``"ymd"``, if the dates are like 01/02/24 or 010224 and do not
+        show which; ``"none"`` for numbers that only look like dates.
     sheet
         The name of the workbook's sheet, if more than one could be meant.
     missing_values
         The value, or values, that stand for no outcome besides a blank or NA, such as ``9`` or
         ``["NE", "Unknown"]``. ``missing`` says what becomes of those patients.
+    strata
+        The column, or columns, within which patients were randomised, for
+        :meth:`Analysis.stratified`.
+    counts
+        In a table of counts, the names of the columns of events and of patients, if they are not
+        called so.
+    cumulative
+        Whether those counts include the earlier stages. It is asked for if they could.
 
     Returns
     -------
@@ -331,7 +192,7 @@ def read_patients(
     filters = {text(name): _listed(values) for name, values in (where or {}).items()}
     if not all(filters.values()):
         raise checks.invalid("where", where, "given at least one value for each column")
-    if looks is not None and stage is not None:
+    if looks is not None and stage not in (None, False):
         raise checks.invalid("stage", stage, "left out with looks, which make the stages")
     if order is not None and looks is None:
         raise checks.invalid(
@@ -341,23 +202,29 @@ def read_patients(
         raise checks.invalid("dates", dates, "given with order (--order), the column of dates")
     if encoding is not None:
         _check_encoding(encoding)
+    if counts is not None and (len(_listed(counts)) != 2 or outcome is not None):
+        allowed = "the names of two columns, of events and of patients, and given without outcome"
+        raise checks.invalid("counts", counts, allowed)
     columns = Columns(
         arm=_name("arm", arm),
         outcome=_name("outcome", outcome),
-        stage=_name("stage", stage) if looks is None else False,
+        stage=_name("stage", stage) if looks is None and stage is not False else False,
         id=id if id is None or id is False else tuple(map(text, _listed(id))),
         order=_name("order", order),
         where=tuple(filters),
+        strata=_names("strata", strata),
+        counts=_names("counts", counts),
     )
-    request = _Request(
+    request = Request(
         columns=columns,
         where=list(filters.values()),
         event=events,
         non_event=others,
         missing_values=absent,
         looks=_looks(looks),
-        dates=None if dates is None else checks.choice("dates", dates, STYLES),
+        dates=None if dates is None else checks.choice("dates", dates, (*STYLES, NOT_DATES)),
         missing=checks.choice("missing", missing, ("error", "exclude", "failure")),
         control=_name("control", control),
+        cumulative=None if cumulative is None else checks.flag("cumulative", cumulative),
     )
     return _read(source, request, _name("sheet", sheet), encoding)

@@ -12,6 +12,7 @@ from multiarm.data import delimited, encodings, statistical, workbooks
 from multiarm.data.columns import Columns
 from multiarm.data.table import Column, Table, decoded, text
 from multiarm.errors import InvalidInput
+from multiarm.support.values import plain
 
 _ZIP = b"PK\x03\x04"
 # How files start that may hold patients, but are not read.
@@ -39,7 +40,7 @@ def from_bytes(
     if sheet is not None:
         raise InvalidInput("it is not a workbook, so leave out sheet= (--sheet)")
     if name := statistical.format_of(data):
-        return statistical.read(data, name, encoding)
+        return statistical.read(data, name, encoding, columns.given)
     for starts, kind in _UNREAD.items():
         if data.startswith(starts):
             raise InvalidInput(f"it is {kind}")
@@ -55,10 +56,12 @@ def from_frame(frame: Any, encoding: str | None) -> Table:
     def as_text(cell: Any) -> str:
         return decoded(cell, encoding) if isinstance(cell, bytes) else text(cell)
 
-    columns = [
-        Column.of(
-            as_text(name), map(as_text, cells.astype(object).where(cells.notna(), "").tolist())
-        )
-        for name, cells in frame.items()
-    ]
+    def column(name: Any, cells: Any) -> Column:
+        if str(cells.dtype).lower().startswith("float32"):
+            values = plain(cells.to_numpy(np.float32, na_value=np.nan))
+        else:
+            values = cells.astype(object).where(cells.notna(), "").tolist()
+        return Column.of(as_text(name), map(as_text, values))
+
+    columns = [column(name, cells) for name, cells in frame.items()]
     return Table(columns, np.fromiter(frame.index, dtype=object, count=len(frame)))

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import datetime
 import io
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import attrs
@@ -13,6 +14,7 @@ import numpy as np
 from multiarm.data.table import Column, Table, check_expansion, text
 from multiarm.errors import InvalidInput
 from multiarm.support import checks, limits
+from multiarm.support.values import fold
 
 # Each format's name, how its files start, and pyreadstat's function for it.
 _FORMATS = {
@@ -24,6 +26,18 @@ _FORMATS = {
 }
 # A transport file is a run of records of this many bytes, the last of them padded with spaces.
 _RECORD = 80
+# From release 118, a Stata file is always UTF-8.
+_UNICODE = re.compile(rb"<stata_dta><header><release>1(1[89]|2\d)")
+_1582, _1960, _DAY = datetime.datetime(1582, 10, 14), datetime.datetime(1960, 1, 1), 86_400
+# The formats of dates: when they count from, in units of how many seconds, and if they show times.
+_DATE_FORMATS: dict[str, list[tuple[str, datetime.datetime, float, bool]]] = {
+    "Stata": [(r"%-?t?d", _1960, _DAY, False), (r"%-?t[cC]", _1960, 0.001, True)],
+    "SPSS": [(r"DATETIME|YMDHMS", _1582, 1, True), (r"[AEJS]?DATE", _1582, 1, False)],
+    "SAS": [
+        (r"DATETIME|DATEAMPM|([EB]|IS)8601DT", _1960, 1, True),
+        (r"(WEEK|WORD)?DAT[EX]|YYMMDD|DDMMYY|MMDDYY|([EB]|IS)8601DA", _1960, _DAY, False),
+    ],
+}
 
 
 def format_of(data: bytes) -> str | None:
@@ -47,17 +61,40 @@ def _check_transport(data: bytes, row_bytes: int) -> None:
         raise _damaged("SAS transport", "it ends within a row")
 
 
-def _column(name: str, cells: Any, labels: Mapping[Any, str]) -> Column:
-    column = Column.of(name, cells)
-    if not labels:
-        return column
-    shown = {text(code): label for code, label in labels.items() if label.strip()}
-    return attrs.evolve(column, values=[shown.get(code, code) for code in column.codes])
+def _dated(code: str, epoch: datetime.datetime, unit: float) -> str:
+    try:
+        moment = epoch + datetime.timedelta(seconds=round(float(code) * unit, 3))
+    except (ValueError, OverflowError):
+        return code
+    return moment.isoformat(" ")
 
 
-def _table(reader: Any, data: bytes, name: str, encoding: str | None) -> Table:
-    # Dates stay as the numbers that they are stored as, which are in the same order.
-    options = {"encoding": encoding, "output_format": "dict", "disable_datetime_conversion": True}
+def _shown_dates(codes: Sequence[str], name: str, form: str) -> Sequence[str]:
+    """Dates for the numbers that store them, if the column's format shows them so."""
+    for pattern, epoch, unit, timed in _DATE_FORMATS[name.split()[0]]:
+        if re.match(pattern, form):
+            found = [_dated(code, epoch, unit) for code in codes]
+            return found if timed else [x.removesuffix(" 00:00:00") for x in found]
+    return codes
+
+
+def _column(about: Any, name: str, cells: Any, recode: Callable[[str], str]) -> Column:
+    column = Column.of(recode(name), cells)
+    codes = [recode(code) for code in column.codes]
+    if about.readstat_variable_types[name] == "float":
+        codes = [code and text(np.float32(code)) for code in codes]
+    labels = about.variable_value_labels.get(name, {})
+    shown = {recode(text(code)): recode(label) for code, label in labels.items() if label.strip()}
+    return attrs.evolve(column, codes=codes, values=[shown.get(x, x) for x in codes])
+
+
+def _table(reader: Any, data: bytes, name: str, encoding: str | None, named: set[str]) -> Table:
+    def recode(cell: str) -> str:
+        return cell.encode("latin-1").decode(encoding) if encoding else cell
+
+    # The library does not know Python's names for encodings, so it is asked for the bytes.
+    stated = encoding and "ISO-8859-1"
+    options = {"encoding": stated, "output_format": "dict", "disable_datetime_conversion": True}
     _, about = reader(io.BytesIO(data), metadataonly=True, **options)
     row_bytes = max(sum(about.variable_storage_width.values()), 1)
     check_expansion(row_bytes * (about.number_rows or 0))
@@ -66,23 +103,37 @@ def _table(reader: Any, data: bytes, name: str, encoding: str | None) -> Table:
     # Not every file says how many rows it has.
     most = None if about.number_rows else limits.PATIENT_FILE // row_bytes + 1
     cells, about = reader(io.BytesIO(data), row_limit=most or 0, **options)
-    columns = [_column(x, cells.pop(x), about.variable_value_labels.get(x)) for x in list(cells)]
+    columns = []
+    for each in list(cells):
+        column = _column(about, each, cells.pop(each), recode)
+        if fold(column.name) in named:
+            shown = _shown_dates(column.values, name, about.original_variable_types[each] or "")
+            column = attrs.evolve(column, values=shown)
+        columns.append(column)
     count = len(columns[0].index) if columns else 0
     check_expansion(row_bytes * count)
     return Table(columns, np.arange(1, count + 1))
 
 
-def read(data: bytes, name: str, encoding: str | None) -> Table:
-    """The table, with value labels for codes, and blanks for every kind of missing value."""
+def read(data: bytes, name: str, encoding: str | None, named: Iterable[str]) -> Table:
+    """The table, with value labels for codes, and blanks for every kind of missing value.
+
+    Dates are written out in the columns that are ``named``.
+    """
     if data.startswith(b"<stata_dta>") and b"</stata_dta>" not in data[-_RECORD:]:
         raise _damaged(name, "its end is missing")
     readstat = checks.optional_module("pyreadstat", "formats")
     reader = getattr(readstat, _FORMATS[name][1])
     faults = []
     # Transport files and older Stata files do not say how their text is encoded.
-    for attempt in [encoding] if encoding else [None, "cp1252"]:
+    attempts: list[str | None] = [encoding] if encoding else [None, "cp1252"]
+    if encoding and _UNICODE.match(data):
+        attempts.insert(0, None)
+    for attempt in attempts:
         try:
-            return _table(reader, data, name, attempt)
+            return _table(reader, data, name, attempt, {*map(fold, named)})
         except (readstat.ReadstatError, readstat.PyreadstatError, UnicodeError) as error:
             faults.append(error)
+    if isinstance(faults[-1], UnicodeError):
+        raise InvalidInput(f"its text is not {attempt}: give its own encoding= (--encoding)")
     raise _damaged(name, faults[0])

@@ -23,8 +23,12 @@ MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>", "null", ".", "missi
 TRUTH = dict.fromkeys(("1", "yes", "y", "true"), True) | dict.fromkeys(
     ("0", "no", "n", "false"), False
 )
+#: Stands for a workbook's formula whose value was never saved.
+UNSAVED = "#UNSAVED!"
 
 _WHOLE = re.compile(r"(\d+)[.,]0+|\d(?:\.\d+)?e\+0\d")
+# A spreadsheet's errors, in any language, and what it shows for a value that does not fit.
+_ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/ ]*[!?]|#(getting_data|nv|n/[db])|#{3,}|err:\d{3}")
 _ROWS_SHOWN = 12
 _VALUES_SHOWN = 30
 _LONGEST_SHOWN = 60
@@ -113,7 +117,7 @@ class Column:
     values: Sequence[str]
     #: For each row, a position in ``values``.
     index: Ints
-    #: As they are stored. They differ from ``values`` only under a value label.
+    #: As they are stored. They differ from ``values`` only under a value label or a date format.
     codes: Sequence[str] = attrs.Factory(lambda self: self.values, takes_self=True)
 
     @classmethod
@@ -133,6 +137,11 @@ class Column:
     def present(self) -> list[str]:
         """The values that some row has."""
         return [self.values[place] for place in self.used()]
+
+    def numbers(self) -> Ints:
+        """A number for each row, which rows share if their values are spelled alike."""
+        numbering = _numbering()
+        return np.array([numbering[fold(value)] for value in self.values])[self.index]
 
     def among(self, keys: frozenset[str]) -> Bools:
         """Which rows have one of the keys."""
@@ -158,6 +167,8 @@ class Table:
     sheet: str | None = None
     #: The code page that it was read in, if that was a guess.
     code_page: str | None = None
+    #: The numbers of the rows that the sheet hides.
+    hidden: Sequence[int] = ()
 
     @classmethod
     def of(cls, header: Sequence[str], rows: Iterable[tuple[int, Sequence[Any]]]) -> Table:
@@ -186,16 +197,31 @@ class Table:
         """The columns' names."""
         return [column.name for column in self.columns]
 
+    def cell(self, position: int, place: int) -> str:
+        """What messages call a cell: its row, and in a workbook its address too."""
+        row, letters = self.rows[position], ""
+        if self.sheet is None:
+            return f"row {row}"
+        while place >= 0:
+            letters, place = chr(ord("A") + place % 26) + letters, place // 26 - 1
+        return f"row {row} (cell {letters}{row})"
+
+    def is_error(self, cell: str) -> bool:
+        """Whether a cell is a spreadsheet's error. In text, #N/A is a way to write NA."""
+        cell = cell.strip().lower()
+        return bool(_ERROR.fullmatch(cell)) or (cell == "#n/a" and self.sheet is not None)
+
     def keep(self, marked: Bools) -> Table:
         """The table of the marked rows."""
         columns = [attrs.evolve(column, index=column.index[marked]) for column in self.columns]
         return attrs.evolve(self, columns=columns, rows=self.rows[marked])
 
-    def without_empty_rows(self) -> Table:
-        """The table of the rows that hold anything."""
+    def without_empty_rows(self, used: Sequence[int]) -> Table:
+        """The table of the rows that hold anything, but for errors in columns that are not used."""
         filled = np.zeros(len(self), dtype=bool)
-        for column in self.columns:
-            filled |= np.array([bool(x.strip()) for x in column.values], dtype=bool)[column.index]
+        for place, column in enumerate(self.columns):
+            held = [x.strip() and (place in used or not self.is_error(x)) for x in column.values]
+            filled |= np.array(held, dtype=object).astype(bool)[column.index]
             if filled.all():
                 return self
         return self.keep(filled)

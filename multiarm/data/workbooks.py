@@ -6,11 +6,13 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
+from xml.etree import ElementTree
 
 import attrs
 
+from multiarm.data import markup
 from multiarm.data.columns import TITLE_ROWS, Columns
 from multiarm.data.table import Table, check_expansion, quote, show_values, text
 from multiarm.errors import InvalidInput, LimitExceeded
@@ -42,8 +44,8 @@ def _check_extent(sheet: bytes) -> None:
         )
 
 
-def _check_archive(data: bytes) -> None:
-    """Refuse an archive that is not an .xlsx workbook, or that would fill the memory."""
+def _unpacked(data: bytes) -> dict[str, bytes]:
+    """An archive's parts, unless it is not an .xlsx workbook or would fill the memory."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_expansion(sum(member.file_size for member in archive.infolist()))
@@ -51,20 +53,30 @@ def _check_archive(data: bytes) -> None:
             parts = {}
             for member in archive.infolist():
                 with archive.open(member) as file:
-                    parts[member.filename.lower()] = file.read(member.file_size + 1)
+                    parts[member.filename] = file.read(member.file_size + 1)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeError) as error:
         raise _damaged(error) from None
-    if not any(name.endswith("workbook.xml") for name in parts):
+    if not any(name.lower().endswith("workbook.xml") for name in parts):
         raise InvalidInput(
             "it is a zip archive, but not an .xlsx workbook: unpack it, or save it as .xlsx or CSV"
         )
-    shared = b"".join(part for name, part in parts.items() if name.endswith("sharedstrings.xml"))
+    shared = b"".join(x for name, x in parts.items() if name.lower().endswith("sharedstrings.xml"))
     texts = re.split(rb"<(?:\w+:)?si\b[^<>]*>", shared)[1:]
     lengths = dict(enumerate(len(re.sub(rb"<[^<>]*>", b"", x)) for x in texts))
     for part in parts.values():
         _check_extent(part)
         # Text is stored once, and copied into each cell that shows it.
         check_expansion(sum(lengths.get(int(x), 0) for x in _SHARED_TEXT.findall(part)))
+    return parts
+
+
+def _packed(parts: markup.Parts) -> io.BytesIO:
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(name, part)
+    file.seek(0)
+    return file
 
 
 def _header(sheet: Any, columns: Columns) -> tuple[int, list[str]]:
@@ -74,20 +86,25 @@ def _header(sheet: Any, columns: Columns) -> tuple[int, list[str]]:
     return place + 1, [text(cell) for cell in top[place]]
 
 
-def _choose(book: Any, names: Sequence[str], wanted: str | None, columns: Columns) -> Any:
-    """The sheet that was named, or else the only one that could be meant."""
+def _choose(book: Any, sheets: Mapping[str, bool], wanted: str | None, columns: Columns) -> Any:
+    """The sheet that was named, or else the only one that could be meant, of those visible."""
     if wanted is not None:
-        for name in names:
+        for name in sheets:
             if fold(name) == fold(wanted):
                 return book.get_sheet_by_name(name)
-        raise checks.invalid("sheet", wanted, f"one of {show_values(names)}")
-    suitable, filled = [], []
-    for name in names:
-        _, header = _header(book.get_sheet_by_name(name), columns)
-        if columns.suits(header):
-            suitable.append(name)
-        if any(header):
-            filled.append(name)
+        raise checks.invalid("sheet", wanted, f"one of {show_values(sheets)}")
+    headers = {name: _header(book.get_sheet_by_name(name), columns)[1] for name in sheets}
+    filled = [name for name, visible in sheets.items() if visible and any(headers[name])]
+    # A sheet of counts is likely to be a summary of the sheet of patients.
+    suitable = [name for name in filled if columns.suits(headers[name])]
+    suitable = suitable or [name for name in filled if columns.suits(headers[name], counts=True)]
+    hidden = [x for x, visible in sheets.items() if not visible and columns.suits(headers[x])]
+    if hidden and not suitable:
+        raise InvalidInput(
+            f"the arm and the outcome are only on a hidden sheet, {show_values(hidden)}: "
+            "name the sheet with sheet= (--sheet), or a visible sheet's columns with arm= and "
+            "outcome= (--arm-column, --outcome-column)"
+        )
     if not filled:
         raise InvalidInput("it is empty")
     if len(suitable) > 1:
@@ -111,7 +128,7 @@ def _table(sheet: Any, columns: Columns) -> Table:
     places = columns.places(header)
     # Only the first of merged cells has the value, so the others would pass for blanks.
     for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
-        for place in (places.outcome, *places.essential):
+        for place in places.used:
             if header_number <= top < bottom and left <= place <= right:
                 raise InvalidInput(
                     f"rows {top + 1} to {bottom + 1} are merged in the column "
@@ -123,11 +140,22 @@ def _table(sheet: Any, columns: Columns) -> Table:
 
 def read(data: bytes, sheet: str | None, columns: Columns) -> Table:
     """The table of patients, wherever it starts on its sheet."""
-    _check_archive(data)
+    parts = _unpacked(data)
     calamine = checks.optional_module("python_calamine", "formats")
     try:
-        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = [x.name for x in book.sheets_metadata if x.typ == calamine.SheetTypeEnum.WorkSheet]
-        return _table(_choose(book, names, sheet, columns), columns)
-    except (calamine.CalamineError, OSError) as error:
-        raise _damaged(error) from None
+        book = calamine.CalamineWorkbook.from_filelike(_packed(parts | markup.mended(parts)))
+        sheets = {
+            x.name: x.visible == calamine.SheetVisibleEnum.Visible
+            for x in book.sheets_metadata
+            if x.typ == calamine.SheetTypeEnum.WorkSheet
+        }
+        table = _table(_choose(book, sheets, sheet, columns), columns)
+    except InvalidInput:
+        raise
+    except BaseException as error:
+        faults = calamine.CalamineError, ElementTree.ParseError, OSError, OverflowError, ValueError
+        # A panic of Rust's is no Exception, and its class cannot be imported.
+        if isinstance(error, faults) or type(error).__name__ == "PanicException":
+            raise _damaged(error) from None
+        raise
+    return attrs.evolve(table, hidden=markup.hidden_rows(parts, table.sheet or ""))
