@@ -96,6 +96,12 @@ def look(trial, n):
     return timed(work)[1]
 
 
+def forecast(trial, n):
+    """Time a forecast with no arm effective, and every figure of its table."""
+    design = ma.Spending().design(ma.Trial(**trial), n=n, reject=2.8)
+    return timed(lambda: design.forecast(design.trial.null_rates()).table())[1]
+
+
 if __name__ == "__main__":
-    job = {"search": search, "analyse": analyse, "look": look}[sys.argv[1]]
+    job = {"search": search, "analyse": analyse, "look": look, "forecast": forecast}[sys.argv[1]]
     print(json.dumps(job(**json.loads(sys.argv[2]))))

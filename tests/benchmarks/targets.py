@@ -163,5 +163,12 @@ def analyses():
         yield Benchmark(f"look three stages, K={arms}, n={n}", run, seconds, 2048)
 
 
+def forecasts():
+    for arms, stages, n in ((2, 3, 12), (5, 10, 500)):
+        trial = PAPER | {"arms": arms, "stages": stages, "accrual": 2 * n, "delay": 1}
+        run = partial(fresh, "forecast", trial=trial, n=n)
+        yield Benchmark(f"forecast K={arms}, {stages} stages, n={n}", run, 2)
+
+
 def benchmarks():
-    return [*start_ups(), *named_families(), *defaults(), *more_stages(), *analyses()]
+    return [*start_ups(), *named_families(), *defaults(), *more_stages(), *analyses(), *forecasts()]
