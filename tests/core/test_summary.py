@@ -89,3 +89,28 @@ def test_least_favourable_power_has_its_own_column():
     rows = design.evaluate([[0.2, 0.2, 0.2], [0.2, 0.5, 0.45], [0.2, 0.2, 0.45]]).reject[:, 1]
     assert "all effective only arm 2 effective" in words(design)
     assert "Reject arm 2 {:.4f} {:.4f} {:.4f}".format(*rows) in words(design)
+
+
+def test_every_summary_of_several_arms_gives_the_chance_of_finding_one():
+    trial = attrs.evolve(TRIAL, arms=3, stages=1)
+    design = ma.ExactBinomial().design(trial, n=30, e1=8)
+    p = round(design.min_power().p[0], 2)
+    here, hardest = (design.evaluate([x, x + 0.25, x, x]).reject[0] for x in (0.2, p))
+    assert hardest < design.min_power().value - 0.2
+    wanted = (
+        f"finding it is {here:.4f} at a control rate of 0.2 and {hardest:.4f} at a control rate"
+    )
+    assert wanted in words(design)
+    assert wanted in ma.report(design, plots=False).replace("&#x27;", "'")
+    assert "finding it" not in words(
+        ma.ExactBinomial().design(attrs.evolve(trial, arms=1), n=9, e1=4)
+    )
+
+
+@pytest.mark.parametrize("better", ["higher", "lower"])
+def test_a_design_that_asks_less_than_one_test_says_so_at_the_top(better):
+    trial = attrs.evolve(TRIAL, arms=1, stages=1, p_ess=0.5, better=better)
+    # A lead of two in ten is weakest at 6 against 4, where z = 2 / sqrt(5).
+    heading, (caution,) = ma.ExactBinomial().design(trial, n=10, e1=2).summary().sections[0]
+    assert (heading, "z = 0.89, below the 1.28" in caution) == ("Caution", True)
+    assert "Caution\n" not in str(ma.ExactBinomial().design(trial, n=10, e1=3))

@@ -176,10 +176,10 @@ def test_the_body_gives_the_trial_in_the_fields_words(changes, parameters, phras
 @pytest.mark.parametrize(
     ("family", "changes"),
     [
-        ("binomial", {"ratio": 0.5, "names": ["O'Neil", "A", "B"]}),
+        ("binomial", {"names": ["O'Neil", "A", "B"]}),
         ("fisher", {"better": "lower", "p_ess": 0.7}),
         ("spending", {"stages": 3, "margin": 0.1, "timing": [1, 2, 4]}),
-        ("tailored", {"arms": 1, "accrual": 4, "delay": 1}),
+        ("tailored", {"arms": 1, "ratio": 0.5, "accrual": 4, "delay": 1}),
     ],
 )
 def test_argument_names_are_in_the_appendix_whose_call_makes_the_design(family, changes):

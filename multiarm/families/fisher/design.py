@@ -13,7 +13,7 @@ import numpy as np
 from multiarm.conduct.procedure import Onward, Procedure
 from multiarm.core.design import Design
 from multiarm.core.summary import lead_in_words
-from multiarm.document import references
+from multiarm.document import Section, references
 from multiarm.document.account import Account
 from multiarm.evaluation.calculator import Calculator
 from multiarm.evaluation.rules import Comparison
@@ -238,13 +238,15 @@ class FisherDesign(Design):
             lines.append(f"{first} drop an arm if T <= {self.f1}.")
         if self.e2:
             lines += _final_rules(self, self.e2)
-        if trial.stated.lower:
-            lines.append(
-                "Look the boundaries up in the report or boundary_tables(), which go by events. "
-                "The arrays design.e1 and design.e2, and those in a saved file, go by the totals "
-                "of patients without an event."
-            )
         return lines + _caveats(trial)
+
+    def summary_tables(self) -> list[Section]:
+        where = (
+            "Look the boundaries up in the report or boundary_tables(), which go by events. The "
+            "arrays design.e1 and design.e2, and those in a saved file, go by the totals of "
+            "patients without an event."
+        )
+        return [("Boundary tables", [where] * self.trial.stated.lower)]
 
     def account(self) -> Account:
         if overrides(type(self), FisherDesign, RULE):
