@@ -93,7 +93,7 @@ def test_least_favourable_power_has_its_own_column():
 
 def test_every_summary_of_several_arms_gives_the_chance_of_finding_one():
     trial = attrs.evolve(TRIAL, arms=3, stages=1)
-    design = ma.ExactBinomial().design(trial, n=30, e1=8)
+    design = ma.Spending().design(trial, n=30, reject=1.8)
     p = round(design.min_power().p[0], 2)
     here, hardest = (design.evaluate([x, x + 0.25, x, x]).reject[0] for x in (0.2, p))
     assert hardest < design.min_power().value - 0.2
@@ -101,7 +101,7 @@ def test_every_summary_of_several_arms_gives_the_chance_of_finding_one():
         f"finding it is {here:.4f} at a control rate of 0.2 and {hardest:.4f} at a control rate"
     )
     assert wanted in words(design)
-    assert wanted in ma.report(design, plots=False).replace("&#x27;", "'")
+    assert wanted in ma.report(design, plots=False)
     assert "finding it" not in words(
         ma.ExactBinomial().design(attrs.evolve(trial, arms=1), n=9, e1=4)
     )
