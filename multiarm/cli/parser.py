@@ -133,7 +133,7 @@ _DATA = {
     "--order text COLUMN": "numbers or dates that order the patients for --looks (default: the "
     "rows' order)",
     "--dates text STYLE": "dmy, mdy or ymd, for dates such as 01/02/24; none for numbers",
-    "--strata several COLUMN": "what the randomisation was stratified by: adds a stratified analysis",
+    "--strata several COLUMN": "the randomisation's strata, for a stratified analysis",
     "--count-columns texts NAME": "in a file of counts, the columns of events and of patients",
     "--cumulative text ANSWER": "yes or no: whether those counts include the earlier stages",
     "--event several VALUE": "what marks the outcome counted, if not 1, yes, Y or true",
