@@ -11,6 +11,7 @@ import attrs
 
 import multiarm
 from multiarm.cli.output import print_json, print_table, write_report
+from multiarm.cli.values import by_stage
 from multiarm.core import registry, storage
 from multiarm.core.design import Design
 from multiarm.document import Summary
@@ -211,7 +212,7 @@ def evaluate(arguments: Namespace) -> None:
         return
     if arguments.strata is not None and arguments.p is None:
         raise InvalidInput("--strata needs --p once for each stratum, with its rates")
-    options = {"sizes": arguments.sizes, "strata": arguments.strata}
+    options = {"sizes": by_stage(arguments.sizes), "strata": arguments.strata}
     simulation = loaded.simulate(rates, arguments.simulate, arguments.seed, **options)
     tell(f"Simulated {simulation.replicates} trials a row with seed {simulation.seed}")
     print_table(arguments, simulation.table())

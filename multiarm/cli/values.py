@@ -49,6 +49,11 @@ class _Rows(_List):
         setattr(namespace, self.dest, [*(getattr(namespace, self.dest) or ()), _values(texts)])
 
 
+def by_stage(rows: list[list[Any]] | None) -> list[list[Any] | None] | None:
+    """The rows of ``--sizes``, in which a lone ``-`` is a stage as planned."""
+    return None if rows is None else [None if row == [None] else row for row in rows]
+
+
 def _pair(text: str) -> tuple[str, str]:
     name, equals, given = text.partition("=")
     if not (name and equals):

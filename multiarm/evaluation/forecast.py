@@ -197,7 +197,8 @@ def forecast(design: Forecastable, p: Any, replicates: Any, seed: Any) -> Foreca
     def in_order_of_leaving(draw: populations.Draw, trials: int) -> simulation.Endings:
         # Which arm leaves, and why, does not matter here, and would make many more endings.
         looks = np.sort(run(draw, trials).look, axis=1)
-        return simulation.Endings(*np.zeros((2, *looks.shape), dtype=bool), looks)
+        unknown = np.zeros(looks.shape, dtype=bool)
+        return simulation.Endings(unknown, unknown, looks)
 
     ended, shares = simulation.tally(in_order_of_leaving, drawn, replicates, seed)
     leaving = (ended.look[:, :, None] == np.arange(trial.stages)).sum(axis=1)

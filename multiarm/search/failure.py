@@ -126,7 +126,7 @@ def _within_cap(search: Search, optimiser: Optimiser, retry: Retry) -> str:
     return (
         f"{lead} The cap allows a power of {math.floor(low * 1000) / 1000:.3f}, at n={n}, against "
         f"the target of {1 - trial.beta:g}. Raise max_patients, or accept that power by "
-        "raising beta."
+        "raising beta. smallest_effect (--smallest-effect) finds what the cap can detect."
     )
 
 

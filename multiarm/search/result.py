@@ -39,7 +39,7 @@ def with_stages(trial: Trial, stages: int) -> Trial:
             "ratio must be the same in every stage to compare with another number of stages; got "
             + " and ".join(map(str, trial.ratios))
         )
-    timing = "free" if trial.timing == "free" and stages > 2 else None
+    timing = trial.timing if trial.timing == "free" and stages > 2 else None
     return attrs.evolve(trial, stages=stages, stage_ratio=1, timing=timing, ratio=trial.ratios[0])
 
 
