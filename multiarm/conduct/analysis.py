@@ -44,7 +44,7 @@ class Analysis(Summarised):
     ['continue', 'drop', 'reject', 'left']
     """
 
-    #: ``"final"`` if the data reach the design's last stage, and otherwise ``"interim"``.
+    #: ``"final"`` if the data reach the trial's last stage, and otherwise ``"interim"``.
     kind: str
     #: ``"reject"`` if the arm's null hypothesis is rejected, so that the arm is shown better;
     #: ``"drop"`` if it was stopped for futility, or not selected; ``"continue"``; ``"accept"`` if
@@ -80,7 +80,7 @@ class Analysis(Summarised):
     def of(cls, record: Record, names: Sequence[str], notes: Sequence[str]) -> Analysis:
         """The analysis that a trial's record amounts to. Designs call this."""
         trial, procedure = record.design.trial, record.procedure
-        final = len(record.sizes) == trial.stages
+        final = len(record.sizes) >= record.final_look
         last = [record.last_look(arm) for arm in range(1, trial.arms + 1)]
         decisions = [
             "withdrawn" if look.withdrawn[k] else look.decisions[k] for k, look in enumerate(last)
@@ -88,6 +88,8 @@ class Analysis(Summarised):
         if final and trial.stages == 2:
             decisions = ["accept" if word == "undecided" else word for word in decisions]
         adapted = not procedure.keeps_to_plan(record.latest.onward)
+        weak = conclusions.weak_rejections(record, names)
+        notes = [*procedure.cautions(record.latest.onward), *weak, *notes]
         if adapted:
             notes = [procedure.adapted_guarantee(record.latest.onward), *notes]
         return cls(
@@ -147,11 +149,21 @@ class Analysis(Summarised):
     def history(self) -> Table:
         """A row for every arm at every look that was held.
 
-        The columns are ``look``, ``arm`` and ``name``; the counts so far, as ``events``,
-        ``patients``, ``control_events`` and ``control_patients``; the cuts in force, as
-        ``reject_count`` and ``drop_count`` (see :attr:`reject_counts`); the rule's ``decision``,
-        which is ``"left"`` for an arm that had left before; and ``departure``, which is
-        ``"withdrawn"`` or ``"overruled"`` if the decision was not followed.
+        The columns are:
+
+        - ``look``, ``arm`` and ``name``;
+        - the counts so far, as ``events``, ``patients``, ``control_events`` and
+          ``control_patients``;
+        - the cuts in force, as ``reject_count`` and ``drop_count`` (see :attr:`reject_counts`);
+        - the rule's ``decision``, which is ``"left"`` for an arm that had left before, and
+          ``departure``, which is ``"withdrawn"`` or ``"overruled"`` if it was not followed;
+        - ``information``, the control's patients so far over its planned total, and
+          ``alpha_spent``, the error that may have been spent by then, which is None unless the
+          design spends by information;
+        - ``z``, the score statistic, for which larger is better, with its boundaries ``reject_z``
+          and ``drop_z``. For a design whose boundaries are not on z, these are the z of the two
+          cuts, at the control's count. None is never crossed;
+        - the same on the design's own scale, as ``statistic``, ``reject_at`` and ``drop_at``.
         """
         return history.by_look(self.record, self.names)
 
@@ -188,8 +200,10 @@ class Analysis(Summarised):
         p
             The true rates, control first or by name; or rows of them.
         sizes
-            The next stage's patients in the same way, if not as planned. Those of an arm that
-            does not go on may be None. If futility is non-binding, a size sends a dropped arm on.
+            The next stage's patients in the same way. Those of an arm that does not go on may be
+            None. If futility is non-binding, a size sends a dropped arm on. Other stages have
+            their planned sizes, but a design that spends by information aims at its planned total:
+            see :doc:`/running`.
 
         Returns
         -------
@@ -211,12 +225,13 @@ class Analysis(Summarised):
         if rates.ndim > 1:
             return read_only(np.array([self.conditional_power(row, sizes) for row in rates]))
         if sizes is None:
-            onward = record.entering(record.procedure.planned(record.latest.number + 1, going))
+            patients = record.next_sizes(going)
         else:
             given = roster.counts("sizes", sizes)
-            overruled = record.may_overrule & [bool(size) for size in given[1:]]
-            patients = roster.required("sizes", given, with_control(going | overruled))
-            onward = record.entering(patients, overruled)
+            record = record.overruling(np.array([bool(size) for size in given[1:]]))
+            patients = roster.required("sizes", given, with_control(record.latest.going))
+            roster.check_totals("sizes", [*record.sizes.tolist(), given], self.design.schedule)
+        onward = record.entering(patients)
         found = (np.array(self.decisions) == "reject").astype(float)
         if onward.going.any():
             found += record.procedure.conditional_power(onward, trial.flip(rates))

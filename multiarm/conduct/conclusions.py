@@ -63,7 +63,7 @@ def _compared(trial: Trial, control: str) -> str:
 def conclusion(record: Record, arm: int, names: Sequence[str]) -> str:
     """Where an arm stands after its last look, as a sentence."""
     trial, look, name = record.design.trial, record.last_look(arm), names[arm]
-    at, decision = look_in_words(trial, look.number), look.decisions[arm - 1]
+    at, decision = look_in_words(record, look.number), look.decisions[arm - 1]
     compared = _compared(trial, "the control" if names[0] == "Control" else names[0])
     if look.withdrawn[arm - 1]:
         return f"{name} was withdrawn after {at}, with no decision on its efficacy."

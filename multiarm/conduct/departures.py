@@ -8,17 +8,16 @@ import numpy as np
 
 from multiarm.conduct.record import Look, Record
 from multiarm.support.values import Bools, Ints
-from multiarm.trial import Trial
 
 #: Gives the words for an arm from its number. The control is 0.
 Namer = Callable[[int], str]
 
 
-def look_in_words(trial: Trial, number: int) -> str:
+def look_in_words(record: Record, number: int) -> str:
     """How to refer to a look in a sentence."""
-    if number == trial.stages:
+    if number == record.final_look:
         return "the final analysis"
-    return "the interim" if trial.stages == 2 else f"look {number}"
+    return "the interim" if record.final_look == 2 else f"look {number}"
 
 
 def listed(marked: Bools, name: Namer) -> str:
@@ -44,9 +43,9 @@ def why_out(record: Record, arm: int, name: Namer) -> tuple[str, str]:
     trial = record.design.trial
     look = record.last_look(arm) if arm else record.latest
     if record.latest.going.any():
-        why = f"{name(arm)} left at {look_in_words(trial, look.number)}"
+        why = f"{name(arm)} left at {look_in_words(record, look.number)}"
     else:
-        why = f"the trial stopped at {look_in_words(trial, record.latest.number)}"
+        why = f"the trial stopped at {look_in_words(record, record.latest.number)}"
     more = []
     if arm and look.unselected[arm - 1]:
         more = [*_ties(look, name), "An arm that was not selected cannot be tested again."]
@@ -64,7 +63,7 @@ def untreated(record: Record, look: Look) -> Bools:
 
 
 def _at_look(record: Record, look: Look, name: Namer) -> Iterator[str]:
-    at = look_in_words(record.design.trial, look.number)
+    at = look_in_words(record, look.number)
     if (empty := untreated(record, look)).any():
         yield f"With no patients in stage {look.number}, {listed(empty, name)} was still tested."
     yield from _ties(look, name)

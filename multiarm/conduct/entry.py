@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -11,12 +12,20 @@ import numpy as np
 from multiarm.conduct import departures
 from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.procedure import Conducted, planned_sizes, with_control
-from multiarm.conduct.record import Look, Record
+from multiarm.conduct.record import Record
 from multiarm.conduct.roster import Roster, by_stage, check_within, is_absent, size_pair
 from multiarm.conduct.tally import Tally
-from multiarm.errors import InvalidInput
-from multiarm.support import checks
+from multiarm.errors import InvalidInput, LimitExceeded
+from multiarm.support import checks, limits
 from multiarm.support.values import Bools, Ints
+
+_ADDED = (
+    "if looks were added, give the number of the last as final_look, or --final-look, which "
+    f"may be up to {limits.STAGES}"
+)
+
+#: One stage's counts or sizes, control first, with None for an arm that has none.
+Row = list[int | None]
 
 
 class Given(NamedTuple):
@@ -31,16 +40,27 @@ class Given(NamedTuple):
 class DataEntry:
     """One call of :meth:`Design.look`, or of a method that is another way to spell it."""
 
-    def __init__(self, design: Conducted, names: Sequence[str] | None = None) -> None:
+    def __init__(
+        self, design: Conducted, names: Sequence[str] | None = None, final_look: Any = None
+    ) -> None:
         self.design, self.trial = design, design.trial
-        self.roster = Roster(self.trial, names)
+        self.planned = planned_sizes(design.schedule, self.trial.arms)
+        self.declared = self.trial.stages
+        if final_look is not None:
+            self.declared = checks.whole("final_look", final_look, 1)
+        self.any_looks = design.procedure_for(self.planned[0]).ending_at(self.declared).any_looks
+        if self.declared > limits.STAGES:
+            raise LimitExceeded(f"final_look must be at most {limits.STAGES}; got {final_look}")
+        self.roster = Roster(self.trial, names, self.declared)
 
     def look(self, stages: Any, sizes: Any, withdrawn: Any) -> Analysis:
         """See :meth:`Design.look`."""
-        counts = by_stage("stages", stages, self.trial.stages)
+        allowed = f"a row for each stage so far, of which this trial has {self.declared}"
+        allowed += f" ({_ADDED})" if self.any_looks else ""
+        counts = by_stage("stages", stages, self.declared, allowed)
         patients = [None] * len(counts)
         if sizes is not None:
-            patients = by_stage("sizes", sizes, self.trial.stages)
+            patients = by_stage("sizes", sizes, self.declared, allowed)
         if len(patients) != len(counts):
             allowed = (
                 f"a row for each of the {len(counts)} stages given, or None for one as planned"
@@ -84,6 +104,11 @@ class DataEntry:
     def tallied(self, tally: Tally, withdrawn: Any) -> Analysis:
         """See :meth:`Design.analyse`."""
         reached = int(np.flatnonzero(tally.sizes.any(axis=1))[-1]) + 1
+        if reached > self.declared:
+            more = f": {_ADDED}" if self.any_looks else ""
+            raise InvalidInput(
+                f"the data have {reached} stages, but look {self.declared} is the final one{more}"
+            )
         given = []
         for index, sizes in enumerate(tally.sizes[:reached]):
             counts, patients = (
@@ -97,9 +122,13 @@ class DataEntry:
     def _analysis(self, given: list[Given], withdrawn: Any, notes: Sequence[str] = ()) -> Analysis:
         first = self._first_stage(given[0])
         later = [self._read(stage) for stage in given[1:]]
+        self._check_totals(first[1], later)
         leaves = self.roster.withdrawn(withdrawn, [counts for counts, _ in later])
-        record = self._first_look(*first, leaves == 1)
+        record = Record.first(self.design, self.declared, *first, leaves == 1)
         for number, (stage, (counts, sizes)) in enumerate(zip(given[1:], later, strict=True), 2):
+            if record.latest.final:
+                self._check_no_more(record, stage, counts)
+                continue
             record = self._next(record, stage, counts, sizes, leaves == number)
         roster = self.roster
         notes = [*notes, *departures.notes(record, leaves, roster.name)]
@@ -111,21 +140,34 @@ class DataEntry:
         everyone = [True] * roster.count
         counts = roster.counts(given.counts_name, given.counts)
         events = roster.required(given.counts_name, counts, everyone)
-        sizes = planned_sizes(self.design.schedule, self.trial.arms)[0]
+        sizes = self.planned[0]
         if given.sizes is not None:
             patients = roster.counts(given.sizes_name, given.sizes, least=1)
             sizes = roster.required(given.sizes_name, patients, everyone)
         check_within(given.counts_name, events, sizes)
         return (sizes - events if self.trial.lower else events), sizes
 
-    def _first_look(self, successes: Ints, sizes: Ints, leaving: Bools) -> Record:
-        procedure = self.design.procedure_for(sizes)
-        look = Look.held(procedure.trial, None, procedure.first_look(successes[None]), leaving)
-        return Record(self.design, successes[None], sizes[None], (look,))
+    def _check_totals(self, sizes1: Ints, later: list[tuple[Row, Row | None]]) -> None:
+        """Refuse sizes past the limit, before any work is done on them."""
+        planned = itertools.chain(self.planned[1:].tolist(), itertools.repeat([0] * len(sizes1)))
+        rows = [
+            sizes or [None if x is None else n for x, n in zip(counts, plan, strict=True)]
+            for (counts, sizes), plan in zip(later, planned, strict=False)
+        ]
+        self.roster.check_totals("sizes", [sizes1.tolist(), *rows], self.design.schedule)
 
-    def _read(self, given: Given) -> tuple[list[int | None], list[int | None] | None]:
+    def _check_no_more(self, record: Record, given: Given, counts: Row) -> None:
+        """Refuse data after a look that was final since it had all the planned information."""
+        if not is_absent(counts):
+            raise InvalidInput(
+                f"{given.counts_name} must be left out, as look {record.latest.number} was the "
+                f"final one: the control had {record.sizes[:, 0].sum():,} patients there, of the "
+                f"{self.planned[:, 0].sum():,} planned, so all of alpha was spent"
+            )
+
+    def _read(self, given: Given) -> tuple[Row, Row | None]:
         """A later stage's counts, and its sizes if any were given."""
-        counts: list[int | None] = [None] * self.roster.count
+        counts: Row = [None] * self.roster.count
         if not is_absent(given.counts):
             counts = self.roster.counts(given.counts_name, given.counts)
         if is_absent(given.sizes):
@@ -136,44 +178,32 @@ class DataEntry:
         self,
         record: Record,
         given: Given,
-        counts: list[int | None],
-        patients: list[int | None] | None,
+        counts: Row,
+        patients: Row | None,
         leaving: Bools,
     ) -> Record:
         """Add a later stage's data, and its look if any arm was in it."""
-        stage, before = len(record.sizes) + 1, record.latest
-        if before.number == stage - 1:
-            treated = [x is not None for x in counts] if patients is None else map(bool, patients)
-            overruled = before.may_overrule & list(treated)[1:]
-            before = attrs.evolve(before, overruled=overruled)
-            record = attrs.evolve(record, looks=(*record.looks[:-1], before))
-        present = with_control(before.going)
+        stage = len(record.sizes) + 1
+        treated = [x is not None for x in counts] if patients is None else map(bool, patients)
+        record = record.overruling(np.array(list(treated)[1:]))
+        present = with_control(record.latest.going)
         self._check_present(record, given, counts, present)
         if patients is None:
             self._check_none_late(record, given, counts, present)
-            sizes = record.procedure.planned(stage, before.going)
+            if present.any() and stage > self.trial.stages:
+                allowed = f"given, as the plan has no stage {stage}"
+                raise checks.invalid(given.sizes_name, None, allowed)
+            sizes = record.procedure.planned(stage, record.latest.going)
         else:
             sizes = self._sizes(given, counts, patients)
         events = np.array([count or 0 for count in counts])
         check_within(given.counts_name, events, sizes)
-        successes, looks = record.own(events, sizes), record.looks
-        if present.any():
-            onward, procedure = record.entering(sizes), record.procedure
-            found = procedure.later_look(onward, (successes * present)[None])
-            looks = (*looks, Look.held(procedure.trial, onward, found, leaving))
-        return Record(
-            self.design,
-            np.vstack([record.successes, successes]),
-            np.vstack([record.sizes, sizes]),
-            looks,
-        )
+        return record.then(record.own(events, sizes), sizes, leaving)
 
-    def _check_present(
-        self, record: Record, given: Given, counts: list[int | None], present: Bools
-    ) -> None:
+    def _check_present(self, record: Record, given: Given, counts: Row, present: Bools) -> None:
         """Check that every arm that went on has a count."""
         name, look = given.counts_name, record.latest.number
-        after = f"went on after {departures.look_in_words(self.trial, look)}"
+        after = f"went on after {departures.look_in_words(record, look)}"
         if present.any() and is_absent(counts):
             raise checks.invalid(name, given.counts, f"given, as the trial {after}")
         for arm in range(1, len(counts)):
@@ -185,7 +215,7 @@ class DataEntry:
                 )
         self.roster.required(name, counts, present)
 
-    def _sizes(self, given: Given, counts: list[int | None], patients: list[int | None]) -> Ints:
+    def _sizes(self, given: Given, counts: Row, patients: Row) -> Ints:
         """Check that an arm has patients just if it has a count."""
         for arm, (count, size) in enumerate(zip(counts, patients, strict=True)):
             if count is None and size:
@@ -193,9 +223,7 @@ class DataEntry:
                 raise checks.invalid(f"{given.sizes_name}[{arm}]", size, allowed)
         return self.roster.required(given.sizes_name, patients, [x is not None for x in counts])
 
-    def _check_none_late(
-        self, record: Record, given: Given, counts: list[int | None], present: Bools
-    ) -> None:
+    def _check_none_late(self, record: Record, given: Given, counts: Row, present: Bools) -> None:
         """Refuse a count for an arm that had left, since its size cannot be the plan's."""
         for arm in (*range(1, len(counts)), 0):
             if counts[arm] is not None and not present[arm]:

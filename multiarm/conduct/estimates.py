@@ -11,14 +11,31 @@ import numpy as np
 
 from multiarm.conduct.course import DROPS_OBEYED, Course
 from multiarm.kernels.measures import DIFFERENCE, MEASURES
-from multiarm.kernels.outcomes import Outcomes, Pair, TwoArmLook, first_proportions
+from multiarm.kernels.near_estimate import NearEstimateTest
+from multiarm.kernels.outcomes import (
+    Band,
+    Outcomes,
+    Pair,
+    TwoArmLook,
+    Window,
+    first_proportions,
+    likely,
+    whole,
+)
 from multiarm.kernels.unconditional import ExactTest
-from multiarm.support import checks
+from multiarm.support import checks, limits
 from multiarm.support.progress import Progress
 from multiarm.support.values import Bools
 
 # The long steps for one arm: its p-value, and two ends each for its interval and its median.
 _STEPS = 5
+_APPROXIMATE = (
+    f"Past {limits.EXACT_ESTIMATES:,} patients an arm the p-values and intervals are approximate. "
+    "They order outcomes as the exact ones do, but like a normal approximation they take the "
+    "control's rate near its estimate, and not at its worst."
+)
+
+Test = ExactTest | NearEstimateTest
 
 
 @attrs.frozen
@@ -68,6 +85,17 @@ class Estimate:
     median: float = attrs.field(default=math.nan, kw_only=True)
     #: Whether the p-value and interval are repeated ones, which assume no stopping rule.
     repeated: bool = attrs.field(default=False, kw_only=True)
+    #: Whether they are approximate, as they are past 1,000 patients an arm.
+    approximate: bool = attrs.field(default=False, kw_only=True)
+    #: The counts of the trial's outcome behind these figures, on the control and on the arm.
+    events: Pair = attrs.field(default=(0, 0), kw_only=True)
+    #: The patients behind those counts.
+    patients: Pair = attrs.field(default=(0, 0), kw_only=True)
+    #: The p-value without the outcomes that came late, or None if none count here.
+    p_at_decision: float | None = attrs.field(default=None, kw_only=True)
+    #: The control's events and patients in all the stages in which the arm has patients. They are
+    #: more than those above if the arm has late outcomes from a stage that others went on with.
+    concurrent_controls: Pair = attrs.field(default=(0, 0), kw_only=True)
 
 
 class Request(NamedTuple):
@@ -92,14 +120,14 @@ def _everywhere(value: bool, sizes: Pair) -> Bools:
     return np.broadcast_to(value, (sizes[0] + 1, sizes[1] + 1))
 
 
-def _by_rule(course: Course, interims: tuple[Bools, ...]) -> Outcomes:
+def _by_rule(course: Course, interims: tuple[Bools | Band, ...]) -> Outcomes:
     """The trial that follows the stopping rule. Late data come only at the look reached."""
     continues = (*interims, _everywhere(False, course.looks[-1]))
     return Outcomes(
         tuple(
             TwoArmLook(
                 sizes,
-                continues[number - 1],
+                continues[number - 1] if course.large else np.asarray(continues[number - 1]),
                 open=number in course.open_looks,
                 final_sizes=course.patients if number == course.reached else sizes,
             )
@@ -123,14 +151,21 @@ def unbiased_rates(course: Course) -> tuple[float, float]:
 
     They are the means of the first look's proportions, given the look reached and the totals.
     """
-    path = [
-        goes_on if look < course.reached else ~goes_on
-        for look, goes_on in enumerate(course.held, 1)
+    windows = [whole(sizes) for sizes in course.looks[: len(course.held)]]
+    if course.large:
+        # Given the path, the earlier totals lie near the rates that were seen along it.
+        sizes = *course.looks[: course.reached], course.patients
+        rates = np.divide([*course.path, course.successes], sizes)
+        spans = rates.min(axis=0), rates.max(axis=0)
+        windows = [Window(x.sizes, *map(likely, x.sizes, *spans)) for x in windows]
+    passed = [
+        np.asarray(goes_on[window.part]) == (look < course.reached)
+        for look, (goes_on, window) in enumerate(zip(course.held, windows, strict=True), 1)
     ]
-    return first_proportions([*course.looks[: len(path)], course.patients], path, course.successes)
+    return first_proportions(windows, passed, course.patients, course.successes)
 
 
-def _ends(sides: tuple[ExactTest, ExactTest], tail: float, progress: Progress) -> list[float]:
+def _ends(sides: tuple[Test, Test], tail: float, progress: Progress) -> list[float]:
     """The interval of the effects that neither one-sided test rejects at this level."""
     ends = []
     for sign, test in zip((1, -1), sides, strict=True):
@@ -139,36 +174,60 @@ def _ends(sides: tuple[ExactTest, ExactTest], tail: float, progress: Progress) -
     return ends
 
 
-def _estimate(course: Course, request: Request, arms: int, progress: Progress) -> Estimate:
-    rule = None if request.repeated else course.continues
-    outcomes = _without_rule(course) if rule is None else _by_rule(course, rule)
-    comparisons = arms if request.simultaneous else 1
+def _outcomes(course: Course, repeated: bool) -> Outcomes:
+    if repeated or course.continues is None:
+        return _without_rule(course)
+    return _by_rule(course, course.continues)
+
+
+def _test(course: Course) -> type[Test]:
+    return NearEstimateTest if course.large else ExactTest
+
+
+def _p_value(course: Course, outcomes: Outcomes, comparisons: int) -> float:
     (x0, x1), (n0, n1) = course.successes, course.patients
-    p_value = ExactTest(outcomes, DIFFERENCE, (x0, n0, x1, n1)).p_value(0.0 - course.margin)
+    test = _test(course)(outcomes, DIFFERENCE, (x0, n0, x1, n1))
+    return min(comparisons * test.p_value(0.0 - course.margin), 1.0)
+
+
+def _estimate(course: Course, request: Request, arms: int, progress: Progress) -> Estimate:
+    repeated = request.repeated or course.continues is None
+    outcomes, comparisons = _outcomes(course, repeated), arms if request.simultaneous else 1
+    (x0, x1), (n0, n1), (concurrent, beside) = course.successes, course.patients, course.concurrent
+    p_value, p_at_decision = _p_value(course, outcomes, comparisons), None
+    if any(course.late):
+        decided = attrs.evolve(course, successes=course.path[-1], late=(0, 0))
+        p_at_decision = _p_value(decided, _outcomes(decided, repeated), comparisons)
     progress.step()
     control_rate, arm_rate = unbiased_rates(course)
     if course.lower:
         # From here on the counts are of the user's own outcome, whose ratios are wanted.
-        outcomes, x0, x1 = outcomes.mirrored(), n0 - x0, n1 - x1
+        outcomes, x0, x1, concurrent = outcomes.mirrored(), n0 - x0, n1 - x1, beside - concurrent
         control_rate, arm_rate = 1 - control_rate, 1 - arm_rate
     measure = MEASURES[request.measure]
-    test = ExactTest(outcomes, measure, (x0, n0, x1, n1))
+    test = _test(course)(outcomes, measure, (x0, n0, x1, n1))
     sides = test, test.swapped()
     low, high = _ends(sides, (1 - request.level) / 2 / comparisons, progress)
+    notes = [x for x in course.notes if not repeated or x != DROPS_OBEYED]
     return Estimate(
         name=course.name,
         difference=DIFFERENCE.observed(x0, n0, x1, n1),
         unbiased=arm_rate - control_rate,
         unbiased_control=control_rate,
         unbiased_arm=arm_rate,
-        p_value=min(comparisons * p_value, 1.0),
+        p_value=p_value,
         low=low,
         high=high,
-        notes=tuple(x for x in course.notes if rule is not None or x != DROPS_OBEYED),
+        notes=(*notes, _APPROXIMATE) if course.large else tuple(notes),
         measure=request.measure,
         observed=measure.observed(x0, n0, x1, n1),
         median=measure.midpoint(*_ends(sides, 0.5, progress)),
-        repeated=rule is None,
+        repeated=repeated,
+        approximate=course.large,
+        events=(x0, x1),
+        patients=(n0, n1),
+        p_at_decision=p_at_decision,
+        concurrent_controls=(concurrent, beside),
     )
 
 

@@ -84,10 +84,7 @@ class PairwiseProcedure(Procedure):
 
     def keeps_to_plan(self, onward: Onward | None) -> bool:
         # A withdrawal only takes chances of rejection away.
-        path = onward.path if onward else ()
-        return self.as_planned and all(
-            (step.sizes == self.planned(step.stage, step.going)).all() for step in path
-        )
+        return self.has_planned_sizes(onward)
 
     @property
     def quick_to_check(self) -> bool:
@@ -167,9 +164,15 @@ class PairwiseProcedure(Procedure):
         return found
 
     def plan(self, arm: int, onward: Onward | None) -> ArmPlan | None:
-        if self.keeps_to_plan(onward) and not self.design.decides_by_cuts:
+        last = self.last_in(arm, onward)
+        if self.keeps_to_plan(last) and not self.design.decides_by_cuts:
             return None
-        return self._plans(onward)[arm]
+        return self._plans(last)[arm]
+
+    def interim_cuts(self, arm: int, onward: Onward | None, look: int) -> Cuts | None:
+        if not self.design.decides_by_cuts:
+            return None
+        return self._plans(self.last_in(arm, onward))[arm].cuts
 
     def adapted_first_look(self, stage1: Ints) -> Comparison:
         control, cuts = stage1[:, 0], [plan.cuts for plan in self._first_plans.values()]
@@ -180,29 +183,24 @@ class PairwiseProcedure(Procedure):
 
     def adapted_later_look(self, onward: Onward, counts: Ints) -> Comparison:
         totals = onward.so_far + counts
-        sizes = self.sizes1 + np.sum([step.sizes for step in onward.path], axis=0)
+        sizes = self.sizes_so_far(onward).sum(axis=0)
         reject = np.tile(sizes[1:] + 1, (len(counts), 1))
         stay = np.zeros_like(reject)
         for arm, plan in self._plans(onward).items():
             rest = self._rest(plan, onward, arm).cuts
             reject[:, arm - 1] = onward.so_far[arm] + rest.reject[0][counts[:, 0]]
             stay[:, arm - 1] = plan.cuts.stay[onward.stage - 1][totals[:, 0]]
-        may_drop = self.trial.may_drop_early and onward.stage < self.trial.stages
-        found = on_rates(
-            totals[:, 1:], sizes[1:], totals[:, :1] / sizes[0], reject, stay if may_drop else None
-        )
-        return found if onward.stage == self.trial.stages else found.at_interim(self.trial)
+        rates = totals[:, 1:], sizes[1:], totals[:, :1] / sizes[0]
+        if self.is_final(onward):
+            return on_rates(*rates, reject)
+        return on_rates(*rates, reject, stay).at_interim(self.trial)
 
     def crossings(self, arm: int, onward: Onward | None, counts: Ints) -> Crossings:
-        if onward is None or self.trial.stages == 2:
+        if onward is None or self.design.adapts_as_released:
             return super().crossings(arm, onward, counts)
-        (schedule, cuts), look = self._plans(onward)[arm], onward.stage - 1
-        control = onward.so_far[0] + counts[0]
-        reject, stay = int(cuts.reject[look][control]), int(cuts.stay[look][control])
-        return (
-            reject if reject <= schedule.looks[look][1] else None,
-            stay - 1 if stay > 0 and onward.stage < self.trial.stages else None,
-        )
+        cuts, at = self._plans(onward)[arm].cuts, onward.so_far[0] + counts[0]
+        reject, stay = (int(rows[onward.stage - 1][at]) for rows in (cuts.reject, cuts.stay))
+        return self.as_crossings(arm, onward, reject, stay)
 
     def _last_stage_power(self, onward: Onward, rates: Floats, arm: int) -> float:
         """By putting each pair of counts to the rule, which need not be monotone."""
@@ -215,7 +213,7 @@ class PairwiseProcedure(Procedure):
 
     def conditional_power(self, onward: Onward, rates: Floats) -> Floats:
         found = np.zeros(self.trial.arms)
-        if onward.stage == self.trial.stages:
+        if self.is_final(onward) and not self.design.decides_by_cuts:
             for arm in (np.flatnonzero(onward.going) + 1).tolist():
                 found[arm - 1] = self._last_stage_power(onward, rates, arm)
             return found

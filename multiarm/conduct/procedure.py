@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from multiarm.conduct import off_plan
-from multiarm.document.account import OffPlanRule
-from multiarm.errors import LimitExceeded
+from multiarm.document.account import Account, OffPlanRule
+from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.evaluation import rules
 from multiarm.evaluation.rules import Comparison, SoFar
 from multiarm.kernels import binomial
@@ -33,6 +33,9 @@ class Conducted(rules.Rule, Protocol):
     def control(self) -> Any: ...
     @property
     def judged(self) -> Any: ...
+    @property
+    def family(self) -> Any: ...
+    def account(self) -> Account: ...
     def procedure_for(self, sizes1: Ints) -> Procedure: ...
     def realised_interim(self, stage1: Ints, sizes1: Ints) -> Comparison: ...
     def realised_final(
@@ -62,6 +65,8 @@ class Onward(NamedTuple):
     sizes: Ints
     #: How it entered the stage before, unless that was the first.
     before: Onward | None = None
+    #: How many arms have been rejected so far.
+    rejected: int = 0
 
     @property
     def path(self) -> tuple[Onward, ...]:
@@ -72,6 +77,16 @@ class Onward(NamedTuple):
     def stage(self) -> int:
         """The stage's number, from 1."""
         return len(self.path) + 1
+
+
+def stage_of(onward: Onward | None) -> int:
+    """The number of the stage that a trial is in. None stands for the first, here and below."""
+    return 1 if onward is None else onward.stage
+
+
+def tested_in(onward: Onward | None, arms: int) -> Bools:
+    """The arms that are in that stage."""
+    return np.ones(arms, dtype=bool) if onward is None else onward.going
 
 
 class ArmPlan(NamedTuple):
@@ -106,14 +121,68 @@ def _ends(crossed: Bools, upper: bool) -> int | None:
 class Procedure:
     """Any two-stage design's: its own rule at the planned sizes, and its hooks at others."""
 
+    #: Whether looks may be added or left out, so that each is known by its information.
+    any_looks = False
+
     def __init__(self, design: Conducted, sizes1: Ints) -> None:
         self.design, self.trial, self.sizes1 = design, design.trial, sizes1
+        #: The number of the look that was declared the last.
+        self.final_look = self.trial.stages
         self._planned = planned_sizes(design.schedule, self.trial.arms)
         self.as_planned = bool((sizes1 == self._planned[0]).all())
 
+    def ending_at(self, final_look: int) -> Procedure:
+        """The same procedure for a trial that has so many looks."""
+        if final_look != self.final_look:
+            raise InvalidInput(
+                f"final_look must be left out, or {self.final_look}, for this "
+                f"{self.design.family.label} design, whose looks cannot be added or left out; got "
+                f"{final_look}. A GroupSequential design with adaptive=False allows that"
+            )
+        return self
+
     def planned(self, stage: int, going: Bools) -> Ints:
-        """The planned patients of a stage that holds these arms, control first."""
-        return self._planned[stage - 1] * with_control(going)
+        """The planned patients of a stage that holds these arms, control first; 0 past the plan."""
+        return self._planned[stage - 1 : stage].sum(axis=0) * with_control(going)
+
+    def sizes_so_far(self, onward: Onward | None) -> Ints:
+        """The patients up to the end of a stage, as ``[stage, arm]``, without late ones."""
+        return np.array([self.sizes1, *(step.sizes for step in (onward.path if onward else ()))])
+
+    def ends(self, sizes: Ints) -> bool:
+        """Whether the look after these stages is the final one."""
+        return len(sizes) >= self.final_look
+
+    def is_final(self, onward: Onward | None) -> bool:
+        """Whether a stage ends with the final look."""
+        return self.ends(self.sizes_so_far(onward))
+
+    def ahead(self, onward: Onward | None) -> Ints:
+        """The patients that are expected in each later stage, with every arm in it."""
+        return self._planned[stage_of(onward) :]
+
+    def to_come(self, onward: Onward | None) -> str:
+        """:meth:`ahead` in words, after "with"."""
+        return f"{'later stages' if len(self.ahead(onward)) > 1 else 'the last stage'} as planned"
+
+    def last_in(self, arm: int, onward: Onward | None) -> Onward | None:
+        """The last stage, up to this one, that an arm was in."""
+        while onward and not onward.going[arm - 1]:
+            onward = onward.before
+        return onward
+
+    def schedule(self, arm: int, onward: Onward | None) -> Schedule:
+        """An arm's stages: as they were while it was in, and as then expected after that."""
+        last = self.last_in(arm, onward)
+        sizes = np.vstack([self.sizes_so_far(last), self.ahead(last)])
+        return Schedule(*map(tuple, sizes[:, [0, arm]].T.tolist()))
+
+    def has_planned_sizes(self, onward: Onward | None) -> bool:
+        """Whether every arm has had its planned patients for as long as it was in."""
+        path = onward.path if onward else ()
+        return self.as_planned and all(
+            (step.sizes == self.planned(step.stage, step.going)).all() for step in path
+        )
 
     def keeps_to_plan(self, onward: Onward | None) -> bool:
         """Whether the design's own boundaries apply in this stage: the first, for None."""
@@ -125,6 +194,23 @@ class Procedure:
     def plan(self, arm: int, onward: Onward | None) -> ArmPlan | None:
         """An arm's sizes and cuts at every look, as they stand in this stage, if it has cuts."""
         return None
+
+    def interim_cuts(self, arm: int, onward: Onward | None, look: int) -> Cuts | None:
+        """The same cuts, at least up to an interim look, if they are all that decides."""
+        return None
+
+    def may_reject(self, arm: int, onward: Onward | None, look: int) -> bool:
+        """Whether some outcome would reject an arm at an interim look."""
+        cuts, size = self.interim_cuts(arm, onward, look), self.schedule(arm, onward).arm[:look]
+        return cuts is None or bool(cuts.reject[look - 1].min() <= sum(size))
+
+    def alpha_spent(self, onward: Onward | None) -> float | None:
+        """The error that may have been spent by a look, if the design sets such an allowance."""
+        return None
+
+    def cautions(self, onward: Onward | None) -> list[str]:
+        """What a reader must not miss about the latest look."""
+        return []
 
     def _one_by_one(self, rule: Callable[[Ints], Comparison], data: Ints) -> Comparison:
         if len(data) > _ONE_BY_ONE:
@@ -165,18 +251,29 @@ class Procedure:
             so_far = so_far._replace(still_in=step.going[None])
         decided = rules.decide(self.design, so_far)._replace(continuing=onward.continuing[None])
         found = self.design.look_rule(so_far.then(decided, counts, np.zeros(len(counts), int)))
-        return found.at_interim(self.trial) if onward.stage < self.trial.stages else found
+        return found if self.is_final(onward) else found.at_interim(self.trial)
+
+    def compare(self, onward: Onward | None, counts: Ints) -> Comparison:
+        """Compare the arms at any look, for many outcomes of its stage."""
+        return self.first_look(counts) if onward is None else self.later_look(onward, counts)
 
     def crossings(self, arm: int, onward: Onward | None, counts: Ints) -> Crossings:
         """An arm's crossings at a look, with the others' ``counts`` in its stage as observed."""
         size = self.sizes1[arm] if onward is None else onward.sizes[arm]
         data, shape = np.tile(counts, (size + 1, 1)), (size + 1, self.trial.arms)
         data[:, arm] = np.arange(size + 1)
-        found = self.first_look(data) if onward is None else self.later_look(onward, data)
+        found = self.compare(onward, data)
         reject = _ends(found.rejects(shape)[:, arm - 1], upper=True)
         if onward is None:
             return reject, _ends(found.drops(shape)[:, arm - 1], upper=False)
         return None if reject is None else reject + int(onward.so_far[arm]), None
+
+    def as_crossings(self, arm: int, onward: Onward | None, reject: int, stay: int) -> Crossings:
+        """The crossings that an arm's two cuts at a look amount to."""
+        return (
+            reject if reject <= self.sizes_so_far(onward)[:, arm].sum() else None,
+            stay - 1 if stay > 0 and not self.is_final(onward) else None,
+        )
 
     def conditional_power(self, onward: Onward, rates: Floats) -> Floats:
         """Each arm's chance of rejection at the end, by putting every outcome to the rule."""

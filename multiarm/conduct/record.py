@@ -13,10 +13,17 @@ from typing import Any
 import attrs
 import numpy as np
 
-from multiarm.conduct.procedure import ArmPlan, Conducted, Onward, Procedure, with_control
-from multiarm.evaluation.rules import Comparison, settle_interim
+from multiarm.conduct.procedure import (
+    ArmPlan,
+    Conducted,
+    Onward,
+    Procedure,
+    stage_of,
+    tested_in,
+    with_control,
+)
+from multiarm.evaluation.rules import settle_look
 from multiarm.support.values import Bools, Ints, read_only
-from multiarm.trial import Trial
 
 
 def _per_arm(value: Any, arms: int) -> list[Any]:
@@ -28,6 +35,8 @@ class Look:
     """One analysis: what the rule decided, and what was then done."""
 
     number: int
+    #: Whether it is the trial's final look, at which no arm can go on.
+    final: bool
     #: How the trial entered this look's stage. None at the first look.
     onward: Onward | None
     #: For each arm, its statistic and the boundaries that it was held against, or None.
@@ -47,25 +56,29 @@ class Look:
     withdrawn: Bools
 
     @classmethod
-    def held(cls, trial: Trial, onward: Onward | None, found: Comparison, leaving: Bools) -> Look:
-        """Turn a comparison into decisions. The ``leaving`` arms are withdrawn after the look."""
-        arms, number = trial.arms, 1 if onward is None else onward.stage
-        tested = np.ones(arms, dtype=bool) if onward is None else onward.going
-        unselected = may_overrule = continuing = np.zeros(arms, dtype=bool)
-        if number == trial.stages:
-            words = np.where(found.rejects((1, arms))[0], "reject", "accept")
-            drop = None
+    def held(
+        cls, procedure: Procedure, onward: Onward | None, counts: Ints, leaving: Bools
+    ) -> Look:
+        """Decide on a stage's successes. The ``leaving`` arms are withdrawn after the look."""
+        trial, arms, final = procedure.trial, procedure.trial.arms, procedure.is_final(onward)
+        found = procedure.compare(onward, counts[None])
+        tested = tested_in(onward, arms)
+        decided = settle_look(trial, final, found, tested[None])
+        rejected, dropped, continuing = (x[0] for x in decided)
+        unselected = may_overrule = np.zeros(arms, dtype=bool)
+        if final:
+            words, drop = np.where(rejected, "reject", "accept"), None
         else:
-            rejected, dropped, continuing = (x[0] for x in settle_interim(trial, found, 1, tested))
             settled = [rejected, dropped, continuing]
             words = np.select(settled, ["reject", "drop", "continue"], "undecided")
             unselected = dropped & np.array(_per_arm(found.excluded, arms), dtype=bool)
             if trial.non_binding:
-                free = settle_interim(trial.without_drops, found, 1, tested).continuing[0]
+                free = settle_look(trial.without_drops, final, found, tested[None]).continuing[0]
                 may_overrule = free & ~continuing & ~leaving
             drop = found.drop
         return cls(
-            number,
+            stage_of(onward),
+            final,
             onward,
             _per_arm(found.statistic, arms),
             _per_arm(found.reject, arms),
@@ -105,11 +118,46 @@ class Record:
     sizes: Ints = attrs.field(converter=read_only)
     #: The looks that were held.
     looks: tuple[Look, ...]
+    #: The number of the look that was declared the last.
+    declared: int
+
+    @classmethod
+    def first(
+        cls, design: Conducted, declared: int, successes: Ints, sizes: Ints, leaving: Bools
+    ) -> Record:
+        """A trial at its first look. The ``leaving`` arms are withdrawn after it."""
+        look = Look.held(design.procedure_for(sizes).ending_at(declared), None, successes, leaving)
+        return cls(design, successes[None], sizes[None], (look,), declared)
+
+    def overruling(self, arms: Bools) -> Record:
+        """The same trial, with any of these arms sent on past the drop that it has just met."""
+        latest = attrs.evolve(
+            self.latest, overruled=self.latest.overruled | self.may_overrule & arms
+        )
+        return attrs.evolve(self, looks=(*self.looks[:-1], latest))
+
+    def then(self, successes: Ints, sizes: Ints, leaving: Bools) -> Record:
+        """The trial with one more stage, and with its look if any arm was in it."""
+        looks, present = self.looks, with_control(self.latest.going)
+        if present.any():
+            onward = self.entering(sizes)
+            looks = (*looks, Look.held(self.procedure, onward, successes * present, leaving))
+        stages = np.vstack([self.successes, successes]), np.vstack([self.sizes, sizes])
+        return Record(self.design, *stages, looks, self.declared)
 
     @property
     def procedure(self) -> Procedure:
         """How the design decides in this trial."""
-        return self.design.procedure_for(self.sizes[0])
+        return self.design.procedure_for(self.sizes[0]).ending_at(self.declared)
+
+    @property
+    def final_look(self) -> int:
+        """The number of the trial's final look, whether it was held or is only expected."""
+        return self.latest.number + len(self.procedure.ahead(self.latest.onward))
+
+    def next_sizes(self, going: Bools) -> Ints:
+        """The patients expected in the next stage if it holds these arms, control first."""
+        return self.procedure.ahead(self.latest.onward)[0] * with_control(going)
 
     @property
     def latest(self) -> Look:
@@ -148,21 +196,19 @@ class Record:
         """The arms that a non-binding rule has just dropped, and that could still go on."""
         return self.latest.may_overrule & (len(self.looks) == len(self.sizes))
 
-    def entering(self, sizes: Ints, overruled: Bools | bool = False) -> Onward:
+    def entering(self, sizes: Ints) -> Onward:
         """The trial as it would enter its next stage, with these patients."""
-        look = self.latest
-        going = look.going | overruled
-        so_far = (self.successes * self.in_stage).sum(axis=0)
-        return Onward(
-            so_far, look.sent_on | overruled, going, sizes * with_control(going), look.onward
-        )
+        look, so_far = self.latest, (self.successes * self.in_stage).sum(axis=0)
+        rejected = sum(held.decisions.count("reject") for held in self.looks)
+        patients = sizes * with_control(look.going)
+        return Onward(so_far, look.sent_on, look.going, patients, look.onward, rejected)
 
     def plan(self, arm: int) -> ArmPlan | None:
         """An arm's sizes and cuts at every look, or None if the rule is not given by cuts.
 
         Up to its last look they are those that were in force. After it they are as then planned.
         """
-        return self.procedure.plan(arm, self.last_look(arm).onward)
+        return self.procedure.plan(arm, self.latest.onward)
 
     @functools.cached_property
     def crossings(self) -> dict[tuple[int, int], tuple[int | None, int | None]]:

@@ -7,38 +7,58 @@ from typing import Any
 
 import numpy as np
 
+from multiarm.conduct.monitoring import MonitoredProcedure, in_force
 from multiarm.conduct.procedure import (
-    ArmPlan,
     Conducted,
     Onward,
     Procedure,
     planned_sizes,
+    stage_of,
+    tested_in,
     with_control,
 )
 from multiarm.conduct.roster import Roster, by_stage
+from multiarm.errors import InvalidInput
 from multiarm.evaluation import rules
 from multiarm.evaluation.populations import Draw
 from multiarm.evaluation.rules import Comparison
 from multiarm.evaluation.simulation import Endings
-from multiarm.support import checks
+from multiarm.kernels.plan import Cuts
+from multiarm.support import checks, limits
 from multiarm.support.progress import Progress
 from multiarm.support.values import Bools, Ints
 from multiarm.trial import Trial
 
 
 def read_sizes(design: Conducted, sizes: Any) -> Ints:
-    """The user's sizes in the same form. A row that is None is as planned."""
+    """The user's sizes as ``[stage, arm]``. A row that is None is as planned."""
     trial, roster = design.trial, Roster(design.trial)
-    found = planned_sizes(design.schedule, trial.arms)
-    rows = by_stage("sizes", sizes, trial.stages)
-    if len(rows) < trial.stages:
+    planned = planned_sizes(design.schedule, trial.arms)
+    procedure = design.procedure_for(planned[0])
+    if procedure.any_looks:
+        rows = by_stage(
+            "sizes", sizes, limits.STAGES, f"a row for each look, up to {limits.STAGES}"
+        )
+    else:
         allowed = f"a row for each of the {trial.stages} stages, or None for one as planned"
-        raise checks.invalid("sizes", sizes, allowed)
+        if len(rows := by_stage("sizes", sizes, trial.stages, allowed)) < trial.stages:
+            raise checks.invalid("sizes", sizes, allowed)
+    found = []
     for index, row in enumerate(rows):
-        if row is not None:
-            name = f"sizes[{index}]"
-            found[index] = roster.required(name, roster.counts(name, row, 1), [True] * roster.count)
-    return found
+        name = f"sizes[{index}]"
+        if row is None and index >= trial.stages:
+            raise checks.invalid(name, row, f"given, as the plan has no stage {index + 1}")
+        counts = planned[index] if row is None else roster.counts(name, row, 1)
+        found.append(roster.required(name, counts, [True] * roster.count).tolist())
+    roster.check_totals("sizes", found, design.schedule)
+    procedure = procedure.ending_at(len(found))
+    for look in range(1, len(found)):
+        if procedure.ends(np.array(found[:look])):
+            raise InvalidInput(
+                f"sizes must end at look {look}, which is the final one, as the control has all "
+                f"its {planned[:, 0].sum():,} planned patients there; got {len(found)} rows"
+            )
+    return np.array(found)
 
 
 def _alike(rows: Ints) -> Iterator[Ints]:
@@ -48,12 +68,11 @@ def _alike(rows: Ints) -> Iterator[Ints]:
     yield from np.split(order, numbers.cumsum()[:-1]) if len(rows) else ()
 
 
-def _by_cuts(plans: dict[int, ArmPlan], index: int, so_far: Ints) -> Comparison:
+def _by_cuts(
+    cuts: dict[int, Cuts], index: int, so_far: Ints, still_in: Bools, rejected: Bools
+) -> Comparison:
     """Hold many trials' successes so far against the cuts of a look, numbered from 0."""
-    reject, stay = np.zeros((2, len(so_far), so_far.shape[1] - 1), dtype=np.int64)
-    for arm, (_, cuts) in plans.items():
-        reject[:, arm - 1] = cuts.reject[index][so_far[:, 0]]
-        stay[:, arm - 1] = cuts.stay[index][so_far[:, 0]]
+    reject, stay, _ = in_force(cuts, index, so_far, still_in, rejected.sum(axis=1))
     return Comparison(so_far[:, 1:], reject, stay - 1)
 
 
@@ -67,10 +86,10 @@ def run_at_sizes(
     """Draw trials of these ``sizes``, and stop them by the options of ``trial``.
 
     Trials that have had the same data so far go through their next look together. Once no stage
-    to come misses the plan, those that share their cuts finish together.
+    to come misses the plan, those that share their cuts finish together. If the cuts follow from
+    the sizes alone, that is all of them from the start.
     """
     draws = draw(np.repeat(sizes[:, None], trials, axis=1))
-    missed = (sizes != planned_sizes(procedure.design.schedule, trial.arms)).any(axis=1)
     shape = (trials, trial.arms)
     ended = Endings(np.zeros(shape, bool), np.zeros(shape, bool), np.zeros(shape, np.int64))
     done = 0
@@ -78,7 +97,7 @@ def run_at_sizes(
     def settle(rows: Ints, index: int, found: Comparison, still_in: Bools) -> Bools:
         """Record a look's decisions, and return the arms that go on."""
         nonlocal done
-        decided = rules.settle_look(trial, index + 1, found, still_in)
+        decided = rules.settle_look(trial, index + 1 == len(sizes), found, still_in)
         ended.rejected[rows] |= decided.rejected
         ended.dropped[rows] |= decided.dropped
         ended.look[rows] = np.where(still_in, index, ended.look[rows])
@@ -86,23 +105,26 @@ def run_at_sizes(
         progress.step(f"{done:,} of {trials:,} trials")
         return decided.continuing
 
+    def finish(
+        rows: Ints, cuts: dict[int, Cuts], start: int, so_far: Ints, still_in: Bools
+    ) -> None:
+        for index in range(start, len(sizes)):
+            so_far = so_far + draws[index, rows]
+            found = _by_cuts(cuts, index, so_far, still_in, ended.rejected[rows])
+            still_in = settle(rows, index, found, still_in)
+
     def look(rows: Ints, onward: Onward | None) -> None:
-        if onward is None:
-            index, tested, counts = 0, np.ones(trial.arms, dtype=bool), draws[0]
-            found, so_far = procedure.first_look(counts), counts
-        else:
-            index, tested = onward.stage - 1, onward.going
-            counts = draws[index, rows] * with_control(tested)
-            found, so_far = procedure.later_look(onward, counts), onward.so_far + counts
+        index, tested = stage_of(onward) - 1, tested_in(onward, trial.arms)
+        counts = draws[index, rows] * with_control(tested)
+        so_far = counts if onward is None else onward.so_far + counts
+        found = procedure.compare(onward, counts)
         still_in = settle(rows, index, found, np.tile(tested, (len(rows), 1)))
         if not still_in.any():
             return
         each = {k: procedure.plan(k, onward) for k in (np.flatnonzero(tested) + 1).tolist()}
-        plans = {k: plan for k, plan in each.items() if plan is not None}
-        if plans and not missed[index + 1 :].any():
-            for later in range(index + 1, trial.stages):
-                so_far = so_far + draws[later, rows]
-                still_in = settle(rows, later, _by_cuts(plans, later, so_far), still_in)
+        cuts = {k: plan.cuts for k, plan in each.items() if plan is not None}
+        if cuts and (sizes[index + 1 :] == procedure.ahead(onward)).all():
+            finish(rows, cuts, index + 1, so_far, still_in)
             return
         going = np.flatnonzero(still_in.any(axis=1))
         for places in _alike(so_far[going]):
@@ -112,5 +134,10 @@ def run_at_sizes(
             look(rows[going[places]], Onward(so_far[first], arms, arms, patients, onward))
 
     with Progress("Simulating", "looks") as progress:
-        look(np.arange(trials), None)
+        if isinstance(procedure, MonitoredProcedure):
+            fixed = procedure.boundaries(sizes, np.ones(trial.arms, dtype=bool))
+            cuts = {arm: found.cuts for arm, found in fixed.items()}
+            finish(np.arange(trials), cuts, 0, 0 * draws[0], np.ones(shape, bool))
+        else:
+            look(np.arange(trials), None)
     return ended

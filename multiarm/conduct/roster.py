@@ -10,9 +10,13 @@ from typing import Any
 import numpy as np
 
 from multiarm.errors import InvalidInput, LimitExceeded
+from multiarm.kernels.plan import Schedule
 from multiarm.support import checks, limits
 from multiarm.support.values import Ints, fold, labels_of
 from multiarm.trial import Trial
+
+# The share by which a trial that was planned at the limit on sizes may overrun its plan.
+_OVERRUN = 0.1
 
 
 def _blank(entry: Any) -> bool:
@@ -22,8 +26,12 @@ def _blank(entry: Any) -> bool:
 class Roster:
     """Matches what a user calls the arms to their numbers."""
 
-    def __init__(self, trial: Trial, names: Sequence[str] | None = None) -> None:
-        self.count, self.names, self.stages = trial.arms + 1, names or trial.names, trial.stages
+    def __init__(
+        self, trial: Trial, names: Sequence[str] | None = None, stages: int | None = None
+    ) -> None:
+        self.count, self.names = trial.arms + 1, names or trial.names
+        #: The looks that the trial may have.
+        self.stages = stages or trial.stages
         #: The labels of the first Series, if the trial has no names.
         self.taken: list[Any] | None = None
 
@@ -99,16 +107,21 @@ class Roster:
 
     def counts(self, what: str, value: Any, least: int = 0) -> list[int | None]:
         """Whole numbers, or None."""
-        found = [
+        return [
             None if entry is None else checks.whole(f"{what}[{arm}]", entry, least)
             for arm, entry in enumerate(self.in_order(what, value))
         ]
-        for arm, count in enumerate(found):
-            if (count or 0) > limits.STAGE_SIZE:
+
+    def check_totals(self, what: str, rows: Sequence[Sequence[int | None]], plan: Schedule) -> None:
+        """Refuse stages that take an arm past the limit on designs, and well past its plan."""
+        for arm, stages in enumerate(zip(*rows, strict=True)):
+            total = sum(size or 0 for size in stages)
+            most = max(limits.ARM_SIZE, round((1 + _OVERRUN) * plan.cumulative[min(arm, 1)]))
+            if total > most:
                 raise LimitExceeded(
-                    f"{what}[{arm}] must be at most {limits.STAGE_SIZE}; got {count}"
+                    f"{what} must give at most {most:,} patients an arm over all stages; got "
+                    f"{total:,} on {self.name(arm)}"
                 )
-        return found
 
     def required(self, what: str, counts: Sequence[int | None], present: Iterable[bool]) -> Ints:
         """The counts as an array, with one for each arm that is present and 0 for the others."""
@@ -165,7 +178,7 @@ def is_absent(value: Any) -> bool:
     return value is None or (checks.is_sequence(value) and all(x is None for x in value))
 
 
-def by_stage(what: str, value: Any, stages: int) -> list[Any]:
+def by_stage(what: str, value: Any, most: int, allowed: str) -> list[Any]:
     """A row for each stage so far. A single row stands for stage one."""
     if hasattr(value, "iterrows"):
         rows = [row for _, row in value.iterrows()]
@@ -175,8 +188,7 @@ def by_stage(what: str, value: Any, stages: int) -> list[Any]:
         rows = list(checks.plain(value)) if checks.is_sequence(value) else []
         if not is_absent(rows) and not any(map(_is_row, rows)):
             rows = [value]
-    if not 1 <= len(rows) <= stages:
-        allowed = f"a row for each stage so far, of which this trial has {stages}"
+    if not 1 <= len(rows) <= most:
         raise checks.invalid(what, value, allowed)
     return rows
 

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 import attrs
+import numpy as np
 from numpy.typing import ArrayLike
 
 from multiarm.conduct import rehearsal
@@ -101,7 +102,8 @@ class Running(Assessed):
             Makes the result repeatable. The result holds the seed that was used.
         sizes
             A row for every stage, with the patients that each arm adds if it is still in; or None
-            for a stage as planned. The boundaries of a later stage that misses the plan are
+            for a stage as planned. A design that spends by information takes a row for each look,
+            however many. In others, the boundaries of a later stage that misses the plan are
             computed for each distinct course of the trial, so start with few ``replicates``.
         strata
             Each stratum's share of the patients, if they are randomised in blocks within strata.
@@ -126,9 +128,9 @@ class Running(Assessed):
 
         def simulated(stopping: Running, seed: int | None) -> simulation.Simulation:
             """Trials that stop by the options of this design, or of its twin with no drops."""
-            if patients is None or (patients == planned).all():
+            if patients is None or np.array_equal(patients, planned):
                 return simulation.simulate(stopping.as_stated(), p, replicates, seed, strata=strata)
-            procedure = self.procedure_for(patients[0])
+            procedure = self.procedure_for(patients[0]).ending_at(len(patients))
             run = functools.partial(rehearsal.run_at_sizes, procedure, stopping.trial, patients)
             return simulation.simulate(self, p, replicates, seed, run, patients, strata)
 
@@ -168,7 +170,14 @@ class Running(Assessed):
         """
         return forecast(self, p, replicates, seed)
 
-    def look(self, stages: Any, sizes: Any = None, *, withdrawn: Any = None) -> Analysis:
+    def look(
+        self,
+        stages: Any,
+        sizes: Any = None,
+        *,
+        withdrawn: Any = None,
+        final_look: int | None = None,
+    ) -> Analysis:
         """Analyse a trial at its latest look, from the counts of every stage so far.
 
         The result depends only on the design and these data. Adding a stage never changes what an
@@ -190,6 +199,10 @@ class Running(Assessed):
             Arms that were stopped by choice, each with the last look at which it was judged, as
             in ``{"Oral": 1}``. An arm is given by name, or by number from 1. A list of arms means
             the first look.
+        final_look
+            The number of the trial's last look, if looks were added or left out: by default
+            ``trial.stages``. A look at which the control has its planned total is final whatever
+            its number. Only a design that spends by information takes another value.
 
         Returns
         -------
@@ -210,7 +223,7 @@ class Running(Assessed):
         ... ).decisions
         ('reject', 'withdrawn')
         """
-        return DataEntry(self).look(stages, sizes, withdrawn)
+        return DataEntry(self, final_look=final_look).look(stages, sizes, withdrawn)
 
     def interim(self, successes: Any, sizes: Any = None, *, withdrawn: Any = None) -> Analysis:
         """Analyse the first of two stages. This is :meth:`look` with one row.
@@ -267,14 +280,16 @@ class Running(Assessed):
         """
         return DataEntry(self).final(stage1, stage2, sizes, withdrawn)
 
-    def analyse(self, patients: Any, *, withdrawn: Any = None, **options: Any) -> Analysis:
+    def analyse(
+        self, patients: Any, *, withdrawn: Any = None, final_look: int | None = None, **options: Any
+    ) -> Analysis:
         """Analyse data with one row a patient, at the latest stage that has any.
 
         Parameters
         ----------
         patients
             What :func:`read_patients` returns; or a path or a DataFrame.
-        withdrawn
+        withdrawn, final_look
             As for :meth:`look`.
         **options
             For a path or a DataFrame, the options of :func:`read_patients`. Data with over twice
@@ -299,4 +314,4 @@ class Running(Assessed):
         """
         tally = tally_patients(patients, self.trial, options, self.schedule)
         with tally.explaining():
-            return DataEntry(self, tally.names).tallied(tally, withdrawn)
+            return DataEntry(self, tally.names, final_look).tallied(tally, withdrawn)

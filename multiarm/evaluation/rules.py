@@ -144,26 +144,28 @@ class Rule(Protocol):
 def settle_interim(
     trial: Trial, comparison: Comparison, trials: int, still_in: Bools | bool = True
 ) -> Decided:
-    """Apply the trial's stopping rules to the comparisons of the arms that are still in."""
-    comparison, shape = comparison.at_interim(trial), (trials, trial.arms)
+    """What the first look decides, of a trial that has its planned number of them."""
+    tested = np.broadcast_to(still_in, (trials, trial.arms))
+    return settle_look(trial, trial.stages == 1, comparison, tested)
+
+
+def settle_look(trial: Trial, final: bool, comparison: Comparison, still_in: Bools) -> Decided:
+    """What a look decides about the arms that are still in, by the trial's stopping rules."""
+    if final:
+        nobody = np.zeros(still_in.shape, dtype=bool)
+        return Decided(comparison.rejects(still_in.shape) & still_in, nobody, nobody)
+    comparison, shape = comparison.at_interim(trial), still_in.shape
     rejected, dropped = comparison.rejects(shape) & still_in, comparison.drops(shape) & still_in
-    continuing = still_in & ~rejected & ~dropped & (trial.stages > 1)
+    continuing = still_in & ~rejected & ~dropped
     if not trial.separate:
         continuing &= ~rejected.any(axis=1, keepdims=True)
     return Decided(rejected, dropped, continuing)
 
 
-def settle_look(trial: Trial, number: int, comparison: Comparison, still_in: Bools) -> Decided:
-    """What any look, numbered from 1, decides about the arms that are still in."""
-    if number < trial.stages:
-        return settle_interim(trial, comparison, len(still_in), still_in)
-    nobody = np.zeros_like(still_in)
-    return Decided(comparison.rejects(still_in.shape) & still_in, nobody, nobody)
-
-
 def decide(design: Rule, so_far: SoFar) -> Decided:
     """Take many trials through the look that they have reached."""
-    return settle_look(design.trial, so_far.look + 1, design.look_rule(so_far), so_far.still_in)
+    final = so_far.look + 1 == design.trial.stages
+    return settle_look(design.trial, final, design.look_rule(so_far), so_far.still_in)
 
 
 def follow(

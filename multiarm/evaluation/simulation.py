@@ -165,7 +165,7 @@ def simulate(
     ess = share @ size
     spread = np.sqrt((share * (size - ess[:, None]) ** 2).sum(axis=1) / replicates)
 
-    chances = {name: np.tensordot(share, x, 1) for name, x in _events(ended, trial.stages).items()}
+    chances = {name: np.tensordot(share, x, 1) for name, x in _events(ended, len(sizes)).items()}
     chances["fwer"] = (share * (trial.true_nulls(rates) @ ended.rejected.T)).sum(axis=1)
     by_size = {total: share @ (size == total) for total in sorted(totals | set(size.tolist()))}
     outcomes: dict[Outcome, Any] = collections.defaultdict(float)
@@ -179,7 +179,7 @@ def simulate(
         return {name: shown(chance) for name, chance in chances.items()} | {
             "ess": for_rates(given, sample),
             "sample_size": FrozenDict((total, shown(x)) for total, x in by_size.items()),
-            "outcomes": Outcomes(((x, shown(outcomes[x])) for x in sorted(outcomes)), trial.stages),
+            "outcomes": Outcomes(((x, shown(outcomes[x])) for x in sorted(outcomes)), len(sizes)),
         }
 
     errors = Estimates(**fields(lambda x: np.sqrt(x * (1 - x) / replicates), spread))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import abc
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -22,11 +23,16 @@ from multiarm.support.values import Floats, FrozenDict
 _CELLS_AT_ONCE = 1000
 
 
+def _some_rows(sizes: tuple[Pair, ...], rows: Sequence[slice]) -> Floats:
+    """Some counts of the control at every look, and the two sizes there, as three columns."""
+    each = zip(sizes, rows, strict=True)
+    found = [np.broadcast_arrays(np.arange(n0 + 1.0)[some], n0, n1) for (n0, n1), some in each]
+    return np.hstack(found)[:, :, None]
+
+
 @cached
 def _rows(sizes: tuple[Pair, ...]) -> Floats:
-    """Every count of the control at every look, and the two sizes there, as three columns."""
-    rows = [(x0, n0, n1) for n0, n1 in sizes for x0 in range(n0 + 1)]
-    return np.array(rows, dtype=float).T[:, :, None].copy()
+    return _some_rows(sizes, [slice(None)] * len(sizes))
 
 
 class Measure(abc.ABC):
@@ -63,13 +69,17 @@ class Measure(abc.ABC):
         """The degree of polynomial that follows a chance along :meth:`rates`."""
         return n0 + n1
 
-    def tail(self, sizes: tuple[Pair, ...], effect: float, least: float) -> Tail:
+    def tail(
+        self, sizes: tuple[Pair, ...], effect: float, least: float, rows: Sequence[slice] = ()
+    ) -> Tail:
         """The outcomes at each of these sizes whose statistic is at least a given value.
+
+        ``rows`` picks some of the control's counts at each of the sizes.
 
         The statistic must rise with the arm's count. The counts that fall short are then found in
         ever finer steps: one round for a small trial, and a bisection for a large one.
         """
-        x0, n0, n1 = _rows(sizes)
+        x0, n0, n1 = _some_rows(sizes, rows) if rows else _rows(sizes)
         counts = int(n1.max()) + 1
         probes = np.arange(1, min(max(_CELLS_AT_ONCE // len(x0), 1), counts) + 1)
         base, step = len(probes) + 1, 1
@@ -81,7 +91,9 @@ class Measure(abc.ABC):
             falls_short = self.statistic(x0, n0, x1, n1, effect) < least
             short += step * falls_short.sum(axis=1, keepdims=True)
             step //= base
-        by_look = np.split(short, np.flatnonzero(x0 == 0)[1:])
+        picked = zip(sizes, rows or [slice(None)] * len(sizes), strict=True)
+        lengths = [len(range(control + 1)[some]) for (control, _), some in picked]
+        by_look = np.split(short, np.cumsum(lengths)[:-1])
         return [
             np.broadcast_to(cuts, (len(cuts), arm + 1))
             for cuts, (_, arm) in zip(by_look, sizes, strict=True)
@@ -174,7 +186,9 @@ class OddsRatio(Ratio):
         # between them takes more than that in a small trial.
         return 4 * max(n0, n1) + 100
 
-    def tail(self, sizes: tuple[Pair, ...], effect: float, least: float) -> Tail:
+    def tail(
+        self, sizes: tuple[Pair, ...], effect: float, least: float, rows: Sequence[slice] = ()
+    ) -> Tail:
         # Far from a ratio of 1 this statistic need not rise with the arm's count, if the control's
         # is held. It does if their total is held, so the cuts are by that total.
         tail = []
@@ -185,7 +199,7 @@ class OddsRatio(Ratio):
             # With no events, or nothing else, the statistic is 0.
             cuts[[0, -1]] = 0 if least <= 0 else n1 + 1
             tail.append(sliding_window_view(cuts, n1 + 1))
-        return tail
+        return [x[some] for x, some in zip(tail, rows, strict=True)] if rows else tail
 
 
 DIFFERENCE = Difference()

@@ -10,14 +10,14 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from multiarm.kernels import binomial
 from multiarm.kernels.cache import cached
-from multiarm.support.values import Bools, Floats
+from multiarm.support.values import Bools, Floats, Ints
 
 #: Two counts: the control's, then the arm's.
 Pair = tuple[int, int]
@@ -27,9 +27,33 @@ Tail = Sequence[Floats]
 
 # The binomial mass that may lie beyond each side of a window.
 _BEYOND = 1e-12
-#: No chance is short by more than this for the counts that windows leave out: there are up to
-#: six tables of four sides, and a look with late data can count an outcome twice.
+#: No chance is short by more than this for the counts that windows leave out, up to five looks:
+#: there are then six tables of four sides, and a look with late data can count an outcome twice.
 NEGLECTED = 48 * _BEYOND
+
+
+@attrs.frozen(eq=False)
+class Band:
+    """A set of outcomes that lies between two rows of cuts, which stands in for its table.
+
+    It can be indexed along each axis, and ``np.asarray`` makes the table of what is left.
+    """
+
+    #: For each count of the control, the arm's fewest in the set, and its fewest beyond it.
+    low: Ints
+    high: Ints
+    #: The arm's count in each column.
+    counts: Ints
+
+    def __getitem__(self, part: tuple[Any, Any]) -> Band:
+        return Band(self.low[part[0]], self.high[part[0]], self.counts[part[1]])
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Bools:
+        return (self.low[:, None] <= self.counts) & (self.counts < self.high[:, None])
+
+    def only(self, rows: Bools) -> Band:
+        """The part at some of the control's counts."""
+        return Band(self.low, self.high * rows, self.counts)
 
 
 class Window(NamedTuple):
@@ -51,7 +75,7 @@ def whole(sizes: Pair) -> Window:
     return Window(sizes, slice(0, sizes[0] + 1), slice(0, sizes[1] + 1))
 
 
-def _likely(size: int, lowest: float, highest: float) -> slice:
+def likely(size: int, lowest: float, highest: float) -> slice:
     """The counts that are not negligible between two rates, by Bernstein's inequality."""
     third = -math.log(_BEYOND) / 3
 
@@ -93,7 +117,8 @@ class TwoArmLook(NamedTuple):
     #: The patients so far.
     sizes: Pair
     #: The totals at which the trial goes on, as ``[the control's, the arm's]``.
-    continues: Bools
+    #: A trial that is too large for tables may have a :class:`Band`.
+    continues: Any
     #: Whether something else may stop the trial here, at any totals.
     open: bool
     #: The patients behind the result of a trial that stops here: more, if data come late.
@@ -128,6 +153,11 @@ class Outcomes:
         """The most patients that the control, and the arm, can have."""
         control, arm = zip(*(look.final_sizes for look in self.looks), strict=True)
         return max(control), max(arm)
+
+    @property
+    def neglected(self) -> float:
+        """:data:`NEGLECTED` for this number of looks."""
+        return NEGLECTED * max((len(self.looks) + 1) / 6, 1)
 
     @functools.cached_property
     def _reaching(self) -> Mapping[int, Floats]:
@@ -173,7 +203,7 @@ class Outcomes:
         spans = [(float(rates.min()), float(rates.max())) for rates in (control, arm)]
 
         def window_of(sizes: Pair) -> Window:
-            return Window(sizes, _likely(sizes[0], *spans[0]), _likely(sizes[1], *spans[1]))
+            return Window(sizes, likely(sizes[0], *spans[0]), likely(sizes[1], *spans[1]))
 
         total = np.zeros(len(control))
         for window, weights in self._counted(tail, window_of):
@@ -195,33 +225,39 @@ class Outcomes:
         return on_grid
 
 
+def _log_split(before: int, after: int, early: slice, late: slice) -> Floats:
+    """The logarithm of :func:`_split` in a window."""
+    first, both = np.arange(before + 1)[early, None], np.arange(after + 1)[late]
+    rest, added = both - first, after - before
+    ways = binomial.log_choose(before)[first] + binomial.log_choose(added).take(rest, mode="clip")
+    return np.where((rest >= 0) & (rest <= added), ways - binomial.log_choose(after)[both], -np.inf)
+
+
 def first_proportions(
-    sizes: Sequence[Pair], passed: Sequence[Bools], totals: Pair
+    windows: Sequence[Window], passed: Sequence[Bools], sizes: Pair, totals: Pair
 ) -> tuple[float, float]:
     """The mean of each arm's proportion at the first look, given its path and its last totals.
 
-    ``sizes`` ends with the patients behind ``totals``. At each of the sizes before those, the
-    totals so far are known to lie in the set that ``passed`` has for it.
+    In the window of each earlier look, the totals so far are known to lie in the set that
+    ``passed`` has for it. ``sizes`` are the patients behind ``totals``.
     """
     if not passed:
-        return totals[0] / sizes[0][0], totals[1] / sizes[0][1]
+        return totals[0] / sizes[0], totals[1] / sizes[1]
+
+    def back(before: Window, after: Window) -> Iterator[Floats]:
+        return map(_log_split, before.sizes, after.sizes, before.part, after.part)
+
     # The first step back is made in logarithms, as the path may be very unlikely given the totals.
-    logs = []
-    for before, after, total in zip(sizes[-2], sizes[-1], totals, strict=True):
-        rest, added = total - np.arange(before + 1), after - before
-        ways = binomial.log_choose(before) + binomial.log_choose(added).take(rest, mode="clip")
-        logs.append(np.where((rest >= 0) & (rest <= added), ways, -np.inf))
-    joint = np.where(passed[-1], np.add.outer(*logs), -np.inf)
+    control, arm = back(windows[-1], Window(sizes, *(slice(x, x + 1) for x in totals)))
+    joint = np.where(passed[-1], control + arm.T, -np.inf)
     mass = np.exp(joint - joint.max())
     for index in reversed(range(len(passed) - 1)):
-        control, arm = (
-            binomial.first_stage_given_total(before, after - before)
-            for before, after in zip(sizes[index], sizes[index + 1], strict=True)
-        )
+        control, arm = map(np.exp, back(windows[index], windows[index + 1]))
         mass = (control @ mass @ arm.T) * passed[index]
         mass /= mass.max()
     mass /= mass.sum()
+    (n0, n1), first = windows[0].sizes, windows[0]
     return (
-        float(mass.sum(axis=1) @ np.linspace(0, 1, mass.shape[0])),
-        float(mass.sum(axis=0) @ np.linspace(0, 1, mass.shape[1])),
+        float(mass.sum(axis=1) @ np.linspace(0, 1, n0 + 1)[first.control]),
+        float(mass.sum(axis=0) @ np.linspace(0, 1, n1 + 1)[first.arm]),
     )

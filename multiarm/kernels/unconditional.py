@@ -16,7 +16,7 @@ import numpy as np
 
 from multiarm.kernels import chebyshev
 from multiarm.kernels.measures import Measure
-from multiarm.kernels.outcomes import NEGLECTED, Outcomes, Tail
+from multiarm.kernels.outcomes import Outcomes, Tail
 from multiarm.support.values import Floats
 
 # Statistics this close tie: the restricted rates are roots of a cubic, and lose some digits.
@@ -61,7 +61,7 @@ class ExactTest:
         step = len(control) if math.prod(self.outcomes.largest) <= _FEW_TOTALS else _RATES_AT_ONCE
         for start in range(0, len(control), step):
             batch = slice(start, start + step)
-            yield self.outcomes.chances(tail, control[batch], arm[batch]) + NEGLECTED
+            yield self.outcomes.chances(tail, control[batch], arm[batch]) + self.outcomes.neglected
 
     def _exceeds(self, tail: Tail, effect: float, level: float) -> bool:
         """Whether the tail's chance may be above the level, at any rates with this effect."""
@@ -74,7 +74,7 @@ class ExactTest:
         series = chebyshev.fit(values)
         # The interpolant's error counts against rejection. On a straight line of rates it is
         # known. On the curve of an odds ratio, the size of the last coefficients measures it.
-        error = _INTERPOLATION + 10 * NEGLECTED
+        error = _INTERPOLATION + 10 * self.outcomes.neglected
         if not self.measure.straight:
             error += float(np.abs(series[-len(series) // 8 :]).sum())
         limit = level - error

@@ -23,7 +23,11 @@ RESIZED_PRODUCTS = 20_000_000_000
 #: Combinations of the arms' totals up to which an analysis checks again the error rate of a design
 #: that is not given by cuts.
 CHECKED_AGAIN = 5_000_000
-#: Pairs of totals, on the control and on an arm, behind an exact interval.
+#: Patients in one arm over all stages.
+ARM_SIZE = 10_000
+#: Patients an arm, at the last look, up to which p-values and intervals are exact.
+EXACT_ESTIMATES = 1000
+#: Pairs of first-stage counts behind the estimates of a design that is not given by cuts.
 ESTIMATED = 6_000_000
 #: Bytes in a file of patients.
 PATIENT_FILE = 50 * 2**20

@@ -204,7 +204,7 @@ def test_a_course_has_the_sizes_that_were_met_and_the_controls_patients_so_far()
     record = three_looks().look(stages, sizes=sizes, withdrawn={2: 2}).record
     kept, withdrawn = (course_of(record, arm, "A") for arm in (1, 2))
     assert (kept.looks, kept.successes) == (((11, 12), (21, 23), (33, 34)), (7, 15))
-    assert [x.shape for x in kept.continues] == [(12, 13), (22, 24)]
+    assert [np.shape(x) for x in kept.continues] == [(12, 13), (22, 24)]
     assert "not quite exact" in kept.notes[0]
     assert (withdrawn.continues, withdrawn.successes, withdrawn.patients) == (
         None,
@@ -322,7 +322,12 @@ def test_coverage_and_a_valid_p_value(name, measure, repeated, late):
 
     def figures(analysis):
         course = course_of(analysis.record, 1, "A")
-        key = course.reached, course.successes, course.late, course.continues[0].tobytes()
+        key = (
+            course.reached,
+            course.successes,
+            course.late,
+            np.asarray(course.continues[0]).tobytes(),
+        )
         if key not in known:
             (known[key],) = estimation.estimates([course], request)
         return known[key].p_value, *ends(known[key])

@@ -27,7 +27,7 @@ def shifted(boundary: Floats, shift: float, floor: Any, size: int) -> Ints:
 
 def least_shift(holds: Callable[[float], bool], lowest: float) -> float:
     """The smallest shift from ``lowest`` up at which a limit holds; infinite if none does."""
-    steps = range(round(lowest / STEP), round(2 * limits.STAGE_SIZE / STEP))
+    steps = range(round(lowest / STEP), round(2 * limits.ARM_SIZE / STEP))
     found = first_true(lambda step: holds(step * STEP), steps[0], steps[-1], 0)
     return found * STEP if found in steps else math.inf
 

@@ -27,7 +27,7 @@ def scale_of(design: Any) -> Scale:
 
 def final_look(record: Record) -> int:
     """The number of this trial's last look."""
-    return record.design.trial.stages
+    return record.final_look
 
 
 def status(analysis: Analysed) -> str:
@@ -45,7 +45,7 @@ def status(analysis: Analysed) -> str:
         why = "as every arm had been decided"
     else:
         why = "for futility"
-    at = look_in_words(trial, look.number)
+    at = look_in_words(analysis.record, look.number)
     if analysis.record.may_overrule.any():
         return f"The trial stops early {why} at {at}, unless a drop is overruled."
     return f"The trial stopped early {why}, at {at}."

@@ -28,7 +28,7 @@ def conditional_power(analysis: Analysed) -> list[Block]:
     able = record.latest.going | record.may_overrule
     if not able.any():
         return []
-    sizes = record.procedure.planned(record.latest.number + 1, able)
+    sizes = record.next_sizes(able)
     chances = [[f"{x:.3f}" for x in values] for values in prospects(analysis, sizes).values()]
     rows = zip(analysis.names[1:], *chances, strict=True)
     later = (
