@@ -21,7 +21,10 @@ def in_words(trial: Trial) -> list[str]:
     worse, better = ("at least", "at most") if trial.stated.lower else ("at most", "at least")
     first = {1: "At the end,", 2: "At the interim,"}.get(trial.stages, "At each interim,")
     count = f"its {trial.outcomes} are"
-    lines = [f"Each arm is judged against cuts that depend on the control's {trial.outcomes}."]
+    lines = [
+        f"Each arm is judged against tabulated boundaries, or cuts, that depend on the control's "
+        f"{trial.outcomes}."
+    ]
     if trial.may_reject_early:
         lines.append(f"{first} reject an arm's null hypothesis if {count} {better} the cut.")
     if trial.may_drop_early:

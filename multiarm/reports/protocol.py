@@ -50,14 +50,15 @@ def _sample_size(design: Design) -> list[Block]:
 
 
 def _analyses(design: Design, plots: bool) -> list[Block]:
+    rules = " ".join(summary.rules(design))
     if design.trial.stages == 1:
-        return ["There is no interim analysis.", *summary.rules(design)]
+        return ["There is no interim analysis.", rules]
     return [
         f"{statements.interims(design, Tense.PLANNED)} A later look never revises an earlier "
         "decision. An outcome that arrives after its arm has left, or after the trial has stopped, "
         "changes no decision but counts in the estimates.",
         *summary.looks(design),
-        *summary.rules(design),
+        rules,
         *([figures.looks(design)] if plots else []),
     ]
 

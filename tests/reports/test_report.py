@@ -68,7 +68,7 @@ def test_a_report_with_plots_is_self_contained(tmp_path, monkeypatch):
         assert kind == "data:image/png;base64"
         assert base64.b64decode(data).startswith(b"\x89PNG")
         assert image["alt"]
-    assert MARKUP in page.texts["p"]
+    assert MARKUP in page.sections["Interim and final analyses"]
     assert page.rows["Parameters"] == [{"n": "3", "margin": "1.23456789"}]
 
 
