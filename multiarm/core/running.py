@@ -312,6 +312,7 @@ class Running(Assessed):
         >>> design.analyse(data.assign(stage=1)).conclusions
         ('New continues to stage 2.',)
         """
-        tally = tally_patients(patients, self.trial, options, self.schedule)
+        any_looks = DataEntry(self, final_look=final_look).any_looks
+        tally = tally_patients(patients, self.trial, options, self.schedule, any_looks=any_looks)
         with tally.explaining():
             return DataEntry(self, tally.names, final_look).tallied(tally, withdrawn)
