@@ -300,11 +300,11 @@ def search_in_words(result: Result) -> list[str]:
 
 
 def _fault(search: Search, design: Design) -> str:
-    """The last check, which trusts no screen and no verdict on another design: what is wrong."""
+    """The last check, which trusts no screen and no design's identity: what is wrong."""
     trial = search.trial
     if design.trial != trial or not search.is_feasible(design):
         return "it is for another trial, or the search's checks refuse it"
-    if not search.control.verdict(design).holds:
+    if design is not search.spared and not search.control.verdict(design).holds:
         return f"its {search.control.error_rate} is not within alpha"
     if not (design.min_power().bound or 0) >= 1 - trial.beta - SLACK:
         return "it lacks the power"

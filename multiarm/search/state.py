@@ -12,6 +12,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from multiarm.controls.strong import StrongControl
+from multiarm.controls.weak import WeakControl
 from multiarm.core.control import ErrorControl, Verdict
 from multiarm.core.criterion import Criterion
 from multiarm.core.design import Design, screen
@@ -95,6 +97,8 @@ class Search:
         self.most_regions = math.inf
         #: Regions of larger sizes that a cap has set aside.
         self.capped: list[Any] = []
+        #: The last design that was given another's verdict.
+        self.spared: Design | None = None
         self._powers: dict[Hashable, Extreme] = {}
         self._screens: dict[Hashable, float] = {}
         self._verdicts: dict[Hashable, Verdict] = {}
@@ -289,6 +293,13 @@ class Search:
         if not holds:
             self.note(design, HIGH_ERROR)
         return holds
+
+    def inherit_verdict(self, design: Design, laxer: Design) -> None:
+        """Spare a design its check of errors, as a feasible one makes every rejection it does."""
+        # Another control's error rate might rise as rejections are taken away.
+        if type(self.control) in (StrongControl, WeakControl) and self._is_controlled(laxer):
+            self._verdicts[design.identity] = self._verdicts[laxer.identity]
+            self.spared = design
 
     def is_feasible(self, design: Design) -> bool:
         """Whether it has the power, meets the control and has a finite score. This is costly."""

@@ -166,15 +166,18 @@ class FisherCalculator(Calculator):
             bounds[alive] += (mass * self._late(part, rows, {course: courses[course]})).sum(axis=1)
         return bounds
 
-    def take_bounds_from(self, laxer: FisherCalculator) -> None:
-        """Start from another design's bounds, if it differs only in having lower ``e2``."""
+    def follows(self, laxer: Calculator) -> bool:
+        """Whether another design differs only in having lower ``e2``. If so, take its bounds."""
+        if not isinstance(laxer, FisherCalculator):
+            return False
         own, other = self.design, laxer.design
-        if (
+        stricter = (
             (own.trial, own.rule, own.window[0]) == (other.trial, other.rule, other.window[0])
             and np.array_equal(own.window[1], other.window[1])
             and all((table >= laxer._e2[k]).all() for k, table in self._e2.items())
-        ):
-            self._bounds = dict(laxer._bounds)
+        )
+        self._bounds = dict(laxer._bounds) if stricter else {}
+        return stricter
 
     def any_rejected(self, rates: Floats, arms: Arms) -> Floats:
         entries = math.prod(self.table_shape())

@@ -281,9 +281,9 @@ class Fisher(TestFamily):
         )
         if floored is None:
             return design
-        new, old = floored.error_calculator, design.error_calculator
-        if isinstance(new, FisherCalculator) and isinstance(old, FisherCalculator):
-            new.take_bounds_from(old)
+        calculator = floored.calculator
+        if isinstance(calculator, FisherCalculator) and calculator.follows(design.calculator):
+            search.inherit_verdict(floored, design)
         return floored if search.is_feasible(floored) else design
 
     def restore(

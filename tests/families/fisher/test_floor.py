@@ -169,7 +169,22 @@ def test_only_a_laxer_design_lends_its_bounds_on_a_curve():
     ]:
         values = borrower.along(*curve)
         lender.along_above(*curve, 0.9 * lender.along(*curve).max())
-        borrower.take_bounds_from(lender)
+        borrower.follows(lender)
         for floor in values.max() * np.array([0.99, 0.5]):
             found = borrower.along_above(*curve, floor)
             np.testing.assert_allclose(found, values * (values >= floor), atol=1e-14)
+
+
+def test_the_floor_costs_no_second_check_of_errors(monkeypatch):
+    checked, verdict = [], ma.ErrorControl.verdict
+    monkeypatch.setattr(ma.ErrorControl, "verdict", lambda *x: checked.append(x[1]) or verdict(*x))
+    trial = ma.Trial(arms=2, alpha=0.2, beta=0.2, delta=0.45, p_ess=0.25)
+    design = ma.optimise(trial, "fisher").design
+    assert "least_z" in design.parameters
+    assert design not in checked
+    assert design.max_fwer().bound <= checked[-1].max_fwer().bound + 1e-6 <= trial.alpha
+
+    class Own(ma.StrongControl):
+        """Its error rate might not fall with the rejections."""
+
+    assert ma.optimise(trial, "fisher", Own()).design in checked

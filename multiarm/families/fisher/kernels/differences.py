@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided, sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 
 from multiarm.families.fisher.kernels import pools
 from multiarm.families.fisher.kernels.pools import Arm, Pool
@@ -69,7 +69,7 @@ def _control_counts(control: Arm, pool: Pool, totals: range) -> tuple[Floats, Fl
     others[control.size : len(others) - control.size] = pools.log_weight(
         pools.relative(pool, control.log_odds)
     )
-    table = sliding_window_view(others, control.size + 1)[totals.start : totals.stop, ::-1]
+    table = pools.windows(others, control.size + 1)[totals.start : totals.stop, ::-1]
     table = table + pools.log_weight((Arm(control.size),))
     table -= table.max(axis=1, keepdims=True)
     pools.chances_from_logs(table)
@@ -102,7 +102,7 @@ def _lead_table(control: Arm, pool: Pool, offsets: Ints, leads: range, totals: r
     left, right = max(leads.stop, 0), max(levels - leads.start - control.size, 0)
     padded = np.zeros((len(total) + 1, left + control.size + 1 + right))
     padded[:-1, left : left + control.size + 1] = weights
-    windows = sliding_window_view(padded, levels, axis=1)
+    windows = pools.windows(padded, levels)
     # One spare diagonal of zeros answers for those on which no arm can breach.
     sums = np.zeros((last - first + 1, len(lead), len(offsets)))
     step = max(1, _BLOCK // (max(len(lead), len(offsets)) * levels))

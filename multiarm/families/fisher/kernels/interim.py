@@ -6,7 +6,6 @@ import enum
 import functools
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from multiarm.families.fisher.kernels import pools
 from multiarm.families.fisher.kernels.pools import Arm, Pool
@@ -119,7 +118,7 @@ def _skewed(table: Floats, shape: tuple[int, int], first: int, step: int) -> Flo
     padded = np.zeros((len(table), left + max(table.shape[1], int(starts.max()) + shape[1])))
     padded[:, left : left + table.shape[1]] = table
     rows = np.arange(shape[0]) % len(table)
-    return sliding_window_view(padded, shape[1], axis=1)[rows, starts + left]
+    return pools.windows(padded, shape[1])[rows, starts + left]
 
 
 @cached

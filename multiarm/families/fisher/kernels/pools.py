@@ -38,6 +38,12 @@ def chances_from_logs(logs: Floats) -> Floats:
     return logs
 
 
+def windows(table: Floats, length: int) -> Floats:
+    """NumPy's ``sliding_window_view`` of a contiguous table's last axis, without its overhead."""
+    shape = (*table.shape[:-1], table.shape[-1] - length + 1, length)
+    return np.ndarray(shape, table.dtype, table, 0, (*table.strides, table.itemsize))
+
+
 def size(pool: Pool) -> int:
     """The patients in a pool of arms."""
     return sum(arm.size for arm in pool)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from multiarm.families.fisher.kernels import interim, pools
 from multiarm.families.fisher.kernels.courses import Course, Rows
@@ -45,7 +44,7 @@ class LeadChances:
         for arm, lead in zip(self.inner[1:], leads.T, strict=True):
             padded = np.full(2 * size + max(arm.size, int(lead.max())) + 1, -np.inf)
             padded[size : size + arm.size + 1] = pools.log_weight((arm,))
-            logs += sliding_window_view(padded, size + 1)[lead + size]
+            logs += pools.windows(padded, size + 1)[lead + size]
         return pools.chances_from_logs(logs)
 
     def _skewed(self, held: Floats, first: int, last: int) -> Floats:
