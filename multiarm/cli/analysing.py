@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from argparse import Namespace
 from typing import Any
 
@@ -10,9 +9,11 @@ import attrs
 
 import multiarm
 from multiarm.cli.output import print_json, print_table, write_report
-from multiarm.cli.values import value
+from multiarm.cli.values import by_stage, value
 from multiarm.conduct import wording
+from multiarm.conduct.entry import DataEntry
 from multiarm.conduct.estimates import Request
+from multiarm.conduct.roster import Roster
 from multiarm.core.design import Design
 from multiarm.errors import InvalidInput
 from multiarm.support import checks, files
@@ -20,7 +21,6 @@ from multiarm.support.progress import tell
 from multiarm.support.table import Table
 from multiarm.support.values import fold
 
-_INDEXED = re.compile(r"\b(stages|sizes)\[(\d+)\](?:\[(\d+)\])?")
 _AS_NAMED = (
     *("control", "event", "non_event", "missing", "encoding"),
     *("looks", "order", "dates", "sheet", "missing_values", "strata"),
@@ -68,26 +68,25 @@ def _withdrawn(arguments: Namespace, design: Design) -> list[str] | dict[str, An
     return looks or arms
 
 
-def _look(design: Design, stages: Any, sizes: Any, withdrawn: Any) -> multiarm.Analysis:
-    """:meth:`Design.look`, with errors that name flags and arms in place of Python's indices."""
+class _ByFlag(Roster):
+    """Makes errors name flags and arms, in place of Python's indices."""
 
-    def in_words(found: re.Match[str]) -> str:
-        flag = f"{'--stage' if found[1] == 'stages' else '--sizes'} number {int(found[2]) + 1}"
-        return (
-            f"the value for {design.trial.name_of(int(found[3]))} in {flag}" if found[3] else flag
+    def cell(self, what: str, arm: int) -> str:
+        return f"the value for {self.name(arm)} in {what}"
+
+    def rows(self, index: int) -> tuple[str, str]:
+        return f"--stage number {index + 1}", f"--sizes number {index + 1}"
+
+
+def _look(arguments: Namespace, design: Design, withdrawn: Any) -> multiarm.Analysis:
+    stages, sizes = arguments.stage, by_stage(arguments.sizes)
+    if sizes is not None and len(sizes) != len(stages):
+        raise InvalidInput(
+            f"--sizes must be given once for each --stage, so {len(stages)} times, with "
+            f"'--sizes -' for a stage that went as planned; got {len(sizes)}"
         )
-
-    if sizes is not None:
-        if len(sizes) != len(stages):
-            raise InvalidInput(
-                f"--sizes must be given once for each --stage, so {len(stages)} times, with "
-                f"'--sizes -' for a stage that went as planned; got {len(sizes)}"
-            )
-        sizes = [None if row == [None] else row for row in sizes]
-    try:
-        return design.look(stages, sizes=sizes, withdrawn=withdrawn)
-    except InvalidInput as error:
-        raise type(error)(_INDEXED.sub(in_words, str(error))) from None
+    entry = DataEntry(design, final_look=arguments.final_look, roster=_ByFlag)
+    return entry.look(stages, sizes, withdrawn)
 
 
 def _analysis(arguments: Namespace, design: Design) -> multiarm.Analysis:
@@ -101,7 +100,9 @@ def _analysis(arguments: Namespace, design: Design) -> multiarm.Analysis:
             raise InvalidInput(
                 "--data gives the counts and the sizes, so not --stage or the like too"
             )
-        return design.analyse(arguments.data, withdrawn=withdrawn, **options)
+        return design.analyse(
+            arguments.data, withdrawn=withdrawn, final_look=arguments.final_look, **options
+        )
     if by_look and numbered:
         raise InvalidInput(
             "--stage and --sizes, given once for each stage, replace --stage1 and the like: do not "
@@ -112,7 +113,9 @@ def _analysis(arguments: Namespace, design: Design) -> multiarm.Analysis:
     if options:
         raise InvalidInput(f"the options for reading a file ({', '.join(options)}) need --data")
     if by_look:
-        return _look(design, arguments.stage, arguments.sizes, withdrawn)
+        return _look(arguments, design, withdrawn)
+    if arguments.final_look is not None:
+        raise InvalidInput("--final-look needs --stage or --data, so not --stage1 or the like")
     if stage2 is None and sizes2 is None and design.trial.stages > 1:
         return design.interim(stage1, sizes1, withdrawn=withdrawn)
     return design.final(stage1, stage2, (sizes1, sizes2), withdrawn=withdrawn)

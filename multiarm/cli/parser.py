@@ -109,6 +109,7 @@ _ANALYSE = {
     "one - for a stage that was",
     "--withdrawn texts ARM": "arms stopped by choice, by name or by number from 1, as in "
     "Oral, or Oral=2 for after look 2",
+    "--final-look value LOOK": "the number of the last look, if looks were added or left out",
     "--report text HTML": "also write a results report, which at an interim is confidential",
     "--cut-off text DATE": "the date of the data, to print in the report; it selects no rows",
     "--open on": "make the report the committee's open one, and print nothing by arm",

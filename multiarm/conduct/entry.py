@@ -13,7 +13,7 @@ from multiarm.conduct import departures
 from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.procedure import Conducted, planned_sizes, with_control
 from multiarm.conduct.record import Record
-from multiarm.conduct.roster import Roster, by_stage, check_within, is_absent, size_pair
+from multiarm.conduct.roster import Roster, by_stage, is_absent, size_pair
 from multiarm.conduct.tally import Tally
 from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.support import checks, limits
@@ -41,7 +41,11 @@ class DataEntry:
     """One call of :meth:`Design.look`, or of a method that is another way to spell it."""
 
     def __init__(
-        self, design: Conducted, names: Sequence[str] | None = None, final_look: Any = None
+        self,
+        design: Conducted,
+        names: Sequence[str] | None = None,
+        final_look: Any = None,
+        roster: type[Roster] = Roster,
     ) -> None:
         self.design, self.trial = design, design.trial
         self.planned = planned_sizes(design.schedule, self.trial.arms)
@@ -51,7 +55,7 @@ class DataEntry:
         self.any_looks = design.procedure_for(self.planned[0]).ending_at(self.declared).any_looks
         if self.declared > limits.STAGES:
             raise LimitExceeded(f"final_look must be at most {limits.STAGES}; got {final_look}")
-        self.roster = Roster(self.trial, names, self.declared)
+        self.roster = roster(self.trial, names, self.declared)
 
     def look(self, stages: Any, sizes: Any, withdrawn: Any) -> Analysis:
         """See :meth:`Design.look`."""
@@ -67,7 +71,7 @@ class DataEntry:
             )
             raise checks.invalid("sizes", sizes, allowed)
         given = [
-            Given(*rows, f"stages[{index}]", f"sizes[{index}]")
+            Given(*rows, *self.roster.rows(index))
             for index, rows in enumerate(zip(counts, patients, strict=True))
         ]
         return self._analysis(given, withdrawn)
@@ -144,7 +148,7 @@ class DataEntry:
         if given.sizes is not None:
             patients = roster.counts(given.sizes_name, given.sizes, least=1)
             sizes = roster.required(given.sizes_name, patients, everyone)
-        check_within(given.counts_name, events, sizes)
+        self.roster.check_within(given.counts_name, events, sizes)
         return (sizes - events if self.trial.lower else events), sizes
 
     def _check_totals(self, sizes1: Ints, later: list[tuple[Row, Row | None]]) -> None:
@@ -197,7 +201,7 @@ class DataEntry:
         else:
             sizes = self._sizes(given, counts, patients)
         events = np.array([count or 0 for count in counts])
-        check_within(given.counts_name, events, sizes)
+        self.roster.check_within(given.counts_name, events, sizes)
         return record.then(record.own(events, sizes), sizes, leaving)
 
     def _check_present(self, record: Record, given: Given, counts: Row, present: Bools) -> None:
@@ -209,9 +213,9 @@ class DataEntry:
         for arm in range(1, len(counts)):
             if present[arm] and counts[arm] is None:
                 raise InvalidInput(
-                    f"{name}[{arm}] must be a count, as {self.roster.name(arm)} {after}, but it "
-                    f"has no data in stage {look + 1}. If it was stopped by choice, say so: "
-                    f"{self.roster.hint(arm, look)}"
+                    f"{self.roster.cell(name, arm)} must be a count, as {self.roster.name(arm)} "
+                    f"{after}, but it has no data in stage {look + 1}. If it was stopped by "
+                    f"choice, say so: {self.roster.hint(arm, look)}"
                 )
         self.roster.required(name, counts, present)
 
@@ -219,8 +223,8 @@ class DataEntry:
         """Check that an arm has patients just if it has a count."""
         for arm, (count, size) in enumerate(zip(counts, patients, strict=True)):
             if count is None and size:
-                allowed = f"None, as {given.counts_name}[{arm}] is"
-                raise checks.invalid(f"{given.sizes_name}[{arm}]", size, allowed)
+                allowed = f"None, as {self.roster.cell(given.counts_name, arm)} is"
+                raise checks.invalid(self.roster.cell(given.sizes_name, arm), size, allowed)
         return self.roster.required(given.sizes_name, patients, [x is not None for x in counts])
 
     def _check_none_late(self, record: Record, given: Given, counts: Row, present: Bools) -> None:
@@ -229,7 +233,7 @@ class DataEntry:
             if counts[arm] is not None and not present[arm]:
                 why, more = departures.why_out(record, arm, self.roster.name)
                 raise InvalidInput(
-                    f"{given.counts_name}[{arm}] must be None (- on the command line), as {why}; "
-                    f"got {counts[arm]}. {more}To record outcomes that came in late, give every "
-                    "stage's sizes too: late outcomes change no decision"
+                    f"{self.roster.cell(given.counts_name, arm)} must be None (- on the command "
+                    f"line), as {why}; got {counts[arm]}. {more}To record outcomes that came in "
+                    "late, give every stage's sizes too: late outcomes change no decision"
                 )

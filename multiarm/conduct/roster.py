@@ -48,6 +48,14 @@ class Roster:
         names = self.names or self.taken
         return str(names[arm]) if names else f"arm {arm}" if arm else "the control"
 
+    def cell(self, what: str, arm: int) -> str:
+        """How a message refers to one arm's entry in a row."""
+        return f"{what}[{arm}]"
+
+    def rows(self, index: int) -> tuple[str, str]:
+        """How a message refers to a stage's counts, and to its sizes."""
+        return f"stages[{index}]", f"sizes[{index}]"
+
     def hint(self, arm: int, look: int) -> str:
         """How to withdraw an arm after a look: by its number, unless that is some arm's name."""
         named = str(arm) in map(fold, self.names or self.taken or ())
@@ -108,7 +116,7 @@ class Roster:
     def counts(self, what: str, value: Any, least: int = 0) -> list[int | None]:
         """Whole numbers, or None."""
         return [
-            None if entry is None else checks.whole(f"{what}[{arm}]", entry, least)
+            None if entry is None else checks.whole(self.cell(what, arm), entry, least)
             for arm, entry in enumerate(self.in_order(what, value))
         ]
 
@@ -128,8 +136,17 @@ class Roster:
         for arm, (count, expected) in enumerate(zip(counts, present, strict=True)):
             if expected and count is None:
                 allowed = f"a count, as {self.name(arm)} was in that stage"
-                raise checks.invalid(f"{what}[{arm}]", count, allowed)
+                raise checks.invalid(self.cell(what, arm), count, allowed)
         return np.array([count or 0 for count in counts])
+
+    def check_within(self, what: str, counts: Ints, sizes: Ints) -> None:
+        """Check that no arm has more events than patients."""
+        for arm in np.flatnonzero(counts > sizes):
+            allowed = (
+                f"at most the {sizes[arm]} patients in that stage: "
+                "its own count, not a total so far"
+            )
+            raise checks.invalid(self.cell(what, arm), counts[arm], allowed)
 
     def withdrawn(self, value: Any, later: Sequence[Sequence[int | None]]) -> Ints:
         """For each experimental arm, the look after which it was withdrawn, or 0.
@@ -162,15 +179,6 @@ class Roster:
                 )
             looks[arm] = number
         return looks[1:]
-
-
-def check_within(what: str, counts: Ints, sizes: Ints) -> None:
-    """Check that no arm has more events than patients."""
-    for arm in np.flatnonzero(counts > sizes):
-        allowed = (
-            f"at most the {sizes[arm]} patients in that stage: its own count, not a total so far"
-        )
-        raise checks.invalid(f"{what}[{arm}]", counts[arm], allowed)
 
 
 def is_absent(value: Any) -> bool:
