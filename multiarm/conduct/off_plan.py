@@ -88,7 +88,7 @@ def information_reached(design: Any, fixed_interims: float | None = None) -> Off
     return OffPlanRule(brief=how, steps=tuple(steps), any_looks=True)
 
 
-def conditional_error(trial: Trial) -> OffPlanRule:
+def conditional_error(trial: Trial, least_z: float | None) -> OffPlanRule:
     """Cuts that are carried to the new sizes, and fitted to the error that the plan allows."""
     stated = trial.stated
     counted = "patients without an event" if stated.lower else "successes"
@@ -119,6 +119,11 @@ def conditional_error(trial: Trial) -> OffPlanRule:
             "Each futility boundary is shifted, in steps of 1/32 of a patient and by at most two "
             "patients upwards, to the highest place at which the largest chance that an effective "
             f"arm falls short of it, for {show_range(stated.power_range)}, is at most the design's."
+        )
+    if least_z is not None:
+        steps.append(
+            f"Whatever the shifts, no arm is rejected at a z below {least_z:.3f}, or dropped at a "
+            "z of that or more."
         )
     steps += [
         limit,

@@ -36,6 +36,8 @@ class Adaptable(Conducted, PairwiseRule, Protocol):
     @property
     def adapts_as_released(self) -> bool: ...
     @property
+    def evidence_floor(self) -> float | None: ...
+    @property
     def planned_cuts(self) -> Cuts: ...
     @property
     def error_levels(self) -> Levels: ...
@@ -100,16 +102,17 @@ class PairwiseProcedure(Procedure):
         trial, own = self.trial, self._own_plan
         plans = [own] * trial.arms
         if not self.as_planned:
+            schedules = (_resized(own.schedule, 1, self.sizes1[0], x) for x in self.sizes1[1:])
             drafts = [
-                draft(trial, own, own, _resized(own.schedule, 1, self.sizes1[0], size), delta)
-                for size, delta in zip(self.sizes1[1:], trial.deltas, strict=True)
+                draft(trial, own, own, schedule, delta, self.design.evidence_floor)
+                for schedule, delta in zip(schedules, trial.deltas, strict=True)
             ]
             plans = fit.from_the_start(trial, own, drafts, self.design.error_levels)
         return dict(enumerate(plans, 1))
 
     def _find_draft(self, arm: int, schedule: Schedule) -> Draft:
-        delta = self.trial.deltas[arm - 1]
-        return draft(self.trial, self._own_plan, self._first_plans[arm], schedule, delta)
+        basis, delta = self._first_plans[arm], self.trial.deltas[arm - 1]
+        return draft(self.trial, self._own_plan, basis, schedule, delta, self.design.evidence_floor)
 
     def _rest(self, plan: ArmPlan, onward: Onward, arm: int) -> ArmPlan:
         """What is left of an arm's plan as it enters a stage, in the successes still to come."""
@@ -196,7 +199,7 @@ class PairwiseProcedure(Procedure):
         return on_rates(*rates, reject, stay).at_interim(self.trial)
 
     def crossings(self, arm: int, onward: Onward | None, counts: Ints) -> Crossings:
-        if onward is None or self.design.adapts_as_released:
+        if onward is None or self.trial.stages == 2:
             return super().crossings(arm, onward, counts)
         cuts, at = self._plans(onward)[arm].cuts, onward.so_far[0] + counts[0]
         reject, stay = (int(rows[onward.stage - 1][at]) for rows in (cuts.reject, cuts.stay))
@@ -226,7 +229,7 @@ class PairwiseProcedure(Procedure):
         return found
 
     def off_plan_rule(self) -> OffPlanRule:
-        return off_plan.conditional_error(self.trial)
+        return off_plan.conditional_error(self.trial, self.design.evidence_floor)
 
     def adapted_guarantee(self, onward: Onward | None) -> str:
         familywise, each = self.design.error_levels

@@ -71,6 +71,11 @@ class PairwiseDesign(Design):
         """Whether a release could have saved this design, which fixes its cuts at other sizes."""
         return self.trial.stages <= 2
 
+    @property
+    def evidence_floor(self) -> float | None:
+        """A z below which no arm is rejected, and from which none is dropped, at other sizes."""
+        return None
+
     @functools.cached_property
     def planned_cuts(self) -> Cuts:
         """The rule as cuts. The final ones are the nearest on cumulative counts alone."""

@@ -10,7 +10,9 @@ import numpy as np
 from multiarm.conduct.procedure import ArmPlan
 from multiarm.conduct.replanning.nodes import dropping
 from multiarm.conduct.replanning.shifting import least_shift, shifted
+from multiarm.evaluation.rules import CLOSE
 from multiarm.kernels.carry import carry, extended, fewest_beyond
+from multiarm.kernels.measures import DIFFERENCE
 from multiarm.kernels.outcomes import Pair
 from multiarm.kernels.plan import Cuts, Schedule
 from multiarm.support.values import Floats, Ints
@@ -89,14 +91,28 @@ def _stay(trial: Trial, cuts: tuple[int, ...], old: Pair, new: Pair, delta: floa
     return shifted(boundary, -down, 0, new[1])
 
 
-def draft(trial: Trial, own: ArmPlan, basis: ArmPlan, schedule: Schedule, delta: float) -> Draft:
-    """Carry the cuts for rejection from ``basis``, and those for futility from the design's own."""
+def draft(
+    trial: Trial,
+    own: ArmPlan,
+    basis: ArmPlan,
+    schedule: Schedule,
+    delta: float,
+    least_z: float | None,
+) -> Draft:
+    """Carry the cuts for rejection from ``basis``, and those for futility from the design's own.
+
+    No arm is rejected below a z of ``least_z``, or dropped at or above it.
+    """
     looks = schedule.looks
     rejecting = zip(basis.cuts.reject, basis.schedule.looks, looks, strict=True)
     staying = zip(own.cuts.stay[:-1], own.schedule.looks, looks, strict=False)
-    return Draft(
-        schedule,
-        tuple(carried(trial, *each) for each in rejecting),
-        tuple(fewest_beyond(np.arange(sizes[0] + 1), sizes, trial.margin) for sizes in looks),
-        tuple(_stay(trial, tuple(row.tolist()), old, new, delta) for row, old, new in staying),
-    )
+    floors = [fewest_beyond(np.arange(sizes[0] + 1), sizes, trial.margin) for sizes in looks]
+    stay = [_stay(trial, tuple(row.tolist()), old, new, delta) for row, old, new in staying]
+    if least_z is not None:
+        for look, table in enumerate(DIFFERENCE.tail(looks, 0.0 - trial.margin, least_z - CLOSE)):
+            reaching = np.minimum(table[:, 0], looks[look][1] + 1).astype(np.int64)
+            floors[look] = np.maximum(floors[look], reaching)
+            if look < len(stay):
+                stay[look] = np.minimum(stay[look], reaching)
+    boundaries = tuple(carried(trial, *each) for each in rejecting)
+    return Draft(schedule, boundaries, tuple(floors), tuple(stay))
