@@ -9,6 +9,7 @@ import numpy as np
 
 from multiarm.support.inheritance import sound
 from multiarm.support.table import Table
+from multiarm.support.values import Floats
 
 
 def _chances(values: Iterable[float]) -> list[str]:
@@ -41,13 +42,19 @@ def _patients(design: Any) -> dict[str, list[Any]]:
     return rows
 
 
+def alpha_spent(design: Any) -> Floats:
+    """The chance of a false rejection by each look, with no arm effective at the assumed rate."""
+    null = np.array(design.trial.in_successes.scored_rates[:1])
+    spent: Floats = design.error_calculator.by_look(null).first_rejection[0].cumsum()
+    return spent
+
+
 def _stopping(design: Any) -> dict[str, list[Any]]:
     trial = design.trial
-    null, alternative = np.array(trial.in_successes.scored_rates)[:, None]
-    spent = design.error_calculator.by_look(null).first_rejection[0]
+    alternative = np.array(trial.in_successes.scored_rates[1:])
     found = design.calculator.by_look(alternative).first_rejection[0]
     rows = {
-        "Alpha spent so far": _chances(spent.cumsum()),
+        "Alpha spent so far": _chances(alpha_spent(design)),
         "Some arm rejected so far, if all effective": _chances(found.cumsum()),
     }
     oc = design.evaluate(trial.scored_rates)

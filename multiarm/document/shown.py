@@ -46,6 +46,11 @@ def chance(value: float) -> str:
     return fixed(value, min(max(4, 1 - math.floor(math.log10(gap))), 12) if gap > 0 else 4)
 
 
+def small(value: float) -> str:
+    """A chance that may be far below the places shown, such as the alpha spent at a first look."""
+    return "<0.00001" if 0 < value < 1e-5 else fixed(value, 5)
+
+
 def effect(value: float, measure: str) -> str:
     """A difference to three places, or a ratio to three figures."""
     if math.isnan(value):

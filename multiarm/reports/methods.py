@@ -22,6 +22,8 @@ def _looks_held(analysis: Analysis) -> str:
         f"{held} held, with {show_list(control)} patients on the control "
         f"({show_list(f'{size / total:.0%}' for size in control)} of the planned information)."
     )
+    if record.final_look != analysis.design.trial.stages:
+        text += f" Look {record.final_look} was made the final one."
     if not analysis.adapted:
         return f"{text} The planned boundaries were used."
     return (
@@ -60,7 +62,7 @@ def as_done(analysis: Analysis, found: Sequence[Estimate], request: Request) -> 
         said["Missing outcomes."] = f"Patients with no outcome were {treated}."
     if found:
         said["Estimation."] = statements.estimation(
-            trial, request, done, _repeated(analysis, found)
+            trial, request, done, _repeated(analysis, found), any(x.approximate for x in found)
         )
     said["Software."] = f"Calculations used multiarm {__version__}."
     return [Paragraph(text, lead) for lead, text in said.items()]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.conclusions import verdict
-from multiarm.conduct.wording.looks import final_look, scale_of, standing
+from multiarm.conduct.wording.looks import scale_of, standing
 from multiarm.reports import canvas, looks_plot, z_scale
 from multiarm.support import checks
 from multiarm.support.values import Floats
@@ -28,7 +28,7 @@ def _planned(analysis: Analysis) -> Floats:
 
     They are NaN if looks were added or left out, as the plan's looks are then not the trial's.
     """
-    record, design, last = analysis.record, analysis.design, final_look(analysis.record)
+    record, design, last = analysis.record, analysis.design, analysis.record.final_look
     rate = record.successes[:, 0].sum() / record.sizes[:, 0].sum()
     found = np.full((last, 2), np.nan)
     if last == design.trial.stages:

@@ -21,8 +21,8 @@ from multiarm.reports import canvas, figures, statements
 from multiarm.reports.call import call
 from multiarm.reports.scenarios import scenarios
 from multiarm.search.result import Result, search_in_words
+from multiarm.support import limits
 from multiarm.support.inheritance import sound
-from multiarm.trial import Trial
 from multiarm.version import __version__
 
 _MODEL = (
@@ -126,7 +126,8 @@ def _missed_sizes(design: Design, found: tuple[OffPlanRule, str] | None) -> list
     ]
 
 
-def _estimation(trial: Trial, request: Request) -> list[Block]:
+def _estimation(design: Design, request: Request) -> list[Block]:
+    trial, large = design.trial, max(design.schedule.cumulative) > limits.EXACT_ESTIMATES
     repeated = (
         "They allow for the stopping rule. While the trial goes on, and wherever that rule was "
         "not followed, they are repeated ones, which do not rely on it."
@@ -137,7 +138,9 @@ def _estimation(trial: Trial, request: Request) -> list[Block]:
     return [
         "Each arm's effect is given as the difference in rates, the risk ratio and the odds ratio, "
         f"of which the {shown.MEASURES[request.measure].lower()} is primary. "
-        + statements.estimation(trial, request, Tense.PLANNED, repeated * (trial.stages > 1)),
+        + statements.estimation(
+            trial, request, Tense.PLANNED, repeated * (trial.stages > 1), large
+        ),
         Paragraph(
             f"No outcome is imputed by a model. Patients with none are either counted {counted}, "
             "which keeps the sizes but changes the rates compared, or left out, which assumes that "
@@ -178,7 +181,7 @@ def sections(
 ) -> list[Section]:
     """The protocol's headings, each with what stands under it."""
     design = canvas.as_design(made)
-    trial, off_plan = design.trial, _off_plan(design)
+    off_plan = _off_plan(design)
     outline = statements.outline(design, names, Tense.PLANNED)
     characteristics = [Titled(*each) for each in scenarios(design, names).items()]
     return [
@@ -187,7 +190,7 @@ def sections(
         ("Interim and final analyses", _analyses(design, plots)),
         ("Enrolment and duration", _enrolment(design, plots)),
         ("Missed sizes and added looks", _missed_sizes(design, off_plan)),
-        ("Estimation", _estimation(trial, request)),
+        ("Estimation", _estimation(design, request)),
         (
             "Operating characteristics",
             [*characteristics, *(figures.characteristics(design) if plots else [])],

@@ -8,11 +8,13 @@ from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.estimates import Estimate, Request
 from multiarm.conduct.wording import effects, looks, outlook, summary
 from multiarm.conduct.wording.analysed import within_limits
+from multiarm.core.look_table import alpha_spent
 from multiarm.core.summary import rules_in_words
 from multiarm.document import Block, Paragraph, Section, Titled, shown
 from multiarm.errors import LimitExceeded
 from multiarm.reports import figures, methods, patient_flow
 from multiarm.support.table import Table
+from multiarm.support.text import show_list
 
 
 def _finding(analysis: Analysis, arm: int, found: Sequence[Estimate], request: Request) -> Block:
@@ -27,12 +29,18 @@ def _finding(analysis: Analysis, arm: int, found: Sequence[Estimate], request: R
     if found:
         x = found[arm - 1]
         kind = shown.interval_name(request.level, request.simultaneous, x.repeated)
-        late = ", with late outcomes" if analysis.patients[arm] > row["patients"] else ""
+        late = ""
+        if x.p_at_decision is not None:
+            text += (
+                f" With late outcomes, the estimate is from {x.events[1]} of {x.patients[1]} "
+                f"against {x.events[0]} of {x.patients[0]}."
+            )
+            late = f", and {shown.p_is(x.p_at_decision)} at the decision"
         against = " against the margin" if analysis.design.trial.margin else ""
         text += (
-            f" Estimated {shown.MEASURES[x.measure].lower()}{late}: "
+            f" Estimated {shown.MEASURES[x.measure].lower()}: "
             f"{shown.effect(x.median, x.measure)} "
-            f"({kind} {shown.interval(x)}; one-sided {shown.p_is(x.p_value)}{against})."
+            f"({kind} {shown.interval(x)}; one-sided {shown.p_is(x.p_value)}{against}{late})."
         )
     return Paragraph(text, analysis.conclusions[arm - 1], "finding")
 
@@ -47,10 +55,22 @@ def _conclusions(analysis: Analysis, found: Sequence[Estimate], request: Request
     ]
 
 
+def _planned_spending(analysis: Analysis) -> list[Block]:
+    """The plan's alpha by each look, for a design that does not spend by information."""
+    trial = analysis.design.trial
+    if trial.stages == 1 or analysis.record.procedure.any_looks:
+        return []
+    return [
+        f"As planned, the alpha spent by each look is "
+        f"{show_list(map(shown.small, alpha_spent(analysis.design)))}, at a control rate of "
+        f"{trial.p_ess:g}."
+    ]
+
+
 def _looks(analysis: Analysis, plots: bool) -> list[Block]:
-    drawn = [figures.paths(analysis)] if plots and looks.final_look(analysis.record) > 1 else []
+    drawn = [figures.paths(analysis)] if plots and analysis.record.final_look > 1 else []
     rule = Paragraph(" ".join(rules_in_words(analysis.design)), "The rule as planned.")
-    return [*looks.decisions(analysis), *drawn, rule]
+    return [*looks.decisions(analysis), *_planned_spending(analysis), *drawn, rule]
 
 
 def _mean_unbiased(found: Sequence[Estimate]) -> list[Block]:
@@ -73,12 +93,12 @@ def _estimates(analysis: Analysis, request: Request, plots: bool) -> list[Block]
     }
     said = [
         *effects.meaning(analysis, request, list(shown.MEASURES)),
-        *effects.evidence(analysis, request),
+        Titled("Counts and p-values", effects.evidence(analysis, request)),
         *(Titled(name, table) for name, table in tables.items()),
         *([figures.forest(analysis, request)] if plots else []),
         *effects.assumptions(analysis, request),
     ]
-    if analysis.stopped and looks.final_look(analysis.record) > 1:
+    if analysis.stopped and analysis.record.final_look > 1:
         said += _mean_unbiased(analysis.estimates(**request._asdict()))
     return said
 
@@ -95,6 +115,7 @@ def sections(analysis: Analysis, request: Request, plots: bool) -> list[Section]
         ("Departures and remarks", patient_flow.departures(analysis)),
         ("Decisions at each look", _looks(analysis, plots)),
         ("Conditional power", within_limits(outlook.conditional_power, analysis)),
+        ("What the next look needs", within_limits(outlook.next_look, analysis)),
         ("Estimates", within_limits(_estimates, analysis, request, plots)),
         ("Methods", methods.as_done(analysis, found, request)),
         ("References", methods.cited(analysis)),

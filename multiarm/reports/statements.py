@@ -11,6 +11,7 @@ from multiarm.document import Block, Steps, references
 from multiarm.document.shown import Tense
 from multiarm.errors import LimitExceeded
 from multiarm.evaluation.probes import SLACK
+from multiarm.support import limits
 from multiarm.support.text import show_list, show_range
 from multiarm.trial import Trial
 
@@ -139,17 +140,22 @@ def interims(design: Design, tense: Tense) -> str:
     return text
 
 
-def estimation(trial: Trial, request: Request, tense: Tense, repeated: str) -> str:
+def estimation(trial: Trial, request: Request, tense: Tense, repeated: str, large: bool) -> str:
     """How p-values and intervals are found. ``repeated`` says which are repeated ones."""
     are = tense("are", "were")
     said = [
         f"One-sided p-values and two-sided {100 * request.level:g}% confidence intervals "
-        f"{tense('come', 'came')} from exact unconditional tests, with outcomes ordered by the z "
-        "statistic of Farrington and Manning (1990) and Miettinen and Nurminen (1985), and the "
-        "tests inverted as by Chan and Zhang (1999).",
+        f"{tense('come', 'came')} from {'' if large else 'exact '}unconditional tests, with "
+        "outcomes ordered by the z statistic of Farrington and Manning (1990) and Miettinen and "
+        "Nurminen (1985), and the tests inverted as by Chan and Zhang (1999).",
         repeated,
         f"Point estimates {are} median-unbiased.",
     ]
+    if large:
+        said.append(
+            f"Past {limits.EXACT_ESTIMATES:,} patients an arm the tests {are} approximate, with "
+            "the control's rate taken near its estimate."
+        )
     if trial.arms > 1:
         how = "adjusted by Bonferroni's method" if request.simultaneous else "not adjusted"
         said.append(

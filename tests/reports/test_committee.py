@@ -2,6 +2,7 @@
 
 import datetime
 
+import attrs
 import pytest
 from reports.reading import Page
 
@@ -13,7 +14,7 @@ TRIAL = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3, n
 DESIGN = ma.Spending().design(TRIAL, n=6, reject=[2.6, 2.2, 1.6], drop=[-0.5, 0.3])
 
 
-def test_an_interim_is_marked_confidential_and_dated():
+def test_an_interim_is_marked_confidential_and_dated(no_estimates):
     source = ma.report(DESIGN.look([[1, 3, 2]]), plots=False, cut_off=datetime.date(2025, 3, 31))
     page = Page(source)
     assert page.texts["p"][0].startswith("CONFIDENTIAL")
@@ -54,3 +55,27 @@ def test_the_command_prints_nothing_by_arm_for_the_open_report(tmp_path, capsys)
         assert main([*command, *refused]) != 0
         out, err = capsys.readouterr()
         assert (out, why in err) == ("", True)
+
+
+@pytest.mark.parametrize("better", ["higher", "lower"])
+def test_the_next_look_decides_as_the_closed_report_says_it_will(better, no_estimates):
+    trial = attrs.evolve(TRIAL, better=better, p_ess=0.5, stopping="separate")
+    design = ma.Spending().design(trial, n=6, reject=[2.6, 1.9, 1.6], drop=[-0.5, 0.3])
+    first = [1, 3, 1] if better == "higher" else [5, 3, 5]
+    page = Page(ma.report(design.look([first]), plots=False))
+    assert "when 12 patients on the control" in page.sections["What the next look needs"]
+    assert "alpha spent by each look is" in page.sections["Decisions at each look"]
+
+    def crosses(cell, count):
+        if cell == "never":
+            return False
+        edge, _, side = cell.split()
+        return count >= int(edge) if side == "more" else count <= int(edge)
+
+    rows = page.rows["What the next look needs"]
+    assert [row["Better if"] == "never" for row in rows] == [False, False]
+    for count in range(7):
+        decisions = design.look([first, [first[0], count, count]]).decisions
+        for row, decision in zip(rows, decisions, strict=True):
+            assert crosses(row["Better if"], count) == (decision == "reject")
+            assert crosses(row["Futile if"], count) == (decision == "drop")

@@ -15,7 +15,6 @@ from reports.reading import Page
 import multiarm as ma
 from multiarm.document import shown
 from multiarm.reports import figures
-from multiarm.support import limits
 
 TRIAL = ma.Trial(
     arms=2,
@@ -43,12 +42,6 @@ THREE = three_stages().look([[1, 3, 2], [2, 3, 1], [1, 3, None]])
 
 def read(analysis, **options):
     return Page(ma.report(analysis, plots=False, **options))
-
-
-@pytest.fixture
-def no_estimates(monkeypatch):
-    """Put the estimates, which are the slow part of a report, past their limit."""
-    monkeypatch.setattr(limits, "ESTIMATED", 1)
 
 
 def pooled_z(x0, n0, x1, n1):
@@ -161,6 +154,7 @@ def test_there_is_a_row_for_every_arm_and_look(no_estimates):
         ["2", "Arm 2", "3 of 12", "3 of 12", "9 or more", "3 or fewer", "stopped for futility"],
         ["3", "Arm 1", "9 of 18", "4 of 18", "9 or more", "", "shown better"],
     ]
+    assert [row["Information"] for row in rows[5::2]] == ["0.333", "0.667", "1.000"]
     assert (len(rows), rows[-1]["z"]) == (10, f"{pooled_z(4, 18, 9, 18):.3f}")
     first = read(DESIGN.interim([2, 1, 2], [8, 9, 8])).rows["Decisions at each look"][0]
     assert (first["Events"], first["Futile if"].split()[-1]) == ("1 of 9", "more")

@@ -44,17 +44,43 @@ def effect_table(analysis: Analysed, request: Request) -> Table:
     )
 
 
-def evidence(analysis: Analysed, request: Request) -> list[Block]:
+def evidence(analysis: Analysed, request: Request) -> Table:
     """The counts behind each estimate, and the p-values."""
     found = analysis.estimates(**request._asdict())
-    columns = {"Arm": [x.name for x in found]}
+    columns = {
+        "Arm": [x.name for x in found],
+        analysis.design.trial.outcomes.title(): [
+            f"{x.events[1]} of {x.patients[1]}" for x in found
+        ],
+        "Control": [f"{x.events[0]} of {x.patients[0]}" for x in found],
+    }
     columns["Bonferroni-adjusted" if request.simultaneous else "p-value"] = [
         shown.p_value(x.p_value) for x in found
     ]
     if len(found) > 1:
         alone = analysis.estimates(**request._replace(simultaneous=False)._asdict())
         columns["Holm-adjusted"] = [shown.p_value(p) for p in holm([x.p_value for x in alone])]
-    return [Table(tuple(columns), tuple(zip(*columns.values(), strict=True)))]
+    if any(x.p_at_decision is not None for x in found):
+        columns["p at the decision"] = [
+            shown.p_value(x.p_value if x.p_at_decision is None else x.p_at_decision) for x in found
+        ]
+    return Table(tuple(columns), tuple(zip(*columns.values(), strict=True)))
+
+
+def _concurrent(analysis: Analysed, request: Request) -> list[str]:
+    """For an arm with late outcomes, the plain comparison with every control enrolled beside it."""
+    said = []
+    for x in analysis.estimates(**request._asdict()):
+        (_, events), (counted, patients), control = x.events, x.patients, x.concurrent_controls
+        if control[1] > counted:
+            said.append(
+                f"The estimate for {x.name} has its late outcomes, but only the {counted} controls "
+                f"up to the look at which it left. Against all concurrent controls it has "
+                f"{shown.out_of(events, patients, 'of')} to {shown.out_of(*control, 'of')}: a "
+                f"plain difference of {shown.fixed(events / patients - control[0] / control[1], 3)}, "
+                "which does not allow for the looks."
+            )
+    return said
 
 
 def meaning(analysis: Analysed, request: Request, measures: Sequence[str]) -> list[Block]:
@@ -84,19 +110,29 @@ def meaning(analysis: Analysed, request: Request, measures: Sequence[str]) -> li
 
 def _against_p_value(analysis: Analysed, arm: int, estimate: Estimate) -> Iterator[str]:
     """Say why a p-value is on the other side of alpha from the decision."""
-    trial, name = analysis.design.trial, estimate.name
+    trial, name, then = analysis.design.trial, estimate.name, estimate.p_at_decision
     decision, claim = analysis.record.last_look(arm).decisions[arm - 1], conclusions.claim(trial)
-    if (estimate.p_value <= trial.alpha) == (decision == "reject"):
+    rejected = decision == "reject"
+    if (estimate.p_value <= trial.alpha) == rejected:
         return
-    if decision == "reject":
+    if then is not None and (then < estimate.p_value) == rejected:
+        yield (
+            f"Late outcomes {'weakened' if rejected else 'strengthened'} the result for {name}: "
+            f"{shown.p_is(then)} at the decision, and {shown.p_is(estimate.p_value)} with them, "
+            f"against alpha = {trial.alpha:g}. They do not change the decision, but belong beside "
+            "it in any report."
+        )
+        if (then <= trial.alpha) == rejected:
+            return
+    if rejected:
         side, but = "above", f"it was shown {claim}"
     elif decision == "undecided":
         side, but = "within", "the trial stopped before that arm was decided"
     else:
         side, but = "within", f"it has not been shown {claim}"
     yield (
-        f"The p-value of {name} is {side} alpha = {trial.alpha:g}, but {but}. The design's "
-        "decision stands: it spends alpha over all its arms and analyses in its own way."
+        f"The p-value of {name} is {side} alpha = {trial.alpha:g}, but {but}. The boundaries "
+        "decide, and they share alpha among the arms and analyses in their own way."
     )
 
 
@@ -122,8 +158,8 @@ def _against_interval(analysis: Analysed, arm: int, request: Request) -> Iterato
 
 
 def disagreements(analysis: Analysed, request: Request) -> list[str]:
-    """Why a p-value or an interval seems to disagree with a decision."""
-    said: list[str] = []
+    """Why an estimate, its p-value or its interval seems at odds with the data or a decision."""
+    said = _concurrent(analysis, request)
     for arm, estimate in enumerate(analysis.estimates(**request._asdict()), 1):
         said += _against_interval(analysis, arm, request)
         said += _against_p_value(analysis, arm, estimate)

@@ -10,13 +10,12 @@ import numpy as np
 
 from multiarm.conduct import conclusions
 from multiarm.conduct.departures import look_in_words
-from multiarm.conduct.record import Record
 from multiarm.conduct.wording.analysed import Analysed
 from multiarm.document import Block, Cards, Paragraph, shown
 from multiarm.document.account import Scale
+from multiarm.kernels.outcomes import Pair
 from multiarm.kernels.score import score_statistic
 from multiarm.support.table import Table
-from multiarm.trial import Trial
 
 
 def scale_of(design: Any) -> Scale:
@@ -25,17 +24,12 @@ def scale_of(design: Any) -> Scale:
     return design.account().scale or Scale(name="z", value=z, reject=(), drop=())
 
 
-def final_look(record: Record) -> int:
-    """The number of this trial's last look."""
-    return record.final_look
-
-
 def status(analysis: Analysed) -> str:
     """Whether the trial goes on, and if not why it ended."""
     trial, look = analysis.design.trial, analysis.record.latest
     if not analysis.stopped:
         return "The trial goes on."
-    if look.number == final_look(analysis.record):
+    if look.final:
         return "The trial ran to its final analysis."
     if "reject" in look.decisions and not trial.separate:
         why = "for efficacy"
@@ -65,38 +59,81 @@ def standing(analysis: Analysed, row: dict[str, Any]) -> Standing:
     A boundary is the look's own if the look went by that statistic, and otherwise the statistic
     at the count with which the arm would just have crossed.
     """
-    record, scale, index = analysis.record, scale_of(analysis.design), row["arm"] - 1
-    look, sizes = record.looks[row["look"] - 1], (row["control_patients"], row["patients"])
+    scale = scale_of(analysis.design)
 
-    def at(count: int | None) -> float:
-        if count is None:
-            return math.nan
-        control, arm = record.own(np.array([row["control_events"], count]), np.array(sizes))
-        return float(
-            np.asarray(scale.value(np.array([control]), sizes[0], np.array([arm]), sizes[1])).item()
-        )
+    def at(count: int) -> float:
+        patients = row["control_patients"], row["patients"]
+        control, arm = analysis.record.own(np.array([row["control_events"], count]), patients)
+        return float(np.asarray(scale.value(control, patients[0], arm, patients[1])))
 
-    found = Standing(*(at(row[name]) for name in ("events", "reject_count", "drop_count")))
-    if not scale.reject or not math.isclose(look.statistics[index], found.value, abs_tol=1e-12):
-        return found
-    own = (x[index] for x in (look.reject_at, look.drop_at))
-    return Standing(
-        found.value, *(x if x is not None and math.isfinite(x) else math.nan for x in own)
-    )
+    if scale.name == "z":
+        found = [row[name] for name in ("z", "reject_z", "drop_z")]
+    elif math.isclose(row["statistic"], at(row["events"])):
+        found = [row[name] for name in ("statistic", "reject_at", "drop_at")]
+    else:
+        counts = (row[name] for name in ("events", "reject_count", "drop_count"))
+        found = [None if count is None else at(count) for count in counts]
+    return Standing(*(math.nan if value is None else value for value in found))
 
 
-def on_scale(value: float, scale: Scale) -> str:
-    """A statistic or a boundary, for a table."""
+def _on_scale(value: float, scale: Scale) -> str:
     if math.isnan(value):
         return "none"
     return shown.chance(value) if scale.probability else shown.fixed(value, 3)
 
 
-def crossing(trial: Trial, count: int | None, rejects: bool) -> str:
-    """The counts of the trial's outcome that cross a boundary."""
-    if count is None:
-        return "never"
-    return f"{count} or {'more' if rejects != trial.lower else 'fewer'}"
+def _may_drop(analysis: Analysed, row: dict[str, Any]) -> bool:
+    return analysis.design.trial.may_drop_early and row["look"] < analysis.record.final_look
+
+
+def in_counts(analysis: Analysed, row: dict[str, Any], before: Pair = (0, 0)) -> dict[str, str]:
+    """The cells of a row's boundaries, as counts beyond the events and patients ``before``."""
+    trial, (events, patients) = analysis.design.trial, before
+
+    def crossing(count: int | None, upwards: bool) -> str:
+        most = row["patients"] - patients
+        if count is None or (count - events > most if upwards else count < events):
+            return "never"
+        return f"{min(max(count - events, 0), most)} or {'more' if upwards else 'fewer'}"
+
+    claim = conclusions.claim(trial).capitalize()
+    cells = {f"{claim} if": crossing(row["reject_count"], not trial.lower)}
+    if _may_drop(analysis, row):
+        cells["Futile if"] = crossing(row["drop_count"], trial.lower)
+    return cells
+
+
+def on_scale(analysis: Analysed, row: dict[str, Any]) -> dict[str, str]:
+    """The cells of a row's boundaries, on the design's scale."""
+    found, scale = standing(analysis, row), scale_of(analysis.design)
+    cells = {"Efficacy boundary": _on_scale(found.reject, scale)}
+    if _may_drop(analysis, row):
+        cells["Futility boundary"] = _on_scale(found.drop, scale)
+    return cells
+
+
+def information(row: dict[str, Any]) -> dict[str, str]:
+    """The cells that say how far the trial had got."""
+    cells = {"Information": f"{row['information']:.3f}"}
+    if row["alpha_spent"] is not None:
+        cells["Alpha spent"] = shown.small(row["alpha_spent"])
+    return cells
+
+
+def _key(analysis: Analysed) -> str:
+    trial, scale = analysis.design.trial, scale_of(analysis.design)
+    what = scale.name
+    if scale.name == "z":
+        what = "Farrington-Manning z against the margin" if trial.margin else "pooled z"
+    key = (
+        "Counts are totals so far. Information is the control's share of its planned patients. "
+        f"A higher {what} favours the arm."
+    )
+    if not scale.reject or (analysis.adapted and not analysis.record.procedure.any_looks):
+        key += f" A boundary is the {scale.name} of the count that would just have crossed it."
+    if analysis.record.latest.final and analysis.design.account().step_down and trial.arms > 1:
+        key += " An arm's final boundary is that of the last step of the step-down that tested it."
+    return key
 
 
 def decisions(analysis: Analysed) -> list[Block]:
@@ -106,32 +143,14 @@ def decisions(analysis: Analysed) -> list[Block]:
     for row in analysis.history:
         if row["decision"] == "left":
             continue
-        found, which = standing(analysis, row), {"Look": row["look"], "Arm": row["name"]}
-        counted = which | {
+        which = {"Look": row["look"], "Arm": row["name"]}
+        seen = {
             trial.outcomes.title(): f"{row['events']} of {row['patients']}",
             "Control": f"{row['control_events']} of {row['control_patients']}",
-            f"{conclusions.claim(trial).capitalize()} if": crossing(
-                trial, row["reject_count"], True
-            ),
         }
-        scaled = which | {
-            scale.heading: on_scale(found.value, scale),
-            "Efficacy boundary": on_scale(found.reject, scale),
-        }
-        if trial.may_drop_early and row["look"] < final_look(record):
-            counted["Futile if"] = crossing(trial, row["drop_count"], False)
-            scaled["Futility boundary"] = on_scale(found.drop, scale)
         verdict = conclusions.verdict(record, record.looks[row["look"] - 1], row["arm"])
-        counts.append(counted | {"Decision": verdict})
-        statistics.append(scaled)
-    what = scale.name
-    if scale.name == "z":
-        what = "Farrington-Manning z against the margin" if trial.margin else "pooled z"
-    key = f"Counts are totals so far. A higher {what} favours the arm."
-    if not scale.reject:
-        key += " Each boundary is the z of the count with which the arm would just have crossed it."
-    return [
-        Cards(Table.from_records(counts)),
-        Cards(Table.from_records(statistics)),
-        Paragraph(key, style="quiet"),
-    ]
+        counts.append(which | seen | in_counts(analysis, row) | {"Decision": verdict})
+        value = {scale.heading: _on_scale(standing(analysis, row).value, scale)}
+        statistics.append(which | information(row) | value | on_scale(analysis, row))
+    tables = (Cards(Table.from_records(rows)) for rows in (counts, statistics))
+    return [*tables, Paragraph(_key(analysis), style="quiet")]

@@ -48,7 +48,7 @@ def further_columns(analysis: Analysed, request: Request) -> list[dict[str, Any]
 
 def title(analysis: Analysed) -> str:
     """Which analysis this is."""
-    last = looks.final_look(analysis.record)
+    last = analysis.record.final_look
     if analysis.kind == "final" or last == 2:
         return f"{analysis.kind.title()} analysis"
     return f"Interim analysis: look {analysis.record.latest.number} of {last}"
@@ -84,7 +84,7 @@ def estimate_notes(analysis: Analysed, request: Request) -> list[str]:
 def _estimates(analysis: Analysed, request: Request) -> list[Block]:
     return [
         effects.effect_table(analysis, request),
-        *effects.evidence(analysis, request),
+        effects.evidence(analysis, request),
         *effects.meaning(analysis, request, [request.measure]),
         *estimate_notes(analysis, request),
     ]
