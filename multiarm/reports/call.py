@@ -9,6 +9,7 @@ from typing import Any
 
 from multiarm.core import storage
 from multiarm.core.design import Design
+from multiarm.reports import canvas
 from multiarm.search.result import Result, asked_for
 
 
@@ -39,14 +40,14 @@ def _made(value: Any, imports: set[str]) -> str:
 
 def call(made: Design | Result) -> str:
     """A program that leaves the design in ``design``: by its search, or from its parameters."""
-    imports: set[str] = set()
-    trial = _made(asked_for(made) if isinstance(made, Result) else made.trial, imports)
-    family, control = _made(made.family, imports), f"control={_made(made.control, imports)}"
+    design, imports = canvas.as_design(made), set[str]()
+    family, control = _made(design.family, imports), f"control={_made(design.control, imports)}"
     if isinstance(made, Result):
-        rest = (f"{x}={_made(getattr(made, x), imports)}" for x in ("optimiser", "criterion"))
-        design = f"ma.optimise(trial, {family}, {control}, {', '.join(rest)}).design"
+        trial = _made(asked_for(made), imports)
+        rest = [f"{x}={_made(getattr(made, x), imports)}" for x in ("optimiser", "criterion")]
+        found = f"ma.optimise(trial, {family}, {control}, {', '.join(rest)}).design"
     else:
-        rest = (x for x in _keywords(made.parameters, imports))
-        design = f"{family}.design(trial, {control}, {', '.join(rest)})"
+        trial, rest = _made(design.trial, imports), _keywords(design.parameters, imports)
+        found = f"{family}.design(trial, {control}, {', '.join(rest)})"
     lines = ["import multiarm as ma", *sorted(imports), "", f"trial = {trial}"]
-    return "\n".join([*lines, f"design = {design}"])
+    return "\n".join([*lines, f"design = {found}"])

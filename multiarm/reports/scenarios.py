@@ -47,6 +47,8 @@ def scenarios(design: Design, arm_names: Sequence[str] | None) -> dict[str, Tabl
         f"arm {arm}" + ("" if arm_names is None else f" ({arm_names[arm]})")
         for arm in range(1, trial.arms + 1)
     ]
+    if trial.arms > 1 and len(set(trial.deltas)) == 1 and design.calculator.exchangeable:
+        names = ["a given arm"]
     fwer = "FWER if drops are ignored" if trial.non_binding else "FWER"
     rates = _control_rates(design, trial.p_null, trial.all_null_rates)
     oc = design.evaluate([trial.null_rates(p) for p in rates])
@@ -58,12 +60,12 @@ def scenarios(design: Design, arm_names: Sequence[str] | None) -> dict[str, Tabl
     chances = {"Reject some arm": oc.fwp} if trial.arms > 1 else {}
     if trial.arms > 1 and trial.power == "all":
         chances["Reject every arm"] = oc.reject_all
-    chances |= {f"Reject {name}": x for name, x in zip(names, oc.reject.T, strict=True)}
+    chances |= {f"Reject {name}": x for name, x in zip(names, oc.reject.T, strict=False)}
     first = {"Control rate": [show_value(p) for p in rates]}
     tables["Every arm effective"] = _table(first, chances, oc)
 
     if trial.arms > 1:
-        alone = np.eye(trial.arms + 1, dtype=bool)[1:]
+        alone = np.eye(trial.arms + 1, dtype=bool)[1 : len(names) + 1]
         rows = np.where(alone, trial.alternative_rates(), trial.null_rates())
         own = [
             design.calculator.any_rejected(x[None], (k,))[0]

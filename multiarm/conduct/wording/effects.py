@@ -73,12 +73,12 @@ def _concurrent(analysis: Analysed, request: Request) -> list[str]:
     for x in analysis.estimates(**request._asdict()):
         (_, events), (counted, patients), control = x.events, x.patients, x.concurrent_controls
         if control[1] > counted:
+            difference = shown.fixed(events / patients - control[0] / control[1], 3)
             said.append(
                 f"The estimate for {x.name} has its late outcomes, but only the {counted} controls "
-                f"up to the look at which it left. Against all concurrent controls it has "
+                "up to the look at which it left. Against all concurrent controls it has "
                 f"{shown.out_of(events, patients, 'of')} to {shown.out_of(*control, 'of')}: a "
-                f"plain difference of {shown.fixed(events / patients - control[0] / control[1], 3)}, "
-                "which does not allow for the looks."
+                f"plain difference of {difference}, which does not allow for the looks."
             )
     return said
 
