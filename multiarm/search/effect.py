@@ -11,7 +11,7 @@ from multiarm.core import approximate, registry
 from multiarm.core.control import ErrorControl
 from multiarm.core.criterion import Criterion
 from multiarm.core.family import TestFamily
-from multiarm.errors import InvalidInput, NoFeasibleDesign
+from multiarm.errors import InvalidInput, LimitExceeded, NoFeasibleDesign
 from multiarm.families.general import general_family
 from multiarm.search.optimise import attempt
 from multiarm.search.optimiser import Optimiser
@@ -99,7 +99,13 @@ def smallest_effect(
     @functools.cache
     def result_at(step: int) -> Result | None:
         progress.step(f"delta = {step / _STEPS:g}")
-        return attempt(at(step), chosen, *options)
+        try:
+            return attempt(at(step), chosen, *options)
+        except LimitExceeded as error:
+            raise LimitExceeded(
+                f"max_patients={cap} may detect delta={step / _STEPS:g}, but that search passes a "
+                f"limit: {error}"
+            ) from None
 
     with Progress("Searching effects", "effects") as progress:
         least = first_true(lambda step: result_at(step) is not None, low, high, guess)

@@ -98,6 +98,7 @@ def test_the_smallest_effect(family, fields):
     [
         ({}, ma.InvalidInput, "max_patients must be given"),
         ({"arms": 2, "delta": [0.3, 0.4], "max_patients": 60}, ma.InvalidInput, "the same for"),
+        ({"max_patients": 10**7}, ma.LimitExceeded, "max_patients=10000000 may detect"),
         ({"max_patients": 4, "p_ess": 0.5}, ma.NoFeasibleDesign, "even for delta=0.5, "),
     ],
 )
