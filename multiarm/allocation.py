@@ -120,29 +120,17 @@ class Allocation:
         if not self.timing:
             return self.n_step
         sure = math.ceil(1 / (min(self.lengths) * min(self.ratios[0], Fraction(1))))
-        if sure > limits.STAGE_SIZE:
+        if sure > limits.ARM_SIZE:
             return sure
         empty = [n for n in range(1, sure) if min(map(min, self._rounded(n))) < 1]
         return max(empty, default=0) + 1
-
-    def _limit(self, schedule: Schedule) -> str | None:
-        """The limit that some sizes pass, in words; None if they are within all."""
-        largest = max(*schedule.control, *schedule.arm)
-        if largest > limits.STAGE_SIZE:
-            return f"at most {limits.STAGE_SIZE} patients an arm in each stage"
-        most = limits.ARM_SIZE_BY_STAGES.get((self.stages, min(self.arms, 3)))
-        if most and max(schedule.cumulative) > most:
-            return (
-                f"at most {most} patients an arm in all, with {self.stages} stages and "
-                f"{self.arms} arms (three stages allow more)"
-            )
-        return None
 
     @functools.cached_property
     def largest_n(self) -> int:
         """The largest ``n`` within the limits on sizes."""
         n2 = 1 if self.stage_ratio == "free" else None
-        return last_true(lambda n: not self._limit(self._rounded(n, n2)), 1, limits.STAGE_SIZE)
+        most = limits.ARM_SIZE
+        return last_true(lambda n: max(self._rounded(n, n2).cumulative) <= most, 1, most)
 
     def _second_stage(self, n: int, n2: int | None) -> int | None:
         """``n2`` if it is free, and otherwise None, once it is known to agree with ``n``."""
@@ -179,9 +167,10 @@ class Allocation:
 @functools.lru_cache(maxsize=4096)
 def _within_limits(allocation: Allocation, n: int, n2: int | None) -> Schedule:
     schedule = allocation._rounded(n, n2)
-    if limit := allocation._limit(schedule):
+    if (given := max(schedule.cumulative)) > limits.ARM_SIZE:
         name, value = ("n", n) if n2 is None or n > allocation.largest_n else ("n2", n2)
-        sizes = (*schedule.control, *schedule.arm)
-        given = max(sizes) if max(sizes) > limits.STAGE_SIZE else max(schedule.cumulative)
-        raise LimitExceeded(f"{name} must give {limit}; got {value}, which gives {given}")
+        raise LimitExceeded(
+            f"{name} must give at most {limits.ARM_SIZE:,} patients an arm in all; got {value}, "
+            f"which gives {given:,}"
+        )
     return schedule

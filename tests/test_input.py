@@ -110,7 +110,7 @@ def test_bad_calls(start, call):
         ("delta", "fisher", {"delta": 0.0001}),
         ("delta", "binomial", {"delta": 0.0001}),
         ("delta", "binomial", {"delta": 0.0001, "ratio": 2}),
-        ("delta", "fisher", {"delta": 0.02, "arms": 3}),
+        ("delta", "fisher", {"delta": 0.01, "arms": 3}),
         ("arms", "fisher", {"arms": 12}),
         ("arms", "fisher", {"arms": 8, "efficacy": False}),
         ("ratio", "binomial", {"ratio": 0.333333}),

@@ -256,7 +256,7 @@ def test_numbers_to_enrol_are_rounded_up_exactly():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: staged(stages=6), "stages must be from 1 to 5"),
+        (lambda: staged(stages=11), "stages must be from 1 to 10"),
         (lambda: staged(timing=[1, 2]), "set stages=2"),
         (lambda: staged(timing=[1, 1, 2]), "timing must be a rising list"),
         (lambda: staged(stage_ratio=2), "give timing in its place"),
@@ -270,7 +270,7 @@ def test_numbers_to_enrol_are_rounded_up_exactly():
         (lambda: staged(ratio="2:1"), "an arm's size over the control's"),
         (lambda: attrs.evolve(staged(), delta=0, margin=-0.1), "the margin is positive"),
         (lambda: staged(timing=[10, 11, 20]).schedule(2), "leaves a patient in every stage"),
-        (lambda: staged(stages=5).schedule(900), "with 5 stages and 2 arms"),
+        (lambda: staged(stages=5).schedule(2001), "at most 10,000 patients an arm in all"),
     ],
 )
 def test_options_on_stages_are_refused_by_name(make, message):

@@ -48,6 +48,8 @@ def nearest_n(trial: Trial, size: float) -> int:
 
 
 def largest_n(trial: Trial) -> tuple[int, int]:
-    """The largest ``n``, and free ``n2``, within the limits on sizes."""
-    later = min(math.floor(limits.STAGE_SIZE / trial.ratios[1]), limits.STAGE_SIZE)
-    return trial.allocation.largest_n, later
+    """The largest ``n``, and free ``n2``, within the limit on sizes. Free stages get half each."""
+    if trial.stage_ratio != "free":
+        return trial.allocation.largest_n, 0
+    first, second = (math.floor(limits.ARM_SIZE / 2 / max(ratio, 1)) for ratio in trial.ratios)
+    return first, second

@@ -18,7 +18,7 @@ from multiarm.document.account import Account
 from multiarm.errors import InvalidInput
 from multiarm.evaluation import weakest
 from multiarm.evaluation.calculator import Calculator
-from multiarm.evaluation.cuts import SequentialCalculator, TwoStageCalculator
+from multiarm.evaluation.cuts import calculator_for
 from multiarm.evaluation.rules import Comparison, SoFar
 from multiarm.kernels.plan import Cuts
 from multiarm.support import checks
@@ -180,7 +180,7 @@ class CutDesign(PairwiseDesign):
         return self.checked_cuts if self.decides_by_cuts else super().planned_cuts
 
     def make_calculator(self) -> Calculator:
-        return TwoStageCalculator(self) if self.trial.stages <= 2 else SequentialCalculator(self)
+        return calculator_for(self)
 
     def rules(self) -> list[str]:
         return cut_tables.in_words(self.trial) if self.decides_by_cuts else super().rules()

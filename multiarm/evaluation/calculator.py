@@ -58,6 +58,10 @@ class Calculator(abc.ABC):
     obeys_futility = False
     #: The most by which a chance may be wrong, as unlikely outcomes are left out.
     neglected = 0.0
+    #: Whether the control's paths are pooled, which makes chances a little too high.
+    pooled = False
+    #: Whether the last look steps down, so that an error may be likeliest with some nulls false.
+    steps_down = False
 
     def __init__(self, design: Rule) -> None:
         self.design, self.trial, self.schedule = design, design.trial, design.schedule
@@ -81,6 +85,18 @@ class Calculator(abc.ABC):
 
         ``psi[k]`` is 1 if arm k + 1 is rejected and else 0, and ``omega[k]`` is its last stage.
         """
+
+    def false_rejection(self, rates: Floats, arms: Arms) -> Floats:
+        """:meth:`any_rejected` for arms that are true nulls. It must not be too low."""
+        return self.any_rejected(rates, arms)
+
+    def rough(self) -> Calculator | None:
+        """A quick stand-in that shows a curve's shape, if whole curves would be too dear."""
+        return None
+
+    def coarser(self) -> Calculator:
+        """The same with its paths pooled twice as coarsely, to measure what pooling does."""
+        return self
 
     def all_rejected(self, rates: Floats, arms: Arms) -> Floats:
         """P(every one of the arms is rejected), for each point."""

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
 from multiarm.errors import LimitExceeded
-from multiarm.evaluation.calculator import Calculator, Evaluated, Outcome
+from multiarm.evaluation.calculator import Arms, Evaluated, Outcome
 from multiarm.evaluation.looks import Looks, possible_sizes
 from multiarm.evaluation.probes import every_arm
 from multiarm.support import limits
@@ -68,8 +68,9 @@ class Outcomes(FrozenDict[Outcome, Any]):
 class OperatingCharacteristics(Tabular):
     """What a design does at some true rates: the result of :meth:`Design.evaluate`.
 
-    Each figure is exact, and is computed when it is first read. With many rows of rates, each
-    gains a first axis with an entry for each row.
+    Each figure is computed when it is first read. It is exact, or very nearly so where the
+    control's paths are pooled; the FWER is then never too low. With many rows of rates, each
+    figure gains a first axis with an entry for each row.
 
     Examples
     --------
@@ -92,24 +93,21 @@ class OperatingCharacteristics(Tabular):
     def _chances(self, values: Floats) -> Any:
         return for_rates(self.p, np.clip(values, 0, 1) + 0.0)
 
-    def _any_rejected(self, calculator: Calculator, counted: Any) -> Floats:
+    def _any_rejected(self, chance: Callable[[Floats, Arms], Floats], counted: Any) -> Floats:
         """P(any rejection among the arms marked in ``counted[point, arm]``)."""
         result = np.zeros(len(counted))
         sets, which = np.unique(counted, axis=0, return_inverse=True)
         for index, marked in enumerate(sets):
             if marked.any():
                 rows, arms = which.ravel() == index, tuple((marked.nonzero()[0] + 1).tolist())
-                result[rows] = calculator.any_rejected(self._rates[rows], arms)
+                result[rows] = chance(self._rates[rows], arms)
         return result
 
     @functools.cached_property
     def fwp(self) -> Any:
         """The familywise power: P(at least one rejection)."""
-        return self._chances(
-            self._any_rejected(
-                self.design.calculator, np.ones(self._rates[:, 1:].shape, dtype=bool)
-            )
-        )
+        everyone = np.ones(self._rates[:, 1:].shape, dtype=bool)
+        return self._chances(self._any_rejected(self.design.calculator.any_rejected, everyone))
 
     @functools.cached_property
     def fwer(self) -> Any:
@@ -118,7 +116,9 @@ class OperatingCharacteristics(Tabular):
         If futility is non-binding this figure, and no other, supposes that no arm is dropped.
         """
         nulls = self.design.trial.true_nulls(np.atleast_2d(self.p))
-        return self._chances(self._any_rejected(self.design.error_calculator, nulls))
+        return self._chances(
+            self._any_rejected(self.design.error_calculator.false_rejection, nulls)
+        )
 
     @functools.cached_property
     def reject(self) -> Any:

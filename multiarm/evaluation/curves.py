@@ -10,6 +10,7 @@ from multiarm.evaluation.calculator import Arms, Calculator, Evaluated
 from multiarm.evaluation.probes import every_arm, power_probes
 from multiarm.kernels import logit
 from multiarm.support.values import Floats
+from multiarm.trial import Trial
 
 # The surface's rates run from 0.01 to 0.99, and then take in 0 and 1.
 _WIDEST_LOG_ODDS = 4.6
@@ -45,19 +46,18 @@ def null_error(design: Evaluated, p: Floats) -> Floats:
     return np.clip(found, 0, 1)
 
 
-def power_line(design: Evaluated, index: int, p: Floats) -> Floats:
+def power_line(calculator: Calculator, trial: Trial, index: int, p: Floats) -> Floats:
     """The chance behind one of the trial's :func:`power_probes`, at each control rate."""
-    calculator = design.calculator
-    line = [power_probes(design.trial, x, calculator.exchangeable)[index] for x in p.tolist()]
-    return calculator.chance(
-        design.trial.flip(np.array([x.rates for x in line])), line[0].arms, line[0].every
-    )
+    line = [power_probes(trial, x, calculator.exchangeable)[index] for x in p.tolist()]
+    rates = trial.flip(np.array([probe.rates for probe in line]))
+    return calculator.chance(rates, line[0].arms, line[0].every)
 
 
 def power(design: Evaluated, p: Floats) -> Floats:
     """The power, of the trial's kind, at each control rate."""
     count = len(power_probes(design.trial, float(p[0]), design.calculator.exchangeable))
-    return np.min([power_line(design, index, p) for index in range(count)], axis=0).clip(0, 1)
+    lines = [power_line(design.calculator, design.trial, index, p) for index in range(count)]
+    return np.min(lines, axis=0).clip(0, 1)
 
 
 class Surface(NamedTuple):

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import collections
+import copy
 import functools
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -15,11 +16,16 @@ from multiarm.evaluation.calculator import Arms, Calculator, Outcome
 from multiarm.evaluation.looks import Looks
 from multiarm.evaluation.pairwise import PairwiseCalculator, PairwiseRule
 from multiarm.evaluation.probes import every_arm
-from multiarm.kernels import pairwise, sequential
-from multiarm.kernels.paths import Group
+from multiarm.kernels import pairwise, pools, sequential
+from multiarm.kernels.paths import Block, Group
 from multiarm.kernels.plan import Cuts
 from multiarm.support import limits
-from multiarm.support.values import Floats
+from multiarm.support.values import Floats, read_only
+
+# Patients in one comparison up to which a whole curve is taken exactly, where paths are not pooled.
+_WHOLE_CURVES = 2000
+# Answers that a calculator keeps, as several figures may rest on one walk.
+_KEPT = 64
 
 
 class CutRule(PairwiseRule, Protocol):
@@ -41,9 +47,9 @@ def _groups(design: CutRule, rates: Floats, arms: Iterable[int]) -> tuple[list[G
 
 
 class _SequentialLooks(Looks):
-    def __init__(self, calculator: Calculator, rates: Floats) -> None:
+    def __init__(self, calculator: Calculator, rates: Floats, step: float | None = None) -> None:
         super().__init__(calculator, rates)
-        self.control = sequential.Control(calculator.schedule.control, rates[:, 0])
+        self.control = sequential.Control(calculator.schedule.control, rates[:, 0], step)
         self.groups, self.group_of = _groups(self.calculator.design, rates, every_arm(self.trial))
 
     @functools.cached_property
@@ -69,11 +75,11 @@ class _SequentialLooks(Looks):
 
     @property
     def rejected(self) -> Floats:
-        found = []
+        found, separate = [], self.trial.separate
         for group in self.groups:
             others = [x._replace(number=x.number - 1) if x is group else x for x in self.groups]
-            rivals = [] if self.trial.separate else [x for x in others if x.number]
-            found.append(sequential.any_rejected(self.control, [group._replace(number=1)], rivals))
+            own, others = [group._replace(number=1)], [x for x in others if x.number]
+            found.append(sequential.any_rejected(self.control, own, others, separate=separate))
         return np.dstack(found)[..., self.group_of]
 
     @property
@@ -93,33 +99,90 @@ class SequentialCalculator(Calculator):
     def __init__(self, design: CutRule) -> None:
         super().__init__(design)
         self.neglected = sequential.neglected(self.schedule.control)
+        self.step = sequential.step_for(self.schedule.control)
+        self.pooled = self.step != pools.WHOLE and self.trial.arms > 1
+        self.steps_down = bool(design.checked_cuts.steps)
+        self._known: dict[Any, Floats] = {}
+
+    def _at_step(self, step: float) -> SequentialCalculator:
+        twin = copy.copy(self)
+        twin.step = step
+        return twin
+
+    def rough(self) -> Calculator | None:
+        dear = self.pooled or sum(self.schedule.cumulative) > _WHOLE_CURVES
+        return self._at_step(pools.BY_TOTAL) if dear else None
+
+    def coarser(self) -> Calculator:
+        return self._at_step(2 * self.step)
+
+    def _kept(self, key: Any, rates: Floats, find: Callable[[], Floats]) -> Floats:
+        key = key, self.step, rates.tobytes()
+        if key not in self._known:
+            if len(self._known) >= _KEPT:
+                self._known.clear()
+            self._known[key] = read_only(find())
+        return self._known[key]
 
     def _parts(
-        self, rates: Floats, arms: Arms, separate: bool
+        self, rates: Floats, arms: Arms
     ) -> tuple[sequential.Control, list[Group], list[Group]]:
-        """The control, the arms that count, and those whose rejection would stop the trial."""
-        rivals = [] if separate else [k for k in every_arm(self.trial) if k not in arms]
+        """The control, the arms that count, and the others."""
+        others = [k for k in every_arm(self.trial) if k not in arms]
         return (
-            sequential.Control(self.schedule.control, rates[:, 0]),
+            sequential.Control(self.schedule.control, rates[:, 0], self.step),
             _groups(self.design, rates, arms)[0],
-            _groups(self.design, rates, rivals)[0],
+            _groups(self.design, rates, others)[0],
         )
 
     def any_rejected(self, rates: Floats, arms: Arms) -> Floats:
-        return sequential.any_rejected(*self._parts(rates, arms, self.trial.separate)).sum(axis=1)
+        def find() -> Floats:
+            parts = self._parts(rates, arms)
+            return sequential.any_rejected(*parts, separate=self.trial.separate).sum(axis=1)
+
+        return self._kept(arms, rates, find)
+
+    def false_rejection(self, rates: Floats, arms: Arms) -> Floats:
+        found = self.any_rejected(rates, arms)
+        if not self.pooled:
+            return found
+        # Pooling is known to overstate the error only if the arms are alike.
+        unlike = (rates[:, 1:] != rates[:, 1:2]).any(axis=1)
+        allowance = np.full(len(rates), self.neglected)
+        if unlike.any():
+            coarse = self.coarser().any_rejected(rates[unlike], arms)
+            allowance[unlike] += np.abs(coarse - found[unlike])
+        return found + allowance
 
     def all_rejected(self, rates: Floats, arms: Arms) -> Floats:
-        separate = self.trial.separate
-        return sequential.all_rejected(*self._parts(rates, arms, separate), separate)
+        return sequential.all_rejected(*self._parts(rates, arms), self.trial.separate)
+
+    def _ceilings(self, p: Floats, counts: Sequence[int]) -> Floats:
+        """:meth:`null_ceiling` for each of some numbers of arms, as ``[point, number]``."""
+        cuts, schedule = self.design.checked_cuts, self.schedule
+        number = self.trial.arms if self.steps_down else max(counts)
+        group = Group(schedule.arm, cuts, self.trial.null_edge(p), number)
+
+        def part(block: Block, _: Any) -> Floats:
+            (fate,), found = block.fates, np.zeros((len(block.moves), len(counts)))
+            for index, m in enumerate(counts if block.look == schedule.stages - 1 else ()):
+                now = fate.reaching(fate.stage.steps[m - 1]) if cuts.steps else fate.rejected
+                spared = pairwise.product([(1 - fate.rejected_before - now, m)])
+                found[:, index] = block.mean(1 - spared)
+            return found
+
+        return sequential.total(sequential.Control(schedule.control, p, self.step), [group], part)
 
     def null_ceiling(self, p: Floats, arms: Arms) -> Floats:
-        # An arm is rejected only if it would be with no other arm to stop the trial. That
-        # event grows with its own rate, which is at most the edge of its null hypothesis.
-        rates = np.column_stack([p, *[self.trial.null_edge(p)] * self.trial.arms])
-        return sequential.any_rejected(*self._parts(rates, arms, True)).sum(axis=1)
+        # An arm is rejected only if it would be with no other arm to stop the trial. That event
+        # grows with its own rate, which is at most the edge of its null hypothesis. In a
+        # step-down, as many hypotheses as these remain until the first of them is rejected.
+        counts = every_arm(self.trial) if self.steps_down and len(p) > 1 else (len(arms),)
+        found = self._kept(("ceilings", counts), p, lambda: self._ceilings(p, counts))
+        return found[:, counts.index(len(arms))]
 
     def by_look(self, rates: Floats) -> _SequentialLooks:
-        return _SequentialLooks(self, rates)
+        return _SequentialLooks(self, rates, self.step)
 
     def ess(self, rates: Floats) -> Floats:
         looks, (control, arm) = self.by_look(rates), self.schedule
@@ -127,10 +190,12 @@ class SequentialCalculator(Calculator):
         return self.schedule.first_stage(self.trial.arms) + later
 
     def interim(self, rates: Floats) -> Floats:
-        raise InvalidInput(
-            f"interim describes a trial's only interim analysis, and this one has "
-            f"{self.trial.stages - 1}: use by_look"
-        )
+        if self.trial.stages > 2:
+            raise InvalidInput(
+                f"interim describes a trial's only interim analysis, and this one has "
+                f"{self.trial.stages - 1}: use by_look"
+            )
+        return TwoStageCalculator(self.design).interim(rates)
 
     def _ways_to_end(self) -> list[tuple[sequential.End, ...]]:
         """For each way that the trial can end, each arm's decision and last look."""
@@ -188,3 +253,11 @@ class TwoStageCalculator(PairwiseCalculator):
         success = pairwise.final_success(sizes.arm1, sizes.arm2, rate, control, cuts.reject[-1])
         stay, reject = cuts.stay[0][control.first], cuts.reject[0][control.first]
         return pairwise.threshold_fate(pairwise.at_least(sizes.arm1, rate), success, stay, reject)
+
+
+def calculator_for(design: CutRule) -> Calculator:
+    """The two-stage kernel where it serves, since it is quicker, and otherwise the walk."""
+    small = max(map(max, design.schedule)) <= limits.STAGE_SIZE
+    if design.trial.stages <= 2 and small and not design.checked_cuts.steps:
+        return TwoStageCalculator(design)
+    return SequentialCalculator(design)

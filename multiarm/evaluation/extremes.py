@@ -6,6 +6,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from multiarm.evaluation import curves, error_search
 from multiarm.evaluation.calculator import Arms, Calculator, Evaluated, finite, from_table
 from multiarm.evaluation.probes import SLACK, every_arm, power_probes
-from multiarm.kernels import binomial, chebyshev
+from multiarm.kernels import binomial, chebyshev, peaks
 from multiarm.support.values import Floats
 from multiarm.trial import Trial
 
@@ -26,6 +27,8 @@ _BOX_ERROR = 5e-9
 _BOX_GAP = 4e-7
 # Allows for rounding error in the probabilities and in their interpolation.
 _ROUNDING = 1e-13
+# How far other arms are put above a null hypothesis, in standard errors at a rate of a half.
+_LEADS = (1, 1.5, 2, 2.5, 3, 4, 6, math.inf)
 
 
 def _as_rates(rates: Iterable[float]) -> tuple[float, ...]:
@@ -59,6 +62,9 @@ class Extreme:
     arms: Arms
     #: For a search, what was done and why, in words that follow "supported by search:".
     how: str = attrs.field(default="", repr=False, eq=False)
+    #: In a large trial the worst rate is found on a grid, and the control's paths may be pooled.
+    #: This is how far that is measured to move the value; otherwise it is 0.
+    accuracy: float = attrs.field(default=0.0, repr=False, kw_only=True)
 
     @property
     def certified(self) -> bool:
@@ -66,13 +72,38 @@ class Extreme:
         return self.bound is not None and abs(self.bound - self.value) <= CERTIFIED_WITHIN
 
 
-def _line_maximum(
-    design: Evaluated, curve: Callable[[Floats], Floats], ends: Range, threshold: float
-) -> tuple[float, float]:
-    """The control rate at which a probability peaks, and a bound on it over the range."""
+class _Peak(NamedTuple):
+    """The control rate at which a chance peaks, a bound on it, and :attr:`Extreme.accuracy`."""
+
+    p: float
+    bound: float
+    accuracy: float = 0.0
+
+
+Curve = Callable[[Calculator, Floats], Floats]
+
+
+def _on_a_grid(calculator: Calculator, rough: Calculator, curve: Curve, ends: Range) -> _Peak:
+    """For an error the bound holds as it is, since pooling can only overstate one."""
+
+    def at(p: float, calculator: Calculator = calculator) -> float:
+        return float(finite(curve(calculator, np.array([p])))[0])
+
+    grid = peaks.Grid.for_patients(ends, sum(calculator.schedule.cumulative))
+    p, value = grid.highest(finite(curve(rough, grid.nodes)), at)
+    missed = calculator.neglected + (value * peaks.MISSED / 2 if grid.degree else 0)
+    pooling = abs(at(p, calculator.coarser()) - value) if calculator.pooled else 0.0
+    return _Peak(p, value + missed, pooling + missed)
+
+
+def _line_maximum(design: Evaluated, chances: Curve, ends: Range, threshold: float) -> _Peak:
+    """Where a probability peaks over a range of control rates."""
+    if (rough := design.calculator.rough()) is not None:
+        return _on_a_grid(design.calculator, rough, chances, ends)
+    curve = functools.partial(chances, design.calculator)
     (low, high), neglected = ends, design.calculator.neglected
     if low == high:
-        return low, float(finite(curve(np.array([low])))[0]) + _ROUNDING + neglected
+        return _Peak(low, float(finite(curve(np.array([low])))[0]) + _ROUNDING + neglected)
     for wanted in (_LINE_ERROR, SLACK / 10):
         degree, error = chebyshev.degree_for(design.max_n, wanted)
         # Interpolation magnifies an error in the values by at most its Lebesgue constant.
@@ -81,7 +112,7 @@ def _line_maximum(
         found = chebyshev.maximise(chebyshev.fit(finite(curve(rates))), wanted, threshold - error)
         if not found.value - error <= threshold < found.bound + error:
             break
-    return min(low + (high - low) * float(found.at[0]), high), found.bound + error
+    return _Peak(min(low + (high - low) * float(found.at[0]), high), found.bound + error)
 
 
 def least_power(design: Evaluated, ends: Range) -> Extreme:
@@ -90,15 +121,14 @@ def least_power(design: Evaluated, ends: Range) -> Extreme:
     found = []
     for index, probe in enumerate(power_probes(trial, ends[0], calculator.exchangeable)):
 
-        def misses(p: Floats, index: int = index) -> Floats:
-            return 1 - curves.power_line(design, index, p)
+        def misses(calculator: Calculator, p: Floats, index: int = index) -> Floats:
+            return 1 - curves.power_line(calculator, trial, index, p)
 
-        p, bound = _line_maximum(design, misses, ends, trial.beta + SLACK)
-        value = min(max(1 - float(misses(np.array([p]))[0]), 0.0), 1.0)
+        p, missed, accuracy = _line_maximum(design, misses, ends, trial.beta + SLACK)
+        value = min(max(1 - float(misses(calculator, np.array([p]))[0]), 0.0), 1.0)
         rates = power_probes(trial, p, calculator.exchangeable)[index].rates
-        found.append(
-            Extreme(value, rates, max(min(1 - bound, value), 0.0), "certified bound", probe.arms)
-        )
+        bound = max(min(1 - missed, value - accuracy), 0.0)
+        found.append(Extreme(value, rates, bound, "certified bound", probe.arms, accuracy=accuracy))
     worst = min(found, key=lambda extreme: extreme.value)
     return attrs.evolve(worst, bound=min(extreme.bound or 0.0 for extreme in found))
 
@@ -113,25 +143,56 @@ def _error_at(
 def global_null_error(design: Evaluated, ends: Range) -> Extreme:
     """The largest FWER under the global null."""
     trial, arms = design.trial, every_arm(design.trial)
-    curve = functools.partial(curves.null_error, design)
-    p, bound = _line_maximum(design, curve, ends, trial.alpha + SLACK)
-    return _error_at(design, np.array(trial.null_rates(p)), arms, bound, "certified bound")
+
+    def curve(calculator: Calculator, p: Floats) -> Floats:
+        return np.clip(curves.at_odds(calculator, np.zeros(trial.arms), p, arms), 0, 1)
+
+    p, bound, accuracy = _line_maximum(design, curve, ends, trial.alpha + SLACK)
+    found = _error_at(design, np.array(trial.null_rates(p)), arms, bound, "certified bound")
+    return attrs.evolve(found, accuracy=accuracy)
 
 
-def _by_proof(design: Evaluated, arms: Arms, ends: Range) -> Extreme | None:
-    """Use a ceiling that depends on the control rate alone, if one exists and is reached."""
-    calculator, trial = design.calculator, design.trial
-    if calculator.null_ceiling(np.array(ends[:1]), arms) is None:
-        return None
+def _under_a_ceiling(design: Evaluated, arms: Arms, ends: Range, beaten: float = -1.0) -> Extreme:
+    """The bound that a ceiling gives, and the error at the rates where it is highest.
 
-    def curve(p: Floats) -> Floats:
+    The other arms are given no chance of stopping the trial. In a step-down they must be rejected
+    to do harm, so several rates are tried for them, unless no error can be above ``beaten``.
+    """
+    trial = design.trial
+
+    def curve(calculator: Calculator, p: Floats) -> Floats:
         return np.asarray(calculator.null_ceiling(p, arms))
 
-    p, bound = _line_maximum(design, curve, ends, trial.alpha + SLACK)
-    rates = np.zeros(trial.arms + 1)
-    rates[0], rates[list(arms)] = p, trial.null_edge(p)
-    found = _error_at(design, rates, arms, bound, "proof")
-    return found if -SLACK <= bound - found.value <= _BOX_GAP else None
+    p, bound, accuracy = _line_maximum(design, curve, ends, trial.alpha + SLACK)
+    rates = np.zeros((1, trial.arms + 1))
+    if design.calculator.steps_down and len(arms) < trial.arms and bound > beaten:
+        edge, spread = trial.null_edge(p), math.sqrt(0.5 / design.schedule.cumulative[1])
+        others = np.unique(np.minimum(edge + spread * np.array(_LEADS), 1))
+        rates = np.tile(others[:, None], trial.arms + 1)
+    rates[:, 0], rates[:, list(arms)] = p, trial.null_edge(p)
+    if len(rates) > 1:
+        quick = design.calculator.rough() or design.calculator
+        rates = rates[[quick.any_rejected(rates, arms).argmax()]]
+    return attrs.evolve(_error_at(design, rates[0], arms, bound, "proof"), accuracy=accuracy)
+
+
+def _by_proof(design: Evaluated, arms: Arms | None, ends: Range) -> Extreme | None:
+    """Use a ceiling that depends on the control rate alone, if one exists and is reached.
+
+    A step-down has one for each number of true nulls, which need not be reached.
+    """
+    calculator, everyone = design.calculator, every_arm(design.trial)
+    if calculator.null_ceiling(np.array(ends[:1]), arms or everyone) is None:
+        return None
+    worst = _under_a_ceiling(design, arms or everyone, ends)
+    if not calculator.steps_down:
+        gap = (worst.bound or 0.0) - worst.value
+        return worst if gap <= _BOX_GAP + 2 * worst.accuracy else None
+    found = [worst]
+    for count in () if arms else everyone[:-1]:
+        found.append(_under_a_ceiling(design, everyone[:count], ends, worst.value))
+        worst = max(found, key=lambda extreme: extreme.value)
+    return attrs.evolve(worst, bound=max(extreme.bound or 0.0 for extreme in found))
 
 
 def _box_maximum(trial: Trial, table: Floats, arms: Arms, ends: Range) -> tuple[Floats, float]:
@@ -203,7 +264,7 @@ def _global_search(design: Evaluated) -> str:
 def _largest_within(
     design: Evaluated, arms: Arms | None, ends: Range, stop_above: float
 ) -> Extreme:
-    found = _by_proof(design, arms or every_arm(design.trial), ends)
+    found = _by_proof(design, arms, ends)
     if found is not None:
         return found
     search = error_search.ErrorSearch(design, arms, ends, stop_above)

@@ -2,8 +2,9 @@
 
 Given the control's whole path the arms are independent. So a path carries, for each kind of arm,
 its chance of being still in with each count of successes, and of having left at each earlier look.
-A stage is then one product with a banded matrix. :mod:`multiarm.kernels.sequential` turns what the
-walk finds into the chances of events.
+A stage is then one product with a banded matrix. Where the paths are many,
+:mod:`multiarm.kernels.pools` pools them. :mod:`multiarm.kernels.sequential` turns what the walk
+finds into the chances of events.
 
 Arrays have the axes ``[point, path, ...]``, where a point is one set of rates.
 """
@@ -24,8 +25,6 @@ from multiarm.support.values import Floats, Ints
 
 # Entries in the arrays of one block, which should stay in the processor's cache.
 _BLOCK = 60_000
-# What is cut from each end of an arm's distribution.
-_ARM_TAIL = 1e-16
 
 
 class Group(NamedTuple):
@@ -63,14 +62,17 @@ class ArmStage:
     A fractional cut stands for a toss between its two neighbours.
     """
 
-    def __init__(self, group: Group, look: int, before: range, totals: range) -> None:
+    def __init__(self, group: Group, look: int, before: range, totals: range, tail: float) -> None:
         self.before = before
         self.mass = binomial.pmfs(group.sizes[look], group.rates)
         self.stay = group.cuts.stay[look][totals.start : totals.stop]
         self.reject = group.cuts.reject[look][totals.start : totals.stop]
+        last = look == len(group.cuts.reject) - 1
+        #: The cuts while 1, 2, ... hypotheses remain, if this look steps down.
+        self.steps = [row[totals.start : totals.stop] for row in group.cuts.steps if last]
         so_far = binomial.pmfs(sum(group.sizes[: look + 1]), group.rates)
         #: The arm's likely counts at this look.
-        self.after = _likely(so_far, _ARM_TAIL)
+        self.after = _likely(so_far, tail)
 
     @functools.cached_property
     def _at_least(self) -> Floats:
@@ -132,26 +134,31 @@ class Stage(NamedTuple):
     #: The chance of each of its moves, as ``[point, total before, total after]``.
     step: Floats
     arms: list[ArmStage]
-    #: A path that is less likely than this is not followed further.
-    floor: float
+    #: The chance of the paths that are not followed further, in all, is at most this.
+    neglect: float
 
 
 def stages_of(
     sizes: Sequence[int], rates: Floats, groups: Sequence[Group], neglect: float
 ) -> list[Stage]:
     """The tables for each stage, such that a walk leaves out a chance of at most ``neglect``."""
-    share = neglect / (4 * len(sizes))
+    share = neglect / (6 * len(sizes))
+    tail = share / max(sum(group.number for group in groups), 1)
     stages: list[Stage] = []
-    before, counts, paths = range(1), [range(1)] * len(groups), 1
+    before, counts = range(1), [range(1)] * len(groups)
     for look, size in enumerate(sizes):
         mass = binomial.pmfs(size, rates)
-        gains = _likely(mass, share)
-        totals = range(before.start + gains.start, before.stop + gains.stop - 1)
-        arms = [ArmStage(x, look, had, totals) for x, had in zip(groups, counts, strict=True)]
-        paths *= len(gains)
+        gains = _likely(mass, share / 2)
+        likely = _likely(binomial.pmfs(sum(sizes[: look + 1]), rates), share / 2)
+        totals = range(
+            max(before.start + gains.start, likely.start),
+            min(before.stop + gains.stop - 1, likely.stop),
+        )
+        arms = [ArmStage(x, look, had, totals, tail) for x, had in zip(groups, counts, strict=True)]
         mass[:, : gains.start] = mass[:, gains.stop :] = 0
-        step = _banded(mass, before, totals)
-        stages.append(Stage(look, before, gains, totals, step, arms, share / paths))
+        stages.append(
+            Stage(look, before, gains, totals, _banded(mass, before, totals), arms, share)
+        )
         before, counts = totals, [arm.after for arm in arms]
     return stages
 
@@ -197,6 +204,10 @@ class Fate:
         """The chance that this look rejects it."""
         return self.state.still_in @ self.stage.rejects[:, self.rows, self.totals]
 
+    def reaching(self, cuts: NDArray[Any]) -> Floats:
+        """The chance that it is in this stage and reaches some cuts, one for each likely total."""
+        return self.state.still_in @ self.stage.reaches(cuts[self.totals], self.state.counts)
+
     @functools.cached_property
     def going(self) -> Floats:
         """The chance that this look sends it on."""
@@ -232,7 +243,10 @@ class Block:
         self.stage, self.paths, self.look = stage, paths, stage.look
         first, last = int(paths.totals[0]), int(paths.totals[-1])
         #: The control's totals along the last axis.
-        self.totals = range(first + stage.gains.start, last + stage.gains.stop)
+        self.totals = range(
+            max(first + stage.gains.start, stage.totals.start),
+            min(last + stage.gains.stop, stage.totals.stop),
+        )
         columns = within(self.totals, stage.totals)
         #: The chance of each total, given the path.
         self.moves = stage.step[:, :, columns].take(paths.totals - stage.before.start, axis=1)
@@ -252,14 +266,14 @@ class Block:
         """:meth:`mean`, split by the control's total, as ``[point, total]``."""
         return (self.paths.chance[:, None] @ (self.moves * values))[:, 0]
 
-    def onward(self, most: int) -> Iterator[tuple[Paths, Ints, Ints]]:
-        """The paths one look longer, at most so many at a time, each with its parent and place."""
+    def onward(self, most: int, floor: float) -> Iterator[Paths]:
+        """The paths one look longer, at most so many at a time, whose chance is above a floor."""
         chance = self.paths.chance[..., None] * self.moves
-        places, parents = np.nonzero(self.stage.floor < chance.max(axis=0).T)
+        places, parents = np.nonzero(floor < chance.max(axis=0).T)
         for start in range(0, len(places), most):
             part = parents[start : start + most], places[start : start + most]
             arms = [fate.onward(*part) for fate in self.fates]
-            yield Paths(chance[:, part[0], part[1]], part[1] + self.totals.start, arms), *part
+            yield Paths(chance[:, part[0], part[1]], part[1] + self.totals.start, arms)
 
 
 def start(stages: Sequence[Stage]) -> Paths:
@@ -275,10 +289,11 @@ def paths_in_a_block(stage: Stage) -> int:
     return max(_BLOCK // (len(stage.step) * len(stage.gains)), 32)
 
 
-def walk(stages: Sequence[Stage], paths: Paths | None = None) -> Iterator[Block]:
+def walk(stages: Sequence[Stage], paths: Paths | None = None, most: int = 1) -> Iterator[Block]:
     """Every likely path at every look, depth first so that memory stays small."""
     block, later = Block(stages[0], paths or start(stages)), stages[1:]
     yield block
     if later:
-        for longer, _, _ in block.onward(paths_in_a_block(later[0])):
-            yield from walk(later, longer)
+        most *= len(block.stage.gains)
+        for longer in block.onward(paths_in_a_block(later[0]), block.stage.neglect / most):
+            yield from walk(later, longer, most)

@@ -135,17 +135,27 @@ class Cuts:
 
     stay: tuple[NDArray[Any], ...] = attrs.field(converter=_rows)
     reject: tuple[NDArray[Any], ...] = attrs.field(converter=_rows)
+    #: If the last look steps down, its row while 1, 2, ... hypotheses remain. The last of these is
+    #: the one in ``reject``.
+    steps: tuple[NDArray[Any], ...] = attrs.field(default=(), converter=_rows)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Cuts, (self.stay, self.reject)
+        return Cuts, (self.stay, self.reject, self.steps)
 
     def key(self) -> bytes:
         """Equal for two rules at the same sizes just if they decide alike."""
-        return np.concatenate([*self.stay, *self.reject]).tobytes()
+        return np.concatenate([*self.stay, *self.reject, *self.steps]).tobytes()
 
     def without_drops(self) -> Cuts:
         """The rule that keeps every arm until it is rejected or the trial ends."""
-        return Cuts([*(0 * row for row in self.stay[:-1]), self.stay[-1]], self.reject)
+        return Cuts([*(0 * row for row in self.stay[:-1]), self.stay[-1]], self.reject, self.steps)
+
+    def remaining(self, hypotheses: int) -> Cuts:
+        """The rule once all but so many hypotheses have been rejected."""
+        if not self.steps:
+            return self
+        last = self.steps[hypotheses - 1]
+        return Cuts([*self.stay[:-1], last], [*self.reject[:-1], last], self.steps[:hypotheses])
 
     def after(self, looks: int, control: int, arm: int, later: Schedule) -> Cuts:
         """The rule for the rest of a trial, in the successes that are still to come.
@@ -154,10 +164,8 @@ class Cuts:
         holds the stages after those.
         """
 
-        def rest(rows: tuple[NDArray[Any], ...]) -> list[NDArray[Any]]:
-            return [
-                np.clip(row[control : control + more_control + 1] - arm, 0, more_arm + 1)
-                for row, (more_control, more_arm) in zip(rows[looks:], later.looks, strict=True)
-            ]
+        def rest(row: NDArray[Any], sizes: tuple[int, int]) -> NDArray[Any]:
+            return np.clip(row[control : control + sizes[0] + 1] - arm, 0, sizes[1] + 1)
 
-        return Cuts(rest(self.stay), rest(self.reject))
+        stay, reject = (map(rest, rows[looks:], later.looks) for rows in (self.stay, self.reject))
+        return Cuts(stay, reject, [rest(row, later.cumulative) for row in self.steps])

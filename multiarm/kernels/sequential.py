@@ -4,75 +4,93 @@ Each function takes the control's patients in each stage and its rate at each po
 arms. To start from a trial's data so far, pass the later stages and :meth:`Cuts.after`. If
 ``separate`` is false, a rejection stops the trial.
 
-Unlikely paths of the control are left out, so a chance can be wrong by up to ``neglect``. The cost
-is linear in the number of groups.
+Unlikely paths of the control are left out, so a chance can be wrong by up to ``neglect``, and many
+paths are pooled: see :mod:`multiarm.kernels.pools`. The cost is linear in the number of groups.
 """
 
 from __future__ import annotations
 
 import collections
+import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from multiarm.kernels import merging, paths
+from multiarm.kernels import paths, pools, stepdown
 from multiarm.kernels.pairwise import product
 from multiarm.kernels.paths import Block, Fate, Group
 from multiarm.support.values import Floats
 
-#: The chance that is left out by default, and in a trial so small that pruning would save little.
-NEGLECT, NEGLECT_IF_SMALL = 1e-10, 1e-14
+# The chance that is left out by default: where paths are pooled, where they are not, and in a trial
+# so small that pruning would save little.
+_NEGLECT_IF_POOLED, _NEGLECT, _NEGLECT_IF_SMALL = 1e-8, 1e-10, 1e-14
 _SMALL_TREE = 1_000_000
+# Every path is followed if there are so few before the last look, and in any trial of up to three
+# looks and so many controls.
+_FEW_PATHS, _FEW_CONTROLS = 2500, 300
 # Points are taken together, up to this many patients of the control between them. More would
 # save overhead, but widen the tables by more than that saves.
-_BATCH, _MERGED_BATCH, _ONE_STAGE_BATCH = 1000, 100, 10_000
+_BATCH, _ONE_STAGE_BATCH = 1000, 10_000
 
 #: Each arm's fate at a look, with the number of arms that share it.
 Fates = Sequence[tuple[Fate, int]]
 
 
 class Control(NamedTuple):
-    """The control's patients in each stage, and its rate at each point."""
+    """The control's patients in each stage, its rate at each point, and its paths' pooling."""
 
     sizes: tuple[int, ...]
     rates: Floats
+    #: A step of :mod:`multiarm.kernels.pools`. By default, :func:`step_for` these sizes.
+    step: float | None = None
+
+
+def has_few_paths(sizes: Sequence[int]) -> bool:
+    """Whether the whole tree is as cheap to walk as pools are."""
+    return len(sizes) <= 2 or math.prod(size + 1 for size in sizes[:-1]) <= _FEW_PATHS
+
+
+def step_for(sizes: Sequence[int]) -> float:
+    """How the paths of a control with these stages are pooled by default."""
+    whole = has_few_paths(sizes) or (len(sizes) == 3 and sum(sizes) <= _FEW_CONTROLS)
+    return pools.WHOLE if whole else pools.FINE
+
+
+def _step(control: Control) -> float:
+    return step_for(control.sizes) if control.step is None else control.step
 
 
 def neglected(sizes: Sequence[int]) -> float:
     """The chance that is left out by default, for a control with these stages."""
-    small = math.prod(size + 1 for size in sizes) <= _SMALL_TREE
-    return NEGLECT_IF_SMALL if small else NEGLECT
-
-
-def merges(stages: int, arms: int) -> bool:
-    """Whether merging the control's paths is cheaper than following each."""
-    return (arms == 1 and stages > 2) or (arms == 2 and stages > 4)
+    if math.prod(size + 1 for size in sizes) <= _SMALL_TREE:
+        return _NEGLECT_IF_SMALL
+    return _NEGLECT if step_for(sizes) == pools.WHOLE else _NEGLECT_IF_POOLED
 
 
 def blocks(
     control: Control, groups: Sequence[Group], neglect: float | None = None
 ) -> Iterator[tuple[slice, Block, list[Fates]]]:
-    """Every block of paths, with the points that it is for, and for each group its arms' fates."""
-    walked, owners, walk = list(groups), list(range(len(groups))), paths.walk
-    if merges(len(control.sizes), sum(group.number for group in groups)):
-        owners = [index for index, group in enumerate(groups) for _ in range(group.number)]
-        walked = [groups[index]._replace(number=1) for index in owners]
-        walk = merging.walk  # type: ignore[assignment]
-    patients = _MERGED_BATCH if walk is not paths.walk and len(walked) > 1 else _BATCH
-    if len(control.sizes) == 1:
-        patients = _ONE_STAGE_BATCH
-    step = max(patients // max(sum(control.sizes), 1), 1)
-    allowed = neglect or neglected(control.sizes)
-    for start in range(0, len(control.rates), step):
-        points = slice(start, start + step)
-        some = [group._replace(rates=group.rates[points]) for group in walked]
-        for block in walk(paths.stages_of(control.sizes, control.rates[points], some, allowed)):
-            fates: list[list[tuple[Fate, int]]] = [[] for _ in groups]
-            for owner, fate, group in zip(owners, block.fates, walked, strict=True):
-                fates[owner].append((fate, group.number))
-            yield points, block, list(fates)
+    """Every block of paths, with the points that it is for, and for each group its arms' fates.
+
+    A group of no arms is carried along, and has no say in how the paths are pooled.
+    """
+    sizes, numbers = control.sizes, [group.number for group in groups]
+    step = _step(control)
+    if len(sizes) <= 2:
+        step = pools.WHOLE  # each total at the first look has one path
+    elif sum(numbers) == 1:
+        step = pools.BY_TOTAL  # which loses nothing
+    batch = max((_BATCH if len(sizes) > 1 else _ONE_STAGE_BATCH) // max(sum(sizes), 1), 1)
+    if step not in (pools.WHOLE, pools.BY_TOTAL):
+        batch = 1
+    for start in range(0, len(control.rates), batch):
+        points = slice(start, start + batch)
+        some = [group._replace(rates=group.rates[points]) for group in groups]
+        stages = paths.stages_of(sizes, control.rates[points], some, neglect or neglected(sizes))
+        for block in pools.walk(stages, numbers, step):
+            yield points, block, [[pair] for pair in zip(block.fates, numbers, strict=True)]
 
 
 def total(
@@ -110,48 +128,92 @@ def first_rejection(counted: Fates, rivals: Fates = ()) -> Floats:
     return chance * _none_rejected_before(rivals) if rivals else chance
 
 
+def _kinds(fates: Fates, separate: bool) -> list[stepdown.Kind]:
+    """The arms at a step-down. Unless stopping is separate, none may have been rejected before."""
+
+    def kind(fate: Fate, number: int) -> stepdown.Kind:
+        spared = 1 - fate.rejected_before
+        below = functools.cache(lambda m: spared - fate.reaching(fate.stage.steps[m - 1]))
+        return stepdown.Kind(number, 1.0 if separate else spared, below)
+
+    return [kind(*pair) for pair in fates if pair[1]]
+
+
+def _remaining(fates: Fates) -> int:
+    """How many hypotheses a look's step-down starts from; 0 if it has none."""
+    return len(fates[0][0].stage.steps)
+
+
+def first_at_this_look(counted: Fates, others: Fates, separate: bool) -> Floats:
+    """As :func:`first_rejection`, beside the trial's other arms, which may step down."""
+    if not (others and (remaining := _remaining(counted))):
+        return first_rejection(counted, () if separate else others)
+    own, spared = _kinds(counted, separate), np.zeros(1)
+    for passed, chance in stepdown.outcomes(_kinds(others, separate), remaining):
+        left = remaining - sum(passed)
+        spared = spared + chance * product([(kind.below(left), kind.number) for kind in own])
+    return _none_rejected_before([*counted, *(() if separate else others)]) - spared
+
+
 def any_rejected(
     control: Control,
     counted: Sequence[Group],
-    rivals: Sequence[Group] = (),
+    others: Sequence[Group] = (),
     neglect: float | None = None,
+    *,
+    separate: bool = False,
 ) -> Floats:
     """The chance that each look is the first to reject a counted arm, as ``[point, look]``.
 
-    ``rivals`` are other arms whose rejection would stop the trial.
+    The rejection of one of the ``others`` stops the trial, or helps in a step-down.
     """
-    looks = np.eye(len(control.sizes))
+    # Pooling overstates the chance of a rejection so far, but not each look's part of it.
+    looks, so_far = np.eye(len(control.sizes)), separate or not others
 
     def part(block: Block, fates: list[Fates]) -> Floats:
-        chance = first_rejection(_flat(fates[: len(counted)]), _flat(fates[len(counted) :]))
+        own, rest = _flat(fates[: len(counted)]), _flat(fates[len(counted) :])
+        chance = first_at_this_look(own, rest, separate)
+        if so_far:
+            chance = chance + (1 - _none_rejected_before(own))
         return block.mean(chance)[:, None] * looks[block.look]
 
-    return total(control, [*counted, *rivals], part, neglect)
+    found = total(control, _that_matter(counted, others, separate), part, neglect)
+    return np.diff(found, prepend=0) if so_far else found
 
 
-def last_rejection(counted: Fates, rivals: Fates, separate: bool) -> Floats:
+def _that_matter(counted: Sequence[Group], others: Sequence[Group], separate: bool) -> list[Group]:
+    return [*counted, *(others if counted[0].cuts.steps or not separate else ())]
+
+
+def last_rejection(counted: Fates, others: Fates, separate: bool) -> Floats:
     """Given the path, the chance that a look completes the rejection of every counted arm."""
-    if not separate:
-        at_once = product([(x.rejected, number) for x, number in counted])
-        return at_once * _none_rejected_before(rivals)
-    by_now = product([(x.rejected_before + x.rejected, number) for x, number in counted])
-    return by_now - product([(x.rejected_before, number) for x, number in counted])
+    before = product([(x.rejected_before, number) for x, number in counted]) if separate else 0
+    if remaining := _remaining(counted):
+        everyone = tuple(number for _, number in counted)
+        found = stepdown.outcomes(_kinds([*counted, *others], separate), remaining)
+        return sum(x for passed, x in found if passed[: len(everyone)] == everyone) - before
+    if separate:
+        return product([(x.rejected_before + x.rejected, n) for x, n in counted]) - before
+    return product([(x.rejected, number) for x, number in counted]) * _none_rejected_before(others)
 
 
 def all_rejected(
     control: Control,
     counted: Sequence[Group],
-    rivals: Sequence[Group],
+    others: Sequence[Group],
     separate: bool,
     neglect: float | None = None,
 ) -> Floats:
     """The chance at each point that every counted arm is rejected."""
 
     def part(block: Block, fates: list[Fates]) -> Floats:
-        own, others = _flat(fates[: len(counted)]), _flat(fates[len(counted) :])
-        return block.mean(last_rejection(own, others, separate))
+        own, rest = _flat(fates[: len(counted)]), _flat(fates[len(counted) :])
+        if separate and block.look < len(control.sizes) - 1:
+            return np.zeros(len(block.moves))
+        earlier = product([(x.rejected_before, number) for x, number in own]) if separate else 0
+        return block.mean(last_rejection(own, rest, separate) + earlier)
 
-    return total(control, [*counted, *rivals], part, neglect)
+    return total(control, _that_matter(counted, others, separate), part, neglect)
 
 
 def trial_goes_on(fates: Fates, separate: bool) -> Floats:
@@ -185,7 +247,7 @@ class Interims(NamedTuple):
 
 def interims(control: Control, groups: Sequence[Group], separate: bool) -> Interims:
     """What each look but the last decides. ``groups`` must hold every arm of the trial."""
-    early = Control(control.sizes[:-1], control.rates)
+    early = control._replace(sizes=control.sizes[:-1], step=_step(control))
     looks = np.eye(len(early.sizes))
 
     def part(block: Block, by_group: list[Fates]) -> Floats:
@@ -259,7 +321,9 @@ def sample_sizes(
     found = np.zeros((len(control.rates), len(possible)))
     found[:, 0] = 1
     if len(control.sizes) > 1:
-        found += total(Control(control.sizes[:-1], control.rates), groups, part)
+        found += total(
+            control._replace(sizes=control.sizes[:-1], step=_step(control)), groups, part
+        )
     return found
 
 
@@ -287,16 +351,33 @@ def endings(
             return fate.rejected
         return fate.entering - fate.rejected if stopped or look == last else fate.dropped
 
+    def stepping_down(pairs: Sequence[tuple[Fate, End]], remaining: int) -> Floats:
+        """The chance of the ends of the arms that reach the last look, if it steps down."""
+
+        def kind(fate: Fate, number: int) -> stepdown.Kind:
+            steps = fate.stage.steps
+            below = functools.cache(lambda m: fate.entering - fate.reaching(steps[m - 1]))
+            return stepdown.Kind(number, fate.entering, below)
+
+        won = collections.Counter(fate for fate, (rejected, _) in pairs if rejected)
+        *_, (_, chance) = stepdown.outcomes([kind(*pair) for pair in won.items()], remaining)
+        lost = [kind(fate, 1) for fate, (rejected, _) in pairs if not rejected]
+        return chance * product([(x.below(remaining - won.total()), 1) for x in lost])
+
     def part(block: Block, by_group: list[Fates]) -> Floats:
-        found = np.zeros((len(block.moves), len(ends)))
+        found, remaining = np.zeros((len(block.moves), len(ends))), _remaining(by_group[0])
         fates = [fate for fate, number in _flat(by_group) for _ in range(number)]
         for index, way in enumerate(ends):
             each = [end for group in way for end in group]
             if max(when for _, when in each) == block.look:
                 stopped = not separate and any(rejected for rejected, _ in each)
-                pairs = zip(fates, each, strict=True)
-                factors = [(chance(fate, block.look, end, stopped), 1) for fate, end in pairs]
-                found[:, index] = block.mean(product(factors))
+                pairs, factors = list(zip(fates, each, strict=True)), []
+                if remaining:
+                    now = [(fate, end) for fate, end in pairs if end[1] == last]
+                    pairs = [(fate, end) for fate, end in pairs if end[1] < last]
+                    factors.append(stepping_down(now, remaining - sum(x for _, (x, _) in pairs)))
+                factors += [chance(fate, block.look, end, stopped) for fate, end in pairs]
+                found[:, index] = block.mean(product([(x, 1) for x in factors]))
         return found
 
     return total(control, groups, part)

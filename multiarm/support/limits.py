@@ -3,12 +3,13 @@
 #: Experimental arms in any trial.
 ARMS = 20
 #: Looks at the data, the last included.
-STAGES = 5
-#: Patients in one arm in one stage.
+STAGES = 10
+#: Patients in one arm, over all stages.
+ARM_SIZE = 10_000
+#: Patients in one arm in one stage, for a family that tabulates every pair of counts.
 STAGE_SIZE = 2500
-#: Patients in one arm over all stages, by the stages and the arms (3 stands for three or more).
-#: The control's paths multiply with each look, unless there are so few arms that they can merge.
-ARM_SIZE_BY_STAGES = {(4, 2): 1200, (4, 3): 1200, (5, 2): 800, (5, 3): 320}
+#: Terms in the chances of a step-down. Nine arms at different rates are within it.
+STEP_DOWN_TERMS = 20_000
 #: Experimental arms for which every (psi, omega) is listed: there are up to 4^K.
 OUTCOME_ARMS = 10
 #: Outcomes that are enumerated for a rule of the user's own.
@@ -23,8 +24,6 @@ RESIZED_PRODUCTS = 20_000_000_000
 #: Combinations of the arms' totals up to which an analysis checks again the error rate of a design
 #: that is not given by cuts.
 CHECKED_AGAIN = 5_000_000
-#: Patients in one arm over all stages.
-ARM_SIZE = 10_000
 #: Patients an arm, at the last look, up to which p-values and intervals are exact.
 EXACT_ESTIMATES = 1000
 #: Pairs of first-stage counts behind the estimates of a design that is not given by cuts.

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from multiarm.conduct.procedure import ArmPlan
-from multiarm.kernels import sequential
+from multiarm.kernels import pools, sequential
 from multiarm.kernels.paths import Block, Group, within
-from multiarm.kernels.plan import Cuts
+from multiarm.kernels.plan import Cuts, Schedule
 from multiarm.support.values import Floats, Ints
 from multiarm.trial import Trial
 
@@ -24,6 +24,8 @@ from multiarm.trial import Trial
 _KEPT_PATHS, _KEPT_PRODUCTS = 15_000_000, 100_000_000
 # The entries of one table by set, rate and total, for a walk that is kept and for another.
 _TABLE, _WALKED_TABLE = 250_000, 4_000_000
+# The paths before a look up to which none is pooled, and about how many pools a total has past it.
+_WHOLE_TREE, _POOLS = 100_000, 100
 
 
 def _every_set(weights: Floats, spared: Sequence[Floats]) -> Floats:
@@ -63,15 +65,32 @@ class Sets(NamedTuple):
         return cls(arms + 1, _each_and_all) if each else cls(1, _all)
 
 
+def _likely(patients: int) -> float:
+    return min(patients + 1, 6 * math.sqrt(patients) + 1)
+
+
+def _step(control: Sequence[int]) -> float:
+    """Cuts are fitted with no room to spare, so paths are pooled only where they must be."""
+    return pools.WHOLE if math.prod(map(_likely, control[:-1])) <= _WHOLE_TREE else pools.FINE / 2
+
+
 def paths_at_a_rate(control: Sequence[int], arms: int) -> float:
     """Roughly how many paths the kernel follows, for a control with these stages."""
+    if arms > 1 and _step(control) == pools.WHOLE:
+        return math.prod(map(_likely, control))
+    return _likely(sum(control[:-1])) * _likely(control[-1]) * (_POOLS if arms > 1 else 1)
 
-    def likely(patients: int) -> float:
-        return min(patients + 1, 6 * math.sqrt(patients) + 1)
 
-    if sequential.merges(len(control), arms):
-        return likely(sum(control[:-1])) ** arms * likely(control[-1])
-    return math.prod(map(likely, control))
+def _carried_on(schedule: Schedule, cuts: Cuts, look: int) -> Ints:
+    """Cuts for a look that ask for as great a lead in successes as the look before did."""
+    control, arm = schedule.looks[look]
+    totals = np.arange(control + 1)
+    if not look:
+        return 0 * totals
+    had, own = schedule.looks[look - 1]
+    lead = cuts.reject[look - 1] - np.arange(had + 1) * own / had
+    lead = np.interp(totals / control, np.arange(had + 1) / had, lead)
+    return np.ceil(totals * arm / control + lead).astype(np.int64)
 
 
 class Errors:
@@ -90,13 +109,15 @@ class Errors:
         neglect: float,
     ) -> None:
         self.sets, self.neglect = sets, neglect
-        self.control = sequential.Control(plans[0].schedule.control[: look + 1], p)
+        sizes = plans[0].schedule.control[: look + 1]
+        self.control = sequential.Control(sizes, p, _step(sizes))
         #: How many totals the control can have at the look.
         self.totals = sum(self.control.sizes) + 1
         self.groups = []
         for schedule, cuts in plans:
-            unused = np.zeros(self.totals, dtype=np.int64)
-            before = Cuts([*cuts.stay[:look], unused], [*cuts.reject[:look], unused])
+            # The look's cuts are still to be chosen. Those of the look before guide the pooling.
+            guide = _carried_on(schedule, cuts, look)
+            before = Cuts([*cuts.stay[:look], guide], [*cuts.reject[:look], guide])
             binding = before.without_drops() if trial.non_binding else before
             self.groups.append(Group(schedule.arm[: look + 1], binding, trial.null_edge(p)))
         paths = len(p) * paths_at_a_rate(self.control.sizes, len(plans))

@@ -96,7 +96,7 @@ class Spending(TestFamily):
 
     name = "spending"
     design_type: ClassVar[type[Design]] = SpendingDesign
-    max_stages = 5
+    max_stages = 10
     listed = False
     first_format = 3
 

@@ -13,12 +13,12 @@ from multiarm.core.design import Design
 from multiarm.core.family import Region, Space, TestFamily
 from multiarm.core.parameters import like_ranges
 from multiarm.core.space import added_ranges
-from multiarm.errors import InvalidInput
+from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.evaluation.probes import Probe, hardest_rate
 from multiarm.evaluation.rules import CLOSE
 from multiarm.families.threshold import regions
 from multiarm.families.threshold.design import Statistic, ThresholdDesign, scale
-from multiarm.support import checks
+from multiarm.support import checks, limits
 from multiarm.support.inheritance import overrides, sound
 from multiarm.support.snapshot import as_it_stands
 from multiarm.support.values import Ints
@@ -93,6 +93,13 @@ class ThresholdFamily(TestFamily):
                 "use a statistic at more looks, subclass GroupSequential"
             )
         super().check_stages(trial)
+
+    def check_space(self, space: Space) -> None:
+        if (given := max(map(max, space.schedule))) > limits.STAGE_SIZE:
+            raise LimitExceeded(
+                f"n must give at most {limits.STAGE_SIZE} patients an arm in each stage for the "
+                f"{self.label} family; got {given}. The sequential family serves more"
+            )
 
     def _names(self, space: Space) -> list[str]:
         trial = space.trial

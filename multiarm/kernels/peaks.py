@@ -1,0 +1,81 @@
+"""The highest chance over a range of control rates, where each exact value is dear.
+
+A rough version of the curve, which is cheap, is taken on an arcsine grid that is fine enough to
+interpolate. It gives the shape. Exact values then correct its level wherever it could be highest.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from multiarm.kernels import chebyshev
+from multiarm.support.values import Floats
+
+#: The share of a peak's height that the grid may miss.
+MISSED = 1e-4
+# Places between two nodes.
+_FINER = 64
+
+
+class Grid:
+    """Nodes over a range of rates, and many more places between them."""
+
+    def __init__(self, ends: tuple[float, float], degree: int) -> None:
+        self.low, self.high = ends
+        self.degree = degree if self.low < self.high else 0
+        self.nodes = self._rates(self.degree)
+        self.places = self._rates(self.degree * _FINER)
+
+    @classmethod
+    def for_patients(cls, ends: tuple[float, float], patients: int) -> Grid:
+        """Nodes about one standard error apart, for so many patients in one comparison."""
+        low, high = np.arcsin(np.sqrt(ends))
+        return cls(ends, math.ceil(2 * (high - low) * math.sqrt(patients)) + 8)
+
+    def _rates(self, degree: int) -> Floats:
+        return np.clip(self.low + (self.high - self.low) * chebyshev.nodes(degree), 0, self.high)
+
+    def interpolated(self, values: Floats) -> Floats:
+        """A curve at the :attr:`places`, from its values at the :attr:`nodes`."""
+        if not self.degree:
+            return values
+        series = np.fft.rfft(np.concatenate([values, values[-2:0:-1]]))
+        series[-1] /= 2
+        return _FINER * np.fft.irfft(series, 2 * self.degree * _FINER)[: len(self.places)]
+
+    def next_place(self, rough: Floats, exact: dict[int, float]) -> int | None:
+        """Where to take an exact value next, given those taken; None if the highest is known.
+
+        An exact value corrects the rough curve up to half way to the nearer end of the range,
+        since the chances change fastest there. Beyond that the rough curve is taken to be too
+        high, unless it has been seen to be too low.
+        """
+        curve = self.interpolated(rough)
+        if not exact:
+            return int(curve.argmax())
+        taken = np.array(sorted(exact))
+        values = np.array([exact[place] for place in taken.tolist()])
+        places, gaps = np.arange(len(curve)), values - curve[taken]
+        distance = np.abs(places[:, None] - taken).min(axis=1)
+        near = distance <= np.maximum(np.minimum(places, places[::-1]) // 2, _FINER)
+        curve = curve + np.where(near, np.interp(places, taken, gaps), 2 * max(gaps.max(), 0))
+        place = int(curve.argmax())
+        if curve[place] > values.max() * (1 + MISSED / 10) + 1e-15:
+            return place
+        # The correction must be known on both sides of the peak, or its slope could move that.
+        for side in (-1, 1):
+            beside = min(max(place + side * _FINER // 2, 0), len(curve) - 1)
+            if np.abs(taken - beside).min() > _FINER // 3:
+                return beside
+        return None
+
+    def highest(self, rough: Floats, exact: Callable[[float], float]) -> tuple[float, float]:
+        """The rate at which a curve peaks and its value there, from its rough values."""
+        found: dict[int, float] = {}
+        while (place := self.next_place(rough, found)) is not None:
+            found[place] = exact(float(self.places[place]))
+        best = max(found, key=found.__getitem__)
+        return float(self.places[best]), found[best]
