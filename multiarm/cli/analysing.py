@@ -121,7 +121,7 @@ def _analysis(arguments: Namespace, design: Design) -> multiarm.Analysis:
     return design.final(stage1, stage2, (sizes1, sizes2), withdrawn=withdrawn)
 
 
-def _described(analysis: multiarm.Analysis, table: Table) -> dict[str, Any]:
+def _described(analysis: multiarm.Analysis, table: Table, level: float) -> dict[str, Any]:
     """An analysis in plain values, but for its estimates."""
     described = attrs.asdict(analysis, filter=lambda field, _: bool(field.eq))
     for name in ("stopped", "guarantee", "reject_counts", "drop_counts", "conclusions"):
@@ -130,7 +130,19 @@ def _described(analysis: multiarm.Analysis, table: Table) -> dict[str, Any]:
     described |= {name: table[name] for name in table.columns if name.startswith("conditional")}
     if (accounting := analysis.accounting) is not None:
         described["accounting"] = attrs.asdict(accounting) | {"analysed": accounting.analysed}
+    if analysis.strata is not None:
+        described["stratified"] = list(analysis.stratified(level))
+        described["by_stratum"] = list(analysis.by_stratum(level))
     return described
+
+
+def _with_strata(table: Table, stratified: Table) -> Table:
+    """Each arm's row, followed by its stratified figures."""
+    names = [name for name in stratified.columns if name not in ("arm", "name", "unstratified_z")]
+    rows = zip(table, stratified, strict=True)
+    return Table.from_records(
+        row | {f"stratified_{x}": more[x] for x in names} for row, more in rows
+    )
 
 
 def analyse(arguments: Namespace) -> None:
@@ -162,8 +174,10 @@ def analyse(arguments: Namespace) -> None:
         notes += wording.estimate_notes(analysis, request)
         estimated = asked | {"estimates": [attrs.asdict(x) for x in analysis.estimates(**asked)]}
     if arguments.json:
-        print_json(_described(analysis, table) | estimated | {"notes": notes})
+        print_json(_described(analysis, table, request.level) | estimated | {"notes": notes})
         return
+    if analysis.strata is not None:
+        table = _with_strata(table, analysis.stratified(request.level))
     print_table(arguments, table)
     if analysis.accounting is not None:
         tell(str(analysis.accounting))

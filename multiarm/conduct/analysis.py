@@ -16,6 +16,7 @@ from multiarm.conduct.estimates import Estimate
 from multiarm.conduct.procedure import with_control
 from multiarm.conduct.record import Record
 from multiarm.conduct.roster import Roster
+from multiarm.conduct.strata import Strata, by_arm, by_stratum
 from multiarm.data.accounting import Accounting
 from multiarm.document import Section, Summarised, Summary
 from multiarm.errors import InvalidInput
@@ -74,6 +75,8 @@ class Analysis(Summarised):
     adapted: bool = False
     #: For an analysis of a file, what became of its rows.
     accounting: Accounting | None = attrs.field(default=None, eq=False, kw_only=True)
+    #: If the data were read with ``strata=``, their counts by stratum.
+    strata: Strata | None = attrs.field(default=None, eq=False, kw_only=True)
     _record: Record | None = attrs.field(default=None, eq=False, kw_only=True)
 
     @classmethod
@@ -131,9 +134,12 @@ class Analysis(Summarised):
 
     @property
     def conclusions(self) -> tuple[str, ...]:
-        """Where each arm stands, as a sentence for a clinician."""
-        arms = range(1, len(self.decisions) + 1)
-        return tuple(conclusions.conclusion(self.record, arm, self.names) for arm in arms)
+        """Where each arm stands, as a sentence for a clinician, with any value label counted."""
+        arms, source, counted = range(1, len(self.decisions) + 1), self.accounting, ""
+        if source is not None and source.labelled and source.event_values:
+            what = "The event" if self.design.trial.lower else "A success"
+            counted = f" {what} is {' or '.join(map(repr, source.event_values))}."
+        return tuple(conclusions.conclusion(self.record, arm, self.names) + counted for arm in arms)
 
     @property
     def guarantee(self) -> str:
@@ -289,6 +295,45 @@ class Analysis(Summarised):
             courses = [course_of(self.record, arm, name) for arm, name in arms]
             known[request] = estimation.estimates(courses, request)
         return known[request]
+
+    def _strata(self, method: str) -> Strata:
+        if self.strata is None:
+            raise InvalidInput(f"{method} needs data that were read with strata= (--strata)")
+        return self.strata
+
+    def stratified(self, level: float = 0.95) -> Table:
+        """Each arm against its concurrent controls, within the strata that ``strata=`` gave.
+
+        It takes every stage in which the arm had patients, late outcomes included. The figures do
+        not allow for the looks or for the number of arms. The columns are:
+
+        - ``arm`` and ``name``;
+        - Mantel and Haenszel's ``difference`` in the outcome that the trial counts, with ``low``
+          and ``high`` by Sato's variance, or by Newcombe's method where that is 0;
+        - their ``risk_ratio`` and ``odds_ratio``, each with its ``_low`` and ``_high``, by the
+          variances of Greenland and Robins, and of Robins, Breslow and Greenland;
+        - the Cochran-Mantel-Haenszel ``z``, for which larger is better, and the exact one-sided
+          conditional ``p_value``. With a margin they are Miettinen and Nurminen's stratified z at
+          the margin and its normal p-value. ``unstratified_z`` is the score statistic;
+        - the ``events``, ``patients``, ``control_events`` and ``control_patients`` in the
+          ``strata`` that have both groups, and the names of those ``left_out``.
+
+        A figure of which the data say nothing is NaN. A ratio of 0 or infinity has no interval,
+        and so runs from 0 to infinity.
+
+        Parameters
+        ----------
+        level
+            The two-sided confidence level.
+        """
+        return by_arm(self._strata("stratified"), self.design.trial, self.names, level)
+
+    def by_stratum(self, level: float = 0.95) -> Table:
+        """A row for each arm and ``stratum``, with the counts and effects of :meth:`stratified`.
+
+        The difference has Newcombe's interval.
+        """
+        return by_stratum(self._strata("by_stratum"), self.names, level)
 
     def table(
         self,

@@ -6,7 +6,6 @@ import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import attrs
 import numpy as np
 
 from multiarm.conduct import departures
@@ -120,8 +119,7 @@ class DataEntry:
                 for row in (tally.events[index], sizes)
             )
             given.append(Given(counts, patients, f"stage{index + 1}"))
-        found = self._analysis(given, withdrawn, tally.notes)
-        return attrs.evolve(found, accounting=tally.accounting)
+        return tally.completing(self._analysis(given, withdrawn, tally.notes))
 
     def _analysis(self, given: list[Given], withdrawn: Any, notes: Sequence[str] = ()) -> Analysis:
         first = self._first_stage(given[0])

@@ -11,8 +11,9 @@ from typing import Any
 import attrs
 import numpy as np
 
+from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.procedure import planned_sizes
-from multiarm.conduct.strata import Strata
+from multiarm.conduct.strata import Strata, disagreements
 from multiarm.data.accounting import Accounting
 from multiarm.data.patients import Alike, Patients
 from multiarm.data.read import read_patients
@@ -26,8 +27,7 @@ from multiarm.trial import Trial
 
 # A stage is far from the plan if it is off by this factor, and by at least so many patients.
 _FAR_FACTOR, _FAR_PATIENTS = 1.5, 10
-#: Starts the note on such a stage.
-FAR = "The data's sizes are far from this design's"
+_FAR = "The data's sizes are far from this design's"
 # Data are refused if they exceed the largest trial by this factor, and by so many patients.
 _REFUSED_FACTOR, _REFUSED_PATIENTS = 2, 500
 
@@ -44,8 +44,20 @@ class Tally:
     accounting: Accounting
     #: A sentence, if the sizes are far from the design's.
     far_sizes: str | None = None
+    #: Whether that is of a last stage which is too small for a look, and so may be late outcomes.
+    unfinished: bool = False
     #: The same counts by stratum, if the data have strata.
     strata: Strata | None = None
+
+    def completing(self, found: Analysis) -> Analysis:
+        """The analysis of these counts, with what their file adds to it."""
+        remarks, record = list(found.remarks), found.record
+        if self.unfinished and len(record.looks) < len(record.sizes):
+            remarks = [note for note in remarks if note != self.far_sizes]
+        if self.strata is not None:
+            remarks[:0] = disagreements(self.strata, record, found.history)
+        notes = (found.guarantee, *remarks) if found.adapted else tuple(remarks)
+        return attrs.evolve(found, notes=notes, accounting=self.accounting, strata=self.strata)
 
     @contextlib.contextmanager
     def explaining(self) -> Iterator[None]:
@@ -204,7 +216,7 @@ def _far_sizes(sizes: Ints, schedule: Schedule) -> str | None:
         too_few = stage == 0 and plan > _FAR_FACTOR * found
         if (too_few or found > _FAR_FACTOR * plan) and abs(found - plan) >= _FAR_PATIENTS:
             return (
-                f"{FAR}: stage {stage + 1} has {found:,} patients, where it plans {plan:,}. Check "
+                f"{_FAR}: stage {stage + 1} has {found:,} patients, where it plans {plan:,}. Check "
                 "that the data and the design belong together."
             )
     return None
@@ -221,9 +233,9 @@ def _unfinished(sizes: Ints, schedule: Schedule, accounting: Accounting) -> str 
         f"the rows after patient {accounting.looks[last - 1]:,}" if accounting.looks else "its rows"
     )
     return (
-        f"{FAR}: stage {last + 1} has {found:,} of the {plan:,} patients planned on the control. "
-        f"Unless the trial had already stopped, this is taken for {look}. If the stage is still "
-        f"under way, leave out {rows}, as with where= (--where), to analyse look {last}."
+        f"{_FAR}: stage {last + 1} has {found:,} of the {plan:,} patients planned on the control. "
+        f"This is taken for {look}. If the stage is still under way, leave out {rows}, as with "
+        f"where= (--where), to analyse look {last}."
     )
 
 
@@ -259,11 +271,12 @@ def tally_patients(
         kinds = np.array([event, counted, group.event is None])
         counts[:, numbers[group.stratum], stage, arm] += group.patients * kinds
     events, sizes, lost = counts.sum(axis=1)
-    far = None
+    far = unfinished = None
     if schedule is not None and not any_size:
         _check_total(sizes, schedule)
     if schedule is not None and not any_looks:
-        far = _far_sizes(sizes, schedule) or _unfinished(sizes, schedule, patients.accounting)
+        unfinished = _unfinished(sizes, schedule, patients.accounting)
+        far = _far_sizes(sizes, schedule) or unfinished
     notes: list[str] = [Caution(far)] if far else []
     if lost.any():
         notes.append(_missing_note(lost.sum(axis=0), names, patients.missing, trial))
@@ -275,7 +288,8 @@ def tally_patients(
     by_stratum = None
     if columns := accounting.strata_columns:
         by_stratum = Strata(columns, tuple(map(", ".join, strata)), counts[0], counts[1])
-    tally = Tally(names, events, sizes, (*notes, *patients.notes), accounting, far, by_stratum)
+    said = (*notes, *patients.notes)
+    tally = Tally(names, events, sizes, said, accounting, far, far == unfinished, by_stratum)
     with tally.explaining():
         if not sizes[0].all():
             name = names[int(np.argmin(sizes[0]))]

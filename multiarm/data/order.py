@@ -161,6 +161,8 @@ class Order:
         styles, cells = [self.style] if self.style else list(dates.STYLES), self.cells.values()
         if self.style and all(map(dates.YEARLESS.fullmatch, cells)):
             return self._without_years(self.style)
+        if all(map(dates.ISO.fullmatch, cells)):
+            styles = ["ymd"]
         fitting: dict[str, list[Any]] = {}
         for style in styles:
             found = (dates.read(cell, style, stated=bool(self.style)) for cell in cells)

@@ -13,6 +13,10 @@ GRAYLING = (
     "Grayling MJ, Mander AP, Wason JMS. A two-stage Fisher exact test for multi-arm studies with "
     "binary outcome variables. arXiv:1711.10199, 2017."
 )
+GREENLAND_ROBINS = (
+    "Greenland S, Robins JM. Estimation of a common effect parameter from sparse follow-up data. "
+    "Biometrics 1985;41:55-68."
+)
 HAYBITTLE = (
     "Haybittle JL. Repeated assessment of results in clinical trials of cancer treatment. British "
     "Journal of Radiology 1971;44:793-7."
@@ -33,6 +37,10 @@ LAN_DEMETS = (
     "Lan KKG, DeMets DL. Discrete sequential boundaries for clinical trials. Biometrika "
     "1983;70:659-63."
 )
+MANTEL_HAENSZEL = (
+    "Mantel N, Haenszel W. Statistical aspects of the analysis of data from retrospective studies "
+    "of disease. Journal of the National Cancer Institute 1959;22:719-48."
+)
 MIETTINEN_NURMINEN = (
     "Miettinen O, Nurminen M. Comparative analysis of two rates. Statistics in Medicine "
     "1985;4:213-26."
@@ -41,4 +49,12 @@ MULLER_SCHAFER = (
     "Müller HH, Schäfer H. Adaptive group sequential designs for clinical trials: combining the "
     "advantages of adaptive and of classical group sequential approaches. Biometrics "
     "2001;57:886-91."
+)
+ROBINS_BRESLOW_GREENLAND = (
+    "Robins J, Breslow N, Greenland S. Estimators of the Mantel-Haenszel variance consistent in "
+    "both sparse data and large-strata limiting models. Biometrics 1986;42:311-23."
+)
+SATO = (
+    "Sato T. On the variance estimator for the Mantel-Haenszel risk difference. Biometrics "
+    "1989;45:1323-4."
 )

@@ -4,33 +4,66 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.conclusions import verdict
 from multiarm.conduct.estimates import Estimate
+from multiarm.conduct.strata import effect_in
+from multiarm.conduct.wording.stratified import with_interval
 from multiarm.document import shown
 from multiarm.reports import canvas
 from multiarm.support import checks
+from multiarm.support.values import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # How far a ratio's axis runs past the outermost finite value, as a factor.
 _RATIO_ROOM = 1.6
+# So many strata are drawn over all the arms, and at least so many for each.
+_MOST_STRATA, _LEAST_STRATA = 24, 4
+# The height of a stratum's row, as a share of an arm's.
+_LOWER_ROW = 0.35
+
+
+class _Row(NamedTuple):
+    """A row under an arm: its stratified estimate, or one stratum's."""
+
+    height: float
+    name: str
+    values: dict[str, Any]
+
+
+def _layout(analysis: Analysis, level: float) -> tuple[list[float], list[_Row], float]:
+    """The height of each arm's row, the rows under them, and where the last one ends."""
+    arms = len(analysis.decisions)
+    if analysis.strata is None:
+        return list(map(float, range(arms))), [], arms - 0.4
+    heights, lower, top = [], [], 0.0
+    strata, most = list(analysis.by_stratum(level)), max(_MOST_STRATA // arms, _LEAST_STRATA)
+    for whole in analysis.stratified(level):
+        own = [x for x in strata if x["arm"] == whole["arm"] and not math.isnan(x["difference"])]
+        largest = sorted(own, key=lambda x: -x["patients"] - x["control_patients"])[:most]
+        named = [("Stratified", whole), *((x["stratum"], x) for x in own if x in largest)]
+        if len(own) > most:
+            named.insert(1, (f"Largest {most} of {len(own)}:", {}))
+        heights.append(top)
+        lower += [_Row(top + _LOWER_ROW * k, *row) for k, row in enumerate(named, 2)]
+        top = lower[-1].height + 1
+    return heights, lower, top - 0.6
 
 
 def size(analysis: Analysis) -> tuple[float, float]:
     """The figure's width and height, in inches."""
-    return 6.6, 2.1 + 0.65 * len(analysis.decisions)
+    return 6.6, 2.36 + 0.65 * _layout(analysis, 0.95)[2]
 
 
-def _ratio_axis(ax: Axes, found: Sequence[Estimate]) -> tuple[float, float]:
+def _ratio_axis(ax: Axes, values: Sequence[float]) -> tuple[float, float]:
     """Make the axis logarithmic, round every value that it can show. Return its ends."""
-    values = [1.0, *(v for x in found for v in (x.low, x.high, x.median, x.observed))]
-    finite = [value for value in values if 0 < value < math.inf]
+    finite = [value for value in (1.0, *values) if 0 < value < math.inf]
     ends = min(finite) / _RATIO_ROOM, max(finite) * _RATIO_ROOM
     ticker = canvas.library("ticker")
     ax.set(xscale="log", xlim=ends)
@@ -43,35 +76,64 @@ def _ratio_axis(ax: Axes, found: Sequence[Estimate]) -> tuple[float, float]:
     return ends
 
 
-def _draw(ax: Axes, found: Sequence[Estimate], ends: tuple[float, float]) -> tuple[Any, Any, Any]:
-    """Draw the two points and the interval. An end beyond the axis gets an arrowhead."""
-    rows = np.arange(len(found))
-    figures = np.array([(x.low, x.high, x.median, x.observed) for x in found]).T
-    low, high, median, observed = figures.clip(*ends)
-    bars = ax.hlines(rows, low, high, color=canvas.BLUE, linewidth=2)
-    (point,) = ax.plot(median, rows, "s", color=canvas.BLUE, markersize=7, clip_on=False)
-    (seen,) = ax.plot(observed, rows, "|", color="black", markersize=15, clip_on=False)
+def _bars(ax: Axes, rows: Floats, figures: Floats, ends: tuple[float, float], **style: Any) -> Any:
+    """Draw intervals. An end beyond the axis gets an arrowhead."""
+    low, high = figures.clip(*ends)
     for end, beyond, head in ((low, figures[0] < low, "<"), (high, figures[1] > high, ">")):
         if beyond.any():
-            ax.plot(end[beyond], rows[beyond], head, color=canvas.BLUE, clip_on=False)
-    return point, seen, bars
+            ax.plot(end[beyond], rows[beyond], head, color=style["color"], clip_on=False)
+    return ax.hlines(rows, low, high, **style)
 
 
-def _label_rows(ax: Axes, analysis: Analysis, found: Sequence[Estimate]) -> None:
-    """Put each arm's name on the left, and its figures and its decision on the right."""
-    record, rows = analysis.record, range(len(found))
-    names = [canvas.wrapped(canvas.arm_name(analysis.names, row + 1), 18) for row in rows]
+def _draw(ax: Axes, rows: Floats, figures: Floats, ends: tuple[float, float]) -> list[Any]:
+    """Draw each arm's interval and its two points."""
+    bars = _bars(ax, rows, figures[:2], ends, color=canvas.BLUE, linewidth=2)
+    median, observed = figures[2:].clip(*ends)
+    (point,) = ax.plot(median, rows, "s", color=canvas.BLUE, markersize=7, clip_on=False)
+    (seen,) = ax.plot(observed, rows, "|", color="black", markersize=15, clip_on=False)
+    return [point, bars, seen]
+
+
+def _draw_strata(
+    ax: Axes, lower: Sequence[_Row], measure: str, ends: tuple[float, float]
+) -> list[tuple[Any, str]]:
+    """Draw the rows under the arms. Return their entries in the key."""
+    key = []
+    for column, marker, colour, meaning in (
+        ("strata", "D", "black", "Mantel-Haenszel estimate"),
+        ("stratum", "o", canvas.GREY, "one stratum"),
+    ):
+        if chosen := [row for row in lower if column in row.values]:
+            rows = np.array([row.height for row in chosen])
+            figures = np.array([effect_in(row.values, measure) for row in chosen]).T
+            bounded = np.isfinite(figures[2])
+            rows, figures = rows[bounded], figures[:, bounded]
+            _bars(ax, rows, figures[1:], ends, color=colour, linewidth=1)
+            (point,) = ax.plot(figures[0], rows, marker, color=colour, markersize=4)
+            key.append((point, meaning))
+    return key
+
+
+def _label_rows(
+    ax: Axes, analysis: Analysis, found: Sequence[Estimate], rows: list[float], lower: list[_Row]
+) -> None:
+    """Put each row's name on the left, and its figures and any decision on the right."""
+    record, rows = analysis.record, [*rows, *(row.height for row in lower)]
+    names = [canvas.wrapped(canvas.arm_name(analysis.names, k + 1), 18) for k in range(len(found))]
+    names += [x.name if len(x.name) <= 24 else f"{x.name[:11]}...{x.name[-10:]}" for x in lower]
     ax.set_yticks(rows, names, **canvas.as_typed(*names))
+    for label in ax.get_yticklabels()[len(found) :]:
+        label.set_fontsize("small")
     figures = [
         f"{shown.effect(x.median, x.measure)} ({shown.interval(x)})\n"
         f"{'repeated ' if x.repeated else ''}{shown.p_is(x.p_value)}\n"
         f"{verdict(record, record.last_look(arm), arm)}"
         for arm, x in enumerate(found, 1)
     ]
+    figures += [with_interval(x.values, found[0].measure) if x.values else "" for x in lower]
     side = ax.secondary_yaxis("right")
     side.set_yticks(rows, figures, fontsize="small")
     side.tick_params(length=0)
-    ax.set_ylim(len(found) - 0.4, -0.6)
 
 
 def estimates(
@@ -87,7 +149,8 @@ def estimates(
 
     The square is the median-unbiased estimate, which always lies in the interval, and the tick is
     the observed value. A ratio has a logarithmic axis, on which an arrowhead marks an interval
-    that reaches 0 or infinity. A difference has the trial's margin marked.
+    that reaches 0 or infinity. A difference has the trial's margin marked. If the data have
+    strata, each arm's stratified estimate and its strata stand under it; of many, the largest.
 
     Parameters
     ----------
@@ -118,15 +181,21 @@ def estimates(
     (ax,) = given or canvas.new_axes((1, 1), size(analysis))
     trial, is_ratio = analysis.design.trial, measure != "difference"
 
-    point, seen, bars = _draw(ax, found, _ratio_axis(ax, found) if is_ratio else (-1, 1))
+    rows, lower, bottom = _layout(analysis, level)
+    figures = np.array([(x.low, x.high, x.median, x.observed) for x in found]).T
+    within = [value for row in lower if row.values for value in effect_in(row.values, measure)]
+    ends = _ratio_axis(ax, [*figures.flat, *within]) if is_ratio else (-1, 1)
+    point, bars, seen = _draw(ax, np.array(rows), figures, ends)
     kind = shown.interval_name(level, simultaneous, all(x.repeated for x in found))
     key = [(point, "median-unbiased estimate"), (bars, kind), (seen, "observed")]
+    key += _draw_strata(ax, lower, measure, ends)
     ax.axvline(1 if is_ratio else 0, color=canvas.GREY, linewidth=1, zorder=1)
     if trial.margin and not is_ratio:
         edge = -trial.sign * trial.margin
         key.append((ax.axvline(edge, color=canvas.VERMILION, linestyle="--"), f"margin ({edge:g})"))
     ax.margins(x=0.08)
-    _label_rows(ax, analysis, found)
+    _label_rows(ax, analysis, found, rows, lower)
+    ax.set_ylim(bottom, -0.6)
     control = canvas.arm_name(analysis.names, 0)
     scale = f"Difference in {trial.outcome} rate"
     if is_ratio:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.estimates import Estimate, Request
+from multiarm.conduct.wording import stratified
 from multiarm.document import Block, Paragraph
 from multiarm.document.shown import Tense
 from multiarm.reports import statements
@@ -64,6 +65,8 @@ def as_done(analysis: Analysis, found: Sequence[Estimate], request: Request) -> 
         said["Estimation."] = statements.estimation(
             trial, request, done, _repeated(analysis, found), any(x.approximate for x in found)
         )
+    if analysis.strata is not None:
+        said["Strata."] = stratified.method(analysis)
     said["Software."] = f"Calculations used multiarm {__version__}."
     return [Paragraph(text, lead) for lead, text in said.items()]
 
@@ -71,4 +74,5 @@ def as_done(analysis: Analysis, found: Sequence[Estimate], request: Request) -> 
 def cited(analysis: Analysis) -> list[Block]:
     """The references of the Methods."""
     more = analysis.record.procedure.off_plan_rule().references if analysis.adapted else ()
-    return statements.cited(analysis.design, *more)
+    strata = () if analysis.strata is None else stratified.REFERENCES
+    return statements.cited(analysis.design, *more, *strata)

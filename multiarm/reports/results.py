@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.estimates import Estimate, Request
-from multiarm.conduct.wording import effects, looks, outlook, summary
+from multiarm.conduct.wording import effects, looks, outlook, stratified, summary
 from multiarm.conduct.wording.analysed import within_limits
 from multiarm.core.look_table import alpha_spent
 from multiarm.core.summary import rules_in_words
@@ -117,6 +117,7 @@ def sections(analysis: Analysis, request: Request, plots: bool) -> list[Section]
         ("Conditional power", within_limits(outlook.conditional_power, analysis)),
         ("What the next look needs", within_limits(outlook.next_look, analysis)),
         ("Estimates", within_limits(_estimates, analysis, request, plots)),
+        ("Stratified analysis", stratified.section(analysis, request.level, whole=True)),
         ("Methods", methods.as_done(analysis, found, request)),
         ("References", methods.cited(analysis)),
     ]

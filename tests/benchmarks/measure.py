@@ -3,7 +3,9 @@
 import json
 import resource
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -102,6 +104,19 @@ def forecast(trial, n):
     return timed(lambda: design.forecast(design.trial.null_rates()).table())[1]
 
 
+def stratified(trial, sites):
+    """Time 10,000 patients from their file to the stratified table."""
+    design, rng = (
+        ma.Spending().design(ma.Trial(**trial), n=2500, reject=2.4),
+        np.random.default_rng(1),
+    )
+    rows = (f"{k},{k % 4},{rng.integers(sites)},{rng.integers(2)}\n" for k in range(10_000))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "trial.csv")
+        path.write_text("id,arm,site,outcome\n" + "".join(rows))
+        return timed(lambda: design.analyse(path, control=0, strata="site").stratified())[1]
+
+
 if __name__ == "__main__":
-    job = {"search": search, "analyse": analyse, "look": look, "forecast": forecast}[sys.argv[1]]
+    job = {job.__name__: job for job in (search, analyse, look, forecast, stratified)}[sys.argv[1]]
     print(json.dumps(job(**json.loads(sys.argv[2]))))

@@ -161,6 +161,9 @@ def analyses():
         trial = PAPER | {"arms": arms, "alpha": 0.025, "stages": 3}
         run = partial(fresh, "look", trial=trial, n=n)
         yield Benchmark(f"look three stages, K={arms}, n={n}", run, seconds, 2048)
+    for sites in (2, 100):
+        run = partial(fresh, "stratified", trial=PAPER | {"arms": 3, "stages": 1}, sites=sites)
+        yield Benchmark(f"stratified 10,000 patients, {sites} sites", run, 2)
 
 
 def forecasts():

@@ -179,3 +179,11 @@ def test_a_stage_that_is_still_under_way_is_pointed_out(rows, said):
     looks = [x for x in (24, 48) if x <= rows]
     notes = tally_patients(frame, TRIAL, {"looks": looks}, TRIAL.schedule(12)).notes
     assert [said in note for note in notes] == [True] * bool(said)
+
+
+def test_late_outcomes_are_no_unfinished_stage():
+    rows = [("P", 1, 0)] * 12 + [("D", 1, 1)] * 12 + [("D", 2, 1), ("P", 2, 0)]
+    frame = pd.DataFrame(rows, columns=["arm", "stage", "outcome"])
+    analysis = ma.Spending().design(TRIAL, n=12, reject=2.5).analyse(frame)
+    assert analysis.stages == (1,)
+    assert not [note for note in analysis.notes if "far from" in note]

@@ -7,7 +7,7 @@ from typing import Any
 
 from multiarm.conduct import departures
 from multiarm.conduct.estimates import Request
-from multiarm.conduct.wording import effects, looks, outlook
+from multiarm.conduct.wording import effects, looks, outlook, stratified
 from multiarm.conduct.wording.analysed import Analysed, within_limits
 from multiarm.document import Block, Caution, Section
 from multiarm.errors import LimitExceeded
@@ -101,5 +101,6 @@ def sections(analysis: Analysed, request: Request) -> list[Section]:
         ("Decisions", looks.decisions(analysis)),
         ("Conditional power", within_limits(outlook.conditional_power, analysis)),
         ("Estimates", within_limits(_estimates, analysis, request)),
+        ("Stratified analysis", stratified.section(analysis, request.level)),
         ("Error control", [analysis.guarantee]),
     ]
