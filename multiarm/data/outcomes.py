@@ -61,9 +61,11 @@ def _usual_meaning(
     what = f"the outcome's code 1, labelled {quote(one)}{row} where 0 is {quote(zero)},"
     remedy = "name the event with event= (--event)"
     meaning = TRUTH | {key(zero): False, key(one): True}
-    if lead := labels.merit(one) - labels.merit(zero):
+    lead, negated = labels.merit(one) - labels.merit(zero), labels.is_negated(one)
+    # "No pain" is good, but "No pain control" is not.
+    if lead < 0 or (lead > 0 and (not negated or "free" in key(one))):
         return meaning, Presumed(lead > 0, what, remedy)
-    if labels.is_negated(one) or not (labels.is_affirmed(one) or labels.is_negated(zero)):
+    if negated or not (labels.is_affirmed(one) or labels.is_negated(zero)):
         raise InvalidInput(f"{what} may not be the event that the trial counts: {remedy}")
     return meaning, None
 

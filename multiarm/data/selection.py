@@ -41,9 +41,11 @@ def _moment(cell: str) -> datetime.datetime | None:
 
 def _loosely(cell: str) -> Any:
     """What values share if they seem to mean the same, as Y and yes do, or 2 and Stage 2."""
-    words = re.sub(r"(?<=[^\W\d])[ _-]+", "", key(cell))
+    words = re.sub(r"(?<=[^\W\d])([ _]+|-(?=[^\W\d]))", "", key(cell))
     if words in TRUTH:
         return float(TRUTH[words])
+    if words.isdecimal() and len(words) > 9:
+        return words.lstrip("0")
     try:
         return float(f"{float(stages.number(cell) or words):.12g}")
     except ValueError:

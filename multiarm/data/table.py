@@ -208,6 +208,8 @@ class Table:
 
     def is_error(self, cell: str) -> bool:
         """Whether a cell is a spreadsheet's error. In text, #N/A is a way to write NA."""
+        if "#" not in cell and ":" not in cell:
+            return False
         cell = cell.strip().lower()
         return bool(_ERROR.fullmatch(cell)) or (cell == "#n/a" and self.sheet is not None)
 

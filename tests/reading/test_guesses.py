@@ -190,7 +190,8 @@ def labelled(path, one, zero):
         ("Alive", "Dead"),
         ("Remission", "Relapse"),
         ("Disease-free", "Recurrence"),
-        ("No infection", "Infection"),
+        ("Infection cleared", "Infection persists"),
+        ("Effective", "Ineffective"),
         ("Cured", "Failed to clear"),
         ("Good response", "Poor response"),
         ("Response present", "Response absent"),
@@ -214,9 +215,19 @@ def test_labels_that_only_say_whether(path, yes, no):
         events(labelled(path, f"1. {no}", f"0. {yes}"))
 
 
-def test_labels_that_say_nothing_are_asked_about(path):
-    with refused("'Échec'.*may not be the event"):
-        events(labelled(path, "Échec", "Réussite"))
+@pytest.mark.parametrize(
+    ("one", "zero"),
+    [
+        ("Échec", "Réussite"),
+        ("Infection not cleared", "Infection cleared"),
+        ("No pain control", "Pain control"),
+        ("Progression or no response", "Other"),
+        ("Delayed healing", "Normal"),
+    ],
+)
+def test_labels_that_confirm_nothing_are_asked_about(path, one, zero):
+    with refused(f"'{one}'.*may not be the event"):
+        events(labelled(path, one, zero))
 
 
 @pytest.mark.parametrize(
@@ -314,7 +325,15 @@ def test_a_word_that_may_mean_no_outcome_is_asked_about(word):
 
 
 @pytest.mark.parametrize(
-    "words", [("Responder", "Non-responder"), ("+", "-"), ("CR", "None"), (1, 2)]
+    "words",
+    [
+        ("Responder", "Non-responder"),
+        ("+", "-"),
+        ("CR", "None"),
+        ("Complete", "Incomplete response"),
+        ("✓", "✗"),
+        (1, 2),
+    ],
 )
 def test_one_other_value_is_still_the_non_event(words):
     frame = FRAME.assign(outcome=FRAME.outcome.map({1: words[0], 0: words[1]}))
@@ -346,6 +365,11 @@ def test_a_filters_value_that_no_row_has_is_named():
     for other in ("Stage 2", "02"):
         with refused(f"also has '{other}'"):
             events(FRAME.assign(stage=[1, 1, 1, 1, 2, other]), where={"stage": [1, 2]})
+
+
+@pytest.mark.parametrize("values", [("Day 1", "Day -1"), ("ER", "ER-"), (10**14, 10**14 + 1)])
+def test_a_filter_tells_apart_values_that_differ(values):
+    assert len(ma.read_patients(FRAME.assign(x=values * 3), where={"x": values[0]})) == 3
 
 
 WRITERS = [pyreadstat.write_dta, pyreadstat.write_sav, pyreadstat.write_xport]
