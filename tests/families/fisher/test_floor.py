@@ -83,7 +83,7 @@ def test_a_search_takes_the_highest_floor_that_keeps_the_power(changes, control)
     if result.least_z < full - 1e-6:
         higher = with_floor(result.design, min(result.least_z + 0.001, full))
         assert higher.min_power().value < 0.8
-    assert f"least_z = {result.least_z} standard errors" in words(result)
+    assert f"at least {result.least_z} standard errors" in words(result)
     assert with_floor(result.design, float(f"{result.least_z:.6f}")) == result.design
 
 
