@@ -12,6 +12,7 @@ import numpy as np
 
 from multiarm.conduct.pairwise import on_rates
 from multiarm.core import cut_tables
+from multiarm.core.given_cuts import read_cuts
 from multiarm.core.pairwise import PairwiseDesign
 from multiarm.document import Section
 from multiarm.document.account import Account
@@ -25,37 +26,6 @@ from multiarm.support import checks
 from multiarm.support.inheritance import RULE, author, overrides
 from multiarm.support.table import Table
 from multiarm.support.values import Ints
-
-
-def _row(name: str, given: Any, look: tuple[int, int], off: int) -> Ints:
-    """One look's cuts, within range. ``look`` holds the control's and an arm's patients so far."""
-    control, arm = look
-    if given is None:
-        return np.full(control + 1, off)
-    cuts = np.asarray(given)
-    if cuts.shape not in ((), (control + 1,)):
-        raise InvalidInput(
-            f"the cuts to {name} must be a row of {control + 1}, one for each count of the "
-            f"control's successes from 0 to {control}; got the shape {cuts.shape}"
-        )
-    if cuts.dtype.kind in "iu":
-        cuts = cuts.astype(np.int64)
-    elif cuts.dtype.kind != "f" or (cuts != np.ceil(cuts)).any():
-        raise checks.invalid(f"the cuts to {name}", given, "whole numbers, as np.ceil gives")
-    return np.full(control + 1, np.clip(cuts, 0, arm + 1), dtype=np.int64)
-
-
-def _by_interim(name: str, given: Any, stages: int) -> list[Any]:
-    """What :meth:`CutDesign.cuts` gave for one boundary, with an entry for each interim."""
-    if given is None:
-        return [None] * (stages - 1)
-    if stages == 2:
-        # A row has two entries or more, so one entry is a list that holds the row.
-        return [given[0] if np.shape(given)[:1] == (1,) else given]
-    if not checks.is_sequence(given) or len(given) != stages - 1:
-        allowed = f"{stages - 1} rows, one for each interim analysis"
-        raise checks.invalid(f"the cuts to {name}", given, allowed)
-    return list(given)
 
 
 class CutDesign(PairwiseDesign):
@@ -104,7 +74,7 @@ class CutDesign(PairwiseDesign):
     @functools.cached_property
     def checked_cuts(self) -> Cuts:
         """:meth:`cuts` with a row for each look, within range, and the trial's options applied."""
-        trial, looks = self.trial, self.schedule.looks
+        trial = self.trial
         if trial.stages > 2 and not self.decides_by_cuts:
             raise InvalidInput(
                 f"stages must be 1 or 2 for {type(self).__name__}, which overrides a comparison: "
@@ -116,18 +86,7 @@ class CutDesign(PairwiseDesign):
         except (TypeError, ValueError):
             name = f"what {type(self).__name__}.cuts returns"
             raise checks.invalid(name, given, "the three values (stay, reject, final)") from None
-        if trial.stages == 1:
-            if reject is not None and np.size(reject):
-                final = reject
-            stay = reject = None
-        stay = _by_interim("continue", stay if trial.may_drop_early else None, trial.stages)
-        reject = _by_interim("reject", reject if trial.may_reject_early else None, trial.stages)
-        rejects, stays = [], []
-        for number, (low, high, look) in enumerate(zip(stay, reject, looks, strict=False), 1):
-            rejects.append(_row(f"reject at look {number}", high, look, look[1] + 1))
-            stays.append(np.minimum(_row(f"continue at look {number}", low, look, 0), rejects[-1]))
-        rejects.append(_row("reject at the end", final, looks[-1], looks[-1][1] + 1))
-        return Cuts([*stays, rejects[-1]], rejects)
+        return read_cuts(trial, self.schedule, stay, reject, final)
 
     @property
     def decides_by_cuts(self) -> bool:
@@ -162,6 +121,9 @@ class CutDesign(PairwiseDesign):
             return super().look_rule(so_far)
         totals = so_far.totals
         return self.compare_look(so_far.look, totals[:, :1], totals[:, 1:])
+
+    # Nothing below the public methods calls the next two. With PairwiseDesign as a base, they
+    # serve a subclass that overrides a comparison, and so is judged as a two-stage rule.
 
     def compare_interim(self, control: Ints, arm: Ints) -> Comparison:
         return self.compare_look(0, control, arm)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import itertools
 import math
 from typing import Any
 
@@ -21,11 +20,13 @@ _BATCH = 200_000
 
 def possible_sizes(schedule: Schedule, arms: int, most: int) -> list[int]:
     """Every total sample size up to ``most`` that a trial can end with, in order."""
-    control, arm = zip(*schedule.looks, strict=True)
-    sizes = {
-        control[last_looks[-1]] + sum(arm[look] for look in last_looks)
-        for last_looks in itertools.combinations_with_replacement(range(schedule.stages), arms)
-    }
+    sizes: set[int] = set()
+    for look, (control, arm) in enumerate(schedule.looks):
+        # One arm is in until the trial ends, and each other leaves at any look up to then.
+        totals, own = {control + arm}, [size for _, size in schedule.looks[: look + 1]]
+        for _ in range(arms - 1):
+            totals = {total + size for total in totals for size in own}
+        sizes |= totals
     return sorted(size for size in sizes if size <= most)
 
 

@@ -59,9 +59,6 @@ class AdmissibleSet(Sequence[Admissible], Tabular):
     def __len__(self) -> int:
         return len(self._entries)
 
-    def __iter__(self) -> Iterator[Admissible]:
-        return iter(self._entries)
-
     def table(self) -> Table:
         """Each design's parameters, sample sizes and weights."""
         return Table.from_records(

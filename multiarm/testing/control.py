@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import itertools
 import pickle
 from collections.abc import Sequence
@@ -60,13 +59,7 @@ class ControlConformance(samples.Conformance):
     def _designs(
         self, count: int, trial: Trial | None = None, n: int | None = None
     ) -> list[Design]:
-        spaces = []
-        for family in self.families:
-            # A family may refuse an option that the others take.
-            with contextlib.suppress(pytest.skip.Exception):
-                spaces.append(
-                    samples.space_of(family, trial or self.trial, n or self.n, self.control)
-                )
+        spaces = samples.spaces_of(self.families, trial or self.trial, n or self.n, self.control)
         return [design for space in spaces for design in samples.spread(space, count)]
 
     @pytest.mark.parametrize("p_null", [(0.0, 1.0), (0.1, 0.3), (0.6, 0.6)], ids=str)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import itertools
 import math
 import pickle
@@ -63,13 +62,7 @@ class CriterionConformance(samples.Conformance):
 
     def _spaces(self, option: str = "default", extra: int = 0) -> list[Space]:
         trial = samples.varied(self.trial, option)
-        n = self.n + extra * trial.n_step
-        spaces = []
-        for family in self.families:
-            # A family may refuse an option that the others take.
-            with contextlib.suppress(pytest.skip.Exception):
-                spaces.append(samples.space_of(family, trial, n, _WEAK))
-        return spaces
+        return samples.spaces_of(self.families, trial, self.n + extra * trial.n_step, _WEAK)
 
     def test_score_depends_on_the_design_alone(self) -> None:
         """A score is a number, the same in any order of asking and in another process."""

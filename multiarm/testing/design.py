@@ -173,9 +173,9 @@ class DesignConformance(samples.Conformance):
 
     def _simulate(self, design: Design, rates: Floats, replicates: int = 20_000) -> None:
         exact, simulated = design.evaluate(rates), design.simulate(rates, replicates, seed=1)
-        names = ["fwp", "fwer", "reject", "stop_efficacy", "stop_futility"]
-        if design.trial.stages > 2:
-            names += ["reject_by_stage", "drop_by_stage", "stop_by_stage"]
+        names = ["fwp", "fwer", "reject", "stop_efficacy", "stop_futility", "stop_by_stage"]
+        if isinstance(design, CutDesign):
+            names += ["reject_by_stage", "drop_by_stage"]
         for name in names:
             p = getattr(exact, name).round(12)
             counts = np.round(getattr(simulated, name) * replicates).astype(int)
@@ -259,9 +259,8 @@ class DesignConformance(samples.Conformance):
     def test_analyses_follow_the_rule(self, option: str) -> None:
         """One trial analysed alone gets the decisions that it gets among many."""
         run = self._run(option)
-        each = 3 if run.design.trial.stages <= 2 else 2
         for rows in run.kinds().values():
-            for row in thinned(list(rows), each):
+            for row in thinned(list(rows), 2):
                 self._analyse(run, row)
 
     def _analyse(self, run: Trials, row: int) -> None:

@@ -150,6 +150,17 @@ def space_of(family: TestFamily, trial: Trial, n: int, control: ErrorControl) ->
     return space
 
 
+def spaces_of(
+    families: Sequence[TestFamily], trial: Trial, n: int, control: ErrorControl
+) -> list[Space]:
+    """:func:`space_of` for each family that takes the trial."""
+    spaces = []
+    for family in families:
+        with contextlib.suppress(pytest.skip.Exception):
+            spaces.append(space_of(family, trial, n, control))
+    return spaces
+
+
 def allowed_size(trial: Trial, n: int) -> int:
     """The first size from ``n`` on that the trial's allocation and timing allow."""
     return max(math.ceil(n / trial.n_step) * trial.n_step, trial.allocation.least_n)
