@@ -236,7 +236,7 @@ class Analysis(Summarised):
             given = roster.counts("sizes", sizes)
             record = record.overruling(np.array([bool(size) for size in given[1:]]))
             patients = roster.required("sizes", given, with_control(record.latest.going))
-            roster.check_totals("sizes", [*record.sizes.tolist(), given], self.design.schedule)
+            roster.check_limits([*record.sizes.tolist(), given], record.procedure)
         onward = record.entering(patients)
         found = (np.array(self.decisions) == "reject").astype(float)
         if onward.going.any():

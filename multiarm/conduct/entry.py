@@ -51,7 +51,8 @@ class DataEntry:
         self.declared = self.trial.stages
         if final_look is not None:
             self.declared = checks.whole("final_look", final_look, 1)
-        self.any_looks = design.procedure_for(self.planned[0]).ending_at(self.declared).any_looks
+        self.on_plan = design.procedure_for(self.planned[0]).ending_at(self.declared)
+        self.any_looks = self.on_plan.any_looks
         if self.declared > limits.STAGES:
             raise LimitExceeded(f"final_look must be at most {limits.STAGES}; got {final_look}")
         self.roster = roster(self.trial, names, self.declared)
@@ -124,7 +125,7 @@ class DataEntry:
     def _analysis(self, given: list[Given], withdrawn: Any, notes: Sequence[str] = ()) -> Analysis:
         first = self._first_stage(given[0])
         later = [self._read(stage) for stage in given[1:]]
-        self._check_totals(first[1], later)
+        self._check_limits(first[1], later)
         leaves = self.roster.withdrawn(withdrawn, [counts for counts, _ in later])
         record = Record.first(self.design, self.declared, *first, leaves == 1)
         for number, (stage, (counts, sizes)) in enumerate(zip(given[1:], later, strict=True), 2):
@@ -149,14 +150,14 @@ class DataEntry:
         self.roster.check_within(given.counts_name, events, sizes)
         return (sizes - events if self.trial.lower else events), sizes
 
-    def _check_totals(self, sizes1: Ints, later: list[tuple[Row, Row | None]]) -> None:
+    def _check_limits(self, sizes1: Ints, later: list[tuple[Row, Row | None]]) -> None:
         """Refuse sizes past the limit, before any work is done on them."""
         planned = itertools.chain(self.planned[1:].tolist(), itertools.repeat([0] * len(sizes1)))
         rows = [
             sizes or [None if x is None else n for x, n in zip(counts, plan, strict=True)]
             for (counts, sizes), plan in zip(later, planned, strict=False)
         ]
-        self.roster.check_totals("sizes", [sizes1.tolist(), *rows], self.design.schedule)
+        self.roster.check_limits([sizes1.tolist(), *rows], self.on_plan)
 
     def _check_no_more(self, record: Record, given: Given, counts: Row) -> None:
         """Refuse data after a look that was final since it had all the planned information."""

@@ -14,7 +14,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from multiarm.conduct import off_plan
-from multiarm.conduct.pairwise import on_rates
+from multiarm.conduct.pairwise import each_rejected, on_rates
 from multiarm.conduct.procedure import (
     ArmPlan,
     Conducted,
@@ -97,7 +97,7 @@ def in_force(
     """
     reject, stay = np.zeros((2, *still_in.shape), dtype=np.int64)
     control, left = totals[:, 0], None
-    if any(len(getattr(x, "steps", ())) and look == len(x.reject) - 1 for x in cuts.values()):
+    if any(x.steps and look == len(x.reject) - 1 for x in cuts.values()):
         left = _hypotheses_left(cuts, totals, still_in, rejected)
     for arm, own in cuts.items():
         stay[:, arm - 1] = own.stay[look][control]
@@ -123,6 +123,10 @@ class MonitoredProcedure(Procedure):
         super().__init__(design, sizes1)
         self.fixed_interims = fixed_interims
         self._total = design.schedule.cumulative[0]
+
+    @property
+    def largest_stage(self) -> None:
+        return None
 
     def ending_at(self, final_look: int) -> Procedure:
         twin = copy.copy(self)
@@ -238,14 +242,10 @@ class MonitoredProcedure(Procedure):
         for arm, found in self.boundaries(sizes, onward.going).items():
             later = found.schedule.after(held)
             cuts = found.cuts.after(held, so_far[0], so_far[arm], later)
+            cuts = cuts.remaining(self.trial.arms - onward.rejected)
             groups[arm] = Group(later.arm, cuts, rates[[arm]])
         control = sequential.Control(later.control, rates[:1])
-        chances = np.zeros(self.trial.arms)
-        for arm, group in groups.items():
-            others = [x for k, x in groups.items() if k != arm]
-            rivals = [] if self.trial.separate else others
-            chances[arm - 1] = sequential.any_rejected(control, [group], rivals).sum()
-        return chances
+        return each_rejected(self.trial, control, groups)
 
     def cautions(self, onward: Onward | None) -> list[str]:
         patients, number = int(self.sizes_so_far(onward)[:, 0].sum()), stage_of(onward)

@@ -135,7 +135,8 @@ def conditional_error(trial: Trial, least_z: float | None) -> OffPlanRule:
         f"holds, in passes that go outwards from the control's count at {centre}. Arms with the "
         "same numbers and data move together.",
         "The result is the plan in force from then on. The program named in the appendix fixes "
-        "the grid of rates, the number of passes and the order of ties.",
+        "the grid of rates, the number of passes (none in a very large trial) and the order of "
+        "ties.",
     ]
     if trial.stages == 1:
         return OffPlanRule(brief="keeping the design's exact error rate", steps=tuple(steps))

@@ -19,7 +19,9 @@ from multiarm.evaluation.rules import Comparison
 from multiarm.kernels import binomial, sequential
 from multiarm.kernels.paths import Group
 from multiarm.kernels.plan import Cuts, Schedule
+from multiarm.support.progress import Progress
 from multiarm.support.values import Floats, Ints
+from multiarm.trial import Trial
 
 # The plans that are kept, each for one state of a trial, so that a simulation can use them again.
 _KEPT = 10_000
@@ -49,6 +51,18 @@ def on_rates(
     """A comparison with cuts, in terms of the arm's rate of success minus the control's."""
     drop = None if stay is None else (stay - 1) / size - control_rate
     return Comparison(arm / size - control_rate, reject / size - control_rate, drop)
+
+
+def each_rejected(trial: Trial, control: sequential.Control, arms: dict[int, Group]) -> Floats:
+    """Each arm's chance of rejection, given those that are in the trial, by their numbers."""
+    found = np.zeros(trial.arms)
+    with Progress("Finding the conditional power", "arms", len(arms)) as progress:
+        for arm, group in arms.items():
+            others = [other for k, other in arms.items() if k != arm]
+            chances = sequential.any_rejected(control, [group], others, separate=trial.separate)
+            found[arm - 1] = chances.sum()
+            progress.step()
+    return found
 
 
 def _resized(schedule: Schedule, stage: int, control: int, arm: int) -> Schedule:
@@ -87,6 +101,10 @@ class PairwiseProcedure(Procedure):
     def keeps_to_plan(self, onward: Onward | None) -> bool:
         # A withdrawal only takes chances of rejection away.
         return self.has_planned_sizes(onward)
+
+    @property
+    def largest_stage(self) -> int | None:
+        return None if self.design.decides_by_cuts else super().largest_stage
 
     @property
     def quick_to_check(self) -> bool:
@@ -215,18 +233,15 @@ class PairwiseProcedure(Procedure):
         return float(np.outer(control, own).ravel() @ rejected)
 
     def conditional_power(self, onward: Onward, rates: Floats) -> Floats:
-        found = np.zeros(self.trial.arms)
         if self.is_final(onward) and not self.design.decides_by_cuts:
-            for arm in (np.flatnonzero(onward.going) + 1).tolist():
-                found[arm - 1] = self._last_stage_power(onward, rates, arm)
-            return found
+            each = enumerate(onward.going, 1)
+            return np.array(
+                [self._last_stage_power(onward, rates, k) if x else 0.0 for k, x in each]
+            )
         rest = {k: self._rest(plan, onward, k) for k, plan in self._plans(onward).items()}
         groups = {k: Group(x.schedule.arm, x.cuts, rates[[k]]) for k, x in rest.items()}
-        for arm, group in groups.items():
-            control = sequential.Control(rest[arm].schedule.control, rates[:1])
-            rivals = [] if self.trial.separate else [x for k, x in groups.items() if k != arm]
-            found[arm - 1] = sequential.any_rejected(control, [group], rivals).sum()
-        return found
+        control = sequential.Control(next(iter(rest.values())).schedule.control, rates[:1])
+        return each_rejected(self.trial, control, groups)
 
     def off_plan_rule(self) -> OffPlanRule:
         return off_plan.conditional_error(self.trial, self.design.evidence_floor)

@@ -131,6 +131,11 @@ class Procedure:
         self._planned = planned_sizes(design.schedule, self.trial.arms)
         self.as_planned = bool((sizes1 == self._planned[0]).all())
 
+    @property
+    def largest_stage(self) -> int | None:
+        """The limit on an arm's patients in one stage, for a rule that tabulates their counts."""
+        return limits.STAGE_SIZE
+
     def ending_at(self, final_look: int) -> Procedure:
         """The same procedure for a trial that has so many looks."""
         if final_look != self.final_look:

@@ -50,7 +50,7 @@ def read_sizes(design: Conducted, sizes: Any) -> Ints:
             raise checks.invalid(name, row, f"given, as the plan has no stage {index + 1}")
         counts = planned[index] if row is None else roster.counts(name, row, 1)
         found.append(roster.required(name, counts, [True] * roster.count).tolist())
-    roster.check_totals("sizes", found, design.schedule)
+    roster.check_limits(found, procedure)
     procedure = procedure.ending_at(len(found))
     for look in range(1, len(found)):
         if procedure.ends(np.array(found[:look])):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import shlex
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from multiarm.conduct.procedure import Procedure
 from multiarm.errors import InvalidInput, LimitExceeded
-from multiarm.kernels.plan import Schedule
 from multiarm.support import checks, limits
 from multiarm.support.values import Ints, fold, labels_of
 from multiarm.trial import Trial
@@ -120,16 +121,20 @@ class Roster:
             for arm, entry in enumerate(self.in_order(what, value))
         ]
 
-    def check_totals(self, what: str, rows: Sequence[Sequence[int | None]], plan: Schedule) -> None:
-        """Refuse stages that take an arm past the limit on designs, and well past its plan."""
+    def check_limits(self, rows: Sequence[Sequence[int | None]], procedure: Procedure) -> None:
+        """Refuse sizes that are past the limits on a design, and well past its plan."""
+        plan = procedure.design.schedule
         for arm, stages in enumerate(zip(*rows, strict=True)):
-            total = sum(size or 0 for size in stages)
-            most = max(limits.ARM_SIZE, round((1 + _OVERRUN) * plan.cumulative[min(arm, 1)]))
-            if total > most:
-                raise LimitExceeded(
-                    f"{what} must give at most {most:,} patients an arm over all stages; got "
-                    f"{total:,} on {self.name(arm)}"
-                )
+            sizes, planned = [size or 0 for size in stages], plan.arm if arm else plan.control
+            for measure, limit, where in (
+                (sum, limits.ARM_SIZE, "over all stages"),
+                (max, procedure.largest_stage or math.inf, "in each stage"),
+            ):
+                if measure(sizes) > (most := max(limit, round((1 + _OVERRUN) * measure(planned)))):
+                    raise LimitExceeded(
+                        f"sizes must give at most {most:,} patients an arm {where}; got "
+                        f"{measure(sizes):,} on {self.name(arm)}"
+                    )
 
     def required(self, what: str, counts: Sequence[int | None], present: Iterable[bool]) -> Ints:
         """The counts as an array, with one for each arm that is present and 0 for the others."""
@@ -141,7 +146,7 @@ class Roster:
 
     def check_within(self, what: str, counts: Ints, sizes: Ints) -> None:
         """Check that no arm has more events than patients."""
-        for arm in np.flatnonzero(counts > sizes):
+        for arm in np.flatnonzero(counts > sizes).tolist():
             allowed = (
                 f"at most the {sizes[arm]} patients in that stage: "
                 "its own count, not a total so far"

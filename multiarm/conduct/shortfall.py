@@ -35,10 +35,10 @@ def _exact(procedure: Procedure, probe: Probe) -> float | None:
         control = sequential.Control(plan.schedule.control, rates[:1])
         groups[arm] = Group(plan.schedule.arm, plan.cuts, rates[[arm]])
     counted = [groups.pop(arm) for arm in probe.arms]
-    rivals = [] if trial.separate else list(groups.values())
+    others = list(groups.values())
     if probe.every:
-        return float(sequential.all_rejected(control, counted, rivals, trial.separate)[0])
-    return float(sequential.any_rejected(control, counted, rivals).sum())
+        return float(sequential.all_rejected(control, counted, others, trial.separate)[0])
+    return float(sequential.any_rejected(control, counted, others, separate=trial.separate).sum())
 
 
 def _short(design: Any, sizes: Ints, probe: Probe) -> tuple[float, float]:

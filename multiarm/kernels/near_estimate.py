@@ -165,4 +165,5 @@ class NearEstimateTest:
             if (end := next((x for x in tried if side * excess(x) <= 0), None)) is None:
                 return -side * math.inf
             bracket.append(end)
-        return float(brentq(excess, *bracket, xtol=min(1e-3 * (bracket[1] - bracket[0]), 1e-3)))
+        low, high = bracket
+        return float(brentq(excess, low, high, xtol=1e-3 * min(high - low, 1)))

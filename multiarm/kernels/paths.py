@@ -36,14 +36,14 @@ class Group(NamedTuple):
     number: int = 1
 
 
-def _likely(mass: Floats, tail: float) -> range:
+def likely(mass: Floats, tail: float) -> range:
     """The counts that remain at some point, when ``tail`` is cut from each end."""
     start = int((mass.cumsum(axis=1) > tail).any(axis=0).argmax())
     cut = int((mass[:, ::-1].cumsum(axis=1) > tail).any(axis=0).argmax())
     return range(start, mass.shape[1] - cut)
 
 
-def _banded(mass: Floats, before: range, after: range) -> Floats:
+def banded(mass: Floats, before: range, after: range) -> Floats:
     """The chance of each move between counts, as ``[point, count before, count after]``."""
     gains = np.arange(after.start - before.stop + 1, after.stop - before.start)
     line = mass.take(gains, axis=1, mode="clip") * ((gains >= 0) & (gains < mass.shape[1]))
@@ -72,7 +72,7 @@ class ArmStage:
         self.steps = [row[totals.start : totals.stop] for row in group.cuts.steps if last]
         so_far = binomial.pmfs(sum(group.sizes[: look + 1]), group.rates)
         #: The arm's likely counts at this look.
-        self.after = _likely(so_far, tail)
+        self.after = likely(so_far, tail)
 
     @functools.cached_property
     def _at_least(self) -> Floats:
@@ -102,7 +102,7 @@ class ArmStage:
     @functools.cached_property
     def step(self) -> Floats:
         """The chance of each move, as ``[point, count before, count after]``."""
-        return _banded(self.mass, self.before, self.after)
+        return banded(self.mass, self.before, self.after)
 
     @functools.cached_property
     def rejected_share(self) -> Floats:
@@ -148,17 +148,15 @@ def stages_of(
     before, counts = range(1), [range(1)] * len(groups)
     for look, size in enumerate(sizes):
         mass = binomial.pmfs(size, rates)
-        gains = _likely(mass, share / 2)
-        likely = _likely(binomial.pmfs(sum(sizes[: look + 1]), rates), share / 2)
+        gains = likely(mass, share / 2)
+        reached = likely(binomial.pmfs(sum(sizes[: look + 1]), rates), share / 2)
         totals = range(
-            max(before.start + gains.start, likely.start),
-            min(before.stop + gains.stop - 1, likely.stop),
+            max(before.start + gains.start, reached.start),
+            min(before.stop + gains.stop - 1, reached.stop),
         )
         arms = [ArmStage(x, look, had, totals, tail) for x, had in zip(groups, counts, strict=True)]
         mass[:, : gains.start] = mass[:, gains.stop :] = 0
-        stages.append(
-            Stage(look, before, gains, totals, _banded(mass, before, totals), arms, share)
-        )
+        stages.append(Stage(look, before, gains, totals, banded(mass, before, totals), arms, share))
         before, counts = totals, [arm.after for arm in arms]
     return stages
 

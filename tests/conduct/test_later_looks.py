@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import zlib
 from pathlib import Path
 
 import attrs
@@ -11,7 +12,9 @@ import pytest
 from scipy import stats
 
 import multiarm as ma
-from multiarm.conduct.replanning import false_rejections
+from multiarm.conduct.replanning import false_rejections, fit
+from multiarm.kernels import pools, sequential
+from multiarm.kernels.paths import Group
 
 TRIAL = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.3, stages=3)
 WITNESSES = json.loads((Path(__file__).parents[1] / "data" / "stages.json").read_text())
@@ -274,6 +277,45 @@ def test_a_trial_too_large_to_keep_its_paths_holds_its_error_and_its_floors(monk
         [[p] * 3 for p in (0.2, 0.5)], 20_000, seed=1, sizes=[*sizes, None, None]
     )
     assert 0.35 < found.fwp.max() < 0.45 + 3 * found.se.fwp.max()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("arms", "stages", "n", "sizes", "released"),
+    [
+        (1, 3, 75, [74, 77], 1009866726),
+        (1, 5, 30, [28, 29], 3876219084),
+        (2, 5, 12, [10, 11, 12], 3725821985),
+        (2, 3, 40, [38, 39, 40], 2582303887),
+    ],
+)
+def test_every_final_cut_is_the_one_that_was_released(arms, stages, n, sizes, released):
+    """A change of 1e-9 in what a walk leaves out moves some of them."""
+    plan = spending(n, arms=arms, stages=stages).look([[0] * len(sizes)], [sizes]).record.plan(1)
+    assert zlib.crc32(str(plan.cuts.reject[-1].tolist()).encode()) == released
+
+
+def errors_to_come(record, held, arms):
+    """By the whole tree, the chance that one of some arms is rejected after so many looks."""
+    rates, so_far, groups = np.linspace(0, 1, 41), record.successes[:held].sum(axis=0), []
+    for arm in arms:
+        schedule, cuts = record.plan(arm)
+        later = schedule.after(held)
+        groups.append(Group(later.arm, cuts.after(held, so_far[0], so_far[arm], later), rates))
+    control = sequential.Control(later.control, rates, pools.WHOLE)
+    return sequential.any_rejected(control, groups).sum(axis=1)
+
+
+@pytest.mark.slow
+def test_a_fit_from_pooled_paths_keeps_its_limits_over_six_looks(monkeypatch):
+    monkeypatch.setattr(fit, "_UNPOOLED", 0)
+    design, stages, sizes = spending(3, stages=6), [[1, 2, 1], [1, 2, 2]], [[4, 3, 2], [2, 4, 3]]
+    first, second = (design.look(stages[:held], sizes[:held]).record for held in (1, 2))
+    assert 0.09 < errors_to_come(first, 0, [1, 2]).max() <= 0.1
+    for arms in ([1], [2], [1, 2]):
+        planned, fitted = (errors_to_come(record, 1, arms) for record in (first, second))
+        assert (fitted <= planned + 1e-4).all()
+        assert fitted.max() > 0.7 * planned.max()
 
 
 @pytest.mark.slow

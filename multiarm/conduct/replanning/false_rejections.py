@@ -1,7 +1,7 @@
 """The chances of a false rejection by one look, for any cuts at that look.
 
 Every arm is on the edge of its null hypothesis, and no other arm stops the trial. Whatever the
-kernel leaves out counts as a false rejection, so no chance here is too low.
+kernel leaves out counts as a false rejection, so no chance is too low unless paths are pooled.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from multiarm.conduct.procedure import ArmPlan
+from multiarm.conduct.replanning import unpooled
 from multiarm.kernels import pools, sequential
 from multiarm.kernels.paths import Block, Group, within
 from multiarm.kernels.plan import Cuts, Schedule
@@ -24,8 +25,8 @@ from multiarm.trial import Trial
 _KEPT_PATHS, _KEPT_PRODUCTS = 15_000_000, 100_000_000
 # The entries of one table by set, rate and total, for a walk that is kept and for another.
 _TABLE, _WALKED_TABLE = 250_000, 4_000_000
-# The paths before a look up to which none is pooled, and about how many pools a total has past it.
-_WHOLE_TREE, _POOLS = 100_000, 100
+# About how many pools a total has.
+_POOLS = 50
 
 
 def _every_set(weights: Floats, spared: Sequence[Floats]) -> Floats:
@@ -69,16 +70,14 @@ def _likely(patients: int) -> float:
     return min(patients + 1, 6 * math.sqrt(patients) + 1)
 
 
-def _step(control: Sequence[int]) -> float:
-    """Cuts are fitted with no room to spare, so paths are pooled only where they must be."""
-    return pools.WHOLE if math.prod(map(_likely, control[:-1])) <= _WHOLE_TREE else pools.FINE / 2
-
-
-def paths_at_a_rate(control: Sequence[int], arms: int) -> float:
+def paths_at_a_rate(control: Sequence[int], arms: int, step: float = pools.WHOLE) -> float:
     """Roughly how many paths the kernel follows, for a control with these stages."""
-    if arms > 1 and _step(control) == pools.WHOLE:
-        return math.prod(map(_likely, control))
-    return _likely(sum(control[:-1])) * _likely(control[-1]) * (_POOLS if arms > 1 else 1)
+    before, last = _likely(sum(control[:-1])), _likely(control[-1])
+    if step != pools.WHOLE and len(control) > 2:
+        return before * last * (1 if step == pools.BY_TOTAL else _POOLS)
+    if unpooled.merges(len(control), arms):
+        return before**arms * last
+    return math.prod(map(_likely, control))
 
 
 def _carried_on(schedule: Schedule, cuts: Cuts, look: int) -> Ints:
@@ -96,7 +95,8 @@ def _carried_on(schedule: Schedule, cuts: Cuts, look: int) -> Ints:
 class Errors:
     """The errors by a look, numbered from 0, at the control rates ``p``, as ``[set, rate]``.
 
-    The ``plans`` give each arm's sizes, and its cuts at the looks before.
+    The ``plans`` give each arm's sizes, and its cuts at the looks before. ``step`` is one of
+    :mod:`multiarm.kernels.pools`.
     """
 
     def __init__(
@@ -107,10 +107,11 @@ class Errors:
         sets: Sets,
         p: Floats,
         neglect: float,
+        step: float,
     ) -> None:
         self.sets, self.neglect = sets, neglect
         sizes = plans[0].schedule.control[: look + 1]
-        self.control = sequential.Control(sizes, p, _step(sizes))
+        self.control = sequential.Control(sizes, p, step)
         #: How many totals the control can have at the look.
         self.totals = sum(self.control.sizes) + 1
         self.groups = []
@@ -120,7 +121,7 @@ class Errors:
             before = Cuts([*cuts.stay[:look], guide], [*cuts.reject[:look], guide])
             binding = before.without_drops() if trial.non_binding else before
             self.groups.append(Group(schedule.arm[: look + 1], binding, trial.null_edge(p)))
-        paths = len(p) * paths_at_a_rate(self.control.sizes, len(plans))
+        paths = len(p) * paths_at_a_rate(sizes, len(plans), step)
         #: Whether further cuts are cheap to try, since the control's paths are not walked again.
         self.kept = look == 0 or (paths <= _KEPT_PATHS and paths * sets.number <= _KEPT_PRODUCTS)
         self._blocks = list(self._walk()) if self.kept else None
@@ -131,10 +132,11 @@ class Errors:
         self._known: dict[bytes, Any] = {}
         self._latest: tuple[object, Floats] = None, np.empty(0)
 
-    def _walk(self) -> Iterator[tuple[slice, Block, list[sequential.Fates]]]:
-        for points, block, fates in sequential.blocks(self.control, self.groups, self.neglect):
+    def _walk(self) -> Iterator[tuple[slice, Block]]:
+        walk = unpooled.blocks if self.control.step == pools.WHOLE else sequential.blocks
+        for points, block, *_ in walk(self.control, self.groups, self.neglect):
             if block.look == len(self.control.sizes) - 1:
-                yield points, block, fates
+                yield points, block
 
     def span(self, total: int) -> range:
         """The totals of the control that :meth:`spared` should take together with this one."""
@@ -150,12 +152,12 @@ class Errors:
 
     def _spared(self, cuts: Sequence[Ints], totals: range) -> Floats:
         found = np.zeros((self.sets.number, len(self.control.rates), len(totals)))
-        for points, block, fates in self._blocks or self._walk():
+        for points, block in self._blocks or self._walk():
             some = range(max(totals.start, block.totals.start), min(totals.stop, block.totals.stop))
             if not some:
                 continue
             spared = []
-            for ((fate, _),), row in zip(fates, cuts, strict=True):
+            for fate, row in zip(block.fates, cuts, strict=True):
                 reached = fate.stage.reaches(row[some.start : some.stop], fate.state.counts)
                 rejected = fate.state.still_in @ reached
                 spared.append(np.subtract(1 - fate.rejected_before, rejected, out=rejected))

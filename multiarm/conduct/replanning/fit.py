@@ -8,6 +8,10 @@ The limit at the first look is alpha. The new cuts are monotone and pairwise, so
 edge of every null hypothesis bounds the FWER at any rates. At a later look the limit is the plan's
 conditional error: given the data so far, no set of the arms that go on may be likelier to have a
 false rejection than it was, at any control rate (Müller and Schäfer, 2001).
+
+A trial that is too large for all that is fitted *briskly*. Its interims are shifted by a rough walk
+at a few rates, which is safe, as only the last look's error must keep the limit. That error comes
+from pooled paths if it must, and is then held short of the limit by more than pooling can move it.
 """
 
 from __future__ import annotations
@@ -26,6 +30,7 @@ from multiarm.conduct.replanning.nodes import Nodes, null_ranges
 from multiarm.conduct.replanning.shifting import STEP, least_shift, lower_singly
 from multiarm.errors import LimitExceeded
 from multiarm.evaluation.probes import hardest_rate
+from multiarm.kernels import chebyshev, pools
 from multiarm.support import limits
 from multiarm.support.progress import Progress
 from multiarm.support.values import Floats, Ints
@@ -39,6 +44,14 @@ _ROUNDS = 6
 _FEW_RATES = 10
 # Errors are rounded to this many places before they are compared, so that exact ties stay ties.
 _PLACES = 15
+# The paths, over all rates, up to which a fit is thorough, and up to which a brisk one pools none.
+_THOROUGH, _UNPOOLED = 3e9, 3e7
+# A fit of more stages than this, or of a stage past limits.STAGE_SIZE, is always brisk.
+_THOROUGH_STAGES = 5
+# The rates at which a brisk fit shifts an interim.
+_ROUGH_RATES = 24
+# The share of an error that is given up for pooling, which moves it by under a third of that.
+_POOLING = 3e-3
 
 
 def _short_of(chances: Floats, share: float) -> Floats:
@@ -83,6 +96,9 @@ class _Fit:
     #: The control's rate from which single cuts are lowered first, and by how much at most.
     centre: float
     passes: int
+    #: Whether the fit is brisk, and how the control's paths are pooled.
+    brisk: bool
+    step: float
 
     @property
     def last(self) -> int:
@@ -94,7 +110,7 @@ class _Fit:
         return 0.01 if self.trial.stages > 2 else 0.0
 
     def errors(self, plans: Sequence[ArmPlan], look: int, p: Floats) -> Errors:
-        return Errors(self.trial, plans, look, self.sets, p, self.neglect[min(look, 2)])
+        return Errors(self.trial, plans, look, self.sets, p, self.neglect[min(look, 2)], self.step)
 
     def at_own_cuts(self, plans: Sequence[ArmPlan], look: int, p: Floats) -> Floats:
         return self.errors(plans, look, p).at([plan.cuts.reject[look] for plan in plans])
@@ -137,6 +153,14 @@ class _Fit:
             np.minimum(limit.ceiling, most), lambda x: largest(x) <= most and limit.holds(x)
         )
 
+    def roughly(self, rows: list[list[Ints]], limit: _Limit) -> list[Ints]:
+        """As :meth:`shifted` at an interim, from a few rates that crowd where events are few."""
+        look, last = len(rows), len(self.nodes.p) - 1
+        few = np.unique(np.rint(chebyshev.nodes(_ROUGH_RATES) * last).astype(int))
+        rough = attrs.evolve(self, p=self.p[few], step=pools.BY_TOTAL)
+        most = rough.at_own_cuts(self.planned, look, rough.p)[-1].max() + 1e-9
+        return rough.shifted(rows, _Limit(np.minimum(limit.ceiling[:, few], most)))[1]
+
     def kinds(self, plans: Sequence[ArmPlan]) -> list[Hashable]:
         """Equal for two arms if nothing that bears on their errors tells them apart."""
 
@@ -151,13 +175,20 @@ class _Fit:
         """The cuts for rejection by look and arm, and their errors."""
         rows: list[list[Ints]] = []
         for look in range(self.last):
-            rows.append(self.shifted(rows, self.at_interim(look, limit))[1])
+            if self.brisk and look:
+                rows.append(self.roughly(rows, limit))
+            else:
+                rows.append(self.shifted(rows, self.at_interim(look, limit))[1])
             progress.step()
         errors, cuts = self.shifted(rows, limit)
         progress.step()
+        if self.brisk and self.last > 1 and not limit.holds(errors.at(cuts)):
+            return attrs.evolve(self, brisk=False, passes=0).run(limit, progress)
         kinds, passes = self.kinds(self.plans([*rows, cuts])), self.passes
         if self.trial.stages > 2 and self.last and not errors.kept:
-            kinds, passes = [0] * len(kinds), 1
+            kinds, passes = [0] * len(kinds), min(passes, 1)
+        if self.brisk and not (errors.kept and errors.totals <= limits.STAGE_SIZE):
+            passes = 0
         floors = [draft.floors[-1] for draft in self.drafts]
         centre = self.centre * (errors.totals - 1)
         cuts, found = lower_singly(errors, cuts, floors, kinds, centre, passes, limit.holds)
@@ -171,6 +202,15 @@ def _patients(plans: Sequence[ArmPlan | Draft], stages: int | None = None) -> in
     return sum(control) + sum(sum(plan.schedule.arm[:stages]) for plan in plans)
 
 
+def _effort(trial: Trial, drafts: Sequence[Draft], rates: int) -> tuple[bool, float]:
+    """Whether a fit must be brisk, and how it pools the control's paths."""
+    control, largest = drafts[0].schedule.control, max(max(map(max, x.schedule)) for x in drafts)
+    paths = rates * paths_at_a_rate(control, len(drafts))
+    brisk = paths > _THOROUGH or trial.stages > _THOROUGH_STAGES or largest > limits.STAGE_SIZE
+    pooled = brisk and paths > _UNPOOLED and len(drafts) > 1 and len(control) > 2
+    return brisk, pools.FINE if pooled else pools.WHOLE
+
+
 def from_the_start(
     trial: Trial, own: ArmPlan, drafts: Sequence[Draft], levels: Levels
 ) -> list[ArmPlan]:
@@ -180,6 +220,7 @@ def from_the_start(
     # Alpha can spare a little for a quicker walk of many stages.
     error, noise = (1e-6, 1e-7) if trial.stages > 2 else (1e-11, 1e-14)
     nodes = Nodes(null_ranges(trial), patients, error=error, noise=noise)
+    brisk, step = _effort(trial, drafts, len(nodes.p))
     fit = _Fit(
         trial=trial,
         planned=planned,
@@ -191,8 +232,12 @@ def from_the_start(
         lowest=-1,
         centre=hardest_rate(trial),
         passes=2,
+        brisk=brisk,
+        step=step,
     )
     by_set = np.array([*[levels.each] * (sets.number - 1), levels.familywise])
+    if step != pools.WHOLE:
+        by_set = np.where(by_set < 1, by_set * (1 - _POOLING), by_set)
 
     def between_the_nodes(errors: Floats) -> bool:
         each = zip(errors, by_set.tolist(), strict=True)
@@ -203,14 +248,18 @@ def from_the_start(
         return fit.plans(fit.run(limit, progress)[0])
 
 
-def _check_affordable(drafts: Sequence[Draft], rates: int) -> None:
-    arms, paths = len(drafts), rates * paths_at_a_rate(drafts[0].schedule.control, len(drafts))
+def _check_affordable(drafts: Sequence[Draft], rates: int, step: float) -> None:
+    arms, paths = (
+        len(drafts),
+        rates * paths_at_a_rate(drafts[0].schedule.control, len(drafts), step),
+    )
     most = min(limits.RESIZED_ARMS, int(math.log2(limits.RESIZED_PRODUCTS / paths + 1)))
     if arms > most:
         raise LimitExceeded(
             f"sizes after stage one must be as planned if more than {most} arms go on with this "
             f"much of the trial to come, as every set of them is checked; got {arms} arms. "
-            "Hold the look when each arm has its planned number of outcomes"
+            "Hold the look when each arm has its planned number of outcomes, or design with "
+            "GroupSequential, which has no such limit unless it is adaptive"
         )
 
 
@@ -226,9 +275,9 @@ def _raised(fit: _Fit, rows: list[list[Ints]], rates: Sequence[float]) -> list[l
     return [*rows[:-1], list(np.minimum(np.add(rows[-1], worst), never[-1]))]
 
 
-def _on_a_fine_grid(nodes: Nodes, allowed: Floats) -> Callable[[Floats], bool]:
+def _on_a_fine_grid(nodes: Nodes, allowed: Floats, anywhere: float) -> Callable[[Floats], bool]:
     """The condition that errors stay just short of those ``allowed``, between the nodes too."""
-    ceiling = _short_of(nodes.refined(allowed), 1e-3) + _ANYWHERE / 4
+    ceiling = _short_of(nodes.refined(allowed), 1e-3) + anywhere / 4
     return lambda errors: bool((nodes.refined(errors[:, : len(nodes.p)]) <= ceiling).all())
 
 
@@ -243,7 +292,8 @@ def from_the_data(
     patients = max(_patients(planned), _patients(drafts))
     noise = 1e-17 if alone else 1e-12
     nodes = Nodes(null_ranges(trial), patients, extra=2 if alone else 1, noise=noise)
-    _check_affordable(drafts, len(nodes.p))
+    brisk, step = _effort(trial, drafts, len(nodes.p))
+    _check_affordable(drafts, len(nodes.p), step)
     fit = _Fit(
         trial=trial,
         planned=planned,
@@ -255,14 +305,20 @@ def from_the_data(
         lowest=-2,
         centre=trial.p_ess,
         passes=8 if alone else 4,
+        brisk=brisk,
+        step=step,
     )
-    most = allowed = fit.at_own_cuts(planned, fit.last, nodes.p)
+    # Pooled errors are not quite smooth in the rate. What is given up of them pays for that too.
+    share, anywhere = 0.0, _ANYWHERE
+    if step != pools.WHOLE:
+        share, anywhere = _POOLING, _POOLING * trial.alpha / 3
+    most = allowed = _short_of(fit.at_own_cuts(planned, fit.last, nodes.p), share)
 
     def broken(errors: Floats) -> list[float]:
-        return nodes.above(errors[:, : len(nodes.p)] - allowed, _ANYWHERE)
+        return nodes.above(errors[:, : len(nodes.p)] - allowed, anywhere)
 
     # Fitting many stages again is slow, so they are held to the limit between the nodes at once.
-    between_the_nodes = None if alone else _on_a_fine_grid(nodes, allowed)
+    between_the_nodes = None if alone else _on_a_fine_grid(nodes, allowed, anywhere)
     with Progress("Adapting the boundaries", "steps") as progress:
         for round_ in range(_ROUNDS):
             # A curve that passed between the nodes is held a little further off where it did.
