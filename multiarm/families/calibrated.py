@@ -30,26 +30,31 @@ _LOWERINGS = 8
 # Rough boundaries can cost this much power. A size that is short by less is still calibrated, if it
 # would score below this share of the best.
 _ROUGHNESS, _WORTH = 0.005, 0.98
+# Tuned designs are first tried at this multiple of the size that plain ones need, and no further if
+# they score worse there than the best so far by this share.
+_BOLDER, _OUTCLASSED = 1.05, 0.15
 # A free second stage is tried at these multiples of the first.
 _STAGE_RATIOS = (1.0, 0.5, 1.5, 2.0, 3.0)
+
+
+#: Takes the sizes, the level of alpha, and whether a rough design will do. If no design has the
+#: power, it gives the nearest.
+Make = Callable[[Space, float, bool], Design]
 
 
 class Maker(NamedTuple):
     """How a family makes its design at one size."""
 
-    #: Takes the sizes, the level of alpha, and whether a rough design will do. If no design has
-    #: the power, it gives the nearest.
-    make: Callable[[Space, float, bool], Design]
-    #: Whether spare power goes into bolder boundaries, so that a larger size may score better.
-    tuned: bool = False
+    make: Make
+    #: Ways that put spare power into bolder boundaries, so that a larger size may score better. The
+    #: most promising is first. The result is the best from any of them, or from ``make``.
+    tuned: Sequence[Make] = ()
     #: Whether to try a large trial's sizes as closely as a small one's, which takes far longer.
     every_size: bool = False
-    #: Where to begin, as a multiple of the fixed-sample size.
-    start: float = 1.0
 
 
 class _Line(SizeWalk[Tried]):
-    """The designs along one list of growing sizes."""
+    """The designs along one list of growing sizes, by the first of the maker's ways."""
 
     def __init__(
         self,
@@ -60,16 +65,17 @@ class _Line(SizeWalk[Tried]):
         level: float,
     ) -> None:
         super().__init__(search, [sizes], spaces)
-        self.maker, self.level, trial = maker, level, search.trial
+        self.make, self.tuned = (*maker.tuned, maker.make)[0], bool(maker.tuned)
+        self.level, trial = level, search.trial
         self.target = 1 - trial.beta - SLACK
         self.rates = np.unique([hardest_rate(trial), *trial.power_range])
         self.checked: set[Place] = set()
-        affordable = int(_PATIENTS / (maker.start * approximate.fixed_size(trial)))
+        affordable = int(_PATIENTS / approximate.fixed_size(trial))
         self.patience = _PATIENCE if maker.every_size else min(max(affordable, 1), _PATIENCE)
 
     def attempt(self, place: Place, space: Space) -> Tried:
         self.search.progress.step(f"n = {space.schedule.control[0]}")
-        design = self.maker.make(space, self.level, True)
+        design = self.make(space, self.level, True)
         short = self.target - float(curves.power(design, self.rates).min())
         score = float(self.search.criterion.score(design))
         return Tried(place, score, short / self.search.trial.beta)
@@ -122,12 +128,20 @@ class _Line(SizeWalk[Tried]):
             if tried is best and self.patience == 1:
                 return
 
+    def needed(self, start: float) -> int:
+        """About the size at which the power is reached."""
+        place = self.approach(self.nearest([start]), 0.0)
+        assert place is not None
+        return self.sizes(place)[0]
+
     def best(self, start: float, bar: float) -> Design | None:
         """The best design with a score below the bar that has the power at every rate."""
-        place = self.approach(self.nearest([start]), NEAR_MISS if self.maker.tuned else 0.0)
+        place = self.approach(self.nearest([start]), NEAR_MISS if self.tuned else 0.0)
         assert place is not None
         (index,), found = place, None
-        if self.maker.tuned:
+        if self.tuned and self.tried[place].score > bar + _OUTCLASSED * abs(bar):
+            return None
+        if self.tuned:
             self.descend(place)
             index = self._try_around()
         else:
@@ -140,7 +154,7 @@ class _Line(SizeWalk[Tried]):
                 return found
             self.checked.add(chosen.place)
             self.search.progress.step(f"checking n = {space.schedule.control[0]} at every rate")
-            design = self.maker.make(space, self.level, False)
+            design = self.make(space, self.level, False)
             least, score = design.min_power(), float(self.search.criterion.score(design))
             if (least.bound or 0) >= self.target and score < bar:
                 found, bar = design, score
@@ -169,13 +183,21 @@ def _best_at(
     search: Judge, sizes: Sequence[Sequence[int]], maker: Maker, level: float
 ) -> Design | None:
     trial, found, later = search.trial, None, sizes[1] if len(sizes) > 1 else ()
+
+    def bar() -> float:
+        return math.inf if found is None else float(search.criterion.score(found))
+
     for ratio in _STAGE_RATIOS if later else _STAGE_RATIOS[:1]:
         spaces = functools.partial(_space, search, later, ratio)
         if first := _worth_trying(sizes[0], spaces, maker.every_size):
             share = 1 / (1 + ratio) if later else approximate.stage_shares(trial)[0]
-            start = maker.start * approximate.fixed_size(trial) * share
-            bar = math.inf if found is None else float(search.criterion.score(found))
-            found = _Line(search, first, spaces, maker, level).best(start, bar) or found
+            start = approximate.fixed_size(trial) * share
+            line = functools.partial(_Line, search, first, spaces, level=level)
+            plain = maker._replace(tuned=())
+            bolder = _BOLDER * line(plain).needed(start) if maker.tuned else start
+            for tuned in maker.tuned:
+                found = line(maker._replace(tuned=[tuned])).best(bolder, bar()) or found
+            found = line(plain).best(start, bar()) or found
     return found
 
 

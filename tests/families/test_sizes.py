@@ -26,7 +26,7 @@ class Counted(ma.TestFamily):
             self.asked.append(space.schedule.control[0])
             return ma.Spending().design(space.trial, self.asked[-1], reject=2.05)
 
-        return best_design(search, sizes, Maker(make, tuned=self.tuned))
+        return best_design(search, sizes, Maker(make, tuned=[make] * self.tuned))
 
 
 @pytest.mark.parametrize("tuned", [False, True])
@@ -36,7 +36,7 @@ def test_a_large_trial_tries_few_sizes(tuned):
     )
     family = Counted(tuned)
     result = ma.optimise(trial, family)
-    assert len(family.asked) <= (12 if tuned else 7)
+    assert len(set(family.asked)) <= (12 if tuned else 7)
     fewer = ma.Spending().design(trial, round(0.99 * result.n), reject=2.05)
     assert fewer.min_power().value < 0.9 <= result.min_power().value
 
