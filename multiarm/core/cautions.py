@@ -81,4 +81,5 @@ def cautions(design: Any) -> list[str]:
     """Each caution that applies to a design."""
     found = (idle_interim, _far_power, _far_error, _ratio_by_stage)
     coarse = design.trial.allocation.coarse_step(design.n)
-    return coarse + [line for caution in found for line in caution(design)]
+    own = design.account().cautions
+    return [*own, *coarse, *(line for caution in found for line in caution(design))]

@@ -47,6 +47,10 @@ class Account:
     spending: str = ""
     #: The statistic that tables and plots show. With none, they show the z of each cut.
     scale: Scale | None = None
+    #: For each look, the lowest and highest z of a boundary that varies with the control's count.
+    band: tuple[tuple[float, float] | None, ...] = ()
+    #: What a reader should know of the rule before adopting it, in whole sentences.
+    cautions: tuple[str, ...] = ()
     #: The last look's boundary while 1, 2, ... K hypotheses remain, if it steps down.
     step_down: tuple[float | None, ...] | None = None
     #: The papers that the phrases cite, each in full.

@@ -117,7 +117,10 @@ class SizeWalk(abc.ABC, Generic[T]):
         return min(max((error + wanted) / max(error + reached, 0.1), 0.5), 2) ** 2
 
     def approach(self, place: Place, near: float, to_beat: float = math.inf) -> Place | None:
-        """Go to a size within the share ``near`` of its target. It is None if no size can win."""
+        """Go to a size within the share ``near`` of its target. It is None if no size can win.
+
+        It aims high by twice that share, so as not to creep up on the target.
+        """
         self.rank(place)
         for _ in range(_MOST_STEPS - 1):
             here = self.tried[place]
@@ -125,7 +128,8 @@ class SizeWalk(abc.ABC, Generic[T]):
                 break
             if here.miss > 0 and here.score > to_beat + _STRAIN * abs(to_beat):
                 return None
-            there = self.nearest([self._growth(here.miss) * x for x in self.sizes(place)])
+            growth = self._growth(here.miss) + 2 * near
+            there = self.nearest([growth * x for x in self.sizes(place)])
             if there in self.tried:
                 return there
             if self.rank(there) == math.inf > here.rank:

@@ -185,10 +185,13 @@ def _that_matter(counted: Sequence[Group], others: Sequence[Group], separate: bo
     return [*counted, *(others if counted[0].cuts.steps or not separate else ())]
 
 
-def last_rejection(counted: Fates, others: Fates, separate: bool) -> Floats:
-    """Given the path, the chance that a look completes the rejection of every counted arm."""
+def last_rejection(counted: Fates, others: Fates, separate: bool, remaining: int = 0) -> Floats:
+    """Given the path, the chance that a look completes the rejection of every counted arm.
+
+    If the look steps down, it starts from so many ``remaining`` hypotheses.
+    """
     before = product([(x.rejected_before, number) for x, number in counted]) if separate else 0
-    if remaining := _remaining(counted):
+    if remaining:
         everyone = tuple(number for _, number in counted)
         found = stepdown.outcomes(_kinds([*counted, *others], separate), remaining)
         return sum(x for passed, x in found if passed[: len(everyone)] == everyone) - before
@@ -211,7 +214,7 @@ def all_rejected(
         if separate and block.look < len(control.sizes) - 1:
             return np.zeros(len(block.moves))
         earlier = product([(x.rejected_before, number) for x, number in own]) if separate else 0
-        return block.mean(last_rejection(own, rest, separate) + earlier)
+        return block.mean(last_rejection(own, rest, separate, _remaining(own)) + earlier)
 
     return total(control, _that_matter(counted, others, separate), part, neglect)
 

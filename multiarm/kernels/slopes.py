@@ -28,6 +28,8 @@ from multiarm.support.values import Floats, Ints
 
 # Where bundles part, in standard deviations of the sum of a path's earlier totals.
 _PARTINGS = (-0.55, 0.55)
+# The points in one batch, times the control's patients. Small arrays stay in the processor's cache.
+_BATCH = 1000
 
 
 class _Counts(NamedTuple):
@@ -202,21 +204,19 @@ def _changed(old: Sequence[Floats], new: Sequence[Sequence[Floats]]) -> dict[int
     return {look: listed for look, listed in rows.items() if (np.array(listed) != old[look]).any()}
 
 
-class Walk:
-    """The tables for one schedule at many points, which serve for any cuts.
+def _is_exact(schedule: Schedule, arms: Sequence[tuple[Floats, int]]) -> bool:
+    return schedule.stages <= 2 or sum(number for _, number in arms) == 1
 
-    ``arms`` holds each group's rate at every point, and its number of arms. At most ``tail`` is cut
-    from each end of a distribution.
-    """
+
+class _Batch:
+    """The tables of a :class:`Walk` at some of its points."""
 
     def __init__(
         self, schedule: Schedule, control: Floats, arms: Sequence[tuple[Floats, int]], tail: float
     ) -> None:
         self.points, self.numbers = len(control), [number for _, number in arms]
-        #: Whether pooling the paths changes nothing.
-        self.exact = schedule.stages <= 2 or sum(self.numbers) == 1
         totals = _likely_counts(schedule.control, control, tail)
-        self.looks = _control_looks(totals, self.points, bundled=not self.exact)
+        self.looks = _control_looks(totals, self.points, not _is_exact(schedule, arms))
         self.arms = [_likely_counts(schedule.arm, rates, tail) for rates, _ in arms]
 
     def _forward(
@@ -237,12 +237,7 @@ class Walk:
             tape.steps.clear()  # they refer to the tape, which would keep their memory in use
         return parts, history
 
-    def slopes(self, event: Event, cuts: Cuts, moved: Sequence[Cuts] = ()) -> Slopes:
-        """The mean of an event, and the effect of moving any one cut as in ``moved``.
-
-        Cuts may be fractions, which stand for a toss between two neighbours. The effects are exact
-        for one arm, and for moves to whole cuts at up to two looks. Others are of first order.
-        """
+    def slopes(self, event: Event, cuts: Cuts, moved: Sequence[Cuts]) -> Slopes:
         whole = all((row % 1 == 0).all() for x in moved for row in (*x.stay, *x.reject))
         exactly = whole and len(self.looks) <= 2 and sum(self.numbers) > 1
         parts, history = self._forward(event, cuts, traced=bool(moved) and not exactly)
@@ -306,3 +301,35 @@ class Walk:
                     effects = fate.effects(to_reject - to_go, fate.reject, rejects[look])
                     reject[look] = reject.get(look, 0) + effects
         return stay, reject
+
+
+class Walk:
+    """The tables for one schedule at many points, which serve for any cuts.
+
+    ``arms`` holds each group's rate at every point, and its number of arms. At most ``tail`` is cut
+    from each end of a distribution.
+    """
+
+    def __init__(
+        self, schedule: Schedule, control: Floats, arms: Sequence[tuple[Floats, int]], tail: float
+    ) -> None:
+        #: Whether pooling the paths changes nothing.
+        self.exact = _is_exact(schedule, arms)
+        work = len(control) * sum(schedule.control) * (0.25 if self.exact else 1)
+        parts = np.array_split(np.arange(len(control)), min(work // _BATCH + 1, len(control)))
+        self._batches = [
+            _Batch(schedule, control[part], [(rates[part], k) for rates, k in arms], tail)
+            for part in parts
+        ]
+
+    def slopes(self, event: Event, cuts: Cuts, moved: Sequence[Cuts] = ()) -> Slopes:
+        """The mean of an event, and the effect of moving any one cut as in ``moved``.
+
+        Cuts may be fractions, which stand for a toss between two neighbours. The effects are exact
+        for one arm, and for moves to whole cuts at up to two looks. Others are of first order.
+        """
+        values, *moves = zip(*(x.slopes(event, cuts, moved) for x in self._batches), strict=True)
+        stay, reject = (
+            {j: np.concatenate([x[j] for x in kind]) for j in kind[0]} for kind in moves
+        )
+        return Slopes(np.concatenate(values), stay, reject)

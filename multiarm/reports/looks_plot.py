@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -92,6 +93,13 @@ def _draw(
     return line
 
 
+def _draw_band(ax: Axes, x: Floats, band: Sequence[tuple[float, float] | None]) -> Any:
+    """Draw the limits of an efficacy boundary that varies with the control's count."""
+    low, high = np.array([span or (np.nan, np.nan) for span in band]).T
+    style: dict[str, Any] = {"facecolor": "none", "edgecolor": canvas.BLUE, "hatch": "////"}
+    return ax.bar(x, high - low, 0.04, low, linewidth=0.8, zorder=2, **style)
+
+
 def looks(design: Design | Result, ax: Axes | None = None, *, rate: float | None = None) -> Axes:
     """Plot the efficacy and futility boundaries against the looks, on the z scale.
 
@@ -99,8 +107,9 @@ def looks(design: Design | Result, ax: Axes | None = None, *, rate: float | None
     statistic of Farrington and Manning. A design that is stated in that statistic, such as a
     spending design, shows its own boundaries. Any other shows the z of the count with which an arm
     just crosses each boundary. That depends on the control's count, so the marker is at the
-    control's likeliest count, and a bar covers the middle 90% of its counts. A design with a
-    statistic of its own, such as a posterior probability, is drawn on that scale.
+    control's likeliest count, and a bar covers the middle 90% of its counts. Tempered cuts
+    also show their band, which holds at every count. A design with a statistic of its own, such
+    as a posterior probability, is drawn on that scale.
 
     Parameters
     ----------
@@ -140,6 +149,8 @@ def looks(design: Design | Result, ax: Axes | None = None, *, rate: float | None
     ):
         if np.isfinite(levels).any():
             key.append((_draw(ax, x, levels, style, side, scale), name))
+    if band := design.account().band:
+        key.append((_draw_band(ax, x, band), "band in which the winning z lies"))
     # An arm that is not rejected at the last look stops too, so the two boundaries meet there.
     floor = np.append(drop[:-1, 0], reject[-1, 0])
     unmarked: dict[str, Any] = FUTILITY | {"marker": ""}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
@@ -36,6 +37,15 @@ class _Constant(ThresholdFamily):
 
 
 _CONSTANT = _Constant()
+
+
+def _read_spread(value: Any) -> float | None:
+    allowed = "a width in z of at least 0, or None for free cuts"
+    if value is None:
+        return None
+    if (spread := checks.number("spread", value, allowed)) < 0:
+        raise checks.invalid("spread", value, allowed)
+    return spread
 
 
 def _read_row(name: str, value: Any, look: tuple[int, int]) -> tuple[int, ...]:
@@ -78,7 +88,7 @@ def _check_order(stay: Any, reject: Any, stages: int) -> None:
 
 @attrs.frozen
 class Tailored(TestFamily):
-    """Boundaries with a free cut for each count of the control. Named ``"tailored"``.
+    """Boundaries with a cut of their own for each count of the control. Named ``"tailored"``.
 
     It usually needs the fewest patients, and serves one to five stages. Strong control is proven
     for any number of arms, allocation and margin. A search moves the cuts by linear programming,
@@ -91,6 +101,15 @@ class Tailored(TestFamily):
     means never. Past two stages, ``stay`` and ``reject`` have a list for each interim. A one-stage
     design takes only ``reject``. With one or two stages the constants ``f1``, ``e1`` and ``e2``,
     on :func:`score_statistic`, may stand in their place.
+
+    Parameters
+    ----------
+    spread
+        The cuts are tempered. At each look, the z that wins varies with the control's count by at
+        most this, and is never below that of a single test at alpha. No arm is dropped at that z
+        or above, and some count continues between a drop and a win. None leaves the cuts free.
+        Cuts that break these rules get a caution: given ones, or a search's if no others are
+        within the limits.
 
     Examples
     --------
@@ -109,6 +128,10 @@ class Tailored(TestFamily):
     listed = False
     bounds_longer_stage_two = True
     first_format = 2
+
+    spread: float | None = attrs.field(
+        default=0.5, kw_only=True, converter=_read_spread, metadata={"format": 4, "absent": None}
+    )
 
     def check_search(self, space: Space) -> None:
         if (largest := max(space.schedule.cumulative)) > limits.TAILORED_SIZE:
@@ -159,4 +182,8 @@ class Tailored(TestFamily):
     def improve(
         self, search: Judge, design: Design | None, sizes: Sequence[Sequence[int]]
     ) -> Design | None:
-        return tailoring.tailor(search, design, sizes)
+        # If no tempered cuts are within the limits, give up the spread, and then the other rules.
+        spreads = [None] if self.spread is None else [self.spread, math.inf, None]
+        return next(
+            filter(None, (tailoring.tailor(search, design, sizes, x) for x in spreads)), None
+        )

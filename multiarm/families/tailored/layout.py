@@ -10,6 +10,7 @@ import numpy as np
 
 from multiarm.core import approximate
 from multiarm.families.spending.scale import ZScale
+from multiarm.families.tailored.band import Band, floor, reaching
 from multiarm.kernels.carry import carry, fewest_beyond
 from multiarm.kernels.plan import Cuts, Schedule
 from multiarm.kernels.slopes import Slopes
@@ -59,18 +60,24 @@ class Row(NamedTuple):
 
 
 class Gaps(NamedTuple):
-    """Pairs of cuts, of which the ``upper`` exceeds the ``lower`` by from 0 to ``most``."""
+    """Pairs of cuts, of which the ``upper`` exceeds the ``lower`` by from ``least`` to ``most``."""
 
     lower: Ints
     upper: Ints
+    least: Floats
     most: Floats
 
 
-class Layout:
-    """The boundaries that a trial has at one schedule."""
+def _flattened(cuts: Floats, ramp: Floats) -> Floats:
+    """The highest cuts, up to these, that rise no faster than the ramp."""
+    return np.minimum.accumulate(cuts - ramp) + ramp
 
-    def __init__(self, trial: Trial, schedule: Schedule) -> None:
-        self.trial, self.schedule = trial, schedule
+
+class Layout:
+    """The boundaries that a trial has at one schedule: within a band, or with None free."""
+
+    def __init__(self, trial: Trial, schedule: Schedule, band: Band | None = None) -> None:
+        self.trial, self.schedule, self.band = trial, schedule, band
         self.rows: list[Row] = []
         self.size = 0
         for look, (control, arm) in enumerate(schedule.looks):
@@ -80,35 +87,49 @@ class Layout:
                     places = slice(self.size, self.size + control + 1)
                     self.rows.append(Row(look, rejects, control, arm, places))
                     self.size = places.stop
-        #: The least and the most that each cut may be.
-        self.low = np.concatenate([self._lowest(row) for row in self.rows])
-        self.high = np.concatenate([np.full(x.control + 1, x.arm + 1.0) for x in self.rows])
+        #: The least and the most that each cut may be, and the steepest that its row may be.
+        self.low, self.high, self._ramp = np.hstack([self._bounds(row) for row in self.rows])
         self._both = [(a, b) for a, b in itertools.pairwise(self.rows) if a.look == b.look]
         index = np.arange(self.size)
-        pairs = [(index[x.places][:-1], index[x.places][1:], x.jump) for x in self.rows]
-        pairs += [(index[a.places], index[b.places], a.arm + 1) for a, b in self._both]
-        self.gaps = Gaps(
-            np.concatenate([lower for lower, _, _ in pairs]),
-            np.concatenate([upper for _, upper, _ in pairs]),
-            np.concatenate([np.full(len(lower), float(most)) for lower, _, most in pairs]),
-        )
+        along = np.concatenate([index[row.places][1:] for row in self.rows])
+        jumps = self._ramp[along] - self._ramp[along - 1]
+        gaps = [(along - 1, along, 0 * jumps, jumps)]
+        for stay, reject in self._both:
+            widest = np.full(stay.control + 1, stay.arm + 1.0)
+            gaps.append((index[stay.places], index[reject.places], self._between(reject), widest))
+        self.gaps = Gaps(*map(np.concatenate, zip(*gaps, strict=True)))
 
-    def _lowest(self, row: Row) -> Floats:
-        """No arm is rejected unless its observed rate is beyond the edge of the null."""
-        if not row.rejects:
-            return np.zeros(row.control + 1)
-        counts = np.arange(row.control + 1)
-        return fewest_beyond(counts, (row.control, row.arm), self.trial.margin).astype(float)
+    def _bounds(self, row: Row) -> Floats:
+        """A row's part of :attr:`low`, :attr:`high` and the ramp."""
+        counts, scale = np.arange(row.control + 1), ZScale(row.control, row.arm, self.trial.margin)
+        low, high = 0 * counts, np.full_like(counts, row.arm + 1)
+        if self.band is None and row.rejects:
+            # No arm is rejected unless its observed rate is beyond the edge of the null.
+            low = fewest_beyond(counts, (row.control, row.arm), self.trial.margin)
+        elif self.band is not None and row.rejects:
+            z = self.band.lows[row.look]
+            low, high = reaching(scale, z), reaching(scale, z + self.band.spread)
+            low = np.maximum(low, np.minimum(high, 1))
+        elif self.band is not None:
+            high = reaching(scale, floor(self.trial))
+        ramp = np.maximum(np.diff(low, prepend=low[0]), row.jump).cumsum().astype(float)
+        return np.array([low, _flattened(high.astype(float), ramp), ramp])
+
+    def _between(self, reject: Row) -> Floats:
+        """The counts that must continue between an interim's drop and its win."""
+        low = self.low[reject.places]
+        return ((low > 0) & (low <= reject.arm) & (self.band is not None)).astype(float)
 
     def presentable(self, vector: Floats) -> Floats:
         """Nearby cuts that are within their bounds, never fall, and jump but little."""
         made = np.clip(on_grain(vector), self.low, self.high)
         for row in self.rows:
-            slope = row.jump * np.arange(row.control + 1)
-            flattened = np.maximum.accumulate(made[row.places]) - slope
-            made[row.places] = np.maximum.accumulate(flattened[::-1])[::-1] + slope
+            ramp = self._ramp[row.places]
+            flattened = np.maximum.accumulate(made[row.places]) - ramp
+            made[row.places] = np.maximum.accumulate(flattened[::-1])[::-1] + ramp
         for stay, reject in self._both:
-            made[stay.places] = np.minimum(made[stay.places], made[reject.places])
+            below = np.minimum(made[stay.places], made[reject.places] - self._between(reject))
+            made[stay.places] = _flattened(below, self._ramp[stay.places])
         return made
 
     def rough(self, early: float) -> Floats:

@@ -65,17 +65,23 @@ class Linear(NamedTuple):
         (up, down), now = self.lengths, self.apart
         narrowest = now - down[gaps.upper] - up[gaps.lower]
         widest = now + up[gaps.upper] + down[gaps.lower]
-        tight = (narrowest < 0) | (widest > gaps.most)
+        tight = (narrowest < gaps.least) | (widest > gaps.most)
         lower, upper = gaps.lower[tight], gaps.upper[tight]
         columns = np.column_stack([lower, upper, lower + size, upper + size]).ravel()
         signs = np.tile([-1.0, 1.0, 1.0, -1.0], len(lower))
         entries = Entries(4 * np.arange(len(lower)), columns, signs)
-        programme.add_rows(entries, -now[tight], (gaps.most - now)[tight])
+        programme.add_rows(entries, (gaps.least - now)[tight], (gaps.most - now)[tight])
         return programme
 
     def moves(self, programme: LinearProgramme) -> Floats:
         """The length of each move at a programme's optimum."""
         return programme.solution()[: self.lengths.size].reshape(self.lengths.shape)
+
+    def confine(self, programme: LinearProgramme, low: Floats, high: Floats) -> None:
+        """Hold the cuts within other bounds, even if the moves must then be longer."""
+        down, up = np.clip([-self.lengths[1], self.lengths[0]], low - self.cuts, high - self.cuts)
+        least, most = np.maximum([[down, -up], [up, -down]], 0).reshape(2, -1)
+        programme.bound(np.arange(self.lengths.size), least, most)
 
     def net_costs(self, penalty: float) -> Floats:
         """Each move's cost, with its effects on the limits priced as at the fractional optimum."""

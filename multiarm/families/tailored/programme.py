@@ -6,6 +6,7 @@ made whole.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -26,6 +27,10 @@ _PENALTY = 1.0
 _MOVE_COST = 1e-5
 # Fractional cuts have settled when two steps change the objective by less than this share.
 _SETTLED = 2e-3
+# The steps in z by which a band is moved, and the share of the objective that one must gain.
+_SLIDES, _WORTH_A_SLIDE = (0.12, 0.06, 0.03), 3e-4
+# A band is placed for limits that are tighter by this share, as whole cuts will need some room.
+_LEEWAY = 0.02
 # Whole cuts aim to leave this share of each limit unused. A repair may plan to use a little of
 # that, and its result may use most.
 _SPARE, _PLANNED, _USED = 2.0**-11, 2.0**-13, 0.85 * 2.0**-11
@@ -42,8 +47,8 @@ _GAIN = 1e-3
 # Cuts that score no better than the best design are given up if they miss by this share.
 _HOPELESS = 0.01
 # With several arms, a move by one is too long for the slope at its start to serve. Past two stages
-# that is mended at so many looks, with up to so many patients on an arm.
-_COARSE_LOOKS, _COARSE_SIZE = 2, 50
+# that is mended at the first look, with up to so many patients on an arm.
+_COARSE_SIZE = 50
 # With more patients on an arm than this, a dive may repair what a few moves cannot.
 _FINE_SIZE = 20
 # A repair is not counted if it cuts the least miss so far to this share.
@@ -97,9 +102,14 @@ class Programme:
         """Make the model's chances exact at these cuts."""
         self.requirements.correct(self.layout.cuts(vector))
 
-    def _model(self, vector: Floats, radii: Floats | float, finer: int) -> tuple[Value, Linear]:
-        """The objective, and the model of moving each cut up or down by at most its radius."""
-        layout = self.layout
+    def _model(
+        self, vector: Floats, radii: Floats | float, finer: int, free: bool = False
+    ) -> tuple[Value, Linear]:
+        """The objective, and the model of moving each cut up or down by at most its radius.
+
+        If ``free``, the moves may leave the band.
+        """
+        layout = Layout(self.layout.trial, self.layout.schedule) if free else self.layout
         ends = np.clip(vector + WAYS * radii, layout.low, layout.high)
         cuts, moved = layout.cuts(vector), [layout.cuts(x) for x in ends]
         lengths = np.abs(ends - vector)
@@ -107,7 +117,7 @@ class Programme:
         value = self.objective.at(cuts, moved)
         excess, effects = self.requirements.excess(cuts, moved, finer)
         cost, effects = self._cost(value.effects * each), _effects(effects * each)
-        return value, Linear(vector, layout.gaps, lengths, cost, effects, rounded(excess, 18))
+        return value, Linear(vector, self.layout.gaps, lengths, cost, effects, rounded(excess, 18))
 
     def _cost(self, effects: Floats) -> Floats:
         """Effects on the objective, as the solver takes them."""
@@ -135,12 +145,36 @@ class Programme:
             radii, last = np.minimum(radii * factors, 1.5 * radius), change
         return Found(vector, value.score + float(cost) * self.objective.unit, miss)
 
+    def slide(self, vector: Floats, radius: float) -> bool:
+        """Move the band to where the model at these cuts expects most of it. Say if it moved."""
+        start = layout = self.layout
+        if layout.band is None:
+            return False
+        rejects = np.concatenate([np.full(x.control + 1, x.rejects) for x in layout.rows])
+        radii = on_grain(np.where(rejects, 1.5, 0.5) * radius)
+        model = self._model(vector, radii, 1, free=True)[1]
+        programme = model._replace(excess=model.excess + _LEEWAY).programme(_PENALTY)
+
+        def cost(other: Layout) -> float:
+            model.confine(programme, other.low, other.high)
+            return round(programme.solve(), 7)
+
+        least = cost(layout)
+        for step, row in itertools.product(_SLIDES, [x for x in start.rows if x.rejects]):
+            for band in layout.band.around(row.look, step):
+                other = Layout(start.trial, start.schedule, band.tidied(start.trial))
+                if (found := cost(other)) < least - _WORTH_A_SLIDE:
+                    layout, least = other, found
+                    break
+        self.layout = layout
+        return layout is not start
+
     def whole_model(self, vector: Floats) -> Linear:
         """The model of moving whole cuts by one."""
         layout, model = self.layout, self._model(vector, 1.0, 2)[1]
         exact = layout.trial.arms == 1 or layout.trial.stages <= 2
         for row in layout.rows:
-            if exact or row.look >= _COARSE_LOOKS or row.arm > _COARSE_SIZE:
+            if exact or row.look or row.arm > _COARSE_SIZE:
                 break
             # A path of the control meets one cut of a row, so all can be taken halfway at once.
             for way, sign in enumerate(WAYS):

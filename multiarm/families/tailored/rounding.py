@@ -84,7 +84,7 @@ def _candidates(model: Linear) -> tuple[Ints, Ints]:
 
 def _moves(model: Linear) -> Floats:
     """The candidates as ``[move, cut]``. Each takes along the cuts that stand in its way."""
-    gaps, closed, full = model.gaps, model.apart <= 0, model.apart >= model.gaps.most
+    gaps, closed, full = model.gaps, model.apart <= model.gaps.least, model.apart >= model.gaps.most
     first = np.append(gaps.lower[closed], gaps.upper[full]).tolist()
     second = np.append(gaps.upper[closed], gaps.lower[full]).tolist()
     # For each way, the cuts that a cut pushes before it.
@@ -108,7 +108,7 @@ def _compatible(model: Linear, moves: Floats) -> Bools:
     """Which pairs of moves share no cut, and together keep the cuts presentable."""
     gaps = model.gaps
     widening = moves[:, gaps.upper] - moves[:, gaps.lower]
-    narrow, wide = model.apart == 1, model.apart == gaps.most - 1
+    narrow, wide = model.apart == gaps.least + 1, model.apart == gaps.most - 1
     claims = np.hstack([moves != 0, widening[:, narrow] < 0, widening[:, wide] > 0])
     shared = claims[:, claims.sum(axis=0) > 1].astype(np.float32)
     return (shared @ shared.T == 0) & ~np.eye(len(moves), dtype=bool)

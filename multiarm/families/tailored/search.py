@@ -12,6 +12,7 @@ from multiarm.core.design import Design
 from multiarm.core.family import Judge, Space
 from multiarm.families.sizes import NEAR_MISS, Place
 from multiarm.families.spending.family import Spending
+from multiarm.families.tailored.band import breaches, extremes, highest_band
 from multiarm.families.tailored.layout import Layout
 from multiarm.families.tailored.programme import Found, Programme
 from multiarm.families.tailored.sizes import Relaxed, Sizes, starts
@@ -29,7 +30,7 @@ _ROOM = 0.004
 _BOLD = 0.01
 # A size is given up if two attempts miss alike, and by more than this share.
 _STUCK = 0.005
-# With one or two stages, the spending design is tried only if whole cuts lose more than this share.
+# The spending design is tried only if whole cuts lose more than this share.
 _LARGE_LOSS = 0.02
 # Cuts that fail their certification are polished again: first on a closer grid of rates, and then
 # with these further shares left unused.
@@ -98,6 +99,8 @@ class _Tailor:
             loss = 1.5 * (ends[0].score - size.rank) / abs(size.rank)
             room += max(_BOLD, round(loss, 3)) * (-1) ** len(ends) * math.ceil(len(ends) / 2)
         programme.correct(start)
+        if ends and ends[-1].miss:
+            programme.slide(start, 0.5)
         found = programme.polish(programme.make_whole(start, room), self.to_beat)
         ends.append(found)
         self._certify(space, programme, found)
@@ -143,14 +146,18 @@ class _Tailor:
         if not isinstance(rival, CutDesign) or self.search.criterion.score(rival) >= self.to_beat:
             return
         space = self.search.space(*rival.schedule.control[: len(self.sizes.allowed)])
-        if space is not None:
-            layout = Layout(space.trial, space.schedule)
-            vector, programme = layout.vector(rival.planned_cuts), self.sizes.programme(layout)
-            polished = programme.polish(layout.presentable(vector), self.to_beat)
-            self._certify(space, programme, polished)
-            design = space.build(layout.parameters(vector))
-            if design is not None and self.search.score(design) < self.to_beat:
-                self._offer(design)
+        if space is None:
+            return
+        band, cuts = self.sizes.band, rival.planned_cuts
+        allowed = band is None or not breaches(space.trial, space.schedule, cuts, band.spread)
+        if band is not None and allowed:
+            band = highest_band(extremes(space.trial, space.schedule, cuts), band.spread)
+        layout = Layout(space.trial, space.schedule, band)
+        vector, programme = layout.vector(cuts), self.sizes.programme(layout)
+        self._certify(space, programme, programme.polish(layout.presentable(vector), self.to_beat))
+        design = space.build(layout.parameters(vector)) if allowed else None
+        if design is not None and self.search.score(design) < self.to_beat:
+            self._offer(design)
 
     def run(self) -> float:
         """Search from nothing, and return the score of the best fractional cuts."""
@@ -161,16 +168,16 @@ class _Tailor:
         return min((x.rank for x in self.sizes.tried.values()), default=math.inf)
 
 
-def tailor(search: Judge, start: Design | None, sizes: Sequence[Sequence[int]]) -> Design | None:
-    """The best design found, from a feasible one if one is given."""
+def tailor(
+    search: Judge, rival: Design | None, sizes: Sequence[Sequence[int]], spread: float | None
+) -> Design | None:
+    """The best design found with this spread. It may come from a feasible ``rival``."""
     best, fractional = None, math.inf
     for early in starts(search.trial):
-        tailoring = _Tailor(Sizes(search, sizes, early), best)
-        if start is None:
-            fractional = min(fractional, tailoring.run())
+        tailoring = _Tailor(Sizes(search, sizes, early, spread), best)
+        fractional = min(fractional, tailoring.run())
         best = tailoring.best
-    is_close = tailoring.to_beat - fractional <= _LARGE_LOSS * abs(fractional) < math.inf
-    if start is None and (search.trial.stages > 2 or not is_close):
-        start = Spending().improve(search, None, sizes)
-    tailoring.adopt(start)
+    if not tailoring.to_beat - fractional <= _LARGE_LOSS * abs(fractional) < math.inf:
+        tailoring.adopt(Spending().improve(search, None, sizes))
+    tailoring.adopt(rival)
     return tailoring.best

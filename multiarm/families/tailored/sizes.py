@@ -12,10 +12,14 @@ from multiarm.core.design import Design
 from multiarm.core.family import Judge, Space
 from multiarm.evaluation.probes import early_success_costs_power
 from multiarm.families.sizes import NEAR_MISS, Place, SizeWalk, Tried
+from multiarm.families.tailored.band import Band, usual_band
 from multiarm.families.tailored.layout import Layout
 from multiarm.families.tailored.programme import Found, Programme
 from multiarm.support.values import Floats
 from multiarm.trial import Trial
+
+# The band is moved only at a size whose score is within this share of the best.
+_CONTENDER = 0.01
 
 
 @attrs.frozen(eq=False)
@@ -35,9 +39,15 @@ def starts(trial: Trial) -> tuple[float, ...]:
 class Sizes(SizeWalk[Relaxed]):
     """The sizes that a search has tried from one kind of start."""
 
-    def __init__(self, search: Judge, allowed: Sequence[Sequence[int]], early: float) -> None:
+    def __init__(
+        self, search: Judge, allowed: Sequence[Sequence[int]], early: float, spread: float | None
+    ) -> None:
         super().__init__(search, allowed, search.space)
-        self.early = early
+        self.early, trial = early, search.trial
+        #: The band to set out from, or None if the cuts are free.
+        self.band: Band | None = None
+        if spread is not None:
+            self.band = usual_band(trial, search.control.counted(trial), spread, min(early, 2.0))
         #: The share of the limits on error at which the control's own error is about alpha.
         self.error_aim = 1.0
 
@@ -77,16 +87,27 @@ class Sizes(SizeWalk[Relaxed]):
 
     def attempt(self, place: Place, space: Space) -> Relaxed:
         self.search.progress.step(f"fractional cuts at n={space.schedule.control[0]}")
-        layout = Layout(space.trial, space.schedule)
-        programme, radius = self.programme(layout), 0.1 * math.sqrt(space.schedule.arm[0] + 4)
         # Cuts that were strained at too small a size make a poor start.
-        if served := [x for x in self.tried.values() if x.miss < NEAR_MISS]:
-            near = min(served, key=lambda x: math.dist(x.place, place))
+        served = [x for x in self.tried.values() if x.miss < NEAR_MISS]
+        near = min(served, key=lambda x: math.dist(x.place, place), default=None)
+        layout = Layout(space.trial, space.schedule, near.layout.band if near else self.band)
+        programme, radius = self.programme(layout), 0.1 * math.sqrt(space.schedule.arm[0] + 4)
+        if near:
             start = layout.carried(near.layout, near.cuts)
             programme.correct(start)
             found = programme.relax(start, 0.6 * radius, 10)
         else:
             found = self._from_nothing(space, programme, radius)
+        best = min((x.rank for x in served), default=math.inf)
+        for _ in range(1 if near else 3):
+            outscored = found.score > best + _CONTENDER * abs(best)
+            if outscored or not programme.slide(found.cuts, radius):
+                break
+            slid = programme.relax(programme.layout.presentable(found.cuts), 0.4 * radius, 8)
+            before, after = (Tried(place, x.score, x.miss).rank for x in (found, slid))
+            if after >= before:
+                break
+            layout, found = programme.layout, slid
         design = space.build(layout.parameters(found.cuts))
         score = math.inf if design is None else self.search.score(design)
         if score == math.inf or not programme.objective.bounded:
@@ -96,12 +117,14 @@ class Sizes(SizeWalk[Relaxed]):
     def first_place(self) -> Place | None:
         """Where good designs usually lie; or the next sizes below that the criterion allows."""
         trial = self.search.trial
-        fixed = (1.0 if early_success_costs_power(trial) else 0.74) * approximate.fixed_size(trial)
+        # The fixed-sample size overstates what several arms need, if any one of them may win.
+        shared = trial.power == "familywise" and trial.arms > 1
+        fixed = (0.76 if shared else 0.95) * approximate.fixed_size(trial)
         shares = (0.4, 0.7) if len(self.allowed) == 2 else approximate.stage_shares(trial)
         for fiftieths in range(50, -1, -1):
             place = self.nearest([fixed * share * fiftieths / 50 for share in shares])
             if space := self.space(place):
-                layout = Layout(trial, space.schedule)
+                layout = Layout(trial, space.schedule, self.band)
                 design = space.build(layout.parameters(layout.rough(self.early)))
                 if design is not None and self.search.score(design) < math.inf:
                     return place

@@ -19,7 +19,10 @@ def test_the_witnesses_have_their_figures(case):
     trial, (*reject, final) = ma.Trial(**case["trial"]), case["reject"]
     design = ma.Tailored().design(trial, n=case["n"], stay=case["stay"], reject=reject, final=final)
     figures = [*design.ess(trial.scored_rates), design.max_fwer().value, design.min_power().value]
-    assert figures == pytest.approx([*case["ess"], case["max_fwer"], case["min_power"]], abs=1e-6)
+    expected = [*case["ess"], case["max_fwer"], case["min_power"]]
+    # With five stages the paths are pooled.
+    assert figures == pytest.approx(expected, abs=1e-6 if trial.stages < 5 else 5e-5)
+    assert figures[2] >= case["max_fwer"] - 1e-6
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ REFERENCE, WITNESSES = (
     json.loads((DATA / x).read_text()) for x in ("tailored.json", "stages.json")
 )
 EASY = ma.Trial(arms=2, alpha=0.15, beta=0.25, delta=0.45, p_ess=0.2)
+FREE = ma.Tailored(spread=None)
 slow = pytest.mark.slow
 
 
@@ -40,7 +41,6 @@ def assert_certified(result):
     assert_presentable(result.design)
 
 
-@pytest.mark.slow
 @slow
 @pytest.mark.parametrize("case", REFERENCE, ids=lambda case: str(case["score"])[:5])
 def test_the_reference_designs_and_their_scores(case):
@@ -48,7 +48,7 @@ def test_the_reference_designs_and_their_scores(case):
     given = ma.Tailored().design(trial, **{x: case[x] for x in ("n", "stay", "reject", "final")})
     figures = [*given.ess(trial.scored_rates), given.max_fwer().value, given.min_power().value]
     assert figures == pytest.approx([*case["ess"], case["max_fwer"], case["min_power"]], abs=1e-6)
-    result = ma.optimise(trial, "tailored", criterion=ma.WeightedSize(*case["weights"]))
+    result = ma.optimise(trial, FREE, criterion=ma.WeightedSize(*case["weights"]))
     assert result.score <= 1.01 * case["score"]
     assert_certified(result)
 
@@ -57,7 +57,7 @@ def test_the_reference_designs_and_their_scores(case):
 def test_the_least_size_that_serves_is_not_stepped_over():
     """Nearly every trial ends at its first look, so each patient on the control costs 3%."""
     trial = ma.Trial(arms=3, alpha=0.05, beta=0.2, delta=0.2, p_ess=0.1, futility="non-binding")
-    result = ma.optimise(trial, "tailored")
+    result = ma.optimise(trial, FREE)
     assert result.score <= 1.01 * 124.024  # at n = 31
     assert_certified(result)
 
@@ -67,7 +67,7 @@ def test_the_least_size_that_serves_is_not_stepped_over():
 @pytest.mark.parametrize("case", WITNESSES[:3], ids=lambda case: str(case["score"])[:5])
 def test_the_witnesses_of_more_stages_are_matched(case):
     criterion = ma.WeightedSize(*case["weights"])
-    result = ma.optimise(ma.Trial(**case["trial"]), "tailored", criterion=criterion)
+    result = ma.optimise(ma.Trial(**case["trial"]), FREE, criterion=criterion)
     assert result.score <= 1.02 * case["score"]
     assert_certified(result)
 
@@ -101,7 +101,6 @@ def test_the_spending_design_stands_in_when_no_whole_cuts_are_found(monkeypatch)
     assert_certified(result)
 
 
-@pytest.mark.slow
 @slow
 @pytest.mark.parametrize(
     "fields",
@@ -122,7 +121,7 @@ def test_the_spending_design_stands_in_when_no_whole_cuts_are_found(monkeypatch)
 )
 def test_every_option_is_served_at_least_as_well_as_by_constants(fields, tmp_path):
     trial = attrs.evolve(EASY, **fields)
-    result = ma.optimise(trial, "tailored")
+    result = ma.optimise(trial, FREE)
     assert brute_force.is_feasible(result.design.in_successes)
     assert result.score <= ma.optimise(trial, "barnard").score + 1e-9
     assert_presentable(result.design)
@@ -141,7 +140,6 @@ class NoBound(ma.Criterion):
         return design.max_n - design.evaluate(design.trial.alternative_rates()).fwp
 
 
-@pytest.mark.slow
 @slow
 @pytest.mark.parametrize(
     "options",
@@ -161,7 +159,6 @@ def test_other_optimisers_controls_and_criteria(options):
     assert (result.proven, set(result.parameters)) == (False, {"n", "stay", "reject", "final"})
 
 
-@pytest.mark.slow
 @slow
 def test_the_same_call_gives_the_same_design_and_prints_nothing(capfd):
     first, second = (ma.optimise(EASY, "tailored") for _ in range(2))
