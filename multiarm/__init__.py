@@ -42,7 +42,7 @@ from multiarm.evaluation.rules import Comparison
 from multiarm.evaluation.simulation import Simulation
 from multiarm.families.fisher.design import FisherDesign
 from multiarm.families.fisher.family import Fisher
-from multiarm.families.spending.family import Spending
+from multiarm.families.sequential.family import GroupSequential, Spending
 from multiarm.families.tailored.family import Tailored
 from multiarm.families.threshold.binomial import ExactBinomial
 from multiarm.families.threshold.design import ThresholdDesign
@@ -87,6 +87,7 @@ __all__ = [
     "FisherDesign",
     "Forecast",
     "Grid",
+    "GroupSequential",
     "InvalidInput",
     "LimitExceeded",
     "MissingExtra",

@@ -7,7 +7,7 @@ from multiarm.core.criterion import Criterion
 from multiarm.core.family import TestFamily
 from multiarm.criteria.weighted import WeightedSize
 from multiarm.families.fisher.family import Fisher
-from multiarm.families.spending.family import Spending
+from multiarm.families.sequential.family import GroupSequential, Spending
 from multiarm.families.tailored.family import Tailored
 from multiarm.families.threshold.binomial import ExactBinomial
 from multiarm.hooks import hookimpl
@@ -19,7 +19,7 @@ from multiarm.search.optimiser import Optimiser
 
 @hookimpl
 def multiarm_families() -> list[type[TestFamily]]:
-    return [ExactBinomial, Fisher, Spending, Tailored]
+    return [ExactBinomial, Fisher, GroupSequential, Spending, Tailored]
 
 
 @hookimpl

@@ -26,7 +26,7 @@ DESIGN = ma.ExactBinomial().design(TRIAL, n=37, f1=2, e1=11, f2=7)
             "p_ess": [1.1, np.nan, None],
             "ratio": [0, -1, [1, 2, 3], "two", "1/0", math.inf],
             "stage_ratio": [0, "fixed", [1, 1]],
-            "stages": [0, 6, 1.5],
+            "stages": [0, 11, 1.5],
             "p_null": [2, (0.5, 0.2), (0.1, 0.2, 0.3), (), "all"],
             "p_power": [0.9, (0, 1)],
             "efficacy": ["no", 0, None],

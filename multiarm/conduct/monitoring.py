@@ -143,10 +143,7 @@ class MonitoredProcedure(Procedure):
 
     def _beside(self, control: Ints) -> Ints:
         """What the plan adds to an arm in each stage, if the control has these stages."""
-        on_control, on_arm = np.array([(0, 0), *self.design.schedule.looks]).T
-        reached = np.append(0, control.cumsum())
-        beyond = np.maximum(reached - self._total, 0) * on_arm[-1] / self._total
-        return np.diff(np.floor(np.interp(reached, on_control, on_arm) + beyond + 0.5).astype(int))
+        return np.array(self.design.schedule.beside(control.tolist()).arm)
 
     def ahead(self, onward: Onward | None) -> Ints:
         """The plan's last looks, if it has enough still ahead; or else equal steps to its end."""

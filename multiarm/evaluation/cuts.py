@@ -16,16 +16,14 @@ from multiarm.evaluation.calculator import Arms, Calculator, Outcome
 from multiarm.evaluation.looks import Looks
 from multiarm.evaluation.pairwise import PairwiseCalculator, PairwiseRule
 from multiarm.evaluation.probes import every_arm
-from multiarm.kernels import pairwise, pools, sequential
+from multiarm.kernels import pairwise, peaks, pools, sequential
 from multiarm.kernels.paths import Block, Group
 from multiarm.kernels.plan import Cuts
 from multiarm.support import limits
 from multiarm.support.values import Floats, read_only
 
-# Patients in one comparison up to which a whole curve is taken exactly, where paths are not pooled.
-_WHOLE_CURVES = 2000
 # Answers that a calculator keeps, as several figures may rest on one walk.
-_KEPT = 64
+_KEPT = 512
 
 
 class CutRule(PairwiseRule, Protocol):
@@ -110,7 +108,7 @@ class SequentialCalculator(Calculator):
         return twin
 
     def rough(self) -> Calculator | None:
-        dear = self.pooled or sum(self.schedule.cumulative) > _WHOLE_CURVES
+        dear = self.pooled or sum(self.schedule.cumulative) > peaks.WHOLE_CURVES
         return self._at_step(pools.BY_TOTAL) if dear else None
 
     def coarser(self) -> Calculator:

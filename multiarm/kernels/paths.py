@@ -202,9 +202,15 @@ class Fate:
         """The chance that this look rejects it."""
         return self.state.still_in @ self.stage.rejects[:, self.rows, self.totals]
 
-    def reaching(self, cuts: NDArray[Any]) -> Floats:
+    @functools.cached_property
+    def _at_least(self) -> Floats:
+        found = np.zeros((*self.moved.shape[:2], len(self.stage.after) + 1))
+        np.cumsum(self.moved[..., ::-1], axis=2, out=found[..., -2::-1])
+        return found
+
+    def reaching(self, cuts: Ints) -> Floats:
         """The chance that it is in this stage and reaches some cuts, one for each likely total."""
-        return self.state.still_in @ self.stage.reaches(cuts[self.totals], self.state.counts)
+        return self._at_least.take(cuts[self.totals] - self.stage.after.start, axis=2, mode="clip")
 
     @functools.cached_property
     def going(self) -> Floats:

@@ -16,6 +16,8 @@ from multiarm.support.values import Floats
 
 #: The share of a peak's height that the grid may miss.
 MISSED = 1e-4
+#: Patients in one comparison up to which a whole curve is taken exactly, if paths are not pooled.
+WHOLE_CURVES = 2000
 # Places between two nodes.
 _FINER = 64
 

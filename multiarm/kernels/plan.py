@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -64,6 +64,12 @@ class Schedule(NamedTuple):
     #: An experimental arm's patients in each stage.
     arm: tuple[int, ...]
 
+    @classmethod
+    def of_looks(cls, looks: Iterable[tuple[int, int]]) -> Schedule:
+        """The schedule that has these :attr:`looks`."""
+        control, arm = np.diff([(0, 0), *looks], axis=0).T.tolist()
+        return cls(tuple(control), tuple(arm))
+
     @property
     def stages(self) -> int:
         """The number of stages."""
@@ -79,6 +85,23 @@ class Schedule(NamedTuple):
     def cumulative(self) -> tuple[int, int]:
         """The patients over all stages, on the control and on an arm."""
         return sum(self.control), sum(self.arm)
+
+    @property
+    def fractions(self) -> tuple[float, ...]:
+        """Each look's information fraction: its share of the control's patients."""
+        return tuple(control / sum(self.control) for control, _ in self.looks)
+
+    def beside(self, control: Sequence[int]) -> Schedule:
+        """Other stages of the control, with an arm in this schedule's ratio, rounded half up."""
+        on_control, on_arm = np.array([(0, 0), *self.looks]).T
+        reached = np.cumsum(control)
+        beyond = np.maximum(reached - on_control[-1], 0) * on_arm[-1] / on_control[-1]
+        arm = np.floor(np.interp(reached, on_control, on_arm) + beyond + 0.5 + 1e-9).astype(int)
+        return Schedule.of_looks(zip(reached, np.maximum(arm, 1), strict=True))
+
+    def first(self, stages: int) -> Schedule:
+        """The first so many stages."""
+        return Schedule(self.control[:stages], self.arm[:stages])
 
     def after(self, stages: int) -> Schedule:
         """The stages that follow the first so many."""

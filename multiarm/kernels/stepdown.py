@@ -17,14 +17,7 @@ import numpy as np
 
 from multiarm.errors import LimitExceeded
 from multiarm.support import limits
-from multiarm.support.values import Bools, Floats, Ints
-
-
-def rejected(levels: Ints) -> Bools:
-    """Which arms are rejected, for levels as ``[trial, arm]``, with every hypothesis listed."""
-    arms = levels.shape[1]
-    passes = -np.sort(-levels, axis=1) >= np.arange(arms, 0, -1)
-    return levels > arms - passes.cumprod(axis=1).sum(axis=1, keepdims=True)
+from multiarm.support.values import Floats
 
 
 class Kind(NamedTuple):

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from multiarm.evaluation.rules import CLOSE
-from multiarm.families.spending.scale import ZScale
+from multiarm.families.scale import SequentialScale
 from multiarm.kernels.plan import Cuts, Schedule
 from multiarm.support.values import Ints, read_only
 from multiarm.trial import Trial
@@ -30,7 +30,7 @@ def floor(trial: Trial) -> float:
 
 
 @functools.lru_cache(maxsize=512)
-def reaching(scale: ZScale, z: float) -> Ints:
+def reaching(scale: SequentialScale, z: float) -> Ints:
     """The cuts of a boundary on z."""
     return read_only(scale.reaching(z))
 
@@ -85,7 +85,10 @@ def extremes(trial: Trial, schedule: Schedule, cuts: Cuts) -> list[Extremes]:
     """The results at each look that a committee would question."""
     found = []
     for stay, reject, look in zip(cuts.stay, cuts.reject, schedule.looks, strict=True):
-        scale, counts = ZScale(*look, trial.margin), np.array([reject, reject - 1, stay - 1])
+        scale, counts = (
+            SequentialScale.of_z(*look, trial.margin),
+            np.array([reject, reject - 1, stay - 1]),
+        )
         z = scale.statistic(np.arange(scale.control + 1), counts.clip(0, scale.arm))
         z = np.where(counts > scale.arm, np.inf, np.where(counts < 0, -np.inf, z))
         found.append(Extremes(float(z[0].min()), float(z[1].max()), float(z[2].max())))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from multiarm.core import approximate
-from multiarm.families.spending.scale import ZScale
+from multiarm.families.scale import SequentialScale
 from multiarm.families.tailored.band import Band, floor, reaching
 from multiarm.kernels.carry import carry, fewest_beyond
 from multiarm.kernels.plan import Cuts, Schedule
@@ -101,7 +101,10 @@ class Layout:
 
     def _bounds(self, row: Row) -> Floats:
         """A row's part of :attr:`low`, :attr:`high` and the ramp."""
-        counts, scale = np.arange(row.control + 1), ZScale(row.control, row.arm, self.trial.margin)
+        counts, scale = (
+            np.arange(row.control + 1),
+            SequentialScale.of_z(row.control, row.arm, self.trial.margin),
+        )
         low, high = 0 * counts, np.full_like(counts, row.arm + 1)
         if self.band is None and row.rejects:
             # No arm is rejected unless its observed rate is beyond the edge of the null.
@@ -140,7 +143,7 @@ class Layout:
         level, total = approximate.quantiles(self.trial)[0], self.schedule.cumulative[0]
         rows = []
         for row in self.rows:
-            scale = ZScale(row.control, row.arm, self.trial.margin)
+            scale = SequentialScale.of_z(row.control, row.arm, self.trial.margin)
             if not row.rejects:
                 rows.append(scale.passing(level * (1.4 * row.control / total - 0.45)))
             elif row.look < self.trial.stages - 1:

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from multiarm.core.cuts import CutDesign
 from multiarm.core.design import Design
 from multiarm.core.family import Judge, Space
+from multiarm.families.sequential.family import Spending
 from multiarm.families.sizes import NEAR_MISS, Place
-from multiarm.families.spending.family import Spending
 from multiarm.families.tailored.band import breaches, extremes, highest_band
 from multiarm.families.tailored.layout import Layout
 from multiarm.families.tailored.programme import Found, Programme

@@ -2,32 +2,30 @@
 
 from __future__ import annotations
 
-import abc
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from multiarm.core.design import Design
-from multiarm.core.family import Region, Space, TestFamily
+from multiarm.core.family import Region, Space
 from multiarm.core.parameters import like_ranges
 from multiarm.core.space import added_ranges
 from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.evaluation.probes import Probe, hardest_rate
 from multiarm.evaluation.rules import CLOSE
+from multiarm.families.scale import Scale
+from multiarm.families.statistic import StatisticFamily
 from multiarm.families.threshold import regions
-from multiarm.families.threshold.design import Statistic, ThresholdDesign, scale
+from multiarm.families.threshold.design import ThresholdDesign
 from multiarm.support import checks, limits
 from multiarm.support.inheritance import overrides, sound
-from multiarm.support.snapshot import as_it_stands
-from multiarm.support.values import Ints
 from multiarm.trial import Trial
 
 Boundaries = tuple[Any, Any, Any]
 
 
-class ThresholdFamily(TestFamily):
+class ThresholdFamily(StatisticFamily):
     """Each arm's statistic, from its own and the control's cumulative data, meets constants.
 
     A subclass writes :meth:`statistic` and nothing else. Its parameters are ``f1``, ``e1``
@@ -51,35 +49,14 @@ class ThresholdFamily(TestFamily):
     design_type: ClassVar[type[Design]] = ThresholdDesign
     bounds_longer_stage_two = True
     scope = "with these kinds of stopping"
-    #: The statistic in words, to follow "T is".
-    description: ClassVar[str] = "the family's statistic"
     #: The name of the parameter that sets the final boundary.
     final_name: ClassVar[str] = "e2"
     #: ``e2`` minus that parameter.
     final_offset: ClassVar[int] = 0
 
-    @staticmethod
-    @abc.abstractmethod
-    def statistic(control: Ints, control_size: int, arm: Ints, arm_size: int) -> ArrayLike:
-        """The statistic for arrays of successes that broadcast together.
-
-        It must be finite, and must not fall as ``arm`` rises. Both are checked. Its values are
-        kept, so they may depend on nothing but the arguments and the instance's own attributes.
-        """
-
-    def statistic_for(self, trial: Trial) -> Statistic:
-        """The statistic for one trial, to follow its margin: by default, :meth:`statistic`.
-
-        What it returns must pickle, and be equal for equal trials.
-        """
-        return self.statistic
-
-    def _statistic_in(self, space: Space) -> Statistic:
-        return as_it_stands(sound(self, "statistic_for")(space.trial))
-
     def _values(self, space: Space, look: int) -> Any:
         """The values that the statistic can take at a look, in order."""
-        return scale(self._statistic_in(space), *space.schedule.looks[look]).values
+        return Scale(self.statistic_in(space.trial), *space.schedule.looks[look]).values
 
     def describe_statistic(self, trial: Trial) -> str:
         """That statistic in words: by default, :attr:`description`."""
@@ -148,7 +125,7 @@ class ThresholdFamily(TestFamily):
             space.schedule,
             {name: checks.plain(value) for name, value in parameters.items()},
             space.control,
-            self._statistic_in(space),
+            self.statistic_in(space.trial),
             sound(self, "describe_statistic")(space.trial),
             f1,
             e1,
@@ -172,7 +149,7 @@ class ThresholdFamily(TestFamily):
         return self._by_name(space, values | {self.final_name: values["e2"] - self.final_offset})
 
     def likely(self, space: Space) -> Mapping[str, Sequence[Any]]:
-        trial, statistic = space.trial, self._statistic_in(space)
+        trial, statistic = space.trial, self.statistic_in(space.trial)
         low, high = trial.null_range
         rates = sorted({low, high, min(max(hardest_rate(trial), low), high)})
         share = trial.alpha / trial.arms
@@ -201,6 +178,6 @@ class ThresholdFamily(TestFamily):
     def region(self, space: Space, probes: Sequence[Probe]) -> Region | None:
         return regions.whole_box(
             space,
-            regions.Layout(self._statistic_in(space), self.final_name, self.final_offset),
+            regions.Layout(self.statistic_in(space.trial), self.final_name, self.final_offset),
             probes,
         )

@@ -18,7 +18,7 @@ from multiarm.core.space import Ranges, Region, Space, are_numbers
 from multiarm.evaluation.pairwise import expected_sizes, kinds, tail_chance
 from multiarm.evaluation.probes import Probe
 from multiarm.evaluation.rules import CLOSE
-from multiarm.families.threshold.design import Statistic, scale
+from multiarm.families.scale import Scale, Statistic
 from multiarm.kernels import binomial, pairwise
 from multiarm.kernels.cache import cached
 from multiarm.kernels.pairwise import Control, Fate
@@ -63,7 +63,8 @@ class Layout(NamedTuple):
 @cached
 def _cumulative(statistic: Statistic, control: int, arm: int, p0: float, p1: float) -> Floats:
     """The statistic's distribution function, over its values."""
-    table, values = scale(statistic, control, arm)
+    at = Scale(statistic, control, arm)
+    table, values = at.table, at.values
     mass = np.outer(binomial.pmf(control, p0), binomial.pmf(arm, p1))
     likely = mass > 1e-18
     places = np.searchsorted(values, table[likely], side="right") - 1
@@ -75,13 +76,13 @@ def upper_points(
 ) -> Floats:
     """The statistic's values above which lie these shares of its null distribution."""
     places = np.searchsorted(_cumulative(statistic, control, arm, *p), 1 - np.array(tails))
-    return scale(statistic, control, arm).values.take(places, mode="clip")
+    return Scale(statistic, control, arm).values.take(places, mode="clip")
 
 
 @cached
 def _fewest(statistic: Statistic, control: int, arm: int, index: int, beyond: bool) -> Ints:
     """By the control's count, the fewest successes that reach a value, or go beyond it."""
-    at = scale(statistic, control, arm)
+    at = Scale(statistic, control, arm)
     value = at.values[index] if 0 <= index < len(at.values) else None
     return at.passing(value) if beyond else at.reaching(value)
 
@@ -99,7 +100,7 @@ def _interim_limit(statistic: Statistic, control: int, arm: int, probe: Probe) -
         cuts = _fewest(statistic, control, arm, index, probe.power)
         return probe.allows(tail_chance(control, arm, probe, cuts))
 
-    last = len(scale(statistic, control, arm).values) - 1
+    last = len(Scale(statistic, control, arm).values) - 1
     return (last_true if probe.power else first_true)(allows, 0, last)
 
 
@@ -190,7 +191,7 @@ class _Box(Region):
         return allows
 
     def _final_values(self) -> Any:
-        return scale(self.layout.statistic, *self.sizes.cumulative).values
+        return Scale(self.layout.statistic, *self.sizes.cumulative).values
 
     def _designs(self, low: int, high: int) -> Iterator[Design]:
         """The designs of a box with one ``f1`` and one ``e1``, for a span of ``e2``."""
@@ -199,7 +200,7 @@ class _Box(Region):
             spans = {"f1": self.f1, "e1": self.e1, "e2": (low, high)}
             chosen = {name: layout.own.values(axis, spans[axis]) for axis, name in names.items()}
             return self.space.designs({**layout.own.ranges, **chosen})
-        first = scale(layout.statistic, *self.sizes[:2]).values
+        first = Scale(layout.statistic, *self.sizes[:2]).values
         values = {
             "f1": first[self.f1[0] : self.f1[0] + 1],
             "e1": first[self.e1[0] : self.e1[0] + 1],
@@ -222,7 +223,7 @@ class _Box(Region):
         names = self._names()
         if not all(name in ranges and are_numbers(ranges[name]) for name in names.values()):
             return super().within(ranges)
-        first, last = scale(self.layout.statistic, *self.sizes[:2]).values, self._final_values()
+        first, last = Scale(self.layout.statistic, *self.sizes[:2]).values, self._final_values()
         given = {axis: sorted(ranges[name]) for axis, name in names.items()}
         places = {
             "f1": first.searchsorted(np.add(given.get("f1", []), CLOSE), "right") - 1,
@@ -295,7 +296,7 @@ class _Box(Region):
 def whole_box(space: Space, layout: Layout, probes: Sequence[Probe]) -> Region | None:
     """Every design at these sizes that stage one alone does not rule out."""
     trial = space.trial
-    count = len(scale(layout.statistic, *space.sizes[:2]).values)
+    count = len(Scale(layout.statistic, *space.sizes[:2]).values)
     f1, e1 = (-1, -1), (count, count)
     if trial.stages == 2:
         highest, lowest = interim_limits(layout.statistic, space.sizes, probes)

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import multiarm as ma
-from multiarm.families.spending.scale import ZScale
+from multiarm.families.scale import SequentialScale
 
 TRIAL = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
 QUICK = attrs.evolve(TRIAL, delta=0.4)
@@ -47,7 +47,7 @@ def test_boundaries_from_another_program_are_audited_as_they_are():
 def test_cuts_count_the_results_that_fall_short(margin):
     table = ma.score_statistic(np.arange(31)[:, None], 30, np.arange(18), 17, -margin)
     for z in (-1.0, 0.0, 0.7, 2.2):
-        scale = ZScale(30, 17, margin)
+        scale = SequentialScale.of_z(30, 17, margin)
         assert (scale.reaching(z) == np.maximum.accumulate((table < z - 1e-9).sum(axis=1))).all()
         assert (scale.passing(z) == np.maximum.accumulate((table <= z + 1e-9).sum(axis=1))).all()
 

@@ -1,0 +1,1 @@
+"""The group sequential family: spending functions, calibrated on exact chances."""

@@ -1,0 +1,227 @@
+"""Find one look's lowest boundary whose exact error is within what may be spent."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from statistics import NormalDist
+
+import attrs
+import numpy as np
+
+from multiarm.evaluation.probes import SLACK
+from multiarm.evaluation.rules import CLOSE
+from multiarm.families.scale import SequentialScale
+from multiarm.families.sequential.boundaries import Boundaries
+from multiarm.families.sequential.errors import Errors, Event
+from multiarm.kernels import chebyshev, peaks, pools, sequential
+from multiarm.support.values import Floats, Ints
+from multiarm.trial import Trial
+
+Range = tuple[float, float]
+
+_NORMAL = NormalDist()
+# A look that may spend less than this never rejects, as rounding error would decide.
+_LEAST = 1e-13
+# The share of what may be spent that is neglected: where every path is followed, and elsewhere.
+_NEGLECT, _NEGLECT_IF_POOLED = 1e-9, 1e-6
+# Where fewer events or non-events than this are expected, the error swings most with the rate.
+_FEW = 40
+# No boundary is looked for past this z, where the normal tail is below 1e-23.
+_HIGHEST = 10.0
+# Patients in one comparison up to which a trial's whole tree is walked at every node.
+_SMALL = 200
+
+
+def telling_rates(ends: Range, patients: int) -> Floats:
+    """Control rates at one of which an error is usually largest, in a trial of so many."""
+    low, high = ends
+    rates = peaks.Grid(ends, chebyshev.degree_for(patients, 0.05)[0]).nodes
+    near_an_end = np.minimum(rates - low, high - rates) * patients < _FEW
+    middle = np.linspace(low, high, 5)
+    return np.unique(np.concatenate([rates[near_an_end], middle, [min(max(0.5, low), high)]]))
+
+
+def _lowest(
+    scale: SequentialScale, holds: Callable[[Ints], bool], guess: float, least: float
+) -> float:
+    """The lowest attainable boundary from ``least`` whose cuts will do; infinite if none will.
+
+    The search strides from ``guess``, a z value, until the answer is bracketed, and then bisects.
+    """
+    # Values below the first fail. From the second up they hold, or there are none.
+    low, high, found = scale.attained(least)[0], scale.from_z(_HIGHEST), math.inf
+    stride = 1 / math.sqrt(min(scale.control, scale.arm))
+    while low < high - CLOSE:
+        boundary = scale.from_z(guess)
+        if not low <= boundary < high:
+            boundary = (low + high) / 2
+        value, cuts = scale.attained(boundary)
+        if math.isinf(value) or holds(cuts):
+            high, found, guess = min(boundary, value), min(value, found), guess - stride
+        else:
+            low, guess = scale.attained(value + 2 * CLOSE)[0], guess + stride
+        stride *= 2
+    return found
+
+
+@attrs.frozen(kw_only=True)
+class Calibration:
+    """Finds a trial's boundaries, one look at a time. Each method takes those of the looks before.
+
+    A boundary holds at every control rate, unless ``rates`` names a few: that is much quicker, and
+    serves a search.
+    """
+
+    trial: Trial
+    #: The number of arms whose rejections make one error.
+    counted: int
+    #: The z below which no arm is rejected. With none, a boundary need only be positive.
+    floor: float | None
+    rates: Floats | None = None
+    #: Whether the sizes are the plan's, which is worth a longer walk.
+    planned: bool = True
+
+    def _is_whole(self, arm: Boundaries) -> bool:
+        """Whether every path is followed at every rate."""
+        control, patients = arm.schedule.control, sum(arm.schedule.cumulative)
+        if self.planned and patients <= peaks.WHOLE_CURVES:
+            return sequential.step_for(control) == pools.WHOLE
+        return sequential.has_few_paths(control) and patients <= _SMALL
+
+    def _event(
+        self,
+        arm: Boundaries,
+        arms: int,
+        allowed: float,
+        yardstick: Boundaries | None = None,
+    ) -> Event:
+        """A false rejection, by the latest look."""
+        if self.trial.non_binding:
+            arm, yardstick = arm.without_drops(), yardstick and yardstick.without_drops()
+        neglect = allowed * (_NEGLECT if self._is_whole(arm) else _NEGLECT_IF_POOLED)
+        return Event(arm, arms, self.trial.null_edge, yardstick if arms > 1 else None, neglect)
+
+    def _on_a_grid(
+        self, event: Event, ends: Range, limit: float, guess: float, least: float
+    ) -> float:
+        """Add exact values where a rough curve says that they are needed, until none is."""
+        scale = event.arm.scales[-1]
+        grid = peaks.Grid.for_patients(ends, scale.control + scale.arm)
+        found = scale.from_z(guess)
+        cuts = scale.reaching(found)
+        rough, exact = Errors(event, grid.nodes, pools.BY_TOTAL, cuts), dict[int, Errors]()
+
+        def values(cuts: Ints) -> dict[int, float]:
+            return {place: float(errors.at(cuts)[0]) for place, errors in exact.items()}
+
+        def holds(cuts: Ints) -> bool:
+            return all(errors.at(cuts)[0] <= limit for errors in reversed(exact.values()))
+
+        while (place := grid.next_place(rough.at(cuts), values(cuts))) is not None:
+            exact[place] = Errors(event, grid.places[[place]], pools.FINE, cuts)
+            if len(exact) == 1 or not holds(cuts):
+                found = least = _lowest(scale, holds, scale.to_z(found), least)
+                if math.isinf(found):
+                    break
+                cuts = scale.reaching(found)
+        return found
+
+    def _lowest(
+        self, event: Event, ends: Range, allowed: float, guess: float, least: float
+    ) -> float | None:
+        """The lowest boundary, from ``least``, at which an event's chance is allowed."""
+        scale, whole = event.arm.scales[-1], self._is_whole(event.arm)
+        near = scale.reaching(max(scale.from_z(guess), least))
+        patients, limit = scale.control + event.arms * scale.arm, allowed * (1 + SLACK)
+
+        def lowest(rates: Floats, step: float, worst: Callable[[Floats], Floats]) -> float:
+            errors = Errors(event, rates, step, near)
+            return _lowest(scale, lambda cuts: worst(errors.at(cuts)).max() <= limit, guess, least)
+
+        if self.rates is not None:
+            rates = self.rates if ends == self.trial.null_range else np.linspace(*ends, 5)
+            found = lowest(np.unique(rates), pools.WHOLE if whole else pools.ROUGH, np.asarray)
+        elif whole:
+            grid = peaks.Grid(ends, chebyshev.degree_for(patients, 1e-7)[0])
+            found = lowest(grid.nodes, pools.WHOLE, grid.interpolated)
+        else:
+            few = telling_rates(ends, (scale.control + scale.arm) // 2)
+            start = min(scale.to_z(lowest(few, pools.BY_TOTAL, np.asarray)), _HIGHEST)
+            found = self._on_a_grid(event, ends, allowed * (1 - peaks.MISSED), start, least)
+        return None if math.isinf(found) else found
+
+    def efficacy(
+        self,
+        earlier: Boundaries,
+        scale: SequentialScale,
+        allowed: float,
+        *,
+        final: bool,
+        step_down: bool = False,
+        yardstick: Boundaries | None = None,
+        guess: float | None = None,
+    ) -> Boundaries:
+        """Add a look whose boundary to reject spends what is ``allowed`` by then.
+
+        ``yardstick`` has the boundaries, this look's included, of an arm with the planned ratio,
+        if this arm has other sizes. ``guess`` is a z value near the boundary.
+        """
+        added = allowed - (earlier.alpha_spent[-1] if earlier.scales else 0)
+        never, levels = earlier.then(scale, None, allowed), list[float | None]()
+        if allowed < _LEAST or not (added > 0 or final):
+            return never
+        least = scale.from_z(self.floor or 0.0) + (0 if self.floor else 2 * CLOSE)
+        for arms in range(1 if step_down else self.counted, self.counted + 1):
+            beside = yardstick
+            if yardstick and yardstick.step_down:
+                reject = (*yardstick.reject[:-1], yardstick.step_down[arms - 1])
+                beside = attrs.evolve(yardstick, reject=reject, step_down=None)
+            normal = -_NORMAL.inv_cdf(min((allowed + max(added, 0)) / 2 / arms, 0.4))
+            if beside and beside.reject[-1] is not None:
+                normal = beside.scales[-1].to_z(beside.reject[-1])
+            event, ends = self._event(never, arms, allowed, beside), self.trial.null_range
+            found = self._lowest(event, ends, allowed, guess or normal, least)
+            if found is not None and self.floor and found == scale.attained(least)[0]:
+                found = least
+            levels.append(found)
+            if found is None:
+                break
+            least = found
+        steps = (*levels, *levels[-1:] * (self.trial.arms - len(levels))) if step_down else None
+        return attrs.evolve(earlier.then(scale, levels[-1], allowed), step_down=steps)
+
+    def futility(self, so_far: Boundaries, allowed: float) -> float | None:
+        """The highest drop at the latest look that an effective arm has met with such a chance.
+
+        In counts of failures a drop is a rejection, so the same search serves.
+        """
+        trial, looks, reject = self.trial, len(so_far.drop), so_far.reject[-1]
+        scale, delta = so_far.scales[-1].mirrored(), min(trial.deltas)
+        if allowed < _LEAST:
+            return None
+        arm = so_far.first(looks).mirrored().then(scale, None)
+        event = Event(arm, 1, lambda q: np.clip(q - delta, 0, 1), None, allowed * _NEGLECT)
+        least = scale.from_z(-_HIGHEST) if reject is None else 2 * CLOSE - reject
+        guess = -_NORMAL.inv_cdf(allowed) - 2 * delta / math.sqrt(1 / scale.control + 1 / scale.arm)
+        low, high = trial.power_range
+        found = self._lowest(event, (1 - high, 1 - low), allowed, guess, least)
+        return None if found is None else 0.0 - found
+
+    def spent(self, arm: Boundaries) -> float:
+        """The largest error by the latest look of some boundaries."""
+        scale, cuts, whole = arm.scales[-1], arm.cuts.reject[-1], self._is_whole(arm)
+        event, ends = self._event(arm, self.counted, self.trial.alpha), self.trial.null_range
+
+        def errors(rates: Floats, step: float) -> Floats:
+            return Errors(event, rates, step, cuts).at(cuts)
+
+        if self.rates is not None:
+            return float(errors(self.rates, pools.WHOLE if whole else pools.ROUGH).max())
+        if whole:
+            patients = scale.control + self.counted * scale.arm
+            grid = peaks.Grid(ends, chebyshev.degree_for(patients, 1e-7)[0])
+            return float(grid.interpolated(errors(grid.nodes, pools.WHOLE)).max())
+        grid = peaks.Grid.for_patients(ends, scale.control + scale.arm)
+        rough = errors(grid.nodes, pools.BY_TOTAL)
+        return grid.highest(rough, lambda p: float(errors(np.array([p]), pools.FINE)[0]))[1]

@@ -1,0 +1,127 @@
+"""A group sequential design in words."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from multiarm.document import references
+from multiarm.document.account import Account, Scale
+from multiarm.evaluation.probes import SLACK
+from multiarm.families.sequential import spending
+from multiarm.families.sequential.boundaries import Boundaries
+from multiarm.support.inheritance import sound
+
+
+def _symbol(design: Any, plan: Boundaries) -> str:
+    return "z" if plan.scales[0].is_z else str(design.family.symbol)
+
+
+def _shown(plan: Boundaries, rejects: bool) -> list[str]:
+    pairs = zip(plan.scales, plan.reject if rejects else plan.drop, strict=False)
+    return ["never" if x is None else scale.shortest(x, rejects) for scale, x in pairs]
+
+
+def by_look(design: Any, plan: Boundaries) -> dict[str, list[str]]:
+    """See :meth:`Design.boundaries_by_look`."""
+    symbol = _symbol(design, plan)
+    rows = {f"Reject if {symbol} is at least": _shown(plan, True)}
+    if design.trial.may_drop_early:
+        rows[f"Drop if {symbol} is at most"] = _shown(plan, False)
+    return rows
+
+
+def _efficacy(design: Any) -> str:
+    """Where the boundaries to reject come from; empty if no function has a part in that."""
+    trial, spend = design.trial, design.spend
+    if spend is None or trial.stages == 1 or not trial.efficacy:
+        return ""
+    if isinstance(spend, spending.FixedInterims):
+        return (
+            f"the rule of Haybittle (1971) and Peto, z = {spending.FIXED_Z:g} at every interim "
+            "analysis, with the final boundary set to spend the alpha that is left"
+        )
+    if design.family.spending == spending.OPTIMAL:
+        return "a spending function that was chosen to need the fewest patients"
+    return str(spend.title)
+
+
+def _beta_spending(design: Any) -> spending.Formula | None:
+    drop = design.family.drop
+    own = "drop" not in design.parameters and design.trial.may_drop_early
+    if own and spending.is_named(drop) and drop != spending.OPTIMAL:
+        return spending.Formula(drop, design.trial.beta)
+    return None
+
+
+def _futility(design: Any) -> str:
+    """Where the boundaries to drop come from; empty if they were given."""
+    if beta := _beta_spending(design):
+        return f"the spending of beta = {beta.level:g}, for one effective arm, by {beta.title}"
+    chosen = design.family.drop == spending.OPTIMAL and "reject" not in design.parameters
+    if chosen and any(x is not None for x in design.drop):
+        return "a search for those that need the fewest patients and keep the power"
+    return ""
+
+
+def rules(design: Any, plan: Boundaries) -> list[str]:
+    """See :meth:`Design.rules`."""
+    trial, spend, symbol = design.trial, design.spend, _symbol(design, plan)
+    reject, drop = (", ".join(_shown(plan, rejects)) for rejects in (True, False))
+    by_look = ", by look:" if trial.stages > 1 else ""
+    statistic = sound(design.family, "describe_statistic")(trial)
+    lines = [
+        f"{symbol} is {statistic}, on all patients so far.",
+        f"Reject an arm's null hypothesis if {symbol} is at least{by_look} {reject}.",
+    ]
+    if trial.may_drop_early:
+        source = f" These come from {words}." if (words := _futility(design)) else ""
+        lines.append(f"Drop an arm if {symbol} is at most, by interim: {drop}.{source}")
+    if spend is None:
+        return [*lines, "The boundaries were given, and not calibrated."]
+    source = f", by {words}" if (words := _efficacy(design)) else ""
+    origin = (
+        f"The boundaries spend a one-sided alpha of at most {spend.level:g}{source}. They were "
+        "calibrated on exact binomial chances, with no normal approximation."
+    )
+    if not spending.is_named(given := design.family.spending) and given[-1] < trial.alpha - SLACK:
+        origin += (
+            f" The rest of alpha = {trial.alpha:g} is left unspent: the spending given is read as "
+            "totals so far."
+        )
+    return [*lines, origin]
+
+
+def account(design: Any, plan: Boundaries) -> Account:
+    """See :meth:`Design.account`."""
+    trial, family, spend, scale = design.trial, design.family, design.spend, plan.scales[0]
+    test, cited = f"an exact test on {sound(family, 'describe_statistic')(trial)}", []
+    if scale.is_z:
+        test = "the pooled z test, with exact binomial error rates"
+        if trial.margin:
+            test = (
+                "the score test of Farrington and Manning (1990), with exact binomial error rates"
+            )
+            cited.append(references.FARRINGTON_MANNING)
+    in_full = "f(t) is the error that the planned boundaries spend, with straight lines between"
+    if isinstance(spend, spending.FixedInterims):
+        cited.append(references.HAYBITTLE)
+    elif spend is not None:
+        in_full = f"f(t) = {spend.in_full}"
+        cited += spend.references if _efficacy(design) else ()
+    if beta := _beta_spending(design):
+        cited += beta.references
+    return Account(
+        test=test,
+        efficacy=_efficacy(design),
+        futility=_futility(design),
+        spending=in_full,
+        scale=Scale(
+            name=_symbol(design, plan),
+            value=scale.function,
+            reject=plan.reject,
+            drop=plan.drop,
+            probability=family.is_probability,
+        ),
+        step_down=plan.step_down if trial.arms > 1 else None,
+        references=tuple(dict.fromkeys(cited)),
+    )

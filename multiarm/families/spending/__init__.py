@@ -1,1 +1,0 @@
-"""Group sequential tests on the score statistic, with exactly calibrated error spending."""
