@@ -11,6 +11,7 @@ import numpy as np
 
 from multiarm.conduct.monitoring import MonitoredProcedure, in_force
 from multiarm.conduct.procedure import Procedure
+from multiarm.core.family import Space
 from multiarm.document.account import Account
 from multiarm.evaluation import weakest
 from multiarm.evaluation.calculator import Calculator
@@ -73,7 +74,8 @@ class SequentialDesign(StatisticDesign):
     @functools.cached_property
     def spend(self) -> spending.Spend | None:
         """How alpha is spent; None if the boundaries were given."""
-        return self.family.spend(self.trial, self.schedule, self.parameters)  # type: ignore[attr-defined]
+        space = Space(self.family, self.trial.in_successes, self.schedule, self.control)
+        return self.family.spend(space, self.parameters)  # type: ignore[attr-defined]
 
     @functools.cached_property
     def _monitor(self) -> Monitor:

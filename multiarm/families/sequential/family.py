@@ -21,7 +21,6 @@ from multiarm.families.sequential import spending as functions
 from multiarm.families.sequential.calibration import Calibration
 from multiarm.families.sequential.design import SequentialDesign
 from multiarm.families.statistic import Levels, StatisticFamily
-from multiarm.kernels.plan import Schedule
 from multiarm.kernels.score import ScoreAt, score_statistic
 from multiarm.support import checks, limits
 from multiarm.support.values import Ints
@@ -122,10 +121,9 @@ class GroupSequential(StatisticFamily):
 
     # What the settings mean for one trial.
 
-    def spend(
-        self, trial: Trial, schedule: Schedule, parameters: Mapping[str, Any]
-    ) -> functions.Spend | None:
+    def spend(self, space: Space, parameters: Mapping[str, Any]) -> functions.Spend | None:
         """How a design with these parameters spends alpha; None if they give its boundaries."""
+        trial, schedule = space.trial, space.schedule
         level, given = parameters.get("level", trial.alpha), parameters.get("spent", self.spending)
         if "reject" in parameters:
             return None
@@ -255,3 +253,18 @@ class Spending(GroupSequential):
     drop: Any = checks.field(settings.read_drop, 0.0)
     step_down: bool = attrs.field(default=False, init=False, repr=False)
     adaptive: bool = attrs.field(default=True, init=False, repr=False)
+
+    def allowed(self, space: Space, level: float) -> list[float]:
+        """The error that may have been spent by each look, if ``level`` may be in all."""
+        spend, (*early, _) = super().spend(space, {"level": level}), space.schedule.fractions
+        if not isinstance(spend, functions.Formula | functions.Listed):
+            raise checks.invalid("spending", self.spending, "a function, to say what may be spent")
+        return [*(spend.at(t) * space.trial.efficacy for t in early), spend.level]
+
+    def spend(self, space: Space, parameters: Mapping[str, Any]) -> functions.Spend | None:
+        # A subclass may have a spending function of its own, in allowed.
+        found = super().spend(space, parameters)
+        if found is None or type(self).allowed is Spending.allowed:
+            return found
+        totals = self.allowed(space, parameters.get("level", space.trial.alpha))
+        return functions.Listed(space.schedule.fractions, tuple(totals))

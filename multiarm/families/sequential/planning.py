@@ -28,7 +28,7 @@ class Planner:
         self.calibration: Calibration = attrs.evolve(
             family.calibration(trial, space.control), rates=rates
         )
-        self.spend = family.spend(trial, space.schedule, parameters)
+        self.spend = family.spend(space, parameters)
         self.scales = [family.scale(trial, *sizes) for sizes in space.schedule.looks]
         # A step-down changes nothing if each arm's error is held to alpha by itself.
         self.steps_down = family.step_down and (self.calibration.counted > 1 or trial.arms == 1)
