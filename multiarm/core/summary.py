@@ -246,6 +246,19 @@ def power(design: Described) -> list[str]:
     ]
 
 
+def accuracy(design: Any) -> list[str]:
+    """How exact the figures of a large trial are; nothing if they are exact."""
+    error, power = design.max_fwer(design.control).accuracy, design.min_power().accuracy
+    if not (error or power):
+        return []
+    return [
+        "In a trial of this size, nearly equal courses of the control's counts are pooled, and the "
+        "worst control rate is found on a fine grid. The measured accuracy is "
+        f"{shown.at_most(error)} for the error rate, which pooling can only overstate, and "
+        f"{shown.at_most(power)} for the power."
+    ]
+
+
 def characteristics(design: Described) -> Table:
     """The operating characteristics with no arm effective, with all, and with one."""
     trial = design.trial
@@ -278,6 +291,7 @@ def sections(design: Any) -> list[Section]:
         ("Rules", rules(design)),
         ("Error control", design.control.describe(design.judged)),
         ("Power", power(design) + one_effective_arm(design)),
+        ("Accuracy", accuracy(design)),
         ("Cautions", cautions(design)),
         (
             f"Operating characteristics at a control rate of {trial.p_ess:g}",

@@ -51,6 +51,12 @@ def small(value: float) -> str:
     return "<0.00001" if 0 < value < 1e-5 else fixed(value, 5)
 
 
+def at_most(error: float) -> str:
+    """An error rounded up to one figure, and to no less than a millionth."""
+    places = min(-math.floor(math.log10(max(error, 1e-6))), 6)
+    return f"{max(math.ceil(error * 10**places), 1) / 10**places:.{places}f}"
+
+
 def effect(value: float, measure: str) -> str:
     """A difference to three places, or a ratio to three figures."""
     if math.isnan(value):

@@ -84,7 +84,7 @@ def _achieved(design: Design, error_rate: str) -> str:
         )
     else:
         said.append(f"Its power is {least:.1%} at worst.")
-    return " ".join([*said, *summary.one_effective_arm(design)])
+    return " ".join([*said, *summary.one_effective_arm(design), *summary.accuracy(design)])
 
 
 def sample_size(design: Design, tense: Tense) -> list[str]:

@@ -1,6 +1,7 @@
 """Words that could mislead: late outcomes, weak wins, and p-values."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -57,10 +58,29 @@ def test_a_win_that_one_test_would_not_give_is_under_a_caution(better, counts):
 @pytest.mark.slow
 def test_free_cuts_that_win_weakly_off_the_plan_do_so_under_a_caution():
     trial = ma.Trial(arms=1, stages=3, alpha=0.1, beta=0.3, delta=0.4, p_ess=0.1)
-    design = ma.optimise(trial, ma.Tailored()).design
+    design = ma.Tailored(spread=None).design(
+        trial,
+        n=4,
+        stay=[[1, 2, 2, 3, 5], [2, 4, 4, 4, 5, 8, 8, 9, 9]],
+        reject=[[3, 5, 5, 5, 5], [2, 4, 6, 7, 8, 8, 9, 9, 9]],
+        final=[2, 5, 5, 7, 8, 9, 10, 10, 11, 12, 12, 13, 13],
+    )
     analysis = design.look([[2, 3], [2, 4], [4, 1]], sizes=[[3, 3], [4, 4], [4, 3]])
     assert analysis.decisions == ("reject",)
     assert analysis.summary().sections[0][0] == "Caution"
+
+
+@pytest.mark.parametrize(("successes", "stopped"), [(5, True), (2, False)])
+def test_a_few_late_patients_are_not_called_far_sizes(successes, stopped, no_estimates):
+    trial = ma.Trial(arms=1, alpha=0.1, beta=0.2, delta=0.3, p_ess=0.2, stages=3)
+    design = ma.Spending().design(trial, n=8, reject=[4, 2.5, 1.6], drop=-1)
+    rows = [("Control", j, k < 1) for j in (1, 2) for k in range(8)]
+    rows += [("Drug", j, k < successes) for j in (1, 2) for k in range(8)]
+    rows += [("Control", 3, False), ("Drug", 3, True)]
+    analysis = design.analyse(pd.DataFrame(rows, columns=["arm", "stage", "outcome"]))
+    assert analysis.stages == ((2,) if stopped else (3,))
+    for text in words(analysis):
+        assert ("far from this design's" in text) != stopped
 
 
 @pytest.mark.parametrize(
