@@ -186,8 +186,6 @@ def _weakest_result(design: Described) -> str:
     subject = "The weakest result that can reject"
     if not found.proven:
         subject += ", among the outcomes tried,"
-    elif _step_down(design):
-        subject += ", before any step down,"
     when = f" at look {found.look + 1}" if trial.stages > 1 else ""
     return (
         f"{subject} is {arm} of {arm_size} against {control} of {control_size} on the control "

@@ -77,7 +77,9 @@ def test_a_few_late_patients_are_not_called_far_sizes(successes, stopped, no_est
     rows = [("Control", j, k < 1) for j in (1, 2) for k in range(8)]
     rows += [("Drug", j, k < successes) for j in (1, 2) for k in range(8)]
     rows += [("Control", 3, False), ("Drug", 3, True)]
-    analysis = design.analyse(pd.DataFrame(rows, columns=["arm", "stage", "outcome"]))
+    analysis = design.analyse(
+        pd.DataFrame(rows, columns=["arm", "stage", "outcome"]), control="Control"
+    )
     assert analysis.stages == ((2,) if stopped else (3,))
     for text in words(analysis):
         assert ("far from this design's" in text) != stopped
