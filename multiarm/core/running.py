@@ -154,7 +154,7 @@ class Running(Assessed):
         p
             The true rates, control first or by name; or rows of them.
         replicates, seed
-            As for :meth:`simulate`. With the defaults the means are right to about 0.1%.
+            As for :meth:`simulate`. With the defaults the means are right to about 0.2%.
 
         Returns
         -------

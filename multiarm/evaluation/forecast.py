@@ -21,6 +21,8 @@ from multiarm.support.table import Table, Tabular
 from multiarm.support.values import Bools, Floats, FrozenDict, Ints
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+# With more looks than this, the exact ESS can take longer than the simulation.
+_QUICK_LOOKS = 5
 
 
 class Forecastable(Rule, Protocol):
@@ -113,6 +115,8 @@ class Forecast(Tabular):
     def _mean(self, values: Floats) -> Any:
         """The simulated mean, less the part of its error that the exact ESS reveals."""
         shares, decided = self._shares, self._courses.decided
+        if self._design.trial.stages > _QUICK_LOOKS:
+            return for_rates(self.p, shares @ values)
         centred = decided - (shares @ decided)[:, None]
         variance = (shares * centred**2).sum(axis=1)
         slope = (shares * centred) @ values / np.where(variance > 1e-12, variance, np.inf)
@@ -171,7 +175,7 @@ class Forecast(Tabular):
 
     def table(self) -> Table:
         """A row for each row of rates, with the means, the middle 90% and each look's time."""
-        columns = {f"p{arm}": rate for arm, rate in enumerate(self.p.T)} | {"ess": self.ess}
+        columns = {f"p{arm}": rate for arm, rate in enumerate(self.p.T)}
         for name in ("enrolled", "duration"):
             levels = getattr(self, f"{name}_quantiles")
             columns[name] = getattr(self, name)

@@ -36,7 +36,10 @@ _COLUMNS = (
 )
 _IF_ANY = {"timing", "note", *FORECAST}
 # Settings that get a row of their own, beside the family's defaults.
-_VARIANTS: Mapping[str, Mapping[str, Any]] = {}
+_VARIANTS: Mapping[str, Mapping[str, Any]] = {
+    "sequential": {"spending": "optimal"},
+    "tailored": {"spread": None},
+}
 # How far the control's rate is moved, to show a saving that rests on a guess.
 _WRONG_BY = 0.1
 _FEWER_STAGES = {1: "one stage", 2: "two stages"}

@@ -79,6 +79,12 @@ def test_with_no_delay_the_enrolment_is_the_ess_and_with_a_long_one_the_maximum(
     assert slow.after_recruitment.tolist() == pytest.approx([1, 1, 1])
 
 
+@pytest.mark.slow
+def test_many_looks():
+    forecast = design(stages=6, arms=1).forecast([[0.2, 0.2], [0.2, 0.45]])
+    assert forecast.enrolled == pytest.approx(forecast.ess, rel=5e-3)
+
+
 def test_a_bad_outcome_mirrors_a_good_one():
     lower = design(delay=3, better="lower", p_ess=0.8).forecast([0.8, 0.55, 0.55], 2000)
     assert lower.enrolled == pytest.approx(design(delay=3).forecast(RATES[1], 2000).enrolled)

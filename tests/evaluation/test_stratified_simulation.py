@@ -64,3 +64,14 @@ def test_a_bad_outcome_mirrors_a_good_one():
 def test_refusals(strata, message):
     with pytest.raises(ma.InvalidInput, match=message):
         DESIGN.simulate([[0.1] * 3, [0.4] * 3], strata=strata)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("futility", [True, "non-binding"])
+def test_an_added_look_and_a_step_down(futility):
+    design = ma.GroupSequential(drop=0).design(ma.Trial(**BASE, futility=futility), n=12)
+    rates, sizes = [0.2, 0.3, 0.5], [[9, 10, 9], [9, 8, 9], [9, 9, 9], [9, 9, 10]]
+    plain = design.simulate(rates, 10_000, 1, sizes=sizes)
+    found = design.simulate([rates] * 2, 10_000, 2, sizes=sizes, strata=[0.5, 0.5])
+    assert (abs(found.reject - plain.reject) < 6 * plain.se.reject).all()
+    assert len(found.stop_by_stage) == 4

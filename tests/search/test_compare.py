@@ -18,7 +18,9 @@ def test_there_is_a_row_for_each_family_and_for_one_stage():
     trial = attrs.evolve(EASY, futility="non-binding", better="lower", p_ess=0.8)
     rows = by_family(ma.compare(trial))
     assert set(rows) == {x.name for x in ma.plugins() if x.kind == "family"} | {
-        "one stage (fisher)"
+        "one stage (fisher)",
+        "sequential (spending=optimal)",
+        "tailored (spread=None)",
     }
     assert (rows["fisher"]["n"], "non-binding" in rows["fisher"]["reason"]) == (None, True)
     design, row = ma.optimise(trial, "binomial").design, rows["binomial"]
@@ -61,7 +63,7 @@ def test_a_trial_of_three_stages_is_set_beside_two_and_one():
         (3, {}, "trial"),
         ([], {}, "trial"),
         ([EASY], {"stages": 2}, "trial"),
-        (EASY, {"stages": [2, 6]}, "stages"),
+        (EASY, {"stages": [2, 11]}, "stages"),
         (EASY, {"stages": []}, "stages"),
         (EASY, {"families": "none such"}, "family"),
         (attrs.evolve(EASY, ratio=(1, 2)), {"stages": [2, 3]}, "ratio"),
