@@ -26,6 +26,7 @@ from multiarm.conduct.procedure import (
 )
 from multiarm.document import Caution
 from multiarm.document.account import OffPlanRule
+from multiarm.evaluation.probes import SLACK
 from multiarm.evaluation.rules import Comparison
 from multiarm.kernels import sequential
 from multiarm.kernels.paths import Group
@@ -141,10 +142,6 @@ class MonitoredProcedure(Procedure):
             return False
         return self.has_planned_sizes(onward)
 
-    def _beside(self, control: Ints) -> Ints:
-        """What the plan adds to an arm in each stage, if the control has these stages."""
-        return np.array(self.design.schedule.beside(control.tolist()).arm)
-
     def ahead(self, onward: Onward | None) -> Ints:
         """The plan's last looks, if it has enough still ahead; or else equal steps to its end."""
         held = self.sizes_so_far(onward)
@@ -156,7 +153,7 @@ class MonitoredProcedure(Procedure):
         if len(targets) < looks:
             targets = [reached + (self._total - reached) * (i + 1) // looks for i in range(looks)]
         control = np.diff([reached, *targets])
-        arm = self._beside(np.append(reached, control))[1:]
+        arm = self.design.schedule.beside((reached, *control.tolist())).arm[1:]
         return np.column_stack([control, *[arm] * self.trial.arms])
 
     def to_come(self, onward: Onward | None) -> str:
@@ -173,9 +170,9 @@ class MonitoredProcedure(Procedure):
     def schedule(self, arm: int, onward: Onward | None) -> Schedule:
         """An arm that has left is given the planned ratio to the control's real stages."""
         sizes = np.vstack([self.sizes_so_far(onward), self.ahead(onward)])
-        own, stages = self._beside(sizes[:, 0]), stage_of(self.last_in(arm, onward))
-        own[:stages] = sizes[:stages, arm]
-        return Schedule(tuple(sizes[:, 0].tolist()), tuple(own.tolist()))
+        control, stages = tuple(sizes[:, 0].tolist()), stage_of(self.last_in(arm, onward))
+        later = self.design.schedule.beside(control).arm[stages:]
+        return Schedule(control, (*sizes[:stages, arm].tolist(), *later))
 
     def boundaries(self, sizes: Ints, arms: Bools) -> dict[int, Boundaries]:
         """Some arms' boundaries, by their numbers, for stages given as ``[stage, arm]``."""
@@ -274,6 +271,11 @@ class MonitoredProcedure(Procedure):
         held = f"Strong control is kept: the FWER is at most {trial.alpha:g}"
         if self.design.control.counted(trial) < trial.arms:
             held = f"Each arm's own error rate is at most {trial.alpha:g}"
+        if (spent := self.alpha_spent(onward) or 0) > trial.alpha + SLACK:
+            return (
+                f"The error rate is NOT kept: the looks so far, at their fixed boundaries, have "
+                f"spent {spent:.3g}, which is more than alpha = {trial.alpha:g}."
+            )
         return (
             "The looks differ from the plan, so the boundaries were computed for the sizes "
             f"observed, {self.off_plan_rule().brief}. {held}, one-sided, whatever the arms' "
