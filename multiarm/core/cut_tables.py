@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from multiarm.document import Section
@@ -53,10 +54,14 @@ def as_saved(schedule: Schedule, cuts: Cuts) -> dict[str, Any]:
     return found
 
 
-def _table(trial: Trial, size: int, drop: Ints | None, reject: Ints | None) -> Table:
+def _table(
+    trial: Trial, size: int, drop: Ints | None, reject: Ints | None, steps: Sequence[Ints]
+) -> Table:
     lower = trial.stated.lower
     worse, better = ("above", "below") if lower else ("below", "above")
     given = {f"drop at or {worse}": drop, f"reject at or {better}": reject}
+    for rejected, row in enumerate(steps[-2::-1], 1):
+        given[f"reject at or {better} with {rejected} already rejected"] = row
     columns = {
         name: [
             x if 0 <= x <= size else "never"
@@ -81,7 +86,7 @@ def by_look(trial: Trial, schedule: Schedule, cuts: Cuts) -> dict[str, Table]:
         if look:
             title += " over both stages" if trial.stages == 2 else " so far"
         if drop is not None or reject is not None:
-            tables[title] = _table(trial, size, drop, reject)
+            tables[title] = _table(trial, size, drop, reject, cuts.steps if last else ())
     return tables
 
 

@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 from scipy.special import bdtr, bdtrc
 
+from multiarm.conduct.procedure import Procedure, planned_sizes
 from multiarm.core.cuts import CutDesign
 from multiarm.core.design import Design, load
 from multiarm.core.family import TestFamily
@@ -279,6 +280,32 @@ class DesignConformance(samples.Conformance):
         if design.trial.stages <= 2:
             decisions = design.final(*stages).decisions
             assert [x == "reject" for x in decisions] == run.rejected[row].tolist(), stages
+
+    def test_keeps_its_error_off_the_plan(self) -> None:
+        """Cuts that control the FWER still do at uneven sizes, and with a look added if allowed."""
+        trial = samples.varied(self.trial, "default")
+        if not issubclass(self.family.design_type, CutDesign):
+            return
+        n = samples.allowed_size(trial, _REALISTIC // 2 // trial.stages)
+        designs = samples.likely_designs(samples.space_of(self.family, trial, n, STRONG))
+        for design in thinned([x for x in designs if STRONG.verdict(x).holds], 1):
+            sizes = planned_sizes(design.schedule, trial.arms)
+            procedure = design.procedure_for(sizes[0])
+            if not design.decides_by_cuts or type(procedure) is Procedure:
+                return  # its own rule for other sizes has no guarantee
+            sizes[0] += np.resize([-1, 2, 0], trial.arms + 1)
+            if procedure.any_looks:
+                sizes = np.vstack([sizes[0] // 2, sizes[0] - sizes[0] // 2, sizes[1:]])
+            rates = [design.max_fwer().p, trial.null_rates()]
+            found = design.simulate(rates, 20_000, seed=1, sizes=np.maximum(sizes, 1).tolist())
+            assert (found.fwer <= trial.alpha + 6 * found.se.fwer).all(), design
+
+    def test_forecasts_its_enrolment(self) -> None:
+        """If outcomes are known at once, the patients enrolled are those in the decision."""
+        design = self.make_design(samples.varied(self.trial, "accrual"))
+        rates = design.trial.alternative_rates()
+        expected = design.ess(rates) / (1 - design.trial.dropout)
+        assert design.forecast(rates).enrolled == pytest.approx(expected, rel=0.02)
 
     @_each_option
     def test_saves_and_loads(self, option: str, tmp_path: Path) -> None:

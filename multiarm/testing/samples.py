@@ -57,6 +57,7 @@ MORE_STAGES: dict[str, dict[str, Any]] = {
     "three-non-binding-margin": {"stages": 3, "futility": "non-binding", "margin": 0.1},
     "four-unequal-no-efficacy": {"stages": 4, "arms": 1, "ratio": 2, "efficacy": False},
     "five-stages": {"stages": 5, "arms": 1},
+    "seven-stages": {"stages": 7, "arms": 1},
 }
 
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -64,6 +65,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     **MORE_STAGES,
     # Here one false rejection and several differ most.
     "three-arms": {"arms": 3, "stopping": "separate"},
+    "accrual": {"accrual": 10, "delay": 0},
     "free": {"stages": 2, "stage_ratio": "free"},
 }
 

@@ -13,11 +13,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from multiarm.core.cuts import CutDesign
 from multiarm.core.design import Design
 from multiarm.evaluation.rules import Comparison
 from multiarm.families.threshold.design import ThresholdDesign
 from multiarm.support.inheritance import sound
 from multiarm.testing.trials import Trials
+
+_HEADING = re.compile(r"(?P<verb>reject|drop) at or \w+( with (?P<after>\d+) already rejected)?")
 
 
 class Statement(NamedTuple):
@@ -29,6 +32,8 @@ class Statement(NamedTuple):
     verb: str
     #: By the control's successes so far: the fewest that reject an arm, or the most that drop it.
     counts: Mapping[int, float]
+    #: In a step-down, the other arms that must have been rejected for it to apply.
+    after: int = 0
 
 
 def _count(cell: Any, verb: str) -> float:
@@ -38,13 +43,13 @@ def _count(cell: Any, verb: str) -> float:
 
 
 def _in_tables(design: Design) -> Iterator[Statement]:
-    headings = {"reject at or above": "reject", "drop at or below": "drop"}
     for title, table in sound(design, "boundary_tables")().items():
-        if stage := re.match(r"Stage (\d): an arm's successes", title):
+        if stage := re.match(r"Stage (\d+): an arm's successes", title):
             for column, heading in enumerate(table.columns):
-                if verb := headings.get(heading):
+                if found := _HEADING.fullmatch(heading):
+                    verb, after = found["verb"], int(found["after"] or 0)
                     counts = {row[0]: _count(row[column], verb) for row in table.rows}
-                    yield Statement("boundary_tables()", int(stage[1]) - 1, verb, counts)
+                    yield Statement("boundary_tables()", int(stage[1]) - 1, verb, counts, after)
 
 
 def _in_summary(design: Design) -> Iterator[Statement]:
@@ -93,7 +98,12 @@ def statements(design: Design) -> Iterator[Statement]:
 def contradictions(trials: Trials) -> list[str]:
     """For each claim that some of the trials contradict, one example in words."""
     found, totals = [], trials.counts.cumsum(axis=1)
-    for source, look, verb, counts in statements(trials.design):
+    design = trials.design
+    steps_down = isinstance(design, CutDesign) and design.checked_cuts.steps
+    # A step-down rejects just the arms that reach the last boundary that it comes to.
+    step = np.minimum(trials.rejected.sum(axis=1, keepdims=True), design.trial.arms - 1)
+    for source, look, verb, counts, after in statements(design):
+        applies = step == after if steps_down and look == design.trial.stages - 1 else True
         control, arm = totals[:, look, 0], totals[:, look, 1:]
         limits = np.array([counts.get(x, math.nan) for x in range(control.max() + 1)])
         limit = limits[control][:, None]
@@ -101,7 +111,7 @@ def contradictions(trials: Trials) -> list[str]:
             said, done = arm >= limit, trials.rejects[:, look]
         else:
             said, done = (arm <= limit) & ~trials.rejects[:, look], trials.drops[:, look]
-        wrong = np.argwhere((said != done) & trials.judged[:, look] & ~np.isnan(limit))
+        wrong = np.argwhere((said != done) & trials.judged[:, look] & ~np.isnan(limit) & applies)
         if len(wrong):
             row, k = wrong[0]
             does = f"{verb}s" if done[row, k] else f"does not {verb}"

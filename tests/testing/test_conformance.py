@@ -64,6 +64,16 @@ class TestSpendingFamily(testing.FamilyConformance):
 
 
 @pytest.mark.slow
+class TestSequentialDesign(testing.DesignConformance):
+    family = ma.GroupSequential("pocock")
+
+
+@pytest.mark.slow
+class TestSequentialFamily(testing.FamilyConformance):
+    family = ma.GroupSequential()
+
+
+@pytest.mark.slow
 class TestAFamilyOfFiveStages(testing.FamilyConformance):
     family = Leading()
 

@@ -39,7 +39,8 @@ class ThresholdDesign(StatisticDesign):
             # The cuts are the rule, though a file may hold the constants' decisions beside them.
             return all(saved.get(name) == cuts for name, cuts in self.boundaries().items())
         # Format 1 could hold a single-precision statistic's cuts in a form that never decided.
-        value = self.statistic(np.array([0]), self.sizes.control1, np.array([1]), self.sizes.arm1)
+        control, arm = self.schedule.looks[0]
+        value = self.statistic(np.array([0]), control, np.array([1]), arm)
         if np.asarray(value).dtype in (np.float16, np.float32):
             return same_decisions
         return super().agrees_with(saved, same_decisions)
