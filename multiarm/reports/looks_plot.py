@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -93,11 +92,16 @@ def _draw(
     return line
 
 
-def _draw_band(ax: Axes, x: Floats, band: Sequence[tuple[float, float] | None]) -> Any:
+def _draw_band(ax: Axes, x: Floats, low: Floats, high: Floats) -> Any:
     """Draw the limits of an efficacy boundary that varies with the control's count."""
-    low, high = np.array([span or (np.nan, np.nan) for span in band]).T
-    style: dict[str, Any] = {"facecolor": "none", "edgecolor": canvas.BLUE, "hatch": "////"}
-    return ax.bar(x, high - low, 0.04, low, linewidth=0.8, zorder=2, **style)
+    style: dict[str, Any] = {"color": canvas.BLUE, "alpha": 0.35, "linewidth": 0}
+    ax.fill_between(x, low, high, **style)
+    for at, *ends in zip(x, low, high, strict=True):
+        if np.isfinite(ends).all():
+            text = " to ".join(dict.fromkeys(shown.fixed(z, 2) for z in ends))
+            place: dict[str, Any] = {"textcoords": "offset points", "ha": "center"}
+            ax.annotate(text, (at, ends[1]), (0, 10), color=canvas.BLUE, **place)
+    return ax.errorbar(x, high, [high - low, 0 * high], color=canvas.BLUE, capsize=5)
 
 
 def looks(design: Design | Result, ax: Axes | None = None, *, rate: float | None = None) -> Axes:
@@ -108,7 +112,7 @@ def looks(design: Design | Result, ax: Axes | None = None, *, rate: float | None
     spending design, shows its own boundaries. Any other shows the z of the count with which an arm
     just crosses each boundary. That depends on the control's count, so the marker is at the
     control's likeliest count, and a bar covers the middle 90% of its counts. Tempered cuts
-    also show their band, which holds at every count. A design with a statistic of its own, such
+    to reject are shown by their band. A design with a statistic of its own, such
     as a posterior probability, is drawn on that scale.
 
     Parameters
@@ -143,19 +147,21 @@ def looks(design: Design | Result, ax: Axes | None = None, *, rate: float | None
     (ax,) = given or canvas.new_axes((1, 1), SIZE)
 
     x = np.array([control for control, _ in sizes]) / sizes[-1][0]
-    key = []
+    key, top, bottom = [], reject[:, 0].copy(), reject[:, 0].copy()
+    if band := design.account().band:
+        bottom, top = np.array([span or (np.nan, np.nan) for span in band]).T
+        key.append((_draw_band(ax, x, bottom, top), "efficacy band, at every control count"))
+        reject[:] = np.nan
     for levels, style, side, name in zip(
         (reject, drop), (EFFICACY, FUTILITY), (1, -1), boundary_names(trial), strict=True
     ):
         if np.isfinite(levels).any():
             key.append((_draw(ax, x, levels, style, side, scale), name))
-    if band := design.account().band:
-        key.append((_draw_band(ax, x, band), "band in which the winning z lies"))
     # An arm that is not rejected at the last look stops too, so the two boundaries meet there.
-    floor = np.append(drop[:-1, 0], reject[-1, 0])
+    floor = np.append(drop[:-1, 0], bottom[-1])
     unmarked: dict[str, Any] = FUTILITY | {"marker": ""}
     ax.plot(x[-2:], floor[-2:], **unmarked)
-    fit_and_shade(ax, x, reject[:, 0], floor, scale)
+    fit_and_shade(ax, x, top, floor, scale)
 
     title = "Boundaries at each look"
     if any((levels[:, 2] > levels[:, 1]).any() for levels in (reject, drop)):

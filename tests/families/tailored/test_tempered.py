@@ -208,7 +208,8 @@ def test_the_protocol_states_the_band_and_the_plot_draws_it(tmp_path):
     ma.report(design, tmp_path / "protocol.html")
     (sentence,) = re.findall(r"tempered: (an arm wins .*?)\. ", said(design))
     assert sentence in " ".join((tmp_path / "protocol.html").read_text().split())
-    drawn = [(x.get_y(), x.get_y() + x.get_height()) for x in ma.plot.looks(design).patches]
+    (bars,) = ma.plot.looks(design).containers
+    drawn = np.array(bars.lines[2][0].get_segments())[..., 1]
     assert {f"{z:.2f}" for z in np.ravel(drawn)} == set(re.findall(r"\d\.\d\d", sentence))
 
 
