@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from statistics import NormalDist
 from typing import Any
 
 from multiarm.document import references
@@ -30,11 +31,11 @@ def _own_sizes(trial: Trial, counted: int, lowest: str) -> list[str]:
             f"they were used, is at most what may have been spent, {_under_the_null(trial)}."
         ]
     return [
-        "Take a reference arm that has exactly the planned ratio to the control's observed "
-        f"numbers at every look so far. Look by look, its efficacy boundary is {lowest} at which "
-        f"the exact binomial chance that any of K = {counted} such arms has been rejected is at "
-        f"most what may have been spent, {_under_the_null(trial)}. An arm with the reference "
-        "arm's numbers has that boundary.",
+        "Take a reference arm that has the planned ratio to the control's observed numbers at "
+        "every look so far, to the nearest patient. Look by look, its efficacy boundary is "
+        f"{lowest} at which the exact binomial chance that any of K = {counted} such arms has been "
+        f"rejected is at most what may have been spent, {_under_the_null(trial)}. An arm with the "
+        "reference arm's numbers has that boundary.",
         f"Any other arm's boundary is {lowest} at which E[1 - Y^K (1 + K log(A / Y))] is at most "
         "what may have been spent, at the same rates. A and Y are the chances that this arm and "
         "the reference arm have not been rejected so far, given the control's counts at every "
@@ -47,16 +48,15 @@ def information_reached(design: Any, fixed_interims: float | None = None) -> Off
     """Spending at the information reached, or one efficacy boundary for every interim."""
     trial, account = design.trial, design.account()
     scale, total = account.scale, design.schedule.cumulative[0]
-    lowest = "the lowest positive attainable z"
-    if scale.name != "z":
-        lowest = f"the lowest attainable {scale.name} that favours the arm"
+    lowest, single = f"the lowest attainable {scale.name}", -NormalDist().inv_cdf(trial.alpha)
+    matching = "" if scale.name == "z" else f"the {scale.name} that matches "
     if not trial.may_reject_early:
         interim = "No interim analysis can reject."
     elif fixed_interims is None:
-        interim = f"By an interim analysis f(t) may have been spent, where {account.spending}."
+        interim = f"By an interim analysis, alpha may be spent up to {account.spending}."
     else:
         interim = (
-            f"The efficacy boundary is {scale.name} = {fixed_interims:g} at every interim "
+            f"The efficacy boundary is {matching}z = {fixed_interims:g} at every interim "
             "analysis, whenever it falls, and the steps below give the final one."
         )
     steps = [
@@ -66,21 +66,25 @@ def information_reached(design: Any, fixed_interims: float | None = None) -> Off
         f"{interim} The final analysis spends all that is left, whatever its t.",
     ]
     if trial.may_drop_early and any(x is not None for x in scale.drop):
-        start = "the lower of -1 and the first" if scale.name == "z" else "the first"
         steps.append(
             "The futility boundary is interpolated linearly in t between those of the planned "
-            f"interim analyses, starting at t = 0 from {start} of them, and is held after the last."
+            f"interim analyses, and is held after the last. At t = 0 it starts from {matching}z = "
+            "-1, or from the first planned one if that is lower."
         )
+        if None in scale.drop:
+            steps[-1] += " There is none between two planned looks if either has none."
     steps += _own_sizes(trial, design.control.counted(trial), lowest)
     if account.step_down:
         steps.append(
             "For the step-down test, the final boundary is found in the same way for each m from "
-            "1 to K, with m in place of K and the interim boundaries unchanged. None is below the "
-            "critical value of a single test at alpha, or below the one for m - 1."
+            "1 to K, with m in place of K and the interim boundaries unchanged. Each is raised to "
+            "the one for m - 1 if it is lower."
         )
     steps.append(
-        "If no value will do at an interim analysis, the arm cannot be rejected there. Boundaries "
-        "that have been used are never revised."
+        f"No efficacy boundary is below {matching}z = {max(single, 0):.4f}. An arm cannot be "
+        "rejected at an interim analysis that has nothing more to spend, or at which no value will "
+        "do. While all numbers are as planned the planned boundaries apply, and a boundary that "
+        "has been used is never revised."
     )
     how = "by the spending function at the information fraction reached"
     if fixed_interims is not None or not trial.may_reject_early:

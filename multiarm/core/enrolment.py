@@ -79,7 +79,8 @@ def enrolment(design: Any) -> list[Block]:
     if trial.accrual is None:
         return []
     forecast = design.forecast(trial.scored_rates)
-    known = f"{trial.delay:g} units after enrolment" if trial.delay else "at once"
+    units = "unit" if trial.delay == 1 else "units"
+    known = f"{trial.delay:g} {units} after enrolment" if trial.delay else "at once"
     lost = f", and {trial.dropout * 100:g}% give none" if trial.dropout else ""
     return [
         f"In each unit of time {trial.accrual:g} patients are enrolled. An outcome is known "

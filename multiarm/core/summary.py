@@ -160,13 +160,9 @@ def _non_binding(design: Described) -> list[str]:
 
 def _step_down(design: Described) -> list[str]:
     account = design.account()
-    if not account.step_down or account.scale is None or design.trial.arms == 1:
+    if not account.step_down or account.scale is None:
         return []
-    show = shown.chance if account.scale.probability else "{:.4f}".format
-    levels = [
-        f"{'none' if level is None else show(level)} with {count}"
-        for count, level in enumerate(account.step_down, 1)
-    ]
+    levels = [f"{level} with {count}" for count, level in enumerate(account.step_down, 1)]
     return [
         "The last look steps down. Count the hypotheses not yet rejected, with those of arms that "
         f"were dropped or withdrawn. The boundary for {account.scale.name} is "
@@ -194,10 +190,9 @@ def _weakest_result(design: Described) -> str:
     )
 
 
-def rules(design: Described) -> list[str]:
-    """How the design decides."""
-    said = rules_in_words(design) + _step_down(design) + _stopping(design) + _non_binding(design)
-    return [*said, _weakest_result(design)]
+def further_rules(design: Described) -> list[str]:
+    """What the design's own words on its rule leave to be said."""
+    return _step_down(design) + _stopping(design) + _non_binding(design) + [_weakest_result(design)]
 
 
 def low_bar(design: Described) -> list[Caution]:
@@ -286,7 +281,7 @@ def sections(design: Any) -> list[Section]:
         ("Sample sizes", _sizes(design)),
         ("Enrolment and duration", enrolment(design)),
         ("Looks", looks(design)),
-        ("Rules", rules(design)),
+        ("Rules", rules_in_words(design) + further_rules(design)),
         ("Error control", design.control.describe(design.judged)),
         ("Power", power(design) + one_effective_arm(design)),
         ("Accuracy", accuracy(design)),

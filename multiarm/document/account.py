@@ -51,8 +51,9 @@ class Account:
     band: tuple[tuple[float, float] | None, ...] = ()
     #: What a reader should know of the rule before adopting it, in whole sentences.
     cautions: tuple[str, ...] = ()
-    #: The last look's boundary while 1, 2, ... K hypotheses remain, if it steps down.
-    step_down: tuple[float | None, ...] | None = None
+    #: The last look's boundary while 1, 2, ... K hypotheses remain, if it steps down, each in
+    #: enough decimals to decide by.
+    step_down: tuple[str, ...] = ()
     #: The papers that the phrases cite, each in full.
     references: tuple[str, ...] = ()
 

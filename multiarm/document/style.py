@@ -92,7 +92,7 @@ tbody tr:nth-child(even) { background: #f3f5f7; }
   th, td { padding: .15rem .45rem; }
   .words { overflow-wrap: anywhere; min-width: 8rem; }
   .plain thead th:not(.words) { max-width: 7rem; overflow-wrap: break-word; }
-  img { max-height: 135mm; object-fit: contain; }
+  img { zoom: .8; max-height: 270mm; object-fit: contain; }
   .part, .grid .part { max-height: none; overflow: visible; }
   .tables:not(.lengths) { display: block; }
   .tables:not(.lengths) .part { margin-bottom: 1rem; }

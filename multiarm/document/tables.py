@@ -18,7 +18,7 @@ _NARROW, _LENGTH = 4, 30
 # A table of boundaries with more rows or cells than this is folded away until it is opened.
 _OPEN_ROWS, _OPEN_CELLS = 400, 1500
 # A cell of figures, such as "0.23 (-0.01 to 0.43)" or "4 / 11 (36.4%)".
-_FIGURES = re.compile(r"(?:[-+\d.,e%()/<>≤≥∞ ]|to|never)+")
+_FIGURES = re.compile(r"(?:[-+\d.,e%()/<>≤≥∞ ]|to|of|or|more|fewer|never)+")
 
 
 def _cell(value: Any) -> str:

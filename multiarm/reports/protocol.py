@@ -46,19 +46,19 @@ def _sample_size(design: Design) -> list[Block]:
             f"At a control rate of {trial.p_ess:g}, the expected number of patients in the "
             f"decision is {null:.1f} if no arm is effective, and {alternative:.1f} if all are."
         )
-    return [*said, _MODEL]
+    return [*said, " ".join([_MODEL, *summary.accuracy(design)])]
 
 
 def _analyses(design: Design, plots: bool) -> list[Block]:
-    rules = " ".join(summary.rules(design))
+    rules = " ".join(summary.rules_in_words(design)), *summary.further_rules(design)
     if design.trial.stages == 1:
-        return ["There is no interim analysis.", rules]
+        return ["There is no interim analysis.", *rules]
     return [
         f"{statements.interims(design, Tense.PLANNED)} A later look never revises an earlier "
         "decision. An outcome that arrives after its arm has left, or after the trial has stopped, "
         "changes no decision but counts in the estimates.",
         *summary.looks(design),
-        rules,
+        *rules,
         *([figures.looks(design)] if plots else []),
     ]
 

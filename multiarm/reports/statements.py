@@ -45,7 +45,7 @@ def test(design: Design, tense: Tense) -> str:
         said.append(f"The efficacy boundaries {come} from {account.efficacy}.")
     if account.futility:
         said.append(f"The futility boundaries {come} from {account.futility}.")
-    if account.step_down and design.trial.arms > 1:
+    if account.step_down:
         said.append(
             f"The final analysis {tense('steps', 'stepped')} down in the manner of Holm (1979): "
             f"after each rejection, the other arms {tense('are', 'were')} tested again at the "
@@ -84,7 +84,7 @@ def _achieved(design: Design, error_rate: str) -> str:
         )
     else:
         said.append(f"Its power is {least:.1%} at worst.")
-    return " ".join([*said, *summary.one_effective_arm(design), *summary.accuracy(design)])
+    return " ".join([*said, *summary.one_effective_arm(design)])
 
 
 def sample_size(design: Design, tense: Tense) -> list[str]:

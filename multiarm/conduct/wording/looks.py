@@ -131,7 +131,7 @@ def _key(analysis: Analysed) -> str:
     )
     if not scale.reject or (analysis.adapted and not analysis.record.procedure.any_looks):
         key += f" A boundary is the {scale.name} of the count that would just have crossed it."
-    if analysis.record.latest.final and analysis.design.account().step_down and trial.arms > 1:
+    if analysis.record.latest.final and analysis.design.account().step_down:
         key += " An arm's final boundary is that of the last step of the step-down that tested it."
     return key
 

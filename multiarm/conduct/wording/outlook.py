@@ -32,14 +32,14 @@ def conditional_power(analysis: Analysed) -> list[Block]:
     chances = [[f"{x:.3f}" for x in values] for values in prospects(analysis, sizes).values()]
     rows = zip(analysis.names[1:], *chances, strict=True)
     later = record.procedure.to_come(record.latest.onward)
-    overruled = ", and this look's non-binding drops overruled" if record.may_overrule.any() else ""
+    overruled = " This look's non-binding drops are overruled." if record.may_overrule.any() else ""
     return [
         Table(
             ("Arm", "Under the alternative", "Under the observed rates"),
             tuple(row for row, kept in zip(rows, able, strict=True) if kept),
         ),
         f"Each is the chance that the arm is shown {conclusions.claim(trial)} by the end, with "
-        f"{later}{overruled}. The alternative is "
+        f"{later}.{overruled} The alternative is "
         f"{show_rates(trial.alternative_rates())}.",
     ]
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from multiarm.document import references
+from multiarm.document import references, shown
 from multiarm.document.account import Account, Scale
 from multiarm.evaluation.probes import SLACK
+from multiarm.families.scale import SequentialScale
 from multiarm.families.sequential import spending
 from multiarm.families.sequential.boundaries import Boundaries
 from multiarm.support.inheritance import sound
@@ -16,15 +17,23 @@ def _symbol(design: Any, plan: Boundaries) -> str:
     return "z" if plan.scales[0].is_z else str(design.family.symbol)
 
 
+def _written(scale: SequentialScale, boundary: float | None, rejects: bool) -> str:
+    return "never" if boundary is None else scale.shortest(boundary, rejects)
+
+
 def _shown(plan: Boundaries, rejects: bool) -> list[str]:
     pairs = zip(plan.scales, plan.reject if rejects else plan.drop, strict=False)
-    return ["never" if x is None else scale.shortest(x, rejects) for scale, x in pairs]
+    return [_written(scale, x, rejects) for scale, x in pairs]
 
 
 def by_look(design: Any, plan: Boundaries) -> dict[str, list[str]]:
     """See :meth:`Design.boundaries_by_look`."""
     symbol = _symbol(design, plan)
-    rows = {f"Reject if {symbol} is at least": _shown(plan, True)}
+    rows, spend = {}, design.spend
+    if _efficacy(design) and not isinstance(spend, spending.FixedInterims):
+        allowed = [*map(spend.at, design.schedule.fractions[:-1]), spend.level]
+        rows["Alpha allowed so far"] = list(map(shown.small, allowed))
+    rows[f"Reject if {symbol} is at least"] = _shown(plan, True)
     if design.trial.may_drop_early:
         rows[f"Drop if {symbol} is at most"] = _shown(plan, False)
     return rows
@@ -98,11 +107,12 @@ def account(design: Any, plan: Boundaries) -> Account:
     if scale.is_z:
         test = "the pooled z test, with exact binomial error rates"
         if trial.margin:
-            test = (
-                "the score test of Farrington and Manning (1990), with exact binomial error rates"
-            )
+            test = "the z test of Farrington and Manning (1990), with exact binomial error rates"
             cited.append(references.FARRINGTON_MANNING)
-    in_full = "f(t) is the error that the planned boundaries spend, with straight lines between"
+    in_full = (
+        "f(t), which joins by straight lines the largest errors that the planned boundaries have "
+        "spent by their looks, from 0 at t = 0"
+    )
     if isinstance(spend, spending.FixedInterims):
         cited.append(references.HAYBITTLE)
     elif spend is not None:
@@ -110,6 +120,7 @@ def account(design: Any, plan: Boundaries) -> Account:
         cited += spend.references if _efficacy(design) else ()
     if beta := _beta_spending(design):
         cited += beta.references
+    steps = (_written(plan.scales[-1], x, True) for x in plan.step_down or ())
     return Account(
         test=test,
         efficacy=_efficacy(design),
@@ -122,6 +133,6 @@ def account(design: Any, plan: Boundaries) -> Account:
             drop=plan.drop,
             probability=family.is_probability,
         ),
-        step_down=plan.step_down if trial.arms > 1 else None,
+        step_down=tuple(steps) if trial.arms > 1 else (),
         references=tuple(dict.fromkeys(cited)),
     )
