@@ -211,9 +211,10 @@ def _being_imported() -> Iterator[str]:
 
 def _needs_an_unfinished_module(error: BaseException) -> bool:
     """Whether a plugin failed for want of a module whose import led here: it is tried again."""
+    unfinished = set(_being_imported())
     if isinstance(error, AttributeError):
-        return getattr(error.obj, "__name__", None) in _being_imported()
-    return isinstance(error, ImportError) and error.name in _being_imported()
+        return getattr(error.obj, "__name__", None) in unfinished
+    return isinstance(error, ImportError) and error.name in unfinished
 
 
 _REGISTRY = _Registry()

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from multiarm.core import approximate
+from multiarm.core.space import Space
+from multiarm.errors import LimitExceeded
 from multiarm.support import limits
 from multiarm.trial import Trial
 
@@ -20,4 +22,13 @@ def can_tailor(trial: Trial) -> bool:
 
 def general_family(trial: Trial) -> str:
     """The name of a family that takes every option, at this size."""
-    return "tailored" if can_tailor(trial) else "spending"
+    return "tailored" if can_tailor(trial) else "sequential"
+
+
+def check_stage_size(space: Space) -> None:
+    """Refuse stages too large for a family that tabulates every pair of counts."""
+    if (given := max(map(max, space.schedule))) > limits.STAGE_SIZE:
+        raise LimitExceeded(
+            f"n must give at most {limits.STAGE_SIZE} patients an arm in each stage for the "
+            f"{space.family.label} family; got {given}. The sequential family serves more"
+        )

@@ -16,7 +16,6 @@ from multiarm.core.design import Design
 from multiarm.core.family import TestFamily
 from multiarm.errors import MultiarmError
 from multiarm.evaluation import curves
-from multiarm.families.general import general_family
 from multiarm.search import timing
 from multiarm.search.frontier import GaveUp
 from multiarm.search.optimise import optimise, prepared
@@ -143,7 +142,7 @@ def _with_fewer_stages(
     trial: Trial, stages: int, control: ErrorControl, criterion: Criterion
 ) -> Row:
     """The row of a simpler trial. Past two stages it keeps the default family, to be fair."""
-    family = general_family(trial) if trial.stages > 2 else None
+    family = default.instead_of_fisher(trial, "").family if trial.stages > 2 else None
     try:
         design = optimise(with_stages(trial, stages), family, control, criterion=criterion).design
     except MultiarmError as refusal:

@@ -26,7 +26,7 @@ def test_a_hopeless_fisher_search_names_what_works(case):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("family", ["fisher", "binomial", "tailored"])
-def test_a_trial_too_large_to_tailor_is_sent_to_the_spending_family(family):
+def test_a_trial_too_large_to_tailor_is_sent_to_the_sequential_family(family):
     large = ma.Trial(
         arms=5,
         alpha=0.025,
@@ -42,7 +42,7 @@ def test_a_trial_too_large_to_tailor_is_sent_to_the_spending_family(family):
     )
     with pytest.raises(ma.MultiarmError) as refusal:
         ma.optimise(large, family)
-    assert set(re.findall(r'family[ =]"(\w+)"', str(refusal.value))) == {"spending"}
+    assert set(re.findall(r'family[ =]"(\w+)"', str(refusal.value))) == {"sequential"}
 
 
 @pytest.mark.parametrize("stages", [1, 3])

@@ -22,7 +22,7 @@ from multiarm.families.fisher.calculator import FisherCalculator
 from multiarm.families.fisher.design import FisherDesign, keeps_the_rule
 from multiarm.families.fisher.kernels.boundaries import TOLERANCE
 from multiarm.families.fisher.rule import FisherRule
-from multiarm.families.general import can_tailor, general_family
+from multiarm.families.general import can_tailor, check_stage_size, general_family
 from multiarm.support import checks, limits
 from multiarm.support.inheritance import overrides, sound
 from multiarm.support.values import FrozenDict, Ints, read_only
@@ -177,6 +177,7 @@ class Fisher(TestFamily):
                 f"arms must be at most {limits.FISHER_ARMS} in the Fisher family; got "
                 f"{trial.arms}. Use {_instead(trial)}, which takes up to {limits.ARMS}"
             )
+        check_stage_size(space)
         cells = len(rule.totals) * sum(len(rule.second_totals(k)) for k in rule.continuing)
         if cells > limits.FISHER_CELLS:
             raise LimitExceeded(

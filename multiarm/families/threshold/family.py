@@ -11,14 +11,15 @@ from multiarm.core.design import Design
 from multiarm.core.family import Region, Space
 from multiarm.core.parameters import like_ranges
 from multiarm.core.space import added_ranges
-from multiarm.errors import InvalidInput, LimitExceeded
+from multiarm.errors import InvalidInput
 from multiarm.evaluation.probes import Probe, hardest_rate
 from multiarm.evaluation.rules import CLOSE
+from multiarm.families.general import check_stage_size
 from multiarm.families.scale import Scale
 from multiarm.families.statistic import StatisticFamily
 from multiarm.families.threshold import regions
 from multiarm.families.threshold.design import ThresholdDesign
-from multiarm.support import checks, limits
+from multiarm.support import checks
 from multiarm.support.inheritance import overrides, sound
 from multiarm.trial import Trial
 
@@ -72,11 +73,7 @@ class ThresholdFamily(StatisticFamily):
         super().check_stages(trial)
 
     def check_space(self, space: Space) -> None:
-        if (given := max(map(max, space.schedule))) > limits.STAGE_SIZE:
-            raise LimitExceeded(
-                f"n must give at most {limits.STAGE_SIZE} patients an arm in each stage for the "
-                f"{self.label} family; got {given}. The sequential family serves more"
-            )
+        check_stage_size(space)
 
     def _names(self, space: Space) -> list[str]:
         trial = space.trial
