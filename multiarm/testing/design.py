@@ -67,7 +67,7 @@ class DesignConformance(samples.Conformance):
 
     The tests put every outcome of a small trial to the rule, and hold the exact chances, worst
     cases, simulation, analyses, tables and saved files to what it decides. They do so under each
-    trial option, and at each number of stages up to the family's ``max_stages``. An option that
+    trial option, and at up to seven stages, within the family's ``max_stages``. An option that
     the family refuses in ``check_space`` is skipped.
 
     Set :attr:`family` in a subclass whose name starts with ``Test``, and run pytest.
