@@ -31,10 +31,14 @@ from multiarm.evaluation.rules import Comparison
 from multiarm.kernels import sequential
 from multiarm.kernels.paths import Group
 from multiarm.kernels.plan import Cuts, Schedule
+from multiarm.support import limits
 from multiarm.support.values import Bools, Floats, Ints
 
 # A final look with less than this share of the planned information gets a caution.
 _ENOUGH = 0.9
+# For conditional power in a trial that is too large for exact estimates, an arm within this share
+# of the planned ratio is taken to regain it after the next look, and to have its boundaries.
+_NEAR = 0.05
 _CONDITION = (
     "This holds if the sizes and dates of the looks, and the choice of the final one, did not "
     "depend on the outcomes. An arm may be withdrawn for any reason."
@@ -230,14 +234,33 @@ class MonitoredProcedure(Procedure):
     def alpha_spent(self, onward: Onward | None) -> float | None:
         return next(iter(self._at(onward).values())).alpha_spent[stage_of(onward) - 1]
 
+    def _foreseen(self, sizes: Ints, arm: int, looks: int) -> ArmPlan:
+        """An arm's plan at these sizes, with boundaries of its own for at least so many looks."""
+        control, own = (tuple(x) for x in sizes[:, [0, arm]].T.tolist())
+        usual = self.design.schedule.beside(control).arm
+        behind = sum(usual[:looks]) - sum(own[:looks])
+        near = looks < len(own) and abs(behind) <= min(_NEAR * sum(own[:looks]), usual[looks])
+        if not (near and self._total > limits.EXACT_ESTIMATES):
+            return ArmPlan(
+                Schedule(control, own), self.design.boundaries_at(control, [own], True)[0].cuts
+            )
+        first = self.design.boundaries_at(control[:looks], [own[:looks]], False)[0].cuts
+        rest = self.design.boundaries_at(control, [usual], True)[0].cuts
+        return ArmPlan(
+            Schedule(control, (*own[:looks], usual[looks] + behind, *usual[looks + 1 :])),
+            Cuts(first.stay + rest.stay[looks:], first.reject + rest.reject[looks:], rest.steps),
+        )
+
     def conditional_power(self, onward: Onward, rates: Floats) -> Floats:
         sizes = np.vstack([self.sizes_so_far(onward), self.ahead(onward)])
         held, so_far, groups = onward.stage - 1, onward.so_far.tolist(), {}
-        for arm, found in self.boundaries(sizes, onward.going).items():
-            later = found.schedule.after(held)
-            cuts = found.cuts.after(held, so_far[0], so_far[arm], later)
+        for arm in (np.flatnonzero(onward.going) + 1).tolist():
+            schedule, cuts = self._foreseen(sizes, arm, onward.stage)
+            later = schedule.after(held)
             cuts = cuts.remaining(self.trial.arms - onward.rejected)
-            groups[arm] = Group(later.arm, cuts, rates[[arm]])
+            groups[arm] = Group(
+                later.arm, cuts.after(held, so_far[0], so_far[arm], later), rates[[arm]]
+            )
         control = sequential.Control(later.control, rates[:1])
         return each_rejected(self.trial, control, groups)
 
