@@ -199,7 +199,8 @@ class Analysis(Summarised):
         """At an interim, each arm's exact chance of being shown better by the end of the trial.
 
         It is 1 for an arm that is rejected already, and 0 for any other that does not go on.
-        Later looks follow the stopping rule, so a rival's success can cut an arm short.
+        Later looks follow the stopping rule, so a rival's success can cut an arm short. See
+        :doc:`/running` for two cases of a very large trial in which it is approximate.
 
         Parameters
         ----------

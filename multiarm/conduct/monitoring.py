@@ -27,18 +27,21 @@ from multiarm.conduct.procedure import (
 from multiarm.document import Caution
 from multiarm.document.account import OffPlanRule
 from multiarm.evaluation.probes import SLACK
-from multiarm.evaluation.rules import Comparison
+from multiarm.evaluation.rules import Comparison, settle_look
 from multiarm.kernels import sequential
 from multiarm.kernels.paths import Group
 from multiarm.kernels.plan import Cuts, Schedule
 from multiarm.support import limits
 from multiarm.support.values import Bools, Floats, Ints
+from multiarm.trial import Trial
 
 # A final look with less than this share of the planned information gets a caution.
 _ENOUGH = 0.9
 # For conditional power in a trial that is too large for exact estimates, an arm within this share
 # of the planned ratio is taken to regain it after the next look, and to have its boundaries.
 _NEAR = 0.05
+# The exact chances of a step-down triple in cost with each arm. Past so many, they are simulated.
+_EXACT_ARMS, _REPLICATES = 7, 250_000
 _CONDITION = (
     "This holds if the sizes and dates of the looks, and the choice of the final one, did not "
     "depend on the outcomes. An arm may be withdrawn for any reason."
@@ -111,6 +114,24 @@ def in_force(
         else:
             reject[:, arm - 1] = np.array(own.steps)[left[:, arm - 1] - 1, control]
     return reject, stay, left
+
+
+def _simulated(
+    trial: Trial, control: sequential.Control, arms: dict[int, Group], rejected: int
+) -> Floats:
+    """As :func:`each_rejected`, from seeded trials, after so many rejections."""
+    random, cuts = np.random.default_rng(0), {arm: group.cuts for arm, group in arms.items()}
+    totals = np.zeros((_REPLICATES, trial.arms + 1), dtype=np.int64)
+    still_in = np.tile([arm in arms for arm in range(1, trial.arms + 1)], (_REPLICATES, 1))
+    won = np.zeros_like(still_in)
+    for look in range(len(control.sizes)):
+        for arm, group in (0, control), *arms.items():
+            totals[:, arm] += random.binomial(group.sizes[look], group.rates[0], _REPLICATES)
+        reject, stay, _ = in_force(cuts, look, totals, still_in, rejected + won.sum(axis=1))
+        found = Comparison(totals[:, 1:], reject, stay - 1)
+        now, _, still_in = settle_look(trial, look + 1 == len(control.sizes), found, still_in)
+        won |= now
+    return np.asarray(won.mean(axis=0))
 
 
 class MonitoredProcedure(Procedure):
@@ -262,6 +283,8 @@ class MonitoredProcedure(Procedure):
                 later.arm, cuts.after(held, so_far[0], so_far[arm], later), rates[[arm]]
             )
         control = sequential.Control(later.control, rates[:1])
+        if cuts.steps and len(groups) > _EXACT_ARMS:
+            return _simulated(self.trial, control, groups, onward.rejected)
         return each_rejected(self.trial, control, groups)
 
     def cautions(self, onward: Onward | None) -> list[str]:

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import multiarm as ma
-from multiarm.conduct import history
+from multiarm.conduct import history, monitoring
 from multiarm.document import Caution
 
 TRIAL = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
@@ -104,7 +104,7 @@ def test_every_outcome_of_an_uneven_trial_with_an_added_look(fields, n, sizes):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("stopping", ["simultaneous", "separate"])
-def test_conditional_power_is_that_of_the_looks_to_come(stopping):
+def test_conditional_power_is_that_of_the_looks_to_come(monkeypatch, stopping):
     trial = attrs.evolve(TRIAL, alpha=0.3, arms=3, stages=2, stopping=stopping)
     design, rates = ma.GroupSequential("pocock", drop=-0.5).design(trial, n=3), [0.3, 0.7, 0.5, 0.6]
     # The control has 4 of its 6, so the two looks to come add a patient each.
@@ -114,6 +114,17 @@ def test_conditional_power_is_that_of_the_looks_to_come(stopping):
     ends = rejections(design, [*sizes], rates, [first])
     assert analysis.conditional_power(rates) == pytest.approx(each_arm(ends)[0])
     assert "looks at 5 and 6 patients on the control" in analysis.record.procedure.to_come(None)
+    monkeypatch.setattr(monitoring, "_EXACT_ARMS", 1)
+    assert analysis.conditional_power(rates) == pytest.approx(each_arm(ends)[0], abs=0.004)
+
+
+@pytest.mark.slow
+def test_conditional_power_from_the_boundaries_of_an_arm_in_the_planned_ratio(monkeypatch):
+    design = ma.GroupSequential(drop=0).design(attrs.evolve(TRIAL, arms=1, p_null=0.3), n=150)
+    analysis = design.look([[48, 52]], [[160, 150]])
+    exact = analysis.conditional_power([0.3, 0.34])
+    monkeypatch.setattr(monitoring.limits, "EXACT_ESTIMATES", 0)
+    assert 0 < abs(analysis.conditional_power([0.3, 0.34]) - exact) < 0.015
 
 
 @pytest.mark.slow
@@ -204,6 +215,16 @@ def test_late_outcomes_and_estimates_after_a_stop_at_an_added_look():
     then, now = stopped.estimates()[0], late.estimates()[0]
     assert (now.p_at_decision, now.patients) == (then.p_value, (25, 23))
     assert "looks at 26 and 30 patients" in " ".join(then.notes)
+
+
+@pytest.mark.slow
+def test_an_interim_is_summarised_though_no_final_boundary_lies_ahead():
+    design = ma.GroupSequential(drop=0).design(attrs.evolve(TRIAL, alpha=0.01, stages=2), n=10)
+    analysis = design.look([[3, 1, 8]], [[19, 1, 19]])
+    with pytest.raises(ma.InvalidInput, match="must leave a final boundary"):
+        analysis.conditional_power([0.2, 0.5, 0.5])
+    assert "Not computed" in str(analysis)
+    assert analysis.table()["decision"] == ["continue", "continue"]
 
 
 @pytest.mark.slow

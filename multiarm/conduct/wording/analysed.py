@@ -10,7 +10,7 @@ from multiarm.conduct.record import Record
 from multiarm.conduct.strata import Strata
 from multiarm.data.accounting import Accounting
 from multiarm.document import Block
-from multiarm.errors import LimitExceeded
+from multiarm.errors import InvalidInput
 from multiarm.support.table import Table
 from multiarm.support.values import Floats
 
@@ -71,5 +71,5 @@ def within_limits(make: Callable[..., list[Block]], *arguments: Any) -> list[Blo
     """A section's blocks, or why they were not computed."""
     try:
         return make(*arguments)
-    except LimitExceeded as error:
+    except InvalidInput as error:
         return [f"Not computed: {error}."]

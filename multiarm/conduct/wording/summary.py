@@ -10,7 +10,7 @@ from multiarm.conduct.estimates import Request
 from multiarm.conduct.wording import effects, looks, outlook, stratified
 from multiarm.conduct.wording.analysed import Analysed, within_limits
 from multiarm.document import Block, Caution, Section
-from multiarm.errors import LimitExceeded
+from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.support.table import Table
 
 _FIGURES = """difference unbiased unbiased_control unbiased_arm p_value low high measure observed
@@ -36,7 +36,8 @@ def further_columns(analysis: Analysed, request: Request) -> list[dict[str, Any]
         for arm, (reject, drop) in enumerate(counts, 1)
     ]
     if not analysis.stopped:
-        with contextlib.suppress(LimitExceeded):
+        # The sizes to come may be past a limit, or leave no final boundary.
+        with contextlib.suppress(InvalidInput):
             for name, chances in outlook.prospects(analysis).items():
                 for row, chance in zip(rows, chances.tolist(), strict=True):
                     row[f"conditional_power_{name}"] = chance
