@@ -98,6 +98,24 @@ def look(trial, n):
     return timed(work)[1]
 
 
+def monitor(trial, n, counts, sizes, then="decide", final_look=None):
+    """Time a look off the plan of a saved sequential design, and what is ``then`` asked of it."""
+    with tempfile.TemporaryDirectory() as folder:
+        ma.GroupSequential(drop=0).design(ma.Trial(**trial), n=n).save(Path(folder, "design.json"))
+        design = ma.load(Path(folder, "design.json"))
+
+    def work():
+        if then == "simulate":
+            return design.simulate(design.trial.alternative_rates(), sizes=sizes, seed=1)
+        analysis = design.look(counts, sizes, final_look=final_look)
+        assert max(analysis.stages) == len(counts)
+        if then == "report":
+            return ma.report(analysis)
+        return analysis.estimates(measure="risk_ratio") if then == "estimate" else analysis
+
+    return timed(work)[1]
+
+
 def forecast(trial, n):
     """Time a forecast with no arm effective, and every figure of its table."""
     design = ma.Spending().design(ma.Trial(**trial), n=n, reject=2.8)
@@ -118,5 +136,7 @@ def stratified(trial, sites):
 
 
 if __name__ == "__main__":
-    job = {job.__name__: job for job in (search, analyse, look, forecast, stratified)}[sys.argv[1]]
+    job = {job.__name__: job for job in (search, analyse, look, monitor, forecast, stratified)}[
+        sys.argv[1]
+    ]
     print(json.dumps(job(**json.loads(sys.argv[2]))))

@@ -166,6 +166,28 @@ def analyses():
         yield Benchmark(f"stratified 10,000 patients, {sites} sites", run, 2)
 
 
+def monitoring():
+    def case(name, seconds, **arguments):
+        return Benchmark(f"monitor {name}", partial(fresh, "monitor", **arguments), seconds)
+
+    trial = fall(0.15, 0.05, arms=4, beta=0.1, stages=3, power="marginal", futility="non-binding")
+    sizes = [[470, 462, 475, 468, 466], [431, 440, 428, 436, 445], [425, 419, 430, 422, 427]]
+    counts = [[70, 60, 58, 62, 61], [65, 55, 56, 57, 58], [64, 45, 50, 52, 60]]
+    for looks, seconds in enumerate((2, 15, 15), 1):
+        large = {"trial": trial | {"stopping": "separate"}, "n": 440}
+        large |= {"counts": counts[:looks], "sizes": sizes[:looks]}
+        yield case(f"K=4, n=440, look {looks}", seconds, **large)
+        yield case(f"K=4, n=440, look {looks} with its report", 30, then="report", **large)
+    small = {"trial": THREE_ARMS | {"beta": 0.2, "stages": 3}, "n": 30, "final_look": 4}
+    small["sizes"] = [[27, 25, 28, 31], [20, 22, 19, 18], [21, 20, 23, 19], [22, 25, 20, 21]]
+    small["counts"] = [[8, 10, 11, 12], [6, 8, 7, 7], [6, 8, 9, 7], [7, 12, 9, 8]]
+    yield case("K=3, n=30, an added look", 1, **small)
+    yield case("K=3, n=30, 100,000 trials", 5, then="simulate", **small)
+    deaths = {"counts": [[1110, 482]], "sizes": [[4321, 2104]], "then": "estimate"}
+    trial = fall(0.26, 0.04, arms=1, beta=0.2, stages=1, ratio="1/2")
+    yield case("482 of 2,104 against 1,110 of 4,321", 5, trial=trial, n=4000, **deaths)
+
+
 def forecasts():
     for arms, stages, n in ((2, 3, 12), (5, 10, 500)):
         trial = PAPER | {"arms": arms, "stages": stages, "accrual": 2 * n, "delay": 1}
@@ -174,4 +196,12 @@ def forecasts():
 
 
 def benchmarks():
-    return [*start_ups(), *named_families(), *defaults(), *more_stages(), *analyses(), *forecasts()]
+    return [
+        *start_ups(),
+        *named_families(),
+        *defaults(),
+        *more_stages(),
+        *analyses(),
+        *monitoring(),
+        *forecasts(),
+    ]

@@ -218,9 +218,18 @@ def test_late_outcomes_and_estimates_after_a_stop_at_an_added_look():
 
 
 @pytest.mark.slow
-def test_an_interim_is_summarised_though_no_final_boundary_lies_ahead():
+def test_an_arm_whose_steps_are_alike_beside_one_whose_steps_differ():
     design = ma.GroupSequential(drop=0).design(attrs.evolve(TRIAL, alpha=0.01, stages=2), n=10)
-    analysis = design.look([[3, 1, 8]], [[19, 1, 19]])
+    first, sizes, rates = [0, 1, 5], [[19, 1, 19], [1, 1, 1]], [0.2, 0.5, 0.5]
+    found = design.look([first], sizes[:1]).conditional_power(rates)
+    assert found == pytest.approx(each_arm(rejections(design, sizes, rates, [first]))[0])
+    assert found.min() > 0.1
+
+
+@pytest.mark.slow
+def test_an_interim_is_summarised_though_no_final_boundary_lies_ahead():
+    design = ma.GroupSequential(drop=0).design(attrs.evolve(TRIAL, alpha=0.001, stages=2), n=2)
+    analysis = design.look([[0, 1, 2]], [[2, 1, 2]])
     with pytest.raises(ma.InvalidInput, match="must leave a final boundary"):
         analysis.conditional_power([0.2, 0.5, 0.5])
     assert "Not computed" in str(analysis)
