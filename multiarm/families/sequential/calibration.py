@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from statistics import NormalDist
 
 import attrs
@@ -65,6 +66,42 @@ def _lowest(
     return found
 
 
+def _each_lowest(find: Callable[[int, float], float], count: int, least: float) -> list[float]:
+    """The boundaries of a step-down, none below the one before. ``find`` takes one's least."""
+    found = [least]
+    for index in range(count):
+        found.append(find(index, found[-1]) if math.isfinite(found[-1]) else math.inf)
+    return found[1:]
+
+
+def _on_a_grid(
+    event: Event,
+    grid: peaks.Grid,
+    rough: Callable[[Ints], Floats],
+    limit: float,
+    found: float,
+    least: float,
+) -> float:
+    """From a first boundary, add exact values where a rough curve needs them, until none does."""
+    scale, exact = event.arm.scales[-1], dict[int, Errors]()
+    cuts = scale.reaching(found)
+
+    def values(cuts: Ints) -> dict[int, float]:
+        return {place: float(errors.at(0, cuts)[0]) for place, errors in exact.items()}
+
+    def holds(cuts: Ints) -> bool:
+        return all(errors.at(0, cuts)[0] <= limit for errors in reversed(exact.values()))
+
+    while (place := grid.next_place(rough(cuts), values(cuts))) is not None:
+        exact[place] = Errors([event], grid.places[[place]], pools.FINE, [cuts])
+        if len(exact) == 1 or not holds(cuts):
+            found = least = _lowest(scale, holds, scale.to_z(found), least)
+            if math.isinf(found):
+                break
+            cuts = scale.reaching(found)
+    return found
+
+
 @attrs.frozen(kw_only=True)
 class Calibration:
     """Finds a trial's boundaries, one look at a time. Each method takes those of the looks before.
@@ -102,54 +139,49 @@ class Calibration:
         neglect = allowed * (_NEGLECT if self._is_whole(arm) else _NEGLECT_IF_POOLED)
         return Event(arm, arms, self.trial.null_edge, yardstick if arms > 1 else None, neglect)
 
-    def _on_a_grid(
-        self, event: Event, ends: Range, limit: float, guess: float, least: float
-    ) -> float:
-        """Add exact values where a rough curve says that they are needed, until none is."""
-        scale = event.arm.scales[-1]
-        grid = peaks.Grid.for_patients(ends, scale.control + scale.arm)
-        found = scale.from_z(guess)
-        cuts = scale.reaching(found)
-        rough, exact = Errors(event, grid.nodes, pools.BY_TOTAL, cuts), dict[int, Errors]()
-
-        def values(cuts: Ints) -> dict[int, float]:
-            return {place: float(errors.at(cuts)[0]) for place, errors in exact.items()}
-
-        def holds(cuts: Ints) -> bool:
-            return all(errors.at(cuts)[0] <= limit for errors in reversed(exact.values()))
-
-        while (place := grid.next_place(rough.at(cuts), values(cuts))) is not None:
-            exact[place] = Errors(event, grid.places[[place]], pools.FINE, cuts)
-            if len(exact) == 1 or not holds(cuts):
-                found = least = _lowest(scale, holds, scale.to_z(found), least)
-                if math.isinf(found):
-                    break
-                cuts = scale.reaching(found)
-        return found
-
     def _lowest(
-        self, event: Event, ends: Range, allowed: float, guess: float, least: float
-    ) -> float | None:
-        """The lowest boundary, from ``least``, at which an event's chance is allowed."""
-        scale, whole = event.arm.scales[-1], self._is_whole(event.arm)
-        near = scale.reaching(max(scale.from_z(guess), least))
-        patients, limit = scale.control + event.arms * scale.arm, allowed * (1 + SLACK)
+        self,
+        events: Sequence[Event],
+        ends: Range,
+        allowed: float,
+        guesses: Sequence[float],
+        least: float,
+    ) -> list[float]:
+        """For each event, the lowest boundary from ``least`` at which its chance is allowed."""
+        scale, whole = events[0].arm.scales[-1], self._is_whole(events[0].arm)
+        pair, limit = scale.control + scale.arm, allowed * (1 + SLACK)
 
-        def lowest(rates: Floats, step: float, worst: Callable[[Floats], Floats]) -> float:
-            errors = Errors(event, rates, step, near)
-            return _lowest(scale, lambda cuts: worst(errors.at(cuts)).max() <= limit, guess, least)
+        def at_rates(rates: Floats, step: float, curve: Callable[[Floats], Floats]) -> list[float]:
+            near = [scale.reaching(max(scale.from_z(z), least)) for z in guesses]
+            errors = Errors(events, rates, step, near)
+
+            def find(index: int, least: float) -> float:
+                def holds(cuts: Ints) -> bool:
+                    return bool(curve(errors.at(index, cuts)).max() <= limit)
+
+                return _lowest(scale, holds, guesses[index], least)
+
+            return _each_lowest(find, len(events), least)
 
         if self.rates is not None:
             rates = self.rates if ends == self.trial.null_range else np.linspace(*ends, 5)
-            found = lowest(np.unique(rates), pools.WHOLE if whole else pools.ROUGH, np.asarray)
-        elif whole:
+            return at_rates(np.unique(rates), pools.WHOLE if whole else pools.ROUGH, np.asarray)
+        if whole:
+            patients = scale.control + events[-1].arms * scale.arm
             grid = peaks.Grid(ends, chebyshev.degree_for(patients, 1e-7)[0])
-            found = lowest(grid.nodes, pools.WHOLE, grid.interpolated)
-        else:
-            few = telling_rates(ends, (scale.control + scale.arm) // 2)
-            start = min(scale.to_z(lowest(few, pools.BY_TOTAL, np.asarray)), _HIGHEST)
-            found = self._on_a_grid(event, ends, allowed * (1 - peaks.MISSED), start, least)
-        return None if math.isinf(found) else found
+            return at_rates(grid.nodes, pools.WHOLE, grid.interpolated)
+        starts = at_rates(telling_rates(ends, pair // 2), pools.BY_TOTAL, np.asarray)
+        starts = [
+            x if x < math.inf else scale.from_z(z) for x, z in zip(starts, guesses, strict=True)
+        ]
+        grid = peaks.Grid.for_patients(ends, pair)
+        rough = Errors(events, grid.nodes, pools.BY_TOTAL, list(map(scale.reaching, starts)))
+
+        def on_the_grid(index: int, least: float) -> float:
+            curve, most = functools.partial(rough.at, index), allowed * (1 - peaks.MISSED)
+            return _on_a_grid(events[index], grid, curve, most, starts[index], least)
+
+        return _each_lowest(on_the_grid, len(events), least)
 
     def efficacy(
         self,
@@ -168,26 +200,26 @@ class Calibration:
         if this arm has other sizes. ``guess`` is a z value near the boundary.
         """
         added = allowed - (earlier.alpha_spent[-1] if earlier.scales else 0)
-        never, levels = earlier.then(scale, None, allowed), list[float | None]()
+        never, events, guesses = earlier.then(scale, None, allowed), [], []
         if allowed < _LEAST or not (added > 0 or final):
             return never
-        least = scale.from_z(self.floor or 0.0) + (0 if self.floor else 2 * CLOSE)
         for arms in range(1 if step_down else self.counted, self.counted + 1):
-            beside = yardstick
+            beside, normal = (
+                yardstick,
+                -_NORMAL.inv_cdf(min((allowed + max(added, 0)) / 2 / arms, 0.4)),
+            )
             if yardstick and yardstick.step_down:
                 reject = (*yardstick.reject[:-1], yardstick.step_down[arms - 1])
                 beside = attrs.evolve(yardstick, reject=reject, step_down=None)
-            normal = -_NORMAL.inv_cdf(min((allowed + max(added, 0)) / 2 / arms, 0.4))
             if beside and beside.reject[-1] is not None:
                 normal = beside.scales[-1].to_z(beside.reject[-1])
-            event, ends = self._event(never, arms, allowed, beside), self.trial.null_range
-            found = self._lowest(event, ends, allowed, guess or normal, least)
-            if found is not None and self.floor and found == scale.attained(least)[0]:
-                found = least
-            levels.append(found)
-            if found is None:
-                break
-            least = found
+            events.append(self._event(never, arms, allowed, beside))
+            guesses.append(guess if guess and arms == self.counted else normal)
+        least = scale.from_z(self.floor or 0.0) + (0 if self.floor else 2 * CLOSE)
+        found = self._lowest(events, self.trial.null_range, allowed, guesses, least)
+        # A boundary that the floor sets is the floor itself.
+        floored = scale.attained(least)[0] if self.floor else None
+        levels = [None if math.isinf(x) else least if x == floored else x for x in found]
         steps = (*levels, *levels[-1:] * (self.trial.arms - len(levels))) if step_down else None
         return attrs.evolve(earlier.then(scale, levels[-1], allowed), step_down=steps)
 
@@ -205,8 +237,8 @@ class Calibration:
         least = scale.from_z(-_HIGHEST) if reject is None else 2 * CLOSE - reject
         guess = -_NORMAL.inv_cdf(allowed) - 2 * delta / math.sqrt(1 / scale.control + 1 / scale.arm)
         low, high = trial.power_range
-        found = self._lowest(event, (1 - high, 1 - low), allowed, guess, least)
-        return None if found is None else 0.0 - found
+        (found,) = self._lowest([event], (1 - high, 1 - low), allowed, [guess], least)
+        return None if math.isinf(found) else 0.0 - found
 
     def spent(self, arm: Boundaries) -> float:
         """The largest error by the latest look of some boundaries."""
@@ -214,7 +246,7 @@ class Calibration:
         event, ends = self._event(arm, self.counted, self.trial.alpha), self.trial.null_range
 
         def errors(rates: Floats, step: float) -> Floats:
-            return Errors(event, rates, step, cuts).at(cuts)
+            return Errors([event], rates, step, [cuts]).at(0, cuts)
 
         if self.rates is not None:
             return float(errors(self.rates, pools.WHOLE if whole else pools.ROUGH).max())

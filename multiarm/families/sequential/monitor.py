@@ -78,7 +78,8 @@ class Monitor:
             return plan if final else plan.first(looks)
         earlier = self.boundaries(schedule.first(looks - 1), False) if looks > 1 else Boundaries()
         usual = plan.schedule.beside(schedule.control)
-        yardstick = None if schedule == usual else self.boundaries(usual, final)
+        alone = schedule == usual or self.calibration.counted == 1
+        yardstick = None if alone else self.boundaries(usual, final)
         scale = self.scale(*schedule.cumulative)
         with Progress("Calibrating", "boundaries") as progress:
             progress.step(f"look {looks}, {scale.control} against {scale.arm} patients")
