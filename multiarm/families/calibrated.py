@@ -33,6 +33,8 @@ _ROUGHNESS, _WORTH = 0.005, 0.98
 # Tuned designs are first tried at this multiple of the size that plain ones need, and no further if
 # they score worse there than the best so far by this share.
 _BOLDER, _OUTCLASSED = 1.05, 0.15
+# Once a tuned design is found, another must promise to beat it by this share.
+_SLIGHT = 0.004
 # A free second stage is tried at these multiples of the first.
 _STAGE_RATIOS = (1.0, 0.5, 1.5, 2.0, 3.0)
 
@@ -147,7 +149,8 @@ class _Line(SizeWalk[Tried]):
         else:
             self._try_below(index)
         while True:
-            self._try_above(index, bar)
+            if not (self.tuned and (found or self._promising(bar))):
+                self._try_above(index, bar)
             chosen = self._promising(bar) or self._nearly(bar)
             space = None if chosen is None else self.space(chosen.place)
             if chosen is None or space is None:
@@ -157,7 +160,7 @@ class _Line(SizeWalk[Tried]):
             design = self.make(space, self.level, False)
             least, score = design.min_power(), float(self.search.criterion.score(design))
             if (least.bound or 0) >= self.target and score < bar:
-                found, bar = design, score
+                found, bar = design, score - self.tuned * _SLIGHT * abs(score)
             elif least.p[0] not in self.rates:
                 self.rates = np.append(self.rates, least.p[0])
 

@@ -26,7 +26,10 @@ class Counted(ma.TestFamily):
             self.asked.append(space.schedule.control[0])
             return ma.Spending().design(space.trial, self.asked[-1], reject=2.05)
 
-        return best_design(search, sizes, Maker(make, tuned=[make] * self.tuned))
+        def uncounted(space, level, rough):
+            return ma.Spending().design(space.trial, space.schedule.control[0], reject=2.05)
+
+        return best_design(search, sizes, Maker(uncounted, [make]) if self.tuned else Maker(make))
 
 
 @pytest.mark.parametrize("tuned", [False, True])
@@ -36,7 +39,7 @@ def test_a_large_trial_tries_few_sizes(tuned):
     )
     family = Counted(tuned)
     result = ma.optimise(trial, family)
-    assert len(set(family.asked)) <= (12 if tuned else 7)
+    assert len(family.asked) <= (12 if tuned else 7)
     fewer = ma.Spending().design(trial, round(0.99 * result.n), reject=2.05)
     assert fewer.min_power().value < 0.9 <= result.min_power().value
 

@@ -240,6 +240,12 @@ class Calibration:
         (found,) = self._lowest([event], (1 - high, 1 - low), allowed, [guess], least)
         return None if math.isinf(found) else 0.0 - found
 
+    def errors(self, arm: Boundaries, rates: Floats) -> Floats:
+        """The error by the latest look at some control rates, as closely as a search needs it."""
+        event, cuts = self._event(arm, self.counted, self.trial.alpha), arm.cuts.reject[-1]
+        step = pools.WHOLE if self._is_whole(arm) else pools.ROUGH
+        return Errors(event, rates, step, cuts).at(cuts)
+
     def spent(self, arm: Boundaries) -> float:
         """The largest error by the latest look of some boundaries."""
         scale, cuts, whole = arm.scales[-1], arm.cuts.reject[-1], self._is_whole(arm)
@@ -249,7 +255,7 @@ class Calibration:
             return Errors([event], rates, step, [cuts]).at(0, cuts)
 
         if self.rates is not None:
-            return float(errors(self.rates, pools.WHOLE if whole else pools.ROUGH).max())
+            return float(self.errors(arm, self.rates).max())
         if whole:
             patients = scale.control + self.counted * scale.arm
             grid = peaks.Grid(ends, chebyshev.degree_for(patients, 1e-7)[0])

@@ -14,9 +14,8 @@ from multiarm.core.design import Design
 from multiarm.core.family import Judge, Space, checked_space
 from multiarm.errors import InvalidInput
 from multiarm.evaluation.probes import early_success_costs_power
-from multiarm.families.calibrated import Maker, best_design
 from multiarm.families.scale import SequentialScale, Statistic
-from multiarm.families.sequential import planning, settings
+from multiarm.families.sequential import optimal, planning, settings
 from multiarm.families.sequential import spending as functions
 from multiarm.families.sequential.calibration import Calibration
 from multiarm.families.sequential.design import SequentialDesign
@@ -138,14 +137,15 @@ class GroupSequential(StatisticFamily):
         """Its boundaries to drop, or the function that spends beta on them."""
         given = parameters.get("drop", self.drop if trial.may_drop_early else None)
         if given == functions.OPTIMAL:
-            given = None if "reject" in parameters else 0.0
+            given = None
         if functions.is_named(given):
             return functions.Formula(given, trial.beta)
         return settings.for_each("drop", given, trial.stages - 1, "interim analyses")
 
     def calibration(self, trial: Trial, control: ErrorControl) -> Calibration:
         """What finds its boundaries."""
-        floor = None if self.adaptive else max(-NormalDist().inv_cdf(trial.alpha), 0.0)
+        as_released = self.adaptive and functions.OPTIMAL not in (self.spending, self.drop)
+        floor = None if as_released else max(-NormalDist().inv_cdf(trial.alpha), 0.0)
         return Calibration(trial=trial, counted=control.counted(trial), floor=floor)
 
     # The hooks of a family.
@@ -177,7 +177,18 @@ class GroupSequential(StatisticFamily):
             settings.check_apart(drop, checked["reject"])
         return checked
 
+    def design(self, trial: Trial, n: int | None = None, **given: Any) -> Design:
+        # Boundaries that a user gives were not chosen here, so the design must not say they were.
+        family = self
+        if self.drop == functions.OPTIMAL and given.get("drop") is not None:
+            family = attrs.evolve(family, drop=None)
+        if self.spending == functions.OPTIMAL and given.get("spent") is not None:
+            family = attrs.evolve(family, spending="obrien-fleming")
+        return super(GroupSequential, family).design(trial, n, **given)
+
     def build(self, space: Space, parameters: Mapping[str, Any]) -> Design:
+        if any(optimal.left_open(self, space.trial, parameters)):
+            return optimal.at_size(space, parameters)
         return planning.certified(self, space, parameters)
 
     def restore(
@@ -215,16 +226,7 @@ class GroupSequential(StatisticFamily):
     def improve(
         self, search: Judge, design: Design | None, sizes: Sequence[Sequence[int]]
     ) -> Design | None:
-        def make(space: Space, level: float, rough: bool) -> Design:
-            # Another family's search may ask for this one's design, as a start.
-            space = space._replace(family=self)
-            self.check_space(space)
-            parameters = space.named_sizes | ({"level": level} if level < space.trial.alpha else {})
-            return (
-                planning.rough(self, space, parameters) if rough else self.build(space, parameters)
-            )
-
-        return design or best_design(search, sizes, Maker(make, every_size=self.adaptive))
+        return design or optimal.best(self, search, sizes)
 
 
 @attrs.frozen

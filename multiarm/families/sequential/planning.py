@@ -13,6 +13,7 @@ from multiarm.evaluation.probes import SLACK, every_arm
 from multiarm.families.sequential import monitor, spending
 from multiarm.families.sequential.boundaries import Boundaries
 from multiarm.families.sequential.calibration import Calibration, telling_rates
+from multiarm.families.statistic import Levels
 from multiarm.support.progress import Progress
 from multiarm.support.values import Floats
 
@@ -33,14 +34,17 @@ class Planner:
         # A step-down changes nothing if each arm's error is held to alpha by itself.
         self.steps_down = family.step_down and (self.calibration.counted > 1 or trial.arms == 1)
 
-    def interims(self, progress: Progress | None = None) -> Boundaries:
-        """The boundaries of every look but the last."""
+    def interims(
+        self, progress: Progress | None = None, reject: Levels | None = None
+    ) -> Boundaries:
+        """The boundaries of every look but the last. Those to ``reject`` may be given."""
+        reject = reject or self.parameters.get("reject")
         found, drops = Boundaries(), self.family.drops(self.space.trial, self.parameters)
         for look, fraction in enumerate(self.space.schedule.fractions[:-1]):
             scale = self.scales[look]
-            if self.spend is None:
-                found = found.then(scale, self.parameters["reject"][look])
-            else:
+            if reject:
+                found = found.then(scale, reject[look])
+            elif self.spend:
                 found = monitor.interim(self.calibration, self.spend, found, scale, fraction)
             if isinstance(drops, spending.Formula):
                 found = found.dropping(self.calibration.futility(found, drops.at(fraction)))

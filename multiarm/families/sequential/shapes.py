@@ -1,0 +1,67 @@
+"""The z boundaries among which an optimal design is chosen: those that a committee would sign.
+
+The interims' drops lie on a straight line in the square root of the information, and so do their
+efficacy boundaries. Four numbers, the *ends* of the two lines, thus serve any number of looks, and
+leave two or three looks quite free. Ends have the axes ``[..., drop or reject, first or last]``.
+"""
+
+from __future__ import annotations
+
+from statistics import NormalDist
+
+import numpy as np
+
+from multiarm.kernels.plan import Schedule
+from multiarm.support.values import Bools, Floats
+
+# Boundaries beyond these would hardly ever be crossed.
+_LOWEST_DROP, _HIGHEST_REJECT = -2.0, 4.0
+# The least distance from an interim's drop to its efficacy boundary.
+_GAP = 0.5
+
+
+class Shapes:
+    """The shapes at one schedule. ``drops`` and ``rejects`` say which lines are to be chosen."""
+
+    def __init__(self, schedule: Schedule, alpha: float, drops: bool, rejects: bool) -> None:
+        self.drops, self.rejects, self.interims = drops, rejects, schedule.stages - 1
+        #: No arm is rejected below this z, or dropped at it.
+        self.floor = max(-NormalDist().inv_cdf(alpha), 0.0)
+        control = np.cumsum(schedule.control)
+        self.roots = np.sqrt(control[:-1] / control[-1])
+        along = np.interp(self.roots, self.roots[[0, -1]], [0, 1])
+        self.lines = np.array([1 - along, along]) if self.interims > 1 else np.ones((1, 1))
+
+    def start(self) -> Floats:
+        """Ends that are seldom far from the best."""
+        early = 1 - self.roots[[0, -1]][: len(self.lines)]
+        drop = np.minimum(self.floor - _GAP, 0.6 * self.floor) - 2 * early
+        reject = np.minimum(self.floor + 0.7 + 1.5 * early, _HIGHEST_REJECT)
+        return np.array([drop, np.maximum(reject, self.floor + _GAP)]).round(1)
+
+    def around(self, ends: Floats, radius: float) -> Floats:
+        """A grid of ends near these. It is finer in the drops, which matter more."""
+        drop = np.linspace(-1, 1, 13 if self.rejects else 25) if self.drops else np.zeros(1)
+        reject = np.linspace(-2, 2, 5 if self.drops else 17) / 3 if self.rejects else np.zeros(1)
+        grid = np.meshgrid(*[drop] * len(self.lines), *[reject] * len(self.lines), indexing="ij")
+        return ends + radius * np.stack(grid, axis=-1).reshape(-1, *ends.shape)
+
+    def boundaries(self, ends: Floats) -> Floats:
+        """The z of each interim, to two decimals, as ``[..., drop or reject, interim]``."""
+        return (ends @ self.lines).round(2) + 0.0
+
+    def sound(self, z: Floats) -> Bools:
+        """Whether the chosen parts of each ``[design, boundary]`` keep to the rules.
+
+        Drops do not fall, and efficacy boundaries do not rise. The two stay apart, on either side
+        of the floor. An arm is not dropped while it is on course to reach the last boundary.
+        """
+        drop, reject = z[:, : self.interims], z[:, self.interims :]
+        rules = [drop <= reject[:, :-1] - _GAP]
+        if self.drops:
+            rules += [drop[:, :-1] <= drop[:, 1:], drop >= _LOWEST_DROP, drop < self.floor]
+            rules += [drop < reject[:, -1:] * self.roots]
+        if self.rejects:
+            highest = max(_HIGHEST_REJECT, self.floor + 1)
+            rules += [reject[:, :-1] >= reject[:, 1:], reject >= self.floor, reject <= highest]
+        return np.hstack(rules).all(axis=1)
