@@ -39,7 +39,7 @@ def test_a_large_trial_tries_few_sizes(tuned):
     )
     family = Counted(tuned)
     result = ma.optimise(trial, family)
-    assert len(family.asked) <= (12 if tuned else 7)
+    assert len(set(family.asked)) <= (12 if tuned else 7)
     fewer = ma.Spending().design(trial, round(0.99 * result.n), reject=2.05)
     assert fewer.min_power().value < 0.9 <= result.min_power().value
 

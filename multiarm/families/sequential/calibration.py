@@ -244,7 +244,7 @@ class Calibration:
         """The error by the latest look at some control rates, as closely as a search needs it."""
         event, cuts = self._event(arm, self.counted, self.trial.alpha), arm.cuts.reject[-1]
         step = pools.WHOLE if self._is_whole(arm) else pools.ROUGH
-        return Errors(event, rates, step, cuts).at(cuts)
+        return Errors([event], rates, step, [cuts]).at(0, cuts)
 
     def spent(self, arm: Boundaries) -> float:
         """The largest error by the latest look of some boundaries."""

@@ -14,14 +14,13 @@ import itertools
 from collections.abc import Callable
 
 import numpy as np
-import scipy
 
 from multiarm.kernels.plan import Schedule
 from multiarm.support.values import Floats, Ints
 from multiarm.trial import Trial
 
-#: The deviate of a boundary that is never crossed.
-FAR = 7.0
+# The deviate of a boundary that is never crossed.
+_FAR = 7.0
 # An arm's standardised total is held in cells of this width.
 _WIDTH = 0.25
 _CELLS = np.arange(-5.5, 5.6, _WIDTH)
@@ -33,7 +32,9 @@ _STEP, _REACH = 0.3, 1.2
 
 def deviate(chance: Floats) -> Floats:
     """The normal quantile of a chance, kept finite."""
-    return np.clip(scipy.special.ndtri(np.clip(chance, 0, 1)), -FAR, FAR)
+    from scipy.special import ndtri
+
+    return np.clip(ndtri(np.clip(chance, 0, 1)), -_FAR, _FAR)
 
 
 def _control_paths(sizes: Floats) -> tuple[Floats, Floats]:

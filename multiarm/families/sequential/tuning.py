@@ -12,7 +12,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 
 from multiarm.evaluation import curves
 from multiarm.evaluation.probes import SLACK
@@ -27,10 +26,10 @@ _RADII = (0.6, 0.24, 0.12)
 _LAST = np.r_[-24:-8:2, -8:8, 8:25:2] / 24
 # The most designs that are measured, and the least share of patients that one must promise to save.
 _ROUNDS, _GAIN = 7, 0.002
-# Power that is missing costs this share of the patients for each unit, after a fixed fine.
-_PRICE, _FINE = 4.0, 10.0
-# A prediction of the power aims this much higher. A size that lacks the second is given up.
-_SPARE, _HOPELESS = 3e-4, 0.01
+# Power that is missing costs this share of the patients for each unit of its deviate, after a fixed fine.
+_PRICE, _FINE = 1.0, 10.0
+# A prediction of the power aims this much higher, as a deviate. A size that lacks the second is given up.
+_SPARE, _HOPELESS = 0.001, 0.04
 # Predictions are made at so many of the rates with the most error, and with the least power.
 _NULLS, _ALTERNATIVES = 8, 4
 # How much lower a step-down may make the last boundary, in effect.
@@ -99,7 +98,8 @@ class Tuner:
         return np.array([self._deviates(i, z[i]) for i in self.free[:-1].tolist()]).tobytes()
 
     def _cost(self, powers: Floats, sizes: Floats) -> Floats:
-        short = np.maximum(self.target - powers.min(axis=-1), 0)
+        """What is minimised, from the deviates of the power and the expected sizes."""
+        short = np.maximum(deviate(np.array(self.target)) - powers.min(axis=-1), 0)
         return np.log(sizes.clip(1) @ self.aim.weights) + _PRICE * short + _FINE * (short > 0)
 
     def measure(self, ends: Floats) -> Measured:
@@ -111,7 +111,7 @@ class Tuner:
         powers = curves.power(design, self.alternatives)
         sizes = design.expected_sizes(self.aim.rates)
         self.tried.add(self._key(z))
-        cost, serves = float(self._cost(powers, sizes)), bool(powers.min() >= self.target)
+        cost, serves = float(self._cost(deviate(powers), sizes)), bool(powers.min() >= self.target)
         return Measured(design, ends, z, errors, powers, sizes, cost, serves)
 
     def _moves(self, here: Measured, boundary: int, z: Floats, rows: Ints) -> Floats:
@@ -154,7 +154,7 @@ class Tuner:
             np.abs(self.copula.power(shifted) - deviate(here.powers.min())).argmin()
         ]
         gain = change(self.copula.power, len(self.nulls) + alternatives)
-        powers = scipy.special.ndtr(deviate(here.powers[alternatives]) + gain) - _SPARE
+        powers = deviate(here.powers[alternatives]) + gain - _SPARE
         sizes = here.sizes + np.hstack([change(self.copula.size, x) for x in scored[:, None]])
         usable = (high < len(lasts)) & self.shapes.sound(z)
         return np.where(usable, self._cost(powers, sizes), math.inf)
@@ -177,7 +177,7 @@ class Tuner:
         radii, left = list(_RADII), _ROUNDS - 1
         while radii and left:
             ends, hope = self.propose(here, radii[0])
-            lacking = self.target - best.powers.min()
+            lacking = deviate(np.array(self.target)) - deviate(best.powers.min())
             if hope < best.cost - (_PRICE * _HOPELESS if lacking > 0 else _GAIN):
                 here, left = self.measure(ends), left - 1
                 best = min(best, here, key=lambda x: x.cost)
