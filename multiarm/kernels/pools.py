@@ -23,12 +23,16 @@ from multiarm.support.values import Floats, Ints
 #: Steps: no pooling; for figures that are reported; for searches; and one pool for each total.
 WHOLE, FINE, ROUGH, BY_TOTAL = 0.0, 1.0, 5.0, math.inf
 
+#: What a walk is for, as the weights that part its pools: of an arm's chance of rejection in the
+#: end, of having been rejected, and of having been dropped.
+Aim = tuple[float, float, float]
+#: Whether arms are rejected, and when they leave.
+REJECTION, LEAVING = (1, 1 / 8, 1 / 8), (0, 1 / 8, 1 / 8)
+
 # The fine step on the arcsine scale is this over (K - 1) * looks * the chance of any rejection,
 # which overstates the FWER by about 2e-5. It is at least the second, and at most the third for
 # each look, since a short walk can afford more.
 _WIDTH, _NARROWEST, _WIDEST = 0.015, 0.002, 0.0018
-# The chances of having left are parted by so many times that step.
-_LEFT = 8
 # A pool's step doubles each time that its chance is 16 times less than this.
 _LIKELY = 1e-2
 # The step is widened past so many pools for each total, and so many more for each arm; and past so
@@ -97,7 +101,10 @@ class _Pooling:
     Only the kinds of arm that have a number part the pools. Others are carried along.
     """
 
-    def __init__(self, stages: Sequence[Stage], numbers: Sequence[int], step: float) -> None:
+    def __init__(
+        self, stages: Sequence[Stage], numbers: Sequence[int], step: float, aim: Aim
+    ) -> None:
+        self.weights = np.array(aim, dtype=np.float32)[:, None]
         found = {kind: _outlooks(stages, kind) for kind, number in enumerate(numbers) if number}
         self.outlooks = {kind: tables for kind, (_, tables) in found.items()}
         chance = min(sum(numbers[kind] * own for kind, (own, _) in found.items()), 0.2)
@@ -112,11 +119,13 @@ class _Pooling:
         for kind, outlooks in self.outlooks.items():
             fate = block.fates[kind]
             rejected = fate.rejected_before + fate.rejected
-            outlook = rejected + fate.moved @ outlooks[block.look][fate.totals].T
+            outlook = rejected
+            if self.weights[0]:
+                outlook = rejected + fate.moved @ outlooks[block.look][fate.totals].T
             dropped = 1 - rejected - fate.going
             for row, chance in zip(found, (outlook, rejected, dropped), strict=True):
                 row += _angle(chance.take(likely))
-        return found / np.array([[1], [_LEFT], [_LEFT]], dtype=np.float32)
+        return found * self.weights
 
     def onward(self, blocks: Sequence[Block], most: int) -> Iterator[Paths]:
         """The pools after a look, at most so many at a time."""
@@ -154,7 +163,8 @@ def _pools(mass: Floats, totals: Ints, angles: Floats) -> tuple[Ints, Ints]:
     """Each pool's total, in order, and each path's pool. ``angles`` are in steps."""
     bins = angles.astype(np.int64)
     sides = (bins.max(axis=1) + 1).tolist()
-    near = totals * sides[0] + (bins[0] >> 2)
+    lead = int(np.argmax(sides))
+    near = totals * sides[lead] + (bins[lead] >> 2)
     rarity = np.log2(_LIKELY / np.bincount(near, mass).clip(1e-30, _LIKELY)) / 4
     doublings, keys = rarity.astype(np.int64)[near], totals
     for row, side in zip(bins, sides, strict=True):
@@ -163,7 +173,7 @@ def _pools(mass: Floats, totals: Ints, angles: Floats) -> tuple[Ints, Ints]:
     return distinct // math.prod(sides), pools
 
 
-def walk(stages: Sequence[Stage], numbers: Sequence[int], step: float) -> Iterator[Block]:
+def walk(stages: Sequence[Stage], numbers: Sequence[int], step: float, aim: Aim) -> Iterator[Block]:
     """Every likely path or pool at every look. ``numbers`` counts the arms of each kind.
 
     A step other than :data:`WHOLE` and :data:`BY_TOTAL` serves one point at a time.
@@ -171,7 +181,7 @@ def walk(stages: Sequence[Stage], numbers: Sequence[int], step: float) -> Iterat
     if step == WHOLE:
         yield from paths.walk(stages)
         return
-    onward = _by_total if step == BY_TOTAL else _Pooling(stages, numbers, step).onward
+    onward = _by_total if step == BY_TOTAL else _Pooling(stages, numbers, step, aim).onward
     blocks = [Block(stages[0], paths.start(stages))]
     for _, stage in itertools.pairwise(stages):
         yield from blocks

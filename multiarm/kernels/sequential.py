@@ -45,6 +45,7 @@ class Control(NamedTuple):
     rates: Floats
     #: A step of :mod:`multiarm.kernels.pools`. By default, :func:`step_for` these sizes.
     step: float | None = None
+    aim: pools.Aim = pools.REJECTION
 
 
 def has_few_paths(sizes: Sequence[int]) -> bool:
@@ -89,7 +90,7 @@ def blocks(
         points = slice(start, start + batch)
         some = [group._replace(rates=group.rates[points]) for group in groups]
         stages = paths.stages_of(sizes, control.rates[points], some, neglect or neglected(sizes))
-        for block in pools.walk(stages, numbers, step):
+        for block in pools.walk(stages, numbers, step, control.aim):
             yield points, block, [[pair] for pair in zip(block.fates, numbers, strict=True)]
 
 
@@ -248,9 +249,14 @@ class Interims(NamedTuple):
     dropped: Floats
 
 
+def _before_the_last(control: Control) -> Control:
+    """The walk that tells when arms leave."""
+    return Control(control.sizes[:-1], control.rates, _step(control), pools.LEAVING)
+
+
 def interims(control: Control, groups: Sequence[Group], separate: bool) -> Interims:
     """What each look but the last decides. ``groups`` must hold every arm of the trial."""
-    early = control._replace(sizes=control.sizes[:-1], step=_step(control))
+    early = _before_the_last(control)
     looks = np.eye(len(early.sizes))
 
     def part(block: Block, by_group: list[Fates]) -> Floats:
@@ -324,9 +330,7 @@ def sample_sizes(
     found = np.zeros((len(control.rates), len(possible)))
     found[:, 0] = 1
     if len(control.sizes) > 1:
-        found += total(
-            control._replace(sizes=control.sizes[:-1], step=_step(control)), groups, part
-        )
+        found += total(_before_the_last(control), groups, part)
     return found
 
 

@@ -25,7 +25,7 @@ _NORMAL = NormalDist()
 # A look that may spend less than this never rejects, as rounding error would decide.
 _LEAST = 1e-13
 # The share of what may be spent that is neglected: where every path is followed, and elsewhere.
-_NEGLECT, _NEGLECT_IF_POOLED = 1e-9, 1e-6
+_NEGLECT, _NEGLECT_IF_POOLED = 1e-9, 1e-5
 # Where fewer events or non-events than this are expected, the error swings most with the rate.
 _FEW = 40
 # No boundary is looked for past this z, where the normal tail is below 1e-23.

@@ -45,7 +45,7 @@ class SequentialDesign(StatisticDesign):
         return Boundaries(scales, self.reject, self.drop, step_down=steps)
 
     def _scale(self, control: int, arm: int) -> SequentialScale:
-        return self.family.scale(self.trial.in_successes, control, arm)  # type: ignore[attr-defined]
+        return self.family.scale(self.trial.in_successes, control, arm)
 
     def on_scales(self) -> tuple[Sequence[SequentialScale], Levels, Levels]:
         return self._plan.scales, self.reject, self.drop
@@ -75,12 +75,12 @@ class SequentialDesign(StatisticDesign):
     def spend(self) -> spending.Spend | None:
         """How alpha is spent; None if the boundaries were given."""
         space = Space(self.family, self.trial.in_successes, self.schedule, self.control)
-        return self.family.spend(space, self.parameters)  # type: ignore[attr-defined]
+        return self.family.spend(space, self.parameters)
 
     @functools.cached_property
     def _monitor(self) -> Monitor:
         trial, plan, spend = self.trial.in_successes, self._plan, self.spend
-        calibration = self.family.calibration(trial, self.control)  # type: ignore[attr-defined]
+        calibration = self.family.calibration(trial, self.control)
         fractions, interims = self.schedule.fractions, range(1, trial.stages)
         if spend is None:
             # Given boundaries stand for the alpha that they spend.
@@ -103,7 +103,7 @@ class SequentialDesign(StatisticDesign):
         return [self._monitor.boundaries(Schedule(control, arm), final) for arm in arms]
 
     def make_procedure(self, sizes1: Ints) -> Procedure:
-        if self.family.adaptive or not self.follows_its_boundaries:  # type: ignore[attr-defined]
+        if self.family.adaptive or not self.follows_its_boundaries:
             return super().make_procedure(sizes1)
         fixed = isinstance(self.spend, spending.FixedInterims)
         return MonitoredProcedure(self, sizes1, spending.FIXED_Z if fixed else None)
