@@ -133,7 +133,8 @@ def _simulated(
     still_in = np.tile([arm in arms for arm in range(1, trial.arms + 1)], (_REPLICATES, 1))
     won = np.zeros_like(still_in)
     for look in range(len(control.sizes)):
-        for arm, group in (0, control), *arms.items():
+        totals[:, 0] += random.binomial(control.sizes[look], control.rates[0], _REPLICATES)
+        for arm, group in arms.items():
             totals[:, arm] += random.binomial(group.sizes[look], group.rates[0], _REPLICATES)
         reject, stay, _ = in_force(cuts, look, totals, still_in, rejected + won.sum(axis=1))
         found = Comparison(totals[:, 1:], reject, stay - 1)
