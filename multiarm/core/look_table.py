@@ -57,12 +57,12 @@ def _stopping(design: Any) -> dict[str, list[Any]]:
         "Alpha spent so far": _chances(alpha_spent(design)),
         "Some arm rejected so far, if all effective": _chances(found.cumsum()),
     }
-    oc = design.evaluate(trial.scored_rates)
-    for point, case in enumerate(("no arm effective", "all effective")):
+    for p, case in zip(trial.scored_rates, ("no arm effective", "all effective"), strict=True):
+        oc = design.evaluate(p)
         if trial.efficacy:
-            rows[f"Stop for efficacy, if {case}"] = _chances(oc.efficacy_by_stage[point])
+            rows[f"Stop for efficacy, if {case}"] = _chances(oc.efficacy_by_stage)
         if trial.may_drop_early:
-            rows[f"Stop for futility, if {case}"] = _chances(oc.futility_by_stage[point])
+            rows[f"Stop for futility, if {case}"] = _chances(oc.futility_by_stage)
     return rows
 
 

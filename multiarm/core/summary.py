@@ -88,7 +88,7 @@ def rules_in_words(design: Any) -> list[str]:
 
 def _sizes(design: Described) -> list[str]:
     schedule, trial, lines = design.schedule, design.trial, []
-    null, alternative = design.evaluate(trial.scored_rates).ess
+    null, alternative = (design.evaluate(p).ess for p in trial.scored_rates)
     if trial.names:
         lines.append(f"Arms: {trial.names[0]} (the control), {', '.join(trial.names[1:])}.")
     first, *later = zip(*schedule, strict=True)
@@ -260,16 +260,15 @@ def characteristics(design: Described) -> Table:
     if trial.arms > 1:
         arm, alone = _alone(trial, trial.p_ess)
         points[f"only {trial.name_of(arm)} effective"] = alone
-    oc = design.evaluate(list(points.values()))
-    lines = {"Reject some arm": oc.fwp}
-    lines |= {f"Reject {trial.name_of(arm)}": chance for arm, chance in enumerate(oc.reject.T, 1)}
-    if trial.stages > 1:
-        lines |= {
-            "Stop early for efficacy": oc.stop_efficacy,
-            "Stop early for futility": oc.stop_futility,
-        }
-    rows = tuple((name, *values.tolist()) for name, values in lines.items())
-    return Table(("Chance to", *points), rows)
+    columns = []
+    for oc in map(design.evaluate, points.values()):
+        chances = {"Reject some arm": oc.fwp}
+        chances |= {f"Reject {trial.name_of(arm)}": x for arm, x in enumerate(oc.reject, 1)}
+        if trial.stages > 1:
+            chances["Stop early for efficacy"] = oc.stop_efficacy
+            chances["Stop early for futility"] = oc.stop_futility
+        columns.append(map(float, chances.values()))
+    return Table(("Chance to", *points), tuple(zip(chances, *columns, strict=True)))
 
 
 def sections(design: Any) -> list[Section]:

@@ -80,7 +80,7 @@ class _SequentialLooks(Looks):
             found.append(sequential.any_rejected(self.control, own, others, separate=separate))
         return np.dstack(found)[..., self.group_of]
 
-    @property
+    @functools.cached_property
     def first_rejection(self) -> Floats:
         return sequential.any_rejected(self.control, self.groups)
 
@@ -101,6 +101,7 @@ class SequentialCalculator(Calculator):
         self.pooled = self.step != pools.WHOLE and self.trial.arms > 1
         self.steps_down = bool(design.checked_cuts.steps)
         self._known: dict[Any, Floats] = {}
+        self._looks: dict[Any, _SequentialLooks] = {}
 
     def _at_step(self, step: float) -> SequentialCalculator:
         twin = copy.copy(self)
@@ -180,7 +181,13 @@ class SequentialCalculator(Calculator):
         return found[:, counts.index(len(arms))]
 
     def by_look(self, rates: Floats) -> _SequentialLooks:
-        return _SequentialLooks(self, rates, self.step)
+        if not self.pooled or len(rates) > 1:
+            return _SequentialLooks(self, rates, self.step)
+        # A summary asks for one point many times, and its walk is dear.
+        if len(self._looks) >= _KEPT:
+            self._looks.clear()
+        key = self.step, rates.tobytes()
+        return self._looks.setdefault(key, _SequentialLooks(self, rates, self.step))
 
     def ess(self, rates: Floats) -> Floats:
         looks, (control, arm) = self.by_look(rates), self.schedule

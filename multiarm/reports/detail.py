@@ -12,6 +12,12 @@ def _paths(design: Design) -> int:
     return math.prod(design.schedule.control)
 
 
+def is_dear(design: Design) -> bool:
+    """Whether a chance takes seconds, as when several arms can be dropped at many large looks."""
+    trial = design.trial
+    return trial.arms > 1 and trial.may_drop_early and trial.stages > 3 and _paths(design) > 10**9
+
+
 def curve_points(design: Design, points: int) -> int:
     """The number of control rates on a curve, if a quick design would have ``points``."""
     if design.trial.stages <= 2 or _paths(design) <= 10**5:

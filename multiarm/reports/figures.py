@@ -112,6 +112,8 @@ def characteristics(design: Design) -> list[Figure]:
     Past two stages there is no map of the FWER. It is slow to compute, and such a design's worst
     case is proven to lie on the curve of the global null.
     """
+    if detail.is_dear(design):
+        return []
     drawn = [_curves(design)]
     if design.trial.stages <= 2:
         drawn.append(_error_map(design))

@@ -41,7 +41,7 @@ def _sample_size(design: Design) -> list[Block]:
     trial = design.trial
     said: list[Block] = [*statements.sample_size(design, Tense.PLANNED)]
     if trial.stages > 1:
-        null, alternative = design.evaluate(trial.scored_rates).ess
+        null, alternative = (design.evaluate(p).ess for p in trial.scored_rates)
         said.append(
             f"At a control rate of {trial.p_ess:g}, the expected number of patients in the "
             f"decision is {null:.1f} if no arm is effective, and {alternative:.1f} if all are."

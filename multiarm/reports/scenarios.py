@@ -9,6 +9,7 @@ import numpy as np
 
 from multiarm.core.design import Design
 from multiarm.evaluation.characteristics import OperatingCharacteristics
+from multiarm.reports import detail
 from multiarm.support.table import Table
 from multiarm.support.text import show_value
 
@@ -18,7 +19,12 @@ _RATES = (0.1, 0.3, 0.5, 0.7, 0.9)
 def _control_rates(
     design: Design, ends: tuple[float, float] | None, room: tuple[float, float]
 ) -> list[float]:
-    """Round rates, the scored one, and the ends of any range that the trial names."""
+    """Round rates, the scored one, and the ends of any range that the trial names.
+
+    A design that is dear to evaluate has the scored rate alone.
+    """
+    if detail.is_dear(design):
+        return [design.trial.p_ess]
     rates = {*_RATES, design.trial.p_ess, *(ends or ())}
     return sorted(rate for rate in rates if room[0] - 1e-12 <= rate <= room[1] + 1e-12)
 

@@ -110,7 +110,7 @@ class GroupSequential(StatisticFamily):
         if not trial.margin:
             return f"the pooled z statistic for {lead}"
         return (
-            f"the score statistic (Farrington and Manning, 1990) for {lead}, against a difference "
+            f"the z statistic of Farrington and Manning (1990) for {lead}, against a difference "
             f"of {-trial.margin:g}"
         )
 
