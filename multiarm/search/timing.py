@@ -25,7 +25,7 @@ _FIRST, _GROWTH = 1.3, 1.5
 _MOST_STEPS = 4
 # The shapes tried. Up to so many patients, whole counts make the score too uneven to descend on,
 # and each search is quick.
-_SMALL_TRIAL, _MANY, _FEW = 400, 16, 8
+_SMALL_TRIAL, _MANY, _FEW = 400, 12, 8
 
 
 def shares(stages: int, shape: Shape) -> tuple[Fraction, ...]:

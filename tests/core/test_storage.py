@@ -75,6 +75,25 @@ def test_files_of_format_3_load(name, fwer, power):
     assert found == pytest.approx((fwer, power), abs=2e-6)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "fwer", "power"),
+    [
+        ("sequential-default", 0.095933, 0.817021),
+        ("sequential-optimal", 0.099323, 0.848237),
+        ("sequential-beta", 0.099126, 0.938759),
+        ("sequential-haybittle", 0.096311, 0.894837),
+        ("sequential-adaptive", 0.089238, 0.873617),
+        ("sequential-seven-looks", 0.079101, 0.754731),
+        ("tailored-tempered", 0.099734, 0.800265),
+    ],
+)
+def test_files_of_format_4_load(name, fwer, power):
+    design = ma.load(SAVED / f"{name}-v4.json")
+    found = (design.max_fwer().value, design.min_power().value)
+    assert found == pytest.approx((fwer, power), abs=5e-5)
+
+
 def test_a_loaded_fisher_design_uses_the_saved_boundaries(path, monkeypatch):
     def refuse(*arguments):
         raise AssertionError("boundaries were computed again")
