@@ -17,11 +17,11 @@ TRIAL = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.4, p_ess=0.2, stages=2)
 
 
 class TestDesign(DesignConformance):
-    family = Bayes(drop=0.5)
+    family = Bayes(drop=None)
 
 
 class TestFamily(FamilyConformance):
-    family = Bayes(drop=0.5)
+    family = Bayes(drop=None)
 
 
 def posterior(x0, n0, x1, n1, prior=(1, 1)):
@@ -42,7 +42,7 @@ def test_the_prior_is_on_the_outcome_that_is_counted():
 
 
 def test_off_the_plan_its_own_statistic_decides_and_keeps_the_error():
-    design = Bayes(drop=0.5, prior=(1, 3)).design(attrs.evolve(TRIAL, stages=1), n=6)
+    design = Bayes(prior=(1, 3)).design(attrs.evolve(TRIAL, stages=1), n=6)
     sizes, p = [7, 5, 8], np.linspace(0, 1, 41)
     error, power = 0 * p, 0
     for counts in itertools.product(*(range(size + 1) for size in sizes)):
