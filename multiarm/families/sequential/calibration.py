@@ -214,7 +214,9 @@ class Calibration:
             if beside and beside.reject[-1] is not None:
                 normal = beside.scales[-1].to_z(beside.reject[-1])
             events.append(self._event(never, arms, allowed, beside))
-            guesses.append(guess if guess and arms == self.counted else normal)
+            guesses.append(normal)
+        if guess is not None:
+            guesses = [z + guess - guesses[-1] for z in guesses]
         least = scale.from_z(self.floor or 0.0) + (0 if self.floor else 2 * CLOSE)
         found = self._lowest(events, self.trial.null_range, allowed, guesses, least)
         # A boundary that the floor sets is the floor itself.

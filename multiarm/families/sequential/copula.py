@@ -30,7 +30,7 @@ _NODES = (9, 3, 3)
 _STEP, _REACH = 0.3, 1.2
 
 
-def deviate(chance: Floats) -> Floats:
+def deviate(chance: Floats | float) -> Floats:
     """The normal quantile of a chance, kept finite."""
     from scipy.special import ndtri
 
@@ -128,9 +128,14 @@ class Quadratic:
     """
 
     def __init__(
-        self, figure: Callable[[Floats], Floats], at: Floats, free: Ints, bends: Floats
+        self,
+        figure: Callable[[Floats], Floats],
+        at: Floats,
+        free: Ints,
+        bends: Floats | float = 0.0,
     ) -> None:
         steps, count = _STEP * np.eye(len(at))[free], len(free)
+        bends = np.full(count, bends)
         first, second = np.triu_indices(count, 1)
         values = figure(at + np.vstack([0 * at, steps, -steps, steps[first] + steps[second]]))
         up, down, both = np.split(values[1:] - values[0], [count, 2 * count])

@@ -39,10 +39,10 @@ class Drafts:
     ) -> None:
         self.family: Any = space.family
         self.space, self.parameters, trial = space, parameters, space.trial
-        self.shapes = Shapes(space.schedule, trial.alpha, drops, rejects)
         plan = Planner(self.family, space, parameters)
         assert plan.spend is not None
         self.scales, self.calibration, self.level = plan.scales, plan.calibration, plan.spend.level
+        self.shapes = Shapes(space.schedule, trial.alpha, self.calibration.counted, drops, rejects)
         more = _MORE_RATES if sum(space.schedule.control) <= _SMALL else 0
         nulls = telling_rates(trial.null_range, space.schedule.total(self.calibration.counted))
         self.nulls = np.unique(np.r_[nulls, np.linspace(*trial.null_range, more + 2)].round(12))
@@ -50,7 +50,8 @@ class Drafts:
         self._calibrated_once = trial.non_binding and not rejects
         self._kept: Any = None
         self._errors: dict[Any, Floats] = {}
-        self._is_finished = False
+        #: Whether drafts are calibrated at every rate, as they are once that one is finished.
+        self.is_finished = False
 
     def _level(self, look: int, z: float) -> float | None:
         """A z value on the family's own scale."""
@@ -61,6 +62,10 @@ class Drafts:
 
     def _levels(self, z: Sequence[float]) -> Levels:
         return tuple(self._level(*pair) for pair in enumerate(z))
+
+    def _attained(self, z: Sequence[float]) -> Levels:
+        found = (x.attained(x.from_z(y))[0] for x, y in zip(self.scales, z, strict=False))
+        return tuple(None if math.isinf(level) else level for level in found)
 
     def cuts(self, look: int, z: float, drops: bool) -> Ints:
         """The fewest successes that pass a drop, or reach an efficacy boundary."""
@@ -85,17 +90,17 @@ class Drafts:
         levels = {"drop": self._levels(drops), "reject": self._levels(rejects)}
         return self.family.build(self.space, self.space.named_sizes | levels)
 
-    def rough(self, drop: Sequence[float], reject: Sequence[float]) -> Any:
-        """The draft with these interim boundaries, as far as they are chosen."""
+    def rough(self, drop: Sequence[float], reject: Sequence[float], last: float) -> Any:
+        """The draft with the chosen ones of these interim boundaries. ``last`` is a guess."""
         trial, shapes, parameters = self.space.trial, self.shapes, dict(self.parameters)
         if shapes.drops:
             parameters["drop"] = self._levels(drop)
         if self._kept:
             return attrs.evolve(self._kept, parameters=parameters, drop=parameters["drop"])
         planner = Planner(self.family, self.space, parameters, self.nulls)
-        planner.steps_down &= trial.power != "familywise"
-        interims = planner.interims(reject=self._levels(reject) if shapes.rejects else None)
-        design = planner.finished(interims)
+        planner.steps_down &= trial.power in ("marginal", "all")
+        interims = planner.interims(reject=self._attained(reject) if shapes.rejects else None)
+        design = planner.finished(interims, guess=last)
         self._kept = design if self._calibrated_once else None
         return design
 
@@ -111,7 +116,7 @@ class Drafts:
 
     def finished(self, draft: Any) -> Any:
         """The same design calibrated at every rate. Chosen boundaries become the alpha spent."""
-        if self._is_finished:
+        if self.is_finished:
             return draft
         parameters = dict(draft.parameters)
         if self.shapes.rejects:
@@ -122,5 +127,5 @@ class Drafts:
             parameters["spent"] = tuple(totals.tolist())
         design = self.family.build(self.space, parameters)
         if self._calibrated_once:
-            self._kept, self._is_finished = design, True
+            self._kept, self.is_finished = design, True
         return design

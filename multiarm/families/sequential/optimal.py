@@ -29,7 +29,7 @@ _SAMPLES = ((-1.0, 2.0), (0.0, 2.4), (1.0, 2.2), (-0.5, 3.2), (0.5, 3.6), (1.3, 
 # The ESS under the null, the alternative and halfway count this much whatever the criterion.
 _ALWAYS = np.array([0.01, 0.02, 0.0])
 # The power is first held at these distances from the hardest rate, and in a large trial at fewer.
-_NEAR, _NEAR_IF_LARGE, _LARGE = np.linspace(-0.25, 0.25, 11), np.linspace(-0.06, 0.06, 3), 300
+_NEAR, _NEAR_IF_LARGE, _LARGE = np.linspace(-0.25, 0.25, 11), np.linspace(-0.1, 0.1, 5), 100
 # How often a design is mended that turns out to lack the power.
 _REPAIRS = 3
 
@@ -89,8 +89,11 @@ class Tuned:
         target = 1 - trial.beta - SLACK
         if (level, sizes) not in self.found:
             known = [(math.dist(x, sizes), y) for (_, x), y in self.found.items() if y.serves]
-            ends = min(known, key=lambda x: x[0])[1].ends if known else drafts.shapes.start()
-            self.found[level, sizes] = Tuner(drafts, aim, rates, target).best(ends)
+            start = drafts.shapes.start(), drafts.shapes.single
+            if known:
+                nearest = min(known, key=lambda x: x[0])[1]
+                start = nearest.ends, nearest.last
+            self.found[level, sizes] = Tuner(drafts, aim, rates, target).best(*start)
         best = self.found[level, sizes]
         if rough:
             return best.design
@@ -101,9 +104,9 @@ class Tuned:
                 break
             # Hold the power there too, with as much to spare as the drafts still overstate it by.
             rates = np.append(rates, least.p[0])
-            again = drafts.rough(*drafts.shapes.boundaries(best.ends).tolist())
+            again = design if drafts.is_finished else best.design
             wanted = target + max(curves.power(again, rates[-1:])[0] - (least.bound or 0), 0)
-            best = Tuner(drafts, aim, rates, wanted).best(best.ends)
+            best = Tuner(drafts, aim, rates, wanted).best(best.ends, best.last)
             if not best.serves:
                 break
         return design

@@ -54,7 +54,9 @@ class Planner:
                 progress.step(f"look {look + 1} of {len(self.scales)}")
         return found
 
-    def finished(self, interims: Boundaries, unspent: float = 0.0) -> Design:
+    def finished(
+        self, interims: Boundaries, unspent: float = 0.0, guess: float | None = None
+    ) -> Design:
         """The design with these interim boundaries, whose last look spends what they leave."""
         space, scale = self.space, self.scales[-1]
         if self.spend is None:
@@ -62,7 +64,7 @@ class Planner:
         else:
             allowed = self.spend.level - unspent
             found = self.calibration.efficacy(
-                interims, scale, allowed, final=True, step_down=self.steps_down
+                interims, scale, allowed, final=True, step_down=self.steps_down, guess=guess
             )
         start = (self.family, space.trial, space.schedule, self.parameters, space.control)
         return self.family.design_type(*start, found.reject, found.drop, found.step_down)

@@ -23,10 +23,14 @@ _GAP = 0.5
 class Shapes:
     """The shapes at one schedule. ``drops`` and ``rejects`` say which lines are to be chosen."""
 
-    def __init__(self, schedule: Schedule, alpha: float, drops: bool, rejects: bool) -> None:
+    def __init__(
+        self, schedule: Schedule, alpha: float, arms: int, drops: bool, rejects: bool
+    ) -> None:
         self.drops, self.rejects, self.interims = drops, rejects, schedule.stages - 1
         #: No arm is rejected below this z, or dropped at it.
         self.floor = max(-NormalDist().inv_cdf(alpha), 0.0)
+        #: About the boundary of a single look, at which so many ``arms`` share alpha.
+        self.single = max(-NormalDist().inv_cdf(alpha / arms**0.85), 0.0)
         control = np.cumsum(schedule.control)
         self.roots = np.sqrt(control[:-1] / control[-1])
         along = np.interp(self.roots, self.roots[[0, -1]], [0, 1])
@@ -35,16 +39,17 @@ class Shapes:
     def start(self) -> Floats:
         """Ends that are seldom far from the best."""
         early = 1 - self.roots[[0, -1]][: len(self.lines)]
-        drop = np.minimum(self.floor - _GAP, 0.6 * self.floor) - 2 * early
-        reject = np.minimum(self.floor + 0.7 + 1.5 * early, _HIGHEST_REJECT)
-        return np.array([drop, np.maximum(reject, self.floor + _GAP)]).round(1)
+        drop = np.maximum(min(self.floor - _GAP, 0.7 * self.floor) - 2 * early, _LOWEST_DROP)
+        return np.array([drop, self.single + 0.6 + early]).round(1)
 
     def around(self, ends: Floats, radius: float) -> Floats:
         """A grid of ends near these. It is finer in the drops, which matter more."""
         drop = np.linspace(-1, 1, 13 if self.rejects else 25) if self.drops else np.zeros(1)
         reject = np.linspace(-2, 2, 5 if self.drops else 17) / 3 if self.rejects else np.zeros(1)
         grid = np.meshgrid(*[drop] * len(self.lines), *[reject] * len(self.lines), indexing="ij")
-        return ends + radius * np.stack(grid, axis=-1).reshape(-1, *ends.shape)
+        near: Floats = ends + radius * np.stack(grid, axis=-1).reshape(-1, *ends.shape)
+        lowest, highest = _LOWEST_DROP, max(_HIGHEST_REJECT, self.single + 1.7)
+        return near.clip([[lowest], [self.floor]], [[self.floor], [highest]])
 
     def boundaries(self, ends: Floats) -> Floats:
         """The z of each interim, to two decimals, as ``[..., drop or reject, interim]``."""
@@ -59,9 +64,8 @@ class Shapes:
         drop, reject = z[:, : self.interims], z[:, self.interims :]
         rules = [drop <= reject[:, :-1] - _GAP]
         if self.drops:
-            rules += [drop[:, :-1] <= drop[:, 1:], drop >= _LOWEST_DROP, drop < self.floor]
+            rules += [drop[:, :-1] <= drop[:, 1:], drop < self.floor]
             rules += [drop < reject[:, -1:] * self.roots]
         if self.rejects:
-            highest = max(_HIGHEST_REJECT, self.floor + 1)
-            rules += [reject[:, :-1] >= reject[:, 1:], reject >= self.floor, reject <= highest]
+            rules += [reject[:, :-1] >= reject[:, 1:]]
         return np.hstack(rules).all(axis=1)

@@ -8,7 +8,6 @@ there. So the steps of the counts are used in a small trial, and a large one tak
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,12 +22,13 @@ from multiarm.support.values import Floats, Ints
 # How far shapes are sought from the best so far. The next is taken when no gain is in sight.
 _RADII = (0.6, 0.24, 0.12)
 # The last boundary is sought at these multiples of the radius from where it is.
-_LAST = np.r_[-24:-8:2, -8:8, 8:25:2] / 24
+_LAST, _HIGHEST = np.r_[-24:-8:2, -8:8, 8:25:2] / 24, 5.0
 # The most designs that are measured, and the least share of patients that one must promise to save.
 _ROUNDS, _GAIN = 7, 0.002
-# Power that is missing costs this share of the patients for each unit of its deviate, after a fixed fine.
-_PRICE, _FINE = 1.0, 10.0
-# A prediction of the power aims this much higher, as a deviate. A size that lacks the second is given up.
+# Costs are logarithms of patients. A design that lacks power pays a fine, and a price for each unit
+# of the deviate that is missing. One that turns out to break a rule on shapes pays the third.
+_FINE, _PRICE, _MISSHAPEN = 10.0, 1.0, 0.1
+# As deviates of the power: what a prediction must have to spare, and a lack that is hopeless.
 _SPARE, _HOPELESS = 0.001, 0.04
 # Predictions are made at so many of the rates with the most error, and with the least power.
 _NULLS, _ALTERNATIVES = 8, 4
@@ -59,6 +59,11 @@ class Measured(NamedTuple):
     #: Whether it has the power.
     serves: bool
 
+    @property
+    def last(self) -> float:
+        """The last boundary, or a high one if it has none."""
+        return min(float(self.z[-1]), _HIGHEST)
+
 
 class Tuner:
     """The search at one size, for designs with this ``power`` at the control ``rates``."""
@@ -67,7 +72,8 @@ class Tuner:
         space, shapes, nulls = drafts.space, drafts.shapes, drafts.nulls
         self.trial = trial = space.trial
         self.drafts, self.shapes, self.aim = drafts, shapes, aim
-        self.nulls, self.alternatives, self.target = nulls, rates, power
+        self.nulls, self.alternatives, self.power = nulls, rates, power
+        self.target = deviate(power)
         self.copula = Copula(trial, space.schedule, space.control.counted(trial))
         #: The boundaries that move: those chosen, and the last, which is calibrated.
         self.free = np.flatnonzero(
@@ -99,20 +105,23 @@ class Tuner:
 
     def _cost(self, powers: Floats, sizes: Floats) -> Floats:
         """What is minimised, from the deviates of the power and the expected sizes."""
-        short = np.maximum(deviate(np.array(self.target)) - powers.min(axis=-1), 0)
+        short = np.maximum(self.target - powers.min(axis=-1), 0)
         return np.log(sizes.clip(1) @ self.aim.weights) + _PRICE * short + _FINE * (short > 0)
 
-    def measure(self, ends: Floats) -> Measured:
-        """Calibrate a shape, and find its figures."""
+    def measure(self, ends: Floats, last: float) -> Measured:
+        """Calibrate a shape, whose last boundary is near ``last``, and find its figures."""
         chosen = self.shapes.boundaries(ends)
-        design = self.drafts.rough(*chosen.tolist())
+        drop, reject = chosen.tolist()
+        design = self.drafts.rough(drop, reject, last)
         z, errors = self.drafts.z(design), self.drafts.errors(design)
+        fine = 0.0 if self.shapes.sound(z[None])[0] else _MISSHAPEN
         z[self.free[:-1]] = chosen.ravel()[self.free[:-1]]
         powers = curves.power(design, self.alternatives)
         sizes = design.expected_sizes(self.aim.rates)
         self.tried.add(self._key(z))
-        cost, serves = float(self._cost(deviate(powers), sizes)), bool(powers.min() >= self.target)
-        return Measured(design, ends, z, errors, powers, sizes, cost, serves)
+        cost = self._cost(deviate(powers), sizes) + fine
+        serves = bool(powers.min() >= self.power)
+        return Measured(design, ends, z, errors, powers, sizes, float(cost), serves)
 
     def _moves(self, here: Measured, boundary: int, z: Floats, rows: Ints) -> Floats:
         """How one boundary's deviates change if it is moved to each z, as ``[z, row]``."""
@@ -120,66 +129,69 @@ class Tuner:
         there = np.array([self._deviates(boundary, x) for x in values.tolist()])
         return (there - self._deviates(boundary, here.z[boundary]))[:, rows][which]
 
-    def _predict(self, here: Measured, z: Floats, lasts: Floats) -> Floats:
-        """The cost of each ``[shape, boundary]``, whose last boundary is set from among these."""
-        nulls = np.argsort(-here.errors, kind="stable")[:_NULLS]
-        alternatives = np.argsort(here.powers, kind="stable")[:_ALTERNATIVES]
-        scored = len(self.nulls) + len(self.alternatives) + np.arange(len(here.sizes))
-        at = np.column_stack([self._deviates(i, x) for i, x in enumerate(here.z.tolist())])
+    def _all_moves(self, here: Measured, z: Floats, rows: Ints) -> Floats:
+        """The same for every free boundary of some shapes, as ``[shape, row, boundary]``."""
+        return np.dstack([self._moves(here, i, z[:, i], rows) for i in self.free.tolist()])
 
-        def moves(rows: Ints) -> Floats:
-            return np.dstack([self._moves(here, i, z[:, i], rows) for i in self.free.tolist()])
+    def _at(self, here: Measured, row: int) -> Floats:
+        return np.array([self._deviates(i, z)[row] for i, z in enumerate(here.z.tolist())])
 
-        def change(figure: Callable[[Floats], Floats], rows: Ints) -> Floats:
-            return Quadratic(figure, at[rows[0]], self.free, np.zeros(len(self.free))).change(
-                moves(rows)
-            )
-
+    def _lasts(self, here: Measured, z: Floats, radius: float) -> Floats:
+        """Each shape's lowest last boundary that holds the error; infinite if none nearby does."""
+        lasts = np.unique(np.maximum(here.last + radius * _LAST, self.shapes.floor))
+        rows = np.argsort(-here.errors, kind="stable")[:_NULLS]
         bends = _BEND * ((self.free >= self.shapes.interims) & (self.free < self.free[-1]))
-        error, moved = Quadratic(self.copula.error, at[nulls[0]], self.free, bends), moves(nulls)
-        room = deviate(np.array(self.drafts.level + SLACK)) - deviate(here.errors[nulls])
-        last_moves = self._moves(here, self.free[-1], lasts, nulls)
-        # Bisect, for every shape at once, for the lowest last boundary that holds the error.
+        error = Quadratic(self.copula.error, self._at(here, rows[0]), self.free, bends)
+        room = deviate(self.drafts.level + SLACK) - deviate(here.errors[rows])
+        moves, own = self._all_moves(here, z, rows), self._moves(here, self.free[-1], lasts, rows)
         low, high = np.full(len(z), -1), np.full(len(z), len(lasts))
         for _ in range(len(lasts).bit_length()):
             middle = ((low + high) // 2).clip(0)
-            moved[:, :, -1] = last_moves[middle]
-            holds = (error.change(moved) <= room).all(axis=1)
+            moves[:, :, -1] = own[middle]
+            holds = (error.change(moves) <= room).all(axis=1)
             low, high = np.where(holds, low, middle), np.where(holds, middle, high)
-        z[:, -1] = lasts.take(high, mode="clip")
-        # The model knows nothing of a step-down, so its last boundary is moved to suit the power.
-        hardest = len(self.nulls) + alternatives[0]
-        shifted = at[hardest] + np.outer(_SHIFTS, np.eye(z.shape[1])[-1])
-        at[hardest] = shifted[
-            np.abs(self.copula.power(shifted) - deviate(here.powers.min())).argmin()
-        ]
-        gain = change(self.copula.power, len(self.nulls) + alternatives)
-        powers = deviate(here.powers[alternatives]) + gain - _SPARE
-        sizes = here.sizes + np.hstack([change(self.copula.size, x) for x in scored[:, None]])
-        usable = (high < len(lasts)) & self.shapes.sound(z)
-        return np.where(usable, self._cost(powers, sizes), math.inf)
+        return np.append(lasts, math.inf)[high]
 
-    def propose(self, here: Measured, radius: float) -> tuple[Floats, float]:
-        """The untried ends near a design's that promise the lowest cost, and that cost."""
+    def _powers(self, here: Measured, z: Floats) -> Floats:
+        """The deviates of each shape's power, at the rates where it is lowest."""
+        lowest = np.argsort(here.powers, kind="stable")[:_ALTERNATIVES]
+        rows, known = len(self.nulls) + lowest, deviate(here.powers[lowest])
+        # The model knows nothing of a step-down, so its last boundary is moved to suit the power.
+        shifted = self._at(here, rows[0]) + np.outer(_SHIFTS, np.eye(z.shape[1])[-1])
+        at = shifted[np.abs(self.copula.power(shifted) - known[0]).argmin()]
+        power = Quadratic(self.copula.power, at, self.free)
+        return known + power.change(self._all_moves(here, z, rows))
+
+    def _sizes(self, here: Measured, z: Floats) -> Floats:
+        """Each shape's expected sizes."""
+        rows = len(self.nulls) + len(self.alternatives) + np.arange(len(here.sizes))
+        sizes = (Quadratic(self.copula.size, self._at(here, row), self.free) for row in rows)
+        pairs = zip(sizes, self._all_moves(here, z, rows).swapaxes(0, 1), strict=True)
+        return here.sizes + np.column_stack([size.change(moves) for size, moves in pairs])
+
+    def propose(self, here: Measured, radius: float) -> tuple[Floats, float, float]:
+        """The untried ends near a design's that promise most; their last boundary, and cost."""
         ends, chosen = self.shapes.around(here.ends, radius), self.free[:-1]
         z = np.tile(here.z, (len(ends), 1))
         z[:, chosen] = self.shapes.boundaries(ends).reshape(len(ends), -1)[:, chosen]
-        lasts = np.unique(np.maximum(here.z[-1] + radius * _LAST, self.shapes.floor))
-        costs = self._predict(here, z, lasts)
-        for index in np.argsort(costs.round(9), kind="stable")[: np.isfinite(costs).sum()]:
+        z[:, -1] = self._lasts(here, z, radius)
+        costs = self._cost(self._powers(here, z) - _SPARE, self._sizes(here, z))
+        usable = np.flatnonzero(np.isfinite(z[:, -1]) & self.shapes.sound(z))
+        # Of shapes that tie, the first has the mildest drops.
+        for index in usable[np.argsort(costs[usable].round(9), kind="stable")]:
             if self._key(z[index]) not in self.tried:
-                return ends[index], float(costs[index])
-        return here.ends, math.inf
+                return ends[index], z[index, -1], costs[index]
+        return here.ends, here.last, math.inf
 
-    def best(self, ends: Floats) -> Measured:
+    def best(self, ends: Floats, last: float) -> Measured:
         """The best design found from some ends: the nearest, if none has the power."""
-        here = best = self.measure(ends)
+        here = best = self.measure(ends, last)
         radii, left = list(_RADII), _ROUNDS - 1
         while radii and left:
-            ends, hope = self.propose(here, radii[0])
-            lacking = deviate(np.array(self.target)) - deviate(best.powers.min())
+            ends, last, hope = self.propose(here, radii[0])
+            lacking = self.target - deviate(best.powers.min())
             if hope < best.cost - (_PRICE * _HOPELESS if lacking > 0 else _GAIN):
-                here, left = self.measure(ends), left - 1
+                here, left = self.measure(ends, last), left - 1
                 best = min(best, here, key=lambda x: x.cost)
             elif lacking > _HOPELESS:
                 break
