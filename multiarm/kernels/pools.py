@@ -36,8 +36,10 @@ _WIDTH, _NARROWEST, _WIDEST = 0.015, 0.002, 0.0018
 # A pool's step doubles each time that its chance is 16 times less than this.
 _LIKELY = 1e-2
 # The step is widened past so many pools for each total, and so many more for each arm; and past so
-# many entries in all pools' tables.
-_POOLS, _POOLS_AN_ARM, _ENTRIES = 50, 8, 25_000_000
+# many entries in an arm's table, where the chance is small enough to be an error rate, and where it
+# is not. A coarser step divides these limits too, or it might change nothing.
+_POOLS, _POOLS_AN_ARM, _ENTRIES_FOR_AN_ERROR, _ENTRIES = 50, 8, 7_000_000, 2_000_000
+_LARGEST_ERROR = 0.3
 
 
 def _outlooks(stages: Sequence[Stage], kind: int) -> tuple[float, list[Floats]]:
@@ -107,11 +109,13 @@ class _Pooling:
         self.weights = np.array(aim, dtype=np.float32)[:, None]
         found = {kind: _outlooks(stages, kind) for kind, number in enumerate(numbers) if number}
         self.outlooks = {kind: tables for kind, (_, tables) in found.items()}
-        chance = min(sum(numbers[kind] * own for kind, (own, _) in found.items()), 0.2)
-        width = _WIDTH / max((sum(numbers) - 1) * len(stages) * chance, 1e-9)
-        width = min(max(width, _NARROWEST), _WIDEST * len(stages))
+        chance = sum(numbers[kind] * own for kind, (own, _) in found.items())
+        spread = (sum(numbers) - 1) * len(stages) * min(chance, _LARGEST_ERROR)
+        width = min(max(_WIDTH / max(spread, 1e-9), _NARROWEST), _WIDEST * len(stages))
         self.width = step * width * math.sqrt(len(found))
-        self.per_total = _POOLS + _POOLS_AN_ARM * sum(numbers)
+        self.per_total = (_POOLS + _POOLS_AN_ARM * sum(numbers)) / step
+        is_error = aim == REJECTION and chance < _LARGEST_ERROR
+        self.entries = (_ENTRIES_FOR_AN_ERROR if is_error else _ENTRIES) / step
 
     def _angles(self, block: Block, likely: Ints) -> Floats:
         """The three chances after the look, added over the kinds, as ``[chance, longer path]``."""
@@ -141,8 +145,8 @@ class _Pooling:
             parts.append((joint.take(likely), parent + before, total, self._angles(block, likely)))
             before += len(block.paths.totals)
         mass, parents, totals, angles = (np.hstack(x) for x in zip(*parts, strict=True))
-        room = _ENTRIES // sum(len(arm.after) for arm in stage.arms) // len(stage.totals)
-        limit = max(min(self.per_total, room), 1) * len(stage.totals)
+        room = self.entries / max(len(stage.arms[kind].after) for kind in self.outlooks)
+        limit = max(min(self.per_total * len(stage.totals), room), len(stage.totals))
         while len((found := _pools(mass, totals, angles / self.width))[0]) > limit:
             self.width *= max(math.sqrt(len(found[0]) / limit), 1.25)
         totals, pools = found

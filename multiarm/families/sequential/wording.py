@@ -79,7 +79,7 @@ def rules(design: Any, plan: Boundaries) -> list[str]:
     by_look = ", by look:" if trial.stages > 1 else ""
     statistic = sound(design.family, "describe_statistic")(trial)
     lines = [
-        f"{symbol} is {statistic}, on all patients so far.",
+        f"{symbol[0].upper() + symbol[1:] if symbol[1:] else symbol} is {statistic}, on all patients so far.",
         f"Reject an arm's null hypothesis if {symbol} is at least{by_look} {reject}.",
     ]
     if trial.may_drop_early:

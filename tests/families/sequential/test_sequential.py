@@ -56,7 +56,7 @@ def test_haybittle_and_peto_use_three_at_any_interim():
     laxer = ma.Spending(drop=None).design(TRIAL, n=20, reject=[3, 3, below])
     assert design.max_fwer().bound <= 0.1 < laxer.max_fwer().value
     history = design.look([[2, 3, 4]], sizes=[[9, 8, 11]]).history
-    assert [row["reject_z"] for row in history.to_dicts()] == [3, 3]
+    assert list(history["reject_z"]) == [3, 3]
 
 
 def test_beta_spending_gives_the_reference_values():
