@@ -41,6 +41,8 @@ def search(trial, weights=(1, 0, 0), resume=(), simulate=True, **arguments):
     """Time a search, resumed with any further weights, and check its design by simulation."""
     if arguments.pop("every_cell", False):
         arguments["optimiser"] = ma.Grid(every_cell=True)
+    if sequential := arguments.pop("sequential", None):
+        arguments["family"] = ma.GroupSequential(**sequential)
     if spending := arguments.pop("spending", None):
         arguments["family"] = ma.Spending(**spending)
 

@@ -142,6 +142,8 @@ def more_stages():
         ("tailored five stages, K=2", TWO_ARMS | {"stages": 5}, 90),
     ):
         yield search(name, fields, seconds, 2048)
+    free = TWO_ARMS | three | {"timing": "free"}
+    yield search("sequential free timing, K=2", free, None, sequential={"spending": "optimal"})
     name = "tailored three stages, K=2, null and alternative"
     yield search(name, {"arms": 2} | three, 30, 2048, weights=(1, 1, 0))
 

@@ -1,6 +1,5 @@
 """The command line for trials of any number of stages."""
 
-import json
 import re
 import shlex
 import shutil
@@ -14,19 +13,6 @@ from multiarm.cli import main
 DOCS = Path(__file__).parents[2] / "docs"
 FLAGS = "--arms 2 --alpha 0.2 --beta 0.25 --delta 0.45 --p-ess 0.2"
 FIELDS = {"arms": 2, "alpha": 0.2, "beta": 0.25, "delta": 0.45, "p_ess": 0.2}
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    """Run a command, and give its output as JSON, or else its error."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(command, status=0):
-        assert main([*shlex.split(command), "--json"]) == status
-        out, err = capsys.readouterr()
-        return err if status else json.loads(out)
-
-    return run
 
 
 @pytest.fixture

@@ -1,29 +1,12 @@
 """The command line's forecasts, strata, free choices and family settings."""
 
-import json
-import shlex
-
 import attrs
 import pytest
 
 import multiarm as ma
-from multiarm.cli import main
 
 FLAGS = "--arms 1 --alpha 0.1 --beta 0.2 --p-ess 0.2"
 TRIAL = ma.Trial(arms=1, alpha=0.1, beta=0.2, p_ess=0.2, delta=0.45, stages=3)
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    """Run a command, and give its output as JSON, or else its error."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(command, status=0):
-        assert main([*shlex.split(command), "--json"]) == status
-        out, err = capsys.readouterr()
-        return err if status else json.loads(out)
-
-    return run
 
 
 @pytest.mark.slow

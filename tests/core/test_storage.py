@@ -58,40 +58,30 @@ def test_released_files_still_load(name, parameters, fwp, ess, reject_at):
     assert (final.decisions, final.reject_at[0]) == (("reject", "drop"), reject_at)
 
 
-@pytest.mark.parametrize(
-    ("name", "fwer", "power"),
-    [
-        ("spending-pocock", 0.099246, 0.832004),
-        ("spending-given", 0.052441, 0.752420),
-        ("spending-options", 0.099837, 0.798045),
-        ("tailored-three-stages", 0.099964, 0.800132),
-        ("fisher-floor", 0.087287, 0.800085),
-    ],
-)
-def test_files_of_format_3_load(name, fwer, power):
-    # Loading also checks the decisions against the file's digest of them.
-    design = ma.load(SAVED / f"{name}-v3.json")
-    found = (design.max_fwer().value, design.min_power().value)
-    assert found == pytest.approx((fwer, power), abs=2e-6)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "fwer", "power"),
     [
-        ("sequential-default", 0.095933, 0.817021),
-        ("sequential-optimal", 0.099323, 0.848237),
-        ("sequential-beta", 0.099126, 0.938759),
-        ("sequential-haybittle", 0.096311, 0.894837),
-        ("sequential-adaptive", 0.089238, 0.873617),
-        ("sequential-seven-looks", 0.079101, 0.754731),
-        ("tailored-tempered", 0.099734, 0.800265),
+        ("spending-pocock-v3", 0.099246, 0.832004),
+        ("spending-given-v3", 0.052441, 0.752420),
+        ("spending-options-v3", 0.099837, 0.798045),
+        ("tailored-three-stages-v3", 0.099964, 0.800132),
+        ("fisher-floor-v3", 0.087287, 0.800085),
+        ("sequential-default-v4", 0.095933, 0.817021),
+        ("sequential-optimal-v4", 0.099323, 0.848237),
+        ("sequential-beta-v4", 0.099126, 0.938759),
+        ("sequential-haybittle-v4", 0.096311, 0.894837),
+        ("sequential-adaptive-v4", 0.089238, 0.873617),
+        ("sequential-seven-looks-v4", 0.079101, 0.754731),
+        ("tailored-tempered-v4", 0.099734, 0.800265),
     ],
 )
-def test_files_of_format_4_load(name, fwer, power):
-    design = ma.load(SAVED / f"{name}-v4.json")
+def test_files_of_later_formats_load(name, fwer, power):
+    # Loading also checks the decisions against the file's digest of them.
+    design = ma.load(SAVED / f"{name}.json")
     found = (design.max_fwer().value, design.min_power().value)
-    assert found == pytest.approx((fwer, power), abs=5e-5)
+    # Past three stages the control's paths may be pooled.
+    assert found == pytest.approx((fwer, power), abs=2e-6 if design.trial.stages <= 3 else 5e-5)
 
 
 def test_a_loaded_fisher_design_uses_the_saved_boundaries(path, monkeypatch):

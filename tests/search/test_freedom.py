@@ -75,7 +75,7 @@ def test_a_second_stage_that_was_given_is_kept():
     [
         ("binomial", {}),
         ("spending", {"stages": 3, "better": "lower", "p_ess": 0.6, "p_power": 0.6}),
-        ("tailored", {"margin": 0.4, "p_ess": 0.7, "delta": 0, "stages": 1}),
+        ("spending", {"margin": 0.4, "p_ess": 0.7, "delta": 0, "stages": 1}),
     ],
 )
 def test_the_smallest_effect(family, fields):

@@ -137,7 +137,7 @@ class Tailored(TestFamily):
         if (largest := max(space.schedule.cumulative)) > limits.TAILORED_SIZE:
             raise LimitExceeded(
                 f"delta must be larger for a tailored search: it needs about {largest:,} patients "
-                f'an arm, and the limit is {limits.TAILORED_SIZE:,}. Use family "spending"'
+                f'an arm, and the limit is {limits.TAILORED_SIZE:,}. Use family "sequential"'
             )
 
     def ranges(self, space: Space) -> Mapping[str, Sequence[Any]]:

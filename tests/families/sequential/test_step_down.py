@@ -30,11 +30,7 @@ def every_trial(design, rates, drops=True):
 
     def decide(look, total, arms):
         n0, n1 = design.schedule.looks[look]
-        z = {
-            k: statistic(total, n0, x, n1)
-            for k, x in enumerate(arms)
-            if not isinstance(x, tuple)
-        }
+        z = {k: statistic(total, n0, x, n1) for k, x in enumerate(arms) if not isinstance(x, tuple)}
         arms = list(arms)
         if look == last:
             while True:
