@@ -57,6 +57,18 @@ def search(trial, weights=(1, 0, 0), resume=(), simulate=True, **arguments):
     return row | {"z": largest_z(result.design)} if simulate else row
 
 
+def calibrate(trial, n):
+    """Time the boundaries at one size, with the check of their error at every rate."""
+    return timed(lambda: ma.Spending().design(ma.Trial(**trial), n=n))[1]
+
+
+def evaluate(trial, n, reject, drop):
+    """Time the FWER and the expected size with no arm effective."""
+    design = ma.Spending(drop=drop).design(ma.Trial(**trial), n=n, reject=reject)
+    found = design.evaluate(design.trial.null_rates())
+    return timed(lambda: (found.fwer, found.ess))[1]
+
+
 def sizes_off_plan(arms, n, stages):
     """Each stage's sizes, up to three patients from ``n``."""
     return [[n + (k * step) % 7 - 3 for k in range(arms + 1)] for step in range(2, stages + 2)]
@@ -138,7 +150,6 @@ def stratified(trial, sites):
 
 
 if __name__ == "__main__":
-    job = {job.__name__: job for job in (search, analyse, look, monitor, forecast, stratified)}[
-        sys.argv[1]
-    ]
+    jobs = search, calibrate, evaluate, analyse, look, monitor, forecast, stratified
+    job = {job.__name__: job for job in jobs}[sys.argv[1]]
     print(json.dumps(job(**json.loads(sys.argv[2]))))

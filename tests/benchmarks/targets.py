@@ -66,6 +66,9 @@ FIVE_ARMS = fall(
     power="marginal",
     stopping="separate",
 )
+FOUR_ARMS = fall(
+    0.15, 0.05, arms=4, beta=0.1, power="marginal", futility="non-binding", stopping="separate"
+)
 
 
 def search(name, fields, seconds, megabytes=1024, **arguments):
@@ -148,6 +151,23 @@ def more_stages():
     yield search(name, {"arms": 2} | three, 30, 2048, weights=(1, 1, 0))
 
 
+def large_trials():
+    for stages, seconds in ((3, 10), (5, 20)):
+        yield search(
+            f"spending K=4, 15% to 10%, {stages} looks", FOUR_ARMS | {"stages": stages}, seconds
+        )
+    for arms, stages, n, seconds in ((3, 5, 64, 5), (1, 10, 1000, None), (3, 10, 1000, None)):
+        trial = STRICT | {"arms": arms, "beta": 0.2, "p_ess": 0.3, "stages": stages}
+        run = partial(fresh, "calibrate", trial=trial, n=n)
+        yield Benchmark(f"calibrate K={arms}, {stages} looks of {n}", run, seconds)
+    falling = [2.65 * (10 / look) ** 0.5 for look in range(1, 11)]
+    for name, reject in (("falling", falling), ("constant", 2.8)):
+        for drop in (None, 0):
+            trial = PAPER | {"arms": 5, "p_ess": 0.15, "stages": 10}
+            run = partial(fresh, "evaluate", trial=trial, n=500, reject=reject, drop=drop)
+            yield Benchmark(f"evaluate K=5, 10 looks of 500, {name}, drop {drop}", run, 1)
+
+
 def analyses():
     for what, arms, n, seconds in (
         ("analysis", 3, 50, 2),
@@ -172,11 +192,10 @@ def monitoring():
     def case(name, seconds, **arguments):
         return Benchmark(f"monitor {name}", partial(fresh, "monitor", **arguments), seconds)
 
-    trial = fall(0.15, 0.05, arms=4, beta=0.1, stages=3, power="marginal", futility="non-binding")
     sizes = [[470, 462, 475, 468, 466], [431, 440, 428, 436, 445], [425, 419, 430, 422, 427]]
     counts = [[70, 60, 58, 62, 61], [65, 55, 56, 57, 58], [64, 45, 50, 52, 60]]
     for looks, seconds in enumerate((2, 15, 15), 1):
-        large = {"trial": trial | {"stopping": "separate"}, "n": 440}
+        large = {"trial": FOUR_ARMS | {"stages": 3}, "n": 440}
         large |= {"counts": counts[:looks], "sizes": sizes[:looks]}
         yield case(f"K=4, n=440, look {looks}", seconds, **large)
         yield case(f"K=4, n=440, look {looks} with its report", 30, then="report", **large)
@@ -203,6 +222,7 @@ def benchmarks():
         *named_families(),
         *defaults(),
         *more_stages(),
+        *large_trials(),
         *analyses(),
         *monitoring(),
         *forecasts(),
