@@ -47,7 +47,9 @@ def pages(folder):
     fisher = ma.Fisher().design(TRIAL, n=14, alpha1=0.02, beta1=0.1)
     yield ma.report(five, plots=False, notes="https://example.org/" + "protocol" * 20)
     yield ma.report(fisher, plots=False)
-    yield ma.report(five.analyse(data))
+    ten = ma.GroupSequential(drop=-2).design(attrs.evolve(TRIAL, stages=10), n=2, reject=3.12345)
+    yield ma.report(ten, plots=False)
+    yield ma.report(five.analyse(data), cut_off="31 March 2025")
 
 
 def test_reports_load_alone_and_fit_the_page(tmp_path):

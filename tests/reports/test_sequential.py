@@ -93,8 +93,8 @@ def test_a_probability_is_shown_as_one(no_estimates):
 
 @pytest.mark.slow
 def test_a_large_protocol_gives_its_accuracy_and_no_tables_of_counts():
-    trial = attrs.evolve(TRIAL, delta=0.05, p_null=(0.15, 0.25), p_power=0.2, stages=4)
-    design = ma.GroupSequential(drop=0).design(trial, n=400, reject=[4, 3, 2.2, 1.7])
+    trial = attrs.evolve(TRIAL, delta=0.05, p_null=(0.15, 0.25), p_power=0.2, futility=False)
+    design = ma.GroupSequential().design(trial, n=400, reject=[3, 2.2, 1.7])
     source = ma.report(design, plots=False)
     assert "The measured accuracy is 0.0000" in source
     assert "The measured accuracy is" in " ".join(str(design).split())
