@@ -86,6 +86,11 @@ def information_reached(design: Any, fixed_interims: float | None = None) -> Off
         "do. While all numbers are as planned the planned boundaries apply, and a boundary that "
         "has been used is never revised."
     )
+    if matching:
+        steps.append(
+            f"A {scale.name} is matched to a z by linear interpolation over the arm's counts at "
+            f"that look, with the control's count nearest to a rate of {trial.stated.p_ess:g}."
+        )
     how = "by the spending function at the information fraction reached"
     if fixed_interims is not None or not trial.may_reject_early:
         how = "with the final one set to spend the alpha that was left"

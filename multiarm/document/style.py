@@ -88,7 +88,7 @@ tbody tr:nth-child(even) { background: #f3f5f7; }
   body { font-size: 1rem; max-width: none; margin: 0; padding: 0; print-color-adjust: exact; }
   nav { display: none; }
   h2, h3, thead { break-after: avoid; }
-  tr, .plain .part, .lengths .part { break-inside: avoid; }
+  tr, .flow li, .plain .part, .lengths .part { break-inside: avoid; }
   th, td { padding: .15rem .45rem; }
   .words { overflow-wrap: anywhere; min-width: 8rem; }
   .plain thead th:not(.words) { max-width: 7rem; overflow-wrap: break-word; }

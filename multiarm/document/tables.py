@@ -13,6 +13,8 @@ from multiarm.support.text import show_value
 
 # What fits across a portrait page: columns of a grid, and columns with headings in words.
 _GRID_COLUMNS, _WORDED_COLUMNS = 20, 7
+# If a figure has more characters than this, only so many columns fit.
+_SHORT, _LONG_COLUMNS = 8, 5
 # A table of a few columns is cut into lengths of about this many rows, which stand side by side.
 _NARROW, _LENGTH = 4, 30
 # A table of boundaries with more rows or cells than this is folded away until it is opened.
@@ -89,8 +91,9 @@ def table(source: Table, title: str = "") -> str:
         kind = "lengths"
         parts = [_part(columns, rows[i : i + length]) for i in range(0, len(rows), length)]
     else:
-        kind = "plain"
-        parts = [_part(x.columns, x.rows) for x in _across(columns, rows, _WORDED_COLUMNS)]
+        figures = (x for row in rows for x in map(_cell, row[1:]) if _FIGURES.fullmatch(x))
+        most = _WORDED_COLUMNS if max(map(len, figures), default=0) <= _SHORT else _LONG_COLUMNS
+        kind, parts = "plain", [_part(x.columns, x.rows) for x in _across(columns, rows, most)]
     return f'<div class="tables {kind}">\n' + "\n".join(parts) + "\n</div>"
 
 
