@@ -28,7 +28,7 @@ _MOVE_COST = 1e-5
 # Fractional cuts have settled when two steps change the objective by less than this share.
 _SETTLED = 2e-3
 # The steps in z by which a band is moved, and the share of the objective that one must gain.
-_SLIDES, _WORTH_A_SLIDE = (0.12, 0.06, 0.03), 3e-4
+_SLIDES, _WORTH_A_SLIDE = (0.24, 0.12, 0.06, 0.03), 3e-4
 # A band is placed for limits that are tighter by this share, as whole cuts will need some room.
 _LEEWAY = 0.02
 # Whole cuts aim to leave this share of each limit unused. A repair may plan to use a little of
@@ -48,9 +48,10 @@ _GAIN = 1e-3
 _HOPELESS = 0.01
 # With several arms, a move by one is too long for the slope at its start to serve. Past two stages
 # that is mended at the first look, with up to so many patients on an arm.
-_COARSE_SIZE = 50
-# With more patients on an arm than this, a dive may repair what a few moves cannot.
-_FINE_SIZE = 20
+_COARSE_SIZE = 16
+# With more patients on an arm than the first, a dive may repair what a few moves cannot. Past the
+# second it is tried before them.
+_FINE_SIZE, _LARGE_SIZE = 20, 50
 # A repair is not counted if it cuts the least miss so far to this share.
 _PROGRESS = 0.7
 
@@ -221,7 +222,7 @@ class Programme:
         model = self.whole_model(now.cuts)
         model = model._replace(cost=model.cost + rounded(_CAUTION * model.sizes, 28))
         arm = self.layout.rows[0].arm
-        large = arm > _COARSE_SIZE
+        large = arm > _LARGE_SIZE
         if not large:
             yield from self._beamed(model, now, weights, seen)
         if now.miss and (large or (self.requirements.exact and arm > _FINE_SIZE)):

@@ -18,7 +18,7 @@ from multiarm.families.tailored.programme import Found, Programme
 from multiarm.families.tailored.sizes import Relaxed, Sizes, starts
 
 # The share of the score that whole cuts are expected to lose.
-_ROUNDING_LOSS = 0.005
+_ROUNDING_LOSS = 0.007
 # Each attempt at a size adds this to it, or less with up to two stages and few cuts.
 _RETRY, _CHEAP_RETRY, _FEW_CUTS = 0.01, 0.004, 64
 # Attempts at whole cuts may handle about so many cuts in all, within these numbers of attempts.

@@ -18,8 +18,12 @@ from multiarm.families.tailored.programme import Found, Programme
 from multiarm.support.values import Floats
 from multiarm.trial import Trial
 
-# The band is moved only at a size whose score is within this share of the best.
+# A miss, or a gain in the score, of less than this share is no reason to move the band again.
+_SLIGHT = 0.002
+# Nor is it moved at a size whose score is not within this share of the best.
 _CONTENDER = 0.01
+# With up to so many patients on an arm in stage one, the best band differs much from size to size.
+_COARSE = 16
 
 
 @attrs.frozen(eq=False)
@@ -34,6 +38,21 @@ def starts(trial: Trial) -> tuple[float, ...]:
     """The values of ``early`` to set out from: see :meth:`Layout.rough`."""
     # Where it costs power, early rejection has two local optima: hardly ever, and often.
     return (math.inf, 0.5) if early_success_costs_power(trial) else (0.5,)
+
+
+def _slid(programme: Programme, found: Found, radius: float, times: int) -> tuple[Layout, Found]:
+    """Move the band and mend the cuts, up to so many times, for as long as that gains."""
+    layout = programme.layout
+    for _ in range(times):
+        if not programme.slide(found.cuts, radius):
+            break
+        moved = programme.relax(programme.layout.presentable(found.cuts), 0.4 * radius, 8)
+        before, after = (Tried((), x.score, x.miss).rank for x in (found, moved))
+        if after < before:
+            layout, found = programme.layout, moved
+        if after > before - _SLIGHT * abs(before):
+            break
+    return layout, found
 
 
 class Sizes(SizeWalk[Relaxed]):
@@ -98,16 +117,12 @@ class Sizes(SizeWalk[Relaxed]):
             found = programme.relax(start, 0.6 * radius, 10)
         else:
             found = self._from_nothing(space, programme, radius)
+        # A neighbour's band serves, unless it leaves a miss or the counts are coarse.
         best = min((x.rank for x in served), default=math.inf)
-        for _ in range(1 if near else 3):
-            outscored = found.score > best + _CONTENDER * abs(best)
-            if outscored or not programme.slide(found.cuts, radius):
-                break
-            slid = programme.relax(programme.layout.presentable(found.cuts), 0.4 * radius, 8)
-            before, after = (Tried(place, x.score, x.miss).rank for x in (found, slid))
-            if after >= before:
-                break
-            layout, found = programme.layout, slid
+        in_doubt = found.miss > _SLIGHT or space.schedule.arm[0] <= _COARSE
+        contends = found.score < best + _CONTENDER * abs(best)
+        slides = 3 if near is None else int(in_doubt and contends)
+        layout, found = _slid(programme, found, radius, slides)
         design = space.build(layout.parameters(found.cuts))
         score = math.inf if design is None else self.search.score(design)
         if score == math.inf or not programme.objective.bounded:
