@@ -63,5 +63,5 @@ def time_sample(stages, checkout):
 def benchmarks():
     return [
         Benchmark("everyday two stages", partial(time_sample, 2), 5),
-        Benchmark("everyday three stages", partial(time_sample, 3)),
+        Benchmark("everyday three stages", partial(time_sample, 3), 15),
     ]

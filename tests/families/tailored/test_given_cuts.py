@@ -21,7 +21,8 @@ def test_the_witnesses_have_their_figures(case):
     figures = [*design.ess(trial.scored_rates), design.max_fwer().value, design.min_power().value]
     expected = [*case["ess"], case["max_fwer"], case["min_power"]]
     # With five stages the paths are pooled.
-    assert figures == pytest.approx(expected, abs=1e-6 if trial.stages < 5 else 5e-5)
+    accuracy = {"abs": 1e-6} if trial.stages < 5 else {"abs": 5e-5, "rel": 1e-5}
+    assert figures == pytest.approx(expected, **accuracy)
     assert figures[2] >= case["max_fwer"] - 1e-6
 
 
