@@ -30,7 +30,7 @@ doctest_global_setup = f"""
 import contextlib, shutil, tempfile
 _page = contextlib.ExitStack()
 _page.enter_context(contextlib.chdir(_page.enter_context(tempfile.TemporaryDirectory())))
-for _name in ("patients.csv", "adrs.csv", "three-looks.csv"):
+for _name in ("patients.csv", "adrs.csv", "four-looks.csv"):
     shutil.copy({str(Path(__file__).parent / "examples")!r} + "/" + _name, ".")
 """
 doctest_global_cleanup = "_page.close()"
