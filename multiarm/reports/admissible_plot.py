@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from multiarm.reports import canvas
-from multiarm.search.result import AdmissibleSet, Result
+from multiarm.search.admissible import AdmissibleSet
+from multiarm.search.result import Result
 from multiarm.support import checks
 
 if TYPE_CHECKING:

@@ -6,13 +6,16 @@ design beats the envelope found so far at any of its corners, none beats it anyw
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, overload
 
 import attrs
 import numpy as np
 
 from multiarm.core.design import Design
 from multiarm.criteria.weighted import WeightedSize
+from multiarm.support.table import Table, Tabular
+from multiarm.support.text import show_value
 from multiarm.support.values import Floats
 
 
@@ -30,6 +33,41 @@ class Admissible:
     ess_alt: float
     #: Its largest sample size.
     max_n: int
+
+
+def as_cells(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """A design's parameters as the cells of a row."""
+    return {name: show_value(x) if isinstance(x, tuple) else x for name, x in parameters.items()}
+
+
+@attrs.frozen(repr=False)
+class AdmissibleSet(Sequence[Admissible], Tabular):
+    """The admissible designs, from the smallest maximum size to the largest."""
+
+    _entries: tuple[Admissible, ...]
+
+    @overload
+    def __getitem__(self, index: int) -> Admissible: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Admissible]: ...
+    def __getitem__(self, index: int | slice) -> Admissible | Sequence[Admissible]:
+        return self._entries[index]
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def table(self) -> Table:
+        """Each design's parameters, sample sizes and weights."""
+        return Table.from_records(
+            {
+                **as_cells(entry.design.parameters),
+                "ess_null": entry.ess_null,
+                "ess_alt": entry.ess_alt,
+                "max_n": entry.max_n,
+            }
+            | attrs.asdict(entry.weights)
+            for entry in self
+        )
 
 
 def _sizes(design: Design) -> Floats:

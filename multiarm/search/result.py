@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, overload
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import attrs
 
@@ -16,18 +16,14 @@ from multiarm.document import Caution, Summarised, Summary
 from multiarm.errors import InvalidInput
 from multiarm.evaluation.probes import SLACK
 from multiarm.families.general import general_family
-from multiarm.search.admissible import Admissible, admissible
+from multiarm.search.admissible import AdmissibleSet, admissible, as_cells
 from multiarm.search.failure import no_feasible_design
 from multiarm.search.optimiser import Optimiser, Optimum
 from multiarm.search.state import TIE, Candidate, Search
 from multiarm.support import inheritance
-from multiarm.support.table import Table, Tabular
+from multiarm.support.table import Table
 from multiarm.support.text import show_value
 from multiarm.trial import Trial
-
-
-def _scalars(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: show_value(x) if isinstance(x, tuple) else x for name, x in parameters.items()}
 
 
 def with_stages(trial: Trial, stages: int) -> Trial:
@@ -41,36 +37,6 @@ def with_stages(trial: Trial, stages: int) -> Trial:
         )
     timing = trial.timing if trial.timing == "free" and stages > 2 else None
     return attrs.evolve(trial, stages=stages, stage_ratio=1, timing=timing, ratio=trial.ratios[0])
-
-
-@attrs.frozen(repr=False)
-class AdmissibleSet(Sequence[Admissible], Tabular):
-    """The admissible designs, from the smallest maximum size to the largest."""
-
-    _entries: tuple[Admissible, ...]
-
-    @overload
-    def __getitem__(self, index: int) -> Admissible: ...
-    @overload
-    def __getitem__(self, index: slice) -> Sequence[Admissible]: ...
-    def __getitem__(self, index: int | slice) -> Admissible | Sequence[Admissible]:
-        return self._entries[index]
-
-    def __len__(self) -> int:
-        return len(self._entries)
-
-    def table(self) -> Table:
-        """Each design's parameters, sample sizes and weights."""
-        return Table.from_records(
-            {
-                **_scalars(entry.design.parameters),
-                "ess_null": entry.ess_null,
-                "ess_alt": entry.ess_alt,
-                "max_n": entry.max_n,
-            }
-            | attrs.asdict(entry.weights)
-            for entry in self
-        )
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -195,7 +161,7 @@ class Result(Summarised):
         """The designs considered, best score first."""
         return Table.from_records(
             {
-                **_scalars(entry.parameters),
+                **as_cells(entry.parameters),
                 "score": entry.score,
                 "max_n": entry.max_n,
                 "status": entry.status,
