@@ -18,8 +18,8 @@ from multiarm.families.statistic import Levels
 from multiarm.kernels import peaks
 from multiarm.support.values import Floats, Ints
 
-# A trial with at most so many controls is drafted at this many more control rates.
-_SMALL, _MORE_RATES = 150, 19
+# A trial with at most so many controls is drafted on every path, at this many more rates.
+_SMALL, _MORE_RATES = 165, 19
 
 
 def _rounded_up(alpha: float) -> float:
@@ -43,7 +43,8 @@ class Drafts:
         assert plan.spend is not None
         self.scales, self.calibration, self.level = plan.scales, plan.calibration, plan.spend.level
         self.shapes = Shapes(space.schedule, trial.alpha, self.calibration.counted, drops, rejects)
-        more = _MORE_RATES if sum(space.schedule.control) <= _SMALL else 0
+        self._is_small = sum(space.schedule.control) <= _SMALL
+        more = _MORE_RATES if self._is_small else 0
         nulls = telling_rates(trial.null_range, space.schedule.total(self.calibration.counted))
         self.nulls = np.unique(np.r_[nulls, np.linspace(*trial.null_range, more + 2)].round(12))
         # Drops that do not bind leave the calibration as it is, so one serves every draft.
@@ -98,6 +99,7 @@ class Drafts:
         if self._kept:
             return attrs.evolve(self._kept, parameters=parameters, drop=parameters["drop"])
         planner = Planner(self.family, self.space, parameters, self.nulls)
+        planner.calibration = attrs.evolve(planner.calibration, planned=self._is_small)
         planner.steps_down &= trial.power in ("marginal", "all")
         interims = planner.interims(reject=self._attained(reject) if shapes.rejects else None)
         design = planner.finished(interims, guess=last)

@@ -28,8 +28,9 @@ from multiarm.trial import Trial
 _SAMPLES = ((-1.0, 2.0), (0.0, 2.4), (1.0, 2.2), (-0.5, 3.2), (0.5, 3.6), (1.3, 2.8))
 # The ESS under the null, the alternative and halfway count this much whatever the criterion.
 _ALWAYS = np.array([0.01, 0.02, 0.0])
-# The power is first held at these distances from the hardest rate, and in a large trial at fewer.
-_NEAR, _NEAR_IF_LARGE, _LARGE = np.linspace(-0.25, 0.25, 11), np.linspace(-0.1, 0.1, 5), 100
+# The power is first held at these distances from the hardest rate; at fewer past so many controls.
+_NEAR = np.r_[-1, np.linspace(-0.25, 0.25, 11), 1]
+_NEAR_IF_LARGE, _LARGE = np.array([-0.08, 0, 0.08]), 120
 # How often a design is mended that turns out to lack the power.
 _REPAIRS = 3
 
@@ -85,7 +86,7 @@ class Tuned:
         drafts = Drafts(space, _filled(space, _at_level(space, level, self.given)), *self.chosen)
         aim = self.aim = self.aim or aim_of(self.criterion, drafts)
         near = _NEAR if sum(sizes) < _LARGE else _NEAR_IF_LARGE
-        rates = np.unique(np.r_[hardest_rate(trial) + near, 0, 1].clip(*trial.power_range))
+        rates = np.unique(np.clip(hardest_rate(trial) + near, *trial.power_range))
         target = 1 - trial.beta - SLACK
         if (level, sizes) not in self.found:
             known = [(math.dist(x, sizes), y) for (_, x), y in self.found.items() if y.serves]

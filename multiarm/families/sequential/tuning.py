@@ -24,7 +24,7 @@ _RADII = (0.6, 0.24, 0.12)
 # The last boundary is sought at these multiples of the radius from where it is.
 _LAST, _HIGHEST = np.r_[-24:-8:2, -8:8, 8:25:2] / 24, 5.0
 # The most designs that are measured, and the least share of patients that one must promise to save.
-_ROUNDS, _GAIN = 7, 0.002
+_ROUNDS, _GAIN = 7, 0.003
 # Costs are logarithms of patients. A design that lacks power pays a fine, and a price for each unit
 # of the deviate that is missing. One that turns out to break a rule on shapes pays the third.
 _FINE, _PRICE, _MISSHAPEN = 10.0, 1.0, 0.1
