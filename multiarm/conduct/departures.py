@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from multiarm.conduct.record import Look, Record
+from multiarm.support.text import show_list
 from multiarm.support.values import Bools, Ints
 
 #: Gives the words for an arm from its number. The control is 0.
@@ -22,8 +23,7 @@ def look_in_words(record: Record, number: int) -> str:
 
 def listed(marked: Bools, name: Namer) -> str:
     """The marked experimental arms, as "A, B and C"."""
-    *others, last = (name(arm) for arm in (np.flatnonzero(marked) + 1).tolist())
-    return f"{', '.join(others)} and {last}" if others else last
+    return show_list(name(arm) for arm in (np.flatnonzero(marked) + 1).tolist())
 
 
 def _ties(look: Look, name: Namer) -> Iterator[str]:
