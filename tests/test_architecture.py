@@ -99,6 +99,14 @@ def test_the_core_names_no_plugin():
         assert "barnard" not in path.read_text().lower(), path
 
 
+def test_the_core_names_no_family():
+    families = {plugin.name for plugin in ma.plugins() if plugin.kind == "family"}
+    for module, path in MODULES.items():
+        if module.split(".")[1:2] in (["core"], ["evaluation"], ["conduct"]):
+            nodes = ast.walk(ast.parse(path.read_text()))
+            assert not families & {x.value for x in nodes if isinstance(x, ast.Constant)}, module
+
+
 def test_plugins_use_only_public_names():
     public = {*ma.__all__, "testing"}
     paths = [path for path in (ROOT / "plugins").rglob("*.py") if "build" not in path.parts]

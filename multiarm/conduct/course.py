@@ -158,7 +158,8 @@ class _Reader:
         trial = (
             procedure.trial.without_drops if _was_overruled(record, self.arm) else procedure.trial
         )
-        found = rules.settle_interim(trial, procedure.compare(None, data), cells)
+        everyone = np.ones((cells, trial.arms), dtype=bool)
+        found = rules.settle_look(trial, False, procedure.compare(None, data), everyone)
         return found.continuing[:, self.arm - 1].reshape(shape)
 
     def goes_on(self, look: int) -> Bools | Band:

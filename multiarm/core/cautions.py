@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 
 from multiarm.core import approximate
-from multiarm.evaluation.probes import hardest_rate
+from multiarm.evaluation.probes import hardest_rate, stops_for_efficacy
 from multiarm.support.text import show_range
 
 # Interim analyses that save less than this share of the patients save nothing to speak of.
@@ -19,7 +19,7 @@ _FAR, _COSTLY = 0.1, 1.25
 def idle_interim(design: Any) -> list[str]:
     """A caution, if the interim analyses save almost no patients."""
     trial = design.trial
-    if trial.stages == 1 or not (trial.efficacy or trial.futility):
+    if not (stops_for_efficacy(trial) or trial.may_drop_early):
         return []
     expected = design.ess(trial.null_rates() if trial.futility else trial.alternative_rates())
     if expected < (1 - _IDLE) * design.max_n:

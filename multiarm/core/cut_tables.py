@@ -30,12 +30,7 @@ def in_words(trial: Trial) -> list[str]:
         lines.append(f"{first} reject an arm's null hypothesis if {count} {better} the cut.")
     if trial.may_drop_early:
         lines.append(f"{first} drop an arm if {count} {worse} the cut for dropping.")
-    if trial.stages == 2:
-        lines.append(
-            f"At the end, reject a continuing arm's null hypothesis if {count} {better} the "
-            "cut, with both counts taken over both stages."
-        )
-    elif trial.stages > 2:
+    if trial.stages > 1:
         lines.append(
             f"At the end, reject a continuing arm's null hypothesis if {count} {better} the "
             "cut. At every look, both counts are totals over the stages so far."

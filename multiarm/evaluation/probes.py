@@ -61,12 +61,12 @@ def hardest_rate(trial: Trial) -> float:
     return min(max((1 - trial.sign * min(trial.deltas)) / 2, low), high)
 
 
+def stops_for_efficacy(trial: Trial) -> bool:
+    """Whether the trial has an interim analysis that can reject an arm."""
+    return trial.efficacy and trial.stages > 1
+
+
 def early_success_costs_power(trial: Trial) -> bool:
     """Whether one arm's early success can deny the others a rejection that the power counts."""
-    return (
-        trial.power in ("marginal", "all")
-        and trial.arms > 1
-        and trial.stages > 1
-        and trial.efficacy
-        and not trial.separate
-    )
+    each_arm = trial.power in ("marginal", "all") and trial.arms > 1
+    return each_arm and stops_for_efficacy(trial) and not trial.separate

@@ -141,14 +141,6 @@ class Rule(Protocol):
     def look_rule(self, so_far: SoFar) -> Comparison: ...
 
 
-def settle_interim(
-    trial: Trial, comparison: Comparison, trials: int, still_in: Bools | bool = True
-) -> Decided:
-    """What the first look decides, of a trial that has its planned number of them."""
-    tested = np.broadcast_to(still_in, (trials, trial.arms))
-    return settle_look(trial, trial.stages == 1, comparison, tested)
-
-
 def settle_look(trial: Trial, final: bool, comparison: Comparison, still_in: Bools) -> Decided:
     """What a look decides about the arms that are still in, by the trial's stopping rules."""
     if final:

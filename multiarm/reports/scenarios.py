@@ -9,6 +9,7 @@ import numpy as np
 
 from multiarm.core.design import Design
 from multiarm.evaluation.characteristics import OperatingCharacteristics
+from multiarm.evaluation.probes import stops_for_efficacy
 from multiarm.reports import detail
 from multiarm.support.table import Table
 from multiarm.support.text import show_value
@@ -34,7 +35,7 @@ def _table(
 ) -> Table:
     chances = dict(chances)
     trial = oc.design.trial
-    if trial.stages > 1 and trial.efficacy:
+    if stops_for_efficacy(trial):
         chances["Stop early for efficacy"] = oc.stop_efficacy
     if trial.may_drop_early:
         chances["Stop early for futility"] = oc.stop_futility

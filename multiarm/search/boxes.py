@@ -17,7 +17,7 @@ import numpy as np
 from multiarm.core.design import Design, screen
 from multiarm.core.family import Region, Space
 from multiarm.errors import InvalidInput
-from multiarm.evaluation.probes import Probe
+from multiarm.evaluation.probes import Probe, stops_for_efficacy
 from multiarm.support import checks
 from multiarm.support.values import Floats
 
@@ -61,7 +61,7 @@ class _Lattice:
             trial = self.space.trial
             # A rejection that stops the trial hurts the other arms, so only "any arm" is monotone.
             some = len(probe.arms) < trial.arms or (probe.every and trial.arms > 1)
-            hurts = some and trial.efficacy and trial.stages > 1 and not trial.separate
+            hurts = some and stops_for_efficacy(trial) and not trial.separate
             design = (
                 None if hurts and not probe.power else self.design(corner, hurts or trial.separate)
             )

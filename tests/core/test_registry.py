@@ -139,7 +139,7 @@ def test_faulty_plugins_leave_the_rest_working(report):
 @pytest.mark.parametrize(
     ("kind", "known"),
     [
-        ("family", ["binomial", "fisher", "spending", "tailored"]),
+        ("family", ["binomial", "fisher", "sequential", "spending", "tailored"]),
         ("control", ["strong", "weak"]),
         ("criterion", ["weighted"]),
         ("optimiser", ["annealing", "exhaustive", "grid"]),

@@ -15,7 +15,7 @@ from multiarm.core.family import Judge, Region, Space, TestFamily, checked_space
 from multiarm.core.parameters import like_ranges
 from multiarm.core.space import added_ranges
 from multiarm.errors import InvalidInput, LimitExceeded
-from multiarm.evaluation.probes import Probe
+from multiarm.evaluation.probes import Probe, stops_for_efficacy
 from multiarm.families.fisher import floor, regions
 from multiarm.families.fisher import rule as fisher_rule
 from multiarm.families.fisher.calculator import FisherCalculator
@@ -202,7 +202,7 @@ class Fisher(TestFamily):
     def check_parameters(self, space: Space, parameters: Mapping[str, Any]) -> dict[str, Any]:
         trial = space.trial
         choices = []
-        if trial.efficacy and trial.stages == 2:
+        if stops_for_efficacy(trial):
             choices.append(["alpha1", "e1"])
         if trial.may_drop_early:
             choices.append(["beta1", "f1"])
@@ -313,7 +313,7 @@ class Fisher(TestFamily):
     def _values(self, space: Space, f1: range, least: float) -> dict[str, Sequence[Any]]:
         trial = space.trial
         values: dict[str, Sequence[Any]] = {"f1": f1} if trial.may_drop_early else {}
-        if trial.efficacy and trial.stages == 2:
+        if stops_for_efficacy(trial):
             lows, highs = regions.steps(self._rule(space), -space.sizes.control1 - 1)
             pairs = zip(lows.tolist(), highs.tolist(), strict=True)
             values["alpha1"] = [regions.simplest(*pair) for pair in pairs if pair[1] > least]
@@ -334,7 +334,7 @@ class Fisher(TestFamily):
     def grid(self, space: Space, given: Collection[str]) -> Mapping[str, Sequence[Any]]:
         """The paper's grid, scaled: ``alpha1`` in 15ths of alpha, ``beta1`` in 20ths of beta."""
         trial, values = space.trial, {}
-        if trial.stages == 2 and trial.efficacy and not {"alpha1", "e1"} & set(given):
+        if stops_for_efficacy(trial) and not {"alpha1", "e1"} & set(given):
             values["alpha1"] = [float(f"{trial.alpha * i / 15:.12g}") for i in range(1, 15)]
         if trial.may_drop_early and not {"beta1", "f1"} & set(given):
             values["beta1"] = [float(f"{trial.beta * i / 20:.12g}") for i in range(1, 20)]

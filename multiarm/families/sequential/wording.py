@@ -6,7 +6,7 @@ from typing import Any
 
 from multiarm.document import references, shown
 from multiarm.document.account import Account, Scale
-from multiarm.evaluation.probes import SLACK
+from multiarm.evaluation.probes import SLACK, stops_for_efficacy
 from multiarm.families.scale import SequentialScale
 from multiarm.families.sequential import spending
 from multiarm.families.sequential.boundaries import Boundaries
@@ -42,7 +42,7 @@ def by_look(design: Any, plan: Boundaries) -> dict[str, list[str]]:
 def _efficacy(design: Any) -> str:
     """Where the boundaries to reject come from; empty if no function has a part in that."""
     trial, spend = design.trial, design.spend
-    if spend is None or trial.stages == 1 or not trial.efficacy:
+    if spend is None or not stops_for_efficacy(trial):
         return ""
     if isinstance(spend, spending.FixedInterims):
         return (
