@@ -25,6 +25,7 @@ from multiarm.support.values import read_only
 from multiarm.trial import Trial
 
 _CUTS = ("stay", "reject", "final")
+_SPREAD = 0.5
 
 
 class _Constant(ThresholdFamily):
@@ -130,7 +131,10 @@ class Tailored(TestFamily):
     first_format = 2
 
     spread: float | None = attrs.field(
-        default=0.5, kw_only=True, converter=_read_spread, metadata={"format": 4, "absent": None}
+        default=_SPREAD,
+        kw_only=True,
+        converter=_read_spread,
+        metadata={"format": 4, "absent": None},
     )
 
     def check_search(self, space: Space) -> None:
@@ -182,8 +186,10 @@ class Tailored(TestFamily):
     def improve(
         self, search: Judge, design: Design | None, sizes: Sequence[Sequence[int]]
     ) -> Design | None:
+        if self.spread is None:
+            # Both searches end at local optima, and freeing the cuts must never cost patients.
+            rival = design or tailoring.tailor(search, None, sizes, _SPREAD)
+            return tailoring.tailor(search, rival, sizes, None)
         # If no tempered cuts are within the limits, give up the spread, and then the other rules.
-        spreads = [None] if self.spread is None else [self.spread, math.inf, None]
-        return next(
-            filter(None, (tailoring.tailor(search, design, sizes, x) for x in spreads)), None
-        )
+        found = (tailoring.tailor(search, design, sizes, x) for x in (self.spread, math.inf, None))
+        return next(filter(None, found), None)

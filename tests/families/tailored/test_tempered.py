@@ -111,6 +111,12 @@ def test_every_option_keeps_the_rules(fields, options):
 
 
 @slow
+def test_free_cuts_are_never_worse():
+    trial = attrs.evolve(ONE, arms=2, alpha=0.1)
+    assert ma.optimise(trial, FREE).score <= ma.optimise(trial, "tailored").score
+
+
+@slow
 @pytest.mark.parametrize("spread", [0, 1.5])
 def test_other_spreads(spread):
     trial = attrs.evolve(EASY, arms=3, futility="non-binding")
