@@ -74,7 +74,7 @@ def paths_at_a_rate(control: Sequence[int], arms: int, step: float = pools.WHOLE
     """Roughly how many paths the kernel follows, for a control with these stages."""
     before, last = _likely(sum(control[:-1])), _likely(control[-1])
     if step != pools.WHOLE and len(control) > 2:
-        return before * last * (1 if step == pools.BY_TOTAL else _POOLS)
+        return before * (2 * before if step == pools.BY_TOTAL else last * _POOLS)
     if unpooled.merges(len(control), arms):
         return before**arms * last
     return math.prod(map(_likely, control))

@@ -207,8 +207,11 @@ def _effort(trial: Trial, drafts: Sequence[Draft], rates: int) -> tuple[bool, fl
     control, largest = drafts[0].schedule.control, max(max(map(max, x.schedule)) for x in drafts)
     paths = rates * paths_at_a_rate(control, len(drafts))
     brisk = paths > _THOROUGH or trial.stages > _THOROUGH_STAGES or largest > limits.STAGE_SIZE
-    pooled = brisk and paths > _UNPOOLED and len(drafts) > 1 and len(control) > 2
-    return brisk, pools.FINE if pooled else pools.WHOLE
+    if not brisk or len(control) <= 2:
+        return brisk, pools.WHOLE
+    if len(drafts) == 1:
+        return brisk, pools.BY_TOTAL  # which loses nothing
+    return brisk, pools.FINE if paths > _UNPOOLED else pools.WHOLE
 
 
 def from_the_start(
@@ -236,7 +239,7 @@ def from_the_start(
         step=step,
     )
     by_set = np.array([*[levels.each] * (sets.number - 1), levels.familywise])
-    if step != pools.WHOLE:
+    if step == pools.FINE:
         by_set = np.where(by_set < 1, by_set * (1 - _POOLING), by_set)
 
     def between_the_nodes(errors: Floats) -> bool:
@@ -310,7 +313,7 @@ def from_the_data(
     )
     # Pooled errors are not quite smooth in the rate. What is given up of them pays for that too.
     share, anywhere = 0.0, _ANYWHERE
-    if step != pools.WHOLE:
+    if step == pools.FINE:
         share, anywhere = _POOLING, _POOLING * trial.alpha / 3
     most = allowed = _short_of(fit.at_own_cuts(planned, fit.last, nodes.p), share)
 
