@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+from fractions import Fraction
 from statistics import NormalDist
 
 from multiarm.support import limits
@@ -51,5 +51,5 @@ def largest_n(trial: Trial) -> tuple[int, int]:
     """The largest ``n``, and free ``n2``, within the limit on sizes. Free stages get half each."""
     if trial.stage_ratio != "free":
         return trial.allocation.largest_n, 0
-    first, second = (math.floor(limits.ARM_SIZE / 2 / max(ratio, 1)) for ratio in trial.ratios)
+    first, second = (limits.ARM_SIZE // (2 * max(ratio, Fraction(1))) for ratio in trial.ratios)
     return first, second

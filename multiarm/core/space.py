@@ -119,7 +119,7 @@ class Space(_SpaceFields):
 def added_ranges(space: Space, base: type, known: Collection[str]) -> dict[str, Sequence[Any]]:
     """The ranges of any parameters that the space's family has added to those of a base class."""
     cls: type = type(space.family)
-    if not (isinstance(space.family, base) and overrides(cls, base, ("ranges",))):
+    if base not in cls.__mro__ or not overrides(cls, base, ("ranges",)):
         return {}
     return {name: x for name, x in space.family.ranges(space).items() if name not in known}
 
