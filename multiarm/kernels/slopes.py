@@ -316,7 +316,7 @@ class Walk:
         #: Whether pooling the paths changes nothing.
         self.exact = _is_exact(schedule, arms)
         work = len(control) * sum(schedule.control) * (0.25 if self.exact else 1)
-        parts = np.array_split(np.arange(len(control)), min(work // _BATCH + 1, len(control)))
+        parts = np.array_split(np.arange(len(control)), min(int(work / _BATCH) + 1, len(control)))
         self._batches = [
             _Batch(schedule, control[part], [(rates[part], k) for rates, k in arms], tail)
             for part in parts
