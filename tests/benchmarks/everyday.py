@@ -44,11 +44,11 @@ def sample(stages):
     ]
 
 
-def time_sample(stages, checkout):
+def time_sample(stages, checkout, **arguments):
     """The spread of the times. ``seconds`` is the slowest, and ``each`` has every trial's row."""
     rows = []
     for trial in sample(stages):
-        rows.append(fresh("search", checkout, trial=trial, simulate=False))
+        rows.append(fresh("search", checkout, trial=trial, simulate=False, **arguments))
         print(" ", json.dumps(trial), json.dumps(rows[-1]), file=sys.stderr)
     summary = {"each": rows}
     if failed := sum("failed" in row for row in rows):
@@ -64,4 +64,7 @@ def benchmarks():
     return [
         Benchmark("everyday two stages", partial(time_sample, 2), 5),
         Benchmark("everyday three stages", partial(time_sample, 3), 15),
+        Benchmark(
+            "everyday three stages, sequential", partial(time_sample, 3, family="sequential"), 15
+        ),
     ]

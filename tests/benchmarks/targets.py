@@ -145,6 +145,9 @@ def more_stages():
         ("tailored five stages, K=2", TWO_ARMS | {"stages": 5}, 90),
     ):
         yield search(name, fields, seconds, 2048)
+    for fields in (ONE_ARM, TWO_ARMS, THREE_ARMS):
+        name = f"sequential optimal spending, K={fields['arms']}"
+        yield search(name, fields | three, None, sequential={"spending": "optimal"})
     free = TWO_ARMS | three | {"timing": "free"}
     yield search("sequential free timing, K=2", free, None, sequential={"spending": "optimal"})
     name = "tailored three stages, K=2, null and alternative"
@@ -156,6 +159,7 @@ def large_trials():
         yield search(
             f"spending K=4, 15% to 10%, {stages} looks", FOUR_ARMS | {"stages": stages}, seconds
         )
+    yield search("sequential K=4, 15% to 10%, 3 looks", FOUR_ARMS | {"stages": 3}, 30)
     for arms, stages, n, seconds in ((3, 5, 64, 5), (1, 10, 1000, None), (3, 10, 1000, None)):
         trial = STRICT | {"arms": arms, "beta": 0.2, "p_ess": 0.3, "stages": stages}
         run = partial(fresh, "calibrate", trial=trial, n=n)
