@@ -94,8 +94,8 @@ class Calculator(abc.ABC):
         """A quick stand-in that shows a curve's shape, if whole curves would be too dear."""
         return None
 
-    def coarser(self) -> Calculator:
-        """The same with its paths pooled twice as coarsely, to measure what pooling does."""
+    def repooled(self, times: float) -> Calculator:
+        """The same with its paths pooled so many times as coarsely."""
         return self
 
     def all_rejected(self, rates: Floats, arms: Arms) -> Floats:

@@ -94,8 +94,10 @@ class SequentialCalculator(Calculator):
     exchangeable = obeys_futility = True
     design: CutRule
 
-    def __init__(self, design: CutRule) -> None:
+    def __init__(self, design: CutRule, regular: bool = False) -> None:
+        """A rule is ``regular`` if it has one boundary a look, so that its error has few peaks."""
         super().__init__(design)
+        self.regular = regular
         self.neglected = sequential.neglected(self.schedule.control)
         self.step = sequential.step_for(self.schedule.control)
         self.pooled = self.step != pools.WHOLE and self.trial.arms > 1
@@ -109,11 +111,11 @@ class SequentialCalculator(Calculator):
         return twin
 
     def rough(self) -> Calculator | None:
-        dear = self.pooled or sum(self.schedule.cumulative) > peaks.WHOLE_CURVES
+        dear = (self.pooled and self.regular) or sum(self.schedule.cumulative) > peaks.WHOLE_CURVES
         return self._at_step(pools.BY_TOTAL) if dear else None
 
-    def coarser(self) -> Calculator:
-        return self._at_step(2 * self.step)
+    def repooled(self, times: float) -> Calculator:
+        return self._at_step(times * self.step)
 
     def _kept(self, key: Any, rates: Floats, find: Callable[[], Floats]) -> Floats:
         key = key, self.step, rates.tobytes()
@@ -149,7 +151,7 @@ class SequentialCalculator(Calculator):
         unlike = (rates[:, 1:] != rates[:, 1:2]).any(axis=1)
         allowance = np.full(len(rates), self.neglected)
         if unlike.any():
-            coarse = self.coarser().any_rejected(rates[unlike], arms)
+            coarse = self.repooled(2).any_rejected(rates[unlike], arms)
             allowance[unlike] += np.abs(coarse - found[unlike])
         return found + allowance
 

@@ -27,6 +27,8 @@ _BOX_ERROR = 5e-9
 _BOX_GAP = 4e-7
 # Allows for rounding error in the probabilities and in their interpolation.
 _ROUNDING = 1e-13
+# A finer step for a close call; and the most that one pool for each total usually adds to a power.
+_FINER, _ROUGH_POWER = 0.25, 0.01
 # How far other arms are put above a null hypothesis, in standard errors at a rate of a half.
 _LEADS = (1, 1.5, 2, 2.5, 3, 4, 6, math.inf)
 
@@ -83,24 +85,21 @@ class _Peak(NamedTuple):
 Curve = Callable[[Calculator, Floats], Floats]
 
 
-def _on_a_grid(calculator: Calculator, rough: Calculator, curve: Curve, ends: Range) -> _Peak:
-    """For an error the bound holds as it is, since pooling can only overstate one."""
-
-    def at(p: float, calculator: Calculator = calculator) -> float:
+def _on_a_grid(
+    calculator: Calculator, rough: Calculator, curve: Curve, ends: Range, slack: float
+) -> _Peak:
+    def at(p: float) -> float:
         return float(finite(curve(calculator, np.array([p])))[0])
 
     grid = peaks.Grid.for_patients(ends, sum(calculator.schedule.cumulative))
-    p, value = grid.highest(finite(curve(rough, grid.nodes)), at)
-    missed = calculator.neglected + (value * peaks.MISSED / 2 if grid.degree else 0)
-    pooling = abs(at(p, calculator.coarser()) - value) if calculator.pooled else 0.0
-    return _Peak(p, value + missed, pooling + missed)
+    p, value = grid.highest(finite(curve(rough, grid.nodes)), at, slack)
+    missed = calculator.neglected + (value * peaks.MISSED / 4 if grid.degree else 0)
+    return _Peak(p, value + missed, missed)
 
 
-def _line_maximum(design: Evaluated, chances: Curve, ends: Range, threshold: float) -> _Peak:
-    """Where a probability peaks over a range of control rates."""
-    if (rough := design.calculator.rough()) is not None:
-        return _on_a_grid(design.calculator, rough, chances, ends)
-    curve = functools.partial(chances, design.calculator)
+def _certified(
+    design: Evaluated, curve: Callable[[Floats], Floats], ends: Range, threshold: float
+) -> _Peak:
     (low, high), neglected = ends, design.calculator.neglected
     if low == high:
         return _Peak(low, float(finite(curve(np.array([low])))[0]) + _ROUNDING + neglected)
@@ -115,6 +114,35 @@ def _line_maximum(design: Evaluated, chances: Curve, ends: Range, threshold: flo
     return _Peak(min(low + (high - low) * float(found.at[0]), high), found.bound + error)
 
 
+def _line_maximum(
+    design: Evaluated, curve: Curve, ends: Range, threshold: float, misses: bool = False
+) -> _Peak:
+    """Where a chance of rejection peaks over a range of control rates; or one of ``misses``.
+
+    Pooling overstates the one, so its bound stands, and understates the other. If pooling may be
+    all that puts the bound above the ``threshold``, the paths are pooled more finely.
+    """
+    for times in (1, _FINER):
+        calculator = design.calculator if times == 1 else design.calculator.repooled(times)
+        if (rough := calculator.rough()) is not None:
+            slack = _ROUGH_POWER if misses and calculator.pooled else 0.0
+            peak = _on_a_grid(calculator, rough, curve, ends, slack)
+        else:
+            peak = _certified(design, functools.partial(curve, calculator), ends, threshold)
+        if not calculator.pooled:
+            return peak
+        fine, coarse = (
+            curve(x, np.array([peak.p]))[0] for x in (calculator, calculator.repooled(2))
+        )
+        pooling = abs(float(coarse - fine))
+        # Interpolation can turn a surplus at the nodes into a lack between them.
+        allowance = pooling if misses or rough is None else 0.0
+        peak = _Peak(peak.p, peak.bound + allowance, peak.accuracy + pooling + calculator.neglected)
+        if not threshold < peak.bound <= threshold + 2 * pooling:
+            break
+    return peak
+
+
 def least_power(design: Evaluated, ends: Range) -> Extreme:
     """The lowest power, of the trial's kind, over a range of control rates."""
     trial, calculator = design.trial, design.calculator
@@ -124,10 +152,10 @@ def least_power(design: Evaluated, ends: Range) -> Extreme:
         def misses(calculator: Calculator, p: Floats, index: int = index) -> Floats:
             return 1 - curves.power_line(calculator, trial, index, p)
 
-        p, missed, accuracy = _line_maximum(design, misses, ends, trial.beta + SLACK)
+        p, missed, accuracy = _line_maximum(design, misses, ends, trial.beta + SLACK, True)
         value = min(max(1 - float(misses(calculator, np.array([p]))[0]), 0.0), 1.0)
         rates = power_probes(trial, p, calculator.exchangeable)[index].rates
-        bound = max(min(1 - missed, value - accuracy), 0.0)
+        bound = max(min(1 - missed, value), 0.0)
         found.append(Extreme(value, rates, bound, "certified bound", probe.arms, accuracy=accuracy))
     worst = min(found, key=lambda extreme: extreme.value)
     return attrs.evolve(worst, bound=min(extreme.bound or 0.0 for extreme in found))
@@ -140,6 +168,16 @@ def _error_at(
     return Extreme(value, p, None if bound is None else min(max(bound, value), 1.0), method, arms)
 
 
+def _to_within(found: Extreme, accuracy: float, bound: float) -> Extreme:
+    """An error that is known only to some accuracy, given as high as it may be."""
+    if not accuracy:
+        return found
+    bound = min(bound, 1.0) if found.value <= bound + 4 * accuracy else found.value
+    return attrs.evolve(
+        found, value=min(found.value + accuracy, bound), bound=bound, accuracy=accuracy
+    )
+
+
 def global_null_error(design: Evaluated, ends: Range) -> Extreme:
     """The largest FWER under the global null."""
     trial, arms = design.trial, every_arm(design.trial)
@@ -149,7 +187,7 @@ def global_null_error(design: Evaluated, ends: Range) -> Extreme:
 
     p, bound, accuracy = _line_maximum(design, curve, ends, trial.alpha + SLACK)
     found = _error_at(design, np.array(trial.null_rates(p)), arms, bound, "certified bound")
-    return attrs.evolve(found, accuracy=accuracy)
+    return _to_within(found, accuracy, bound)
 
 
 def _under_a_ceiling(design: Evaluated, arms: Arms, ends: Range, beaten: float = -1.0) -> Extreme:
@@ -173,7 +211,7 @@ def _under_a_ceiling(design: Evaluated, arms: Arms, ends: Range, beaten: float =
     if len(rates) > 1:
         quick = design.calculator.rough() or design.calculator
         rates = rates[[quick.any_rejected(rates, arms).argmax()]]
-    return attrs.evolve(_error_at(design, rates[0], arms, bound, "proof"), accuracy=accuracy)
+    return _to_within(_error_at(design, rates[0], arms, bound, "proof"), accuracy, bound)
 
 
 def _by_proof(design: Evaluated, arms: Arms | None, ends: Range) -> Extreme | None:

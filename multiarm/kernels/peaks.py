@@ -18,6 +18,8 @@ from multiarm.support.values import Floats
 MISSED = 1e-4
 #: Patients in one comparison up to which a whole curve is taken exactly, if paths are not pooled.
 WHOLE_CURVES = 2000
+# Within so many nodes of an end of the range, exact values say nothing of any but their neighbours.
+_ERRATIC = 25
 # Places between two nodes.
 _FINER = 64
 
@@ -48,12 +50,12 @@ class Grid:
         series[-1] /= 2
         return _FINER * np.fft.irfft(series, 2 * self.degree * _FINER)[: len(self.places)]
 
-    def next_place(self, rough: Floats, exact: dict[int, float]) -> int | None:
+    def next_place(self, rough: Floats, exact: dict[int, float], slack: float = 0.0) -> int | None:
         """Where to take an exact value next, given those taken; None if the highest is known.
 
-        An exact value corrects the rough curve up to half way to the nearer end of the range,
-        since the chances change fastest there. Beyond that the rough curve is taken to be too
-        high, unless it has been seen to be too low.
+        The rough curve is taken to be too low by at most ``slack``, or twice what has been seen.
+        An exact value corrects it within half a node. It does so in part up to half way to the
+        nearer end of the range, and the more so the more events there are to smooth the gap.
         """
         curve = self.interpolated(rough)
         if not exact:
@@ -62,8 +64,11 @@ class Grid:
         values = np.array([exact[place] for place in taken.tolist()])
         places, gaps = np.arange(len(curve)), values - curve[taken]
         distance = np.abs(places[:, None] - taken).min(axis=1)
-        near = distance <= np.maximum(np.minimum(places, places[::-1]) // 2, _FINER)
-        curve = curve + np.where(near, np.interp(places, taken, gaps), 2 * max(gaps.max(), 0))
+        inside = np.maximum(np.minimum(places, places[::-1]), 1)
+        trust = np.maximum(1 - _ERRATIC * _FINER / inside, 0) * (distance <= inside // 2)
+        trust[distance <= _FINER // 2] = 1
+        most = max(2 * gaps.max(), slack)
+        curve = curve + trust * np.interp(places, taken, gaps) + (1 - trust) * most
         place = int(curve.argmax())
         if curve[place] > values.max() * (1 + MISSED / 10) + 1e-15:
             return place
@@ -74,10 +79,12 @@ class Grid:
                 return beside
         return None
 
-    def highest(self, rough: Floats, exact: Callable[[float], float]) -> tuple[float, float]:
+    def highest(
+        self, rough: Floats, exact: Callable[[float], float], slack: float = 0.0
+    ) -> tuple[float, float]:
         """The rate at which a curve peaks and its value there, from its rough values."""
         found: dict[int, float] = {}
-        while (place := self.next_place(rough, found)) is not None:
+        while (place := self.next_place(rough, found, slack)) is not None:
             found[place] = exact(float(self.places[place]))
         best = max(found, key=found.__getitem__)
         return float(self.places[best]), found[best]

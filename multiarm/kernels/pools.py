@@ -129,7 +129,7 @@ class _Pooling:
             dropped = 1 - rejected - fate.going
             for row, chance in zip(found, (outlook, rejected, dropped), strict=True):
                 row += _angle(chance.take(likely))
-        return found * self.weights
+        return np.asarray(found * self.weights)
 
     def onward(self, blocks: Sequence[Block], most: int) -> Iterator[Paths]:
         """The pools after a look, at most so many at a time."""
@@ -150,7 +150,7 @@ class _Pooling:
         while len((found := _pools(mass, totals, angles / self.width))[0]) > limit:
             self.width *= max(math.sqrt(len(found[0]) / limit), 1.25)
         totals, pools = found
-        chance = np.bincount(pools, mass)
+        chance = np.bincount(pools, mass).astype(np.float64)
         shares = sparse.csr_array((mass / chance[pools], (pools, parents)), (len(chance), before))
         carried = [
             np.vstack([_carried(block, kind)[0] for block in blocks])

@@ -195,7 +195,8 @@ def last_rejection(counted: Fates, others: Fates, separate: bool, remaining: int
     if remaining:
         everyone = tuple(number for _, number in counted)
         found = stepdown.outcomes(_kinds([*counted, *others], separate), remaining)
-        return sum(x for passed, x in found if passed[: len(everyone)] == everyone) - before
+        some = (x for passed, x in found if passed[: len(everyone)] == everyone)
+        return sum(some, np.zeros(1)) - before
     if separate:
         return product([(x.rejected_before + x.rejected, n) for x, n in counted]) - before
     return product([(x.rejected, number) for x, number in counted]) * _none_rejected_before(others)

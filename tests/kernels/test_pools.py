@@ -1,5 +1,7 @@
 """The pooled walk, against the whole tree and against simulation."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -95,6 +97,15 @@ def test_the_worst_rate_is_found_on_the_grid(ratio):
     highest = max(at_step(design, pools.WHOLE, p, [(p, 3)]) for p in rates)
     assert highest <= worst.value <= worst.bound <= highest + 5e-5
     assert 0 < worst.accuracy < 5e-5
+
+
+@pytest.mark.slow
+def test_free_cuts_whose_error_is_flat_keep_their_worst_case():
+    """The release found these with the whole tree. A rough curve peaks 0.5% too low here."""
+    design = ma.load(Path(__file__).parents[1] / "data" / "saved" / "tailored-flat-v3.json")
+    assert design.calculator.pooled
+    assert 0.0499736081 <= design.max_fwer().value <= design.max_fwer().bound < 0.04998
+    assert 0.8001 < design.min_power().bound <= 0.8001752
 
 
 def test_exact_values_correct_a_rough_curve_that_peaks_elsewhere():

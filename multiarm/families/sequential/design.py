@@ -61,6 +61,7 @@ class SequentialDesign(StatisticDesign):
         each = dict.fromkeys(range(1, self.trial.arms + 1), cuts)
         earlier = so_far.rejected.sum(axis=1)
         reject, _, left = in_force(each, so_far.look, totals, so_far.still_in, earlier)
+        assert left is not None
         levels = np.array([np.inf if x is None else x for x in self.step_down or ()])
         statistic = self._plan.scales[-1].statistic(totals[:, :1], totals[:, 1:])
         own, by_cuts = Comparison(statistic, levels[left - 1]), Comparison(totals[:, 1:], reject)
@@ -68,8 +69,11 @@ class SequentialDesign(StatisticDesign):
         return own if agree.all() else by_cuts
 
     def make_calculator(self) -> Calculator:
-        large = sum(self.schedule.cumulative) > peaks.WHOLE_CURVES
-        return SequentialCalculator(self) if large else super().make_calculator()
+        found = super().make_calculator()
+        walks = isinstance(found, SequentialCalculator)
+        if walks or sum(self.schedule.cumulative) > peaks.WHOLE_CURVES:
+            return SequentialCalculator(self, regular=True)
+        return found
 
     @functools.cached_property
     def spend(self) -> spending.Spend | None:

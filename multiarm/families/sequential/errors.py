@@ -82,7 +82,7 @@ class Errors:
         self._walk(range(len(events)), [-1, 0, 1])
 
     def _by_total(self, block: Block, indices: Sequence[int], moves: Sequence[int]) -> Floats:
-        found, likely = [], block.stage.totals
+        found, likely = list[Floats](), block.stage.totals
         for index in indices:
             rows = (self.near[index] + move for move in moves)
             found += map(block.by_total, _given_the_path(self.events[index], block, rows))

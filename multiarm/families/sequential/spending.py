@@ -6,8 +6,9 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
+import attrs
 import numpy as np
 
 from multiarm.document import references
@@ -143,14 +144,15 @@ class Formula(NamedTuple):
         return (self._parts[0].reference,)
 
 
-class Listed(NamedTuple):
+@attrs.frozen
+class Listed:
     """What may have been spent by the planned looks, with straight lines between them."""
 
     fractions: tuple[float, ...]
     totals: tuple[float, ...]
 
-    title = "a spending function that is given at the planned looks"  # type: ignore[misc]
-    references = ()  # type: ignore[misc, var-annotated]
+    title: ClassVar[str] = "a spending function that is given at the planned looks"
+    references: ClassVar[tuple[str, ...]] = ()
 
     @property
     def level(self) -> float:
