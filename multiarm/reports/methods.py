@@ -24,7 +24,7 @@ def _looks_held(analysis: Analysis) -> str:
         f"({show_list(f'{size / total:.0%}' for size in control)} of the planned information)."
     )
     if record.final_look != analysis.design.trial.stages:
-        text += f" Look {record.final_look} was made the final one."
+        text += f" Look {record.final_look} was declared the final one."
     if not analysis.adapted:
         return f"{text} The planned boundaries were used."
     return (

@@ -52,7 +52,7 @@ def _sample_size(design: Design) -> list[Block]:
 def _analyses(design: Design, plots: bool) -> list[Block]:
     rules = " ".join(summary.rules_in_words(design)), *summary.further_rules(design)
     if design.trial.stages == 1:
-        return ["There is no interim analysis.", *rules]
+        return ["The plan has no interim analysis.", *rules]
     return [
         f"{statements.interims(design, Tense.PLANNED)} A later look never revises an earlier "
         "decision. An outcome that arrives after its arm has left, or after the trial has stopped, "

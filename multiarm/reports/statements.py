@@ -47,9 +47,9 @@ def test(design: Design, tense: Tense) -> str:
         said.append(f"The futility boundaries {come} from {account.futility}.")
     if account.step_down:
         said.append(
-            f"The final analysis {tense('steps', 'stepped')} down in the manner of Holm (1979): "
-            f"after each rejection, the other arms {tense('are', 'were')} tested again at the "
-            "boundary for the number of hypotheses not yet rejected."
+            f"The plan {tense('has', 'had')} a step-down test at the final analysis, in the manner "
+            "of Holm (1979): after each rejection, the other arms are tested again at the boundary "
+            "for the number of hypotheses not yet rejected."
         )
     return " ".join(said)
 

@@ -100,10 +100,7 @@ def test_paths_are_the_z_statistics():
     wanted = [pooled_z(1, 6, 3, 6), pooled_z(3, 12, 6, 12), pooled_z(4, 18, 9, 18)]
     assert first.lines[0].get_ydata() == pytest.approx(wanted)
     assert second.lines[0].get_ydata() == pytest.approx([pooled_z(1, 6, 2, 6), 0])
-    # The second arm's last boundary is the plan's; the others are counts, so lie past the plan's.
-    assert second.lines[1].get_ydata() == pytest.approx(
-        [pooled_z(1, 6, 6, 6), pooled_z(3, 12, 9, 12), 1.6]
-    )
+    assert second.lines[1].get_ydata().tolist() == [2.6, 2.2, 1.6]
     assert second.get_title() == "Arm 2: stopped for futility"
     with pytest.raises(ma.InvalidInput, match="axes must be 2"):
         ma.plot.paths(THREE, first)

@@ -64,7 +64,7 @@ def test_an_added_look_is_reported_as_it_fell(added, no_estimates):
         wanted = [row[x] for x in ("information", "alpha_spent", "z", "reject_z")]
         assert list(map(float, figures)) == pytest.approx(wanted, abs=6e-4)
     assert [bool(cells["Futility boundary"]) for cells in shown[::2]] == [True, True, True, False]
-    for words in ("pooled z test", "Pocock-type", "stepped down", "Look 4 was made the final"):
+    for words in ("pooled z test", "Pocock-type", "step-down", "Look 4 was declared the final"):
         assert words in page.sections["Methods"]
     assert "at the information fraction reached" in page.sections["Methods"]
     first, _ = ma.plot.paths(added, Figure().subplots(1, 2))
