@@ -25,7 +25,7 @@ with tempfile.TemporaryDirectory() as name:
     for source in (wheel, f"git+{ROOT.as_uri()}"):
         subprocess.run([*pip, "install", "--no-compile", source], check=True)
         for arguments, expected in (
-            (DESIGN, "Expected sample size: 63.51"),
+            (DESIGN, "Maximum sample size: 117"),
             (ANALYSE, "Injected was shown better"),
         ):
             run = [scripts / "multiarm", *arguments]
