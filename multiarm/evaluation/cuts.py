@@ -85,6 +85,12 @@ class _SequentialLooks(Looks):
         return sequential.any_rejected(self.control, self.groups)
 
     def sample_sizes(self, possible: list[int]) -> Floats:
+        terms = len(possible) * self.trial.arms * self.trial.stages
+        if self.calculator.pooled and terms > limits.SAMPLE_SIZE_TERMS:
+            raise LimitExceeded(
+                f"arms and stages must be fewer for the exact sample_size; got {self.trial.arms} "
+                f"and {self.trial.stages}, which can end at {len(possible):,} sizes. Use simulate"
+            )
         return sequential.sample_sizes(self.control, self.groups, self.trial.separate, possible)
 
 

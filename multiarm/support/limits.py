@@ -8,6 +8,8 @@ STAGES = 10
 ARM_SIZE = 10_000
 #: Patients in one arm in one stage, for a family that tabulates every pair of counts.
 STAGE_SIZE = 2500
+#: The possible sample sizes times the arms and the looks, for their exact chances by pooled paths.
+SAMPLE_SIZE_TERMS = 10_000
 #: Terms in the chances of a step-down. Nine arms at different rates are within it.
 STEP_DOWN_TERMS = 20_000
 #: Experimental arms for which every (psi, omega) is listed: there are up to 4^K.

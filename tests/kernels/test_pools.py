@@ -108,6 +108,11 @@ def test_free_cuts_whose_error_is_flat_keep_their_worst_case():
     assert 0.8001 < design.min_power().bound <= 0.8001752
 
 
+def test_too_many_sample_sizes_are_refused_at_once():
+    with pytest.raises(ma.LimitExceeded, match="Use simulate"):
+        _ = given_boundaries(20, 30, [3] * 10, 0).evaluate([0.3] * 21).sample_size
+
+
 def test_exact_values_correct_a_rough_curve_that_peaks_elsewhere():
     def exact(p):
         return 0.02 + 0.001 * np.sin(40 * p) + 0.002 * p

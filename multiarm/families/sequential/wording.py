@@ -78,8 +78,9 @@ def rules(design: Any, plan: Boundaries) -> list[str]:
     reject, drop = (", ".join(_shown(plan, rejects)) for rejects in (True, False))
     by_look = ", by look:" if trial.stages > 1 else ""
     statistic = sound(design.family, "describe_statistic")(trial)
+    subject = symbol if len(symbol) == 1 else f"The {symbol}"
     lines = [
-        f"{symbol[0].upper() + symbol[1:] if symbol[1:] else symbol} is {statistic}, on all patients so far.",
+        f"{subject} is {statistic}, on all patients so far.",
         f"Reject an arm's null hypothesis if {symbol} is at least{by_look} {reject}.",
     ]
     if trial.may_drop_early:

@@ -10,6 +10,8 @@ import pytest
 from scipy import stats
 
 import multiarm as ma
+from multiarm.kernels import pools, sequential
+from multiarm.kernels.paths import Group
 
 TRIAL = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
 ONE_ARM = attrs.evolve(TRIAL, arms=1, alpha=0.05, futility="non-binding")
@@ -95,6 +97,17 @@ def test_pooled_calibration_holds_at_every_rate_and_wastes_little(ratio):
     assert (spent <= allowed).all()
     assert (spent > 0.9 * allowed).all()
     assert spent[-1] <= design.max_fwer().bound
+
+
+@pytest.mark.slow
+def test_pooled_boundaries_for_unlike_arms_keep_alpha_on_the_whole_tree():
+    design = ma.GroupSequential("pocock", drop=0.3).design(attrs.evolve(TRIAL, arms=3), n=18)
+    control, arms = (15, 14, 13, 16), [(8, 7, 9, 6), (30, 25, 28, 33), (15, 13, 16, 15)]
+    found, p = design.boundaries_at(control, arms, True), np.sin(np.linspace(0, 1.57, 45)) ** 2
+    for nulls in ([0, 1, 2], [0, 1], [1, 2], [0], [1]):
+        groups = [Group(arms[k], found[k].cuts.remaining(len(nulls)), p) for k in nulls]
+        whole = sequential.Control(control, p, pools.WHOLE)
+        assert 0.07 < sequential.any_rejected(whole, groups).sum(axis=1).max() <= 0.1
 
 
 def test_no_boundary_is_below_that_of_a_single_test():
