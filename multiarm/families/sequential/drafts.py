@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from multiarm.core.family import Space
+from multiarm.families.scale import SequentialScale
 from multiarm.families.sequential.boundaries import Boundaries
 from multiarm.families.sequential.calibration import telling_rates
 from multiarm.families.sequential.planning import Planner
@@ -20,6 +21,14 @@ from multiarm.support.values import Floats, Ints
 
 # A trial with at most so many controls is drafted on every path, at this many more rates.
 _SMALL, _MORE_RATES = 165, 19
+
+
+def drop_at(scale: SequentialScale, z: float) -> float | None:
+    """A drop on a statistic's own scale, to four figures; None if no result is as bad."""
+    if scale.is_z:
+        return None if math.isinf(z) else z
+    level = float(f"{scale.from_z(z):.4g}")
+    return level if scale.passing(level).any() else None
 
 
 def _rounded_up(alpha: float) -> float:
@@ -54,15 +63,8 @@ class Drafts:
         #: Whether drafts are calibrated at every rate, as they are once that one is finished.
         self.is_finished = False
 
-    def _level(self, look: int, z: float) -> float | None:
-        """A z value on the family's own scale."""
-        if math.isinf(z):
-            return None
-        level: float = self.scales[look].from_z(z)
-        return min(max(level, 0.0), 1.0) if self.family.is_probability else level
-
-    def _levels(self, z: Sequence[float]) -> Levels:
-        return tuple(self._level(*pair) for pair in enumerate(z))
+    def _drops(self, z: Sequence[float]) -> Levels:
+        return tuple(map(drop_at, self.scales, z))
 
     def _attained(self, z: Sequence[float]) -> Levels:
         found = (x.attained(x.from_z(y))[0] for x, y in zip(self.scales, z, strict=False))
@@ -71,7 +73,9 @@ class Drafts:
     def cuts(self, look: int, z: float, drops: bool) -> Ints:
         """The fewest successes that pass a drop, or reach an efficacy boundary."""
         scale = self.scales[look]
-        return (scale.passing if drops else scale.reaching)(self._level(look, z))
+        if drops:
+            return scale.passing(drop_at(scale, z))
+        return scale.reaching(None if math.isinf(z) else scale.from_z(z))
 
     def z(self, design: Any) -> Floats:
         """A design's drops and then its efficacy boundaries, as z values."""
@@ -88,14 +92,14 @@ class Drafts:
         trial, interims = self.space.trial, self.shapes.interims
         drops = [drop if trial.may_drop_early else -math.inf] * interims
         rejects = [reject if trial.efficacy else math.inf] * interims + [reject]
-        levels = {"drop": self._levels(drops), "reject": self._levels(rejects)}
+        levels = {"drop": self._drops(drops), "reject": self._attained(rejects)}
         return self.family.build(self.space, self.space.named_sizes | levels)
 
     def rough(self, drop: Sequence[float], reject: Sequence[float], last: float) -> Any:
         """The draft with the chosen ones of these interim boundaries. ``last`` is a guess."""
         trial, shapes, parameters = self.space.trial, self.shapes, dict(self.parameters)
         if shapes.drops:
-            parameters["drop"] = self._levels(drop)
+            parameters["drop"] = self._drops(drop)
         if self._kept:
             return attrs.evolve(self._kept, parameters=parameters, drop=parameters["drop"])
         planner = Planner(self.family, self.space, parameters, self.nulls)
@@ -122,8 +126,11 @@ class Drafts:
             return draft
         parameters = dict(draft.parameters)
         if self.shapes.rejects:
-            plan, looks = self._plan(draft), range(1, len(self.scales))
-            spent = [_rounded_up(self.calibration.spent(plan.first(look))) for look in looks]
+            plan = self._plan(draft)
+            spent = [
+                0.0 if level is None else _rounded_up(self.calibration.spent(plan.first(looks)))
+                for looks, level in enumerate(draft.reject[:-1], 1)
+            ]
             totals = np.maximum.accumulate(np.minimum([*spent, self.level], self.level))
             parameters.pop("level", None)
             parameters["spent"] = tuple(totals.tolist())

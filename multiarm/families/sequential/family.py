@@ -42,6 +42,8 @@ class GroupSequential(StatisticFamily):
     ``design.reject``, ``design.drop`` and ``design.step_down``. ``reject=[...]`` and ``drop=[...]``
     give boundaries that are taken as they are, with no step-down, so that another program's can be
     audited. ``spent=[...]`` gives the alpha by each look, and ``level=`` spends less than alpha.
+    What is ``"optimal"`` is chosen for the least ESS under the null that keeps the power at that
+    size; if the power cannot be had, no arm is dropped.
 
     **For another statistic**, subclass this and write :meth:`statistic`. Boundaries, ``drop``
     among them, are then on that statistic's scale.
@@ -127,7 +129,7 @@ class GroupSequential(StatisticFamily):
         if "reject" in parameters:
             return None
         if not functions.is_named(given):
-            totals = tuple(total * level / trial.alpha for total in given)
+            totals = tuple(total * (level / trial.alpha) for total in given)
             return functions.Listed(schedule.fractions, totals)
         if given == functions.HAYBITTLE_PETO:
             return functions.FixedInterims(level)

@@ -18,7 +18,7 @@ from multiarm.evaluation import curves
 from multiarm.evaluation.probes import SLACK, hardest_rate
 from multiarm.families.calibrated import Make, Maker, best_design
 from multiarm.families.sequential import planning
-from multiarm.families.sequential.drafts import Drafts
+from multiarm.families.sequential.drafts import Drafts, drop_at
 from multiarm.families.sequential.spending import OPTIMAL, Formula
 from multiarm.families.sequential.tuning import Aim, Measured, Tuner
 from multiarm.support.values import Floats
@@ -48,7 +48,7 @@ def _weights(sizes: Floats, scores: Floats) -> Floats:
     return best
 
 
-def aim_of(criterion: Criterion, drafts: Drafts) -> Aim:
+def _aim_of(criterion: Criterion, drafts: Drafts) -> Aim:
     """A criterion's score at one size, as a weighted sum of three expected sample sizes.
 
     They are under the null, the alternative and halfway, and are weighted to fit the scores of a
@@ -66,7 +66,7 @@ def aim_of(criterion: Criterion, drafts: Drafts) -> Aim:
     return Aim(rates[weights > 0], weights[weights > 0] / weights.sum())
 
 
-class Tuned:
+class _Tuned:
     """The best designs for a criterion, size by size. Each size starts from its nearest.
 
     It chooses the ``drops``, the interims' boundaries to ``reject``, or both. The parameters
@@ -84,7 +84,7 @@ class Tuned:
         """The best design found at one size: the nearest, if none has the power."""
         trial, sizes = space.trial, space.schedule.control
         drafts = Drafts(space, _filled(space, _at_level(space, level, self.given)), *self.chosen)
-        aim = self.aim = self.aim or aim_of(self.criterion, drafts)
+        aim = self.aim = self.aim or _aim_of(self.criterion, drafts)
         near = _NEAR if sum(sizes) < _LARGE else _NEAR_IF_LARGE
         rates = np.unique(np.clip(hardest_rate(trial) + near, *trial.power_range))
         target = 1 - trial.beta - SLACK
@@ -128,16 +128,14 @@ def left_open(family: Any, trial: Trial, parameters: Mapping[str, Any]) -> tuple
     )
 
 
-def _filled(
-    space: Space, parameters: Mapping[str, Any], drop: float | None = 0.0
-) -> dict[str, Any]:
+def _filled(space: Space, parameters: Mapping[str, Any], drop: float = 0.0) -> dict[str, Any]:
     """Fill what is open with drops at this z, and with O'Brien-Fleming-type spending."""
     family: Any = space.family
     trial, found = space.trial, dict(parameters)
     drops, rejects = left_open(family, trial, parameters)
     if drops:
         scales = (family.scale(trial, *sizes) for sizes in space.schedule.looks[:-1])
-        found["drop"] = tuple(None if drop is None else x.from_z(drop) for x in scales)
+        found["drop"] = tuple(drop_at(x, drop) for x in scales)
     if rejects:
         spend = Formula("obrien-fleming", found.pop("level", trial.alpha))
         found["spent"] = (*map(spend.at, space.schedule.fractions[:-1]), spend.level)
@@ -148,7 +146,7 @@ def _ways(criterion: Criterion, family: Any, trial: Trial, given: Mapping[str, A
     """The tuned designs to try. With both kinds of boundary open, each is also chosen alone."""
     drops, rejects = left_open(family, trial, given)
     every = dict.fromkeys([(drops, rejects), (drops, False), (False, rejects)])
-    return [Tuned(criterion, *chosen, given).make for chosen in every if any(chosen)]
+    return [_Tuned(criterion, *chosen, given).make for chosen in every if any(chosen)]
 
 
 def at_size(space: Space, parameters: Mapping[str, Any]) -> Design:
@@ -169,7 +167,7 @@ def at_size(space: Space, parameters: Mapping[str, Any]) -> Design:
             design = make(False)
             if (design.min_power().bound or 0) >= 1 - trial.beta - SLACK:
                 return design
-    return space.family.build(space, _filled(space, parameters, None))
+    return space.family.build(space, _filled(space, parameters, -math.inf))
 
 
 class _Plain:
@@ -179,10 +177,8 @@ class _Plain:
         self.given, self.known = given, dict[Any, Design]()
 
     def __call__(self, space: Space, level: float, rough: bool) -> Design:
-        parameters, key = (
-            _filled(space, _at_level(space, level, self.given)),
-            (space.schedule, level),
-        )
+        parameters = _filled(space, _at_level(space, level, self.given))
+        key = space.schedule, level
         if not rough:
             return space.family.build(space, parameters)
         if key not in self.known:

@@ -27,7 +27,7 @@ _LAST, _HIGHEST = np.r_[-24:-8:2, -8:8, 8:25:2] / 24, 5.0
 _ROUNDS, _GAIN = 7, 0.003
 # Costs are logarithms of patients. A design that lacks power pays a fine, and a price for each unit
 # of the deviate that is missing. One that turns out to break a rule on shapes pays the third.
-_FINE, _PRICE, _MISSHAPEN = 10.0, 1.0, 0.1
+_FINE, _PRICE, _MISSHAPEN = 10.0, 1.0, 20.0
 # As deviates of the power: what a prediction must have to spare, and a lack that is hopeless.
 _SPARE, _HOPELESS = 0.001, 0.04
 # Predictions are made at so many of the rates with the most error, and with the least power.
