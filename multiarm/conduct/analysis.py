@@ -36,7 +36,7 @@ class Analysis(Summarised):
     Examples
     --------
     >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
-    >>> analysis = ma.Spending().design(trial, n=14).look([[3, 6, 2], [2, 9, None]])
+    >>> analysis = ma.GroupSequential(drop=0).design(trial, n=14).look([[3, 6, 2], [2, 9, None]])
     >>> analysis.decisions, analysis.stages
     (('reject', 'drop'), (2, 1))
     >>> analysis.conclusions[0]
@@ -220,7 +220,7 @@ class Analysis(Summarised):
         Examples
         --------
         >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
-        >>> interim = ma.Spending().design(trial, n=14).look([[3, 6, 2]])
+        >>> interim = ma.GroupSequential(drop=0).design(trial, n=14).look([[3, 6, 2]])
         >>> interim.conditional_power([0.2, 0.45, 0.45]).round(2).tolist()
         [0.83, 0.0]
         """

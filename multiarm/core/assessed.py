@@ -56,7 +56,7 @@ class Assessed(DecisionRule):
         Examples
         --------
         >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
-        >>> design = ma.Spending().design(trial, n=14, reject=[3, 2.2, 1.7])
+        >>> design = ma.GroupSequential(drop=0).design(trial, n=14, reject=[3, 2.2, 1.7])
         >>> oc = design.evaluate([0.2, 0.2, 0.45])
         >>> oc.reject.round(3), round(oc.ess, 1)
         (array([0.019, 0.749]), 85.1)
@@ -120,7 +120,7 @@ class Assessed(DecisionRule):
         Examples
         --------
         >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
-        >>> design = ma.Spending().design(trial, n=14, reject=[3, 2.2, 1.7])
+        >>> design = ma.GroupSequential(drop=0).design(trial, n=14, reject=[3, 2.2, 1.7])
         >>> worst = design.max_fwer()
         >>> round(worst.value, 3), worst.certified
         (0.085, True)
@@ -176,7 +176,7 @@ class Assessed(DecisionRule):
         Examples
         --------
         >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
-        >>> design = ma.Spending().design(trial, n=14, reject=[3, 2.2, 1.7])
+        >>> design = ma.GroupSequential(drop=0).design(trial, n=14, reject=[3, 2.2, 1.7])
         >>> round(design.min_power().value, 3), round(design.min_power(p_power=0.2).value, 3)
         (0.854, 0.885)
         """

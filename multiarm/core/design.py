@@ -87,7 +87,7 @@ class Design(Running, Summarised):
         Examples
         --------
         >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
-        >>> design = ma.Spending().design(trial, n=14, reject=[3, 2.2, 1.7])
+        >>> design = ma.GroupSequential(drop=0).design(trial, n=14, reject=[3, 2.2, 1.7])
         >>> design.save("design.json")
         >>> ma.load("design.json") == design
         True
@@ -109,9 +109,9 @@ class Design(Running, Summarised):
         Examples
         --------
         >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
-        >>> design = ma.Spending().design(trial, n=14, reject=[3, 2.2, 1.7])
+        >>> design = ma.GroupSequential(drop=0).design(trial, n=14, reject=[3, 2.2, 1.7])
         >>> design.summary().splitlines()[0]
-        'Three-stage spending design: 2 experimental arms and a control'
+        'Three-stage sequential design: 2 experimental arms and a control'
         """
         return Summary(summary.title(self), summary.sections(self))
 
@@ -157,7 +157,7 @@ def load(path: str | os.PathLike[str]) -> Design:
     Examples
     --------
     >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
-    >>> design = ma.Spending().design(trial, n=14, reject=[3, 2.2, 1.7])
+    >>> design = ma.GroupSequential(drop=0).design(trial, n=14, reject=[3, 2.2, 1.7])
     >>> design.save("design.json")
     >>> ma.load("design.json").schedule
     Schedule(control=(14, 14, 14), arm=(14, 14, 14))

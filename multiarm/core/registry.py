@@ -251,7 +251,7 @@ def plugins() -> tuple[Plugin, ...]:
 
     Examples
     --------
-    >>> "spending" in [plugin.name for plugin in ma.plugins() if plugin.kind == "family"]
+    >>> "sequential" in [plugin.name for plugin in ma.plugins() if plugin.kind == "family"]
     True
     """
     found = _registry().every()

@@ -164,7 +164,7 @@ class Running(Assessed):
         --------
         >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3,
         ...                  accrual=8, delay=3)
-        >>> forecast = ma.Spending().design(trial, n=12).forecast([0.2, 0.2, 0.2])
+        >>> forecast = ma.GroupSequential(drop=0).design(trial, n=12).forecast([0.2, 0.2, 0.2])
         >>> print(f"{forecast.ess:.1f} {forecast.enrolled:.1f} {forecast.duration:.1f}")
         63.5 80.8 11.3
         """
@@ -215,7 +215,7 @@ class Running(Assessed):
         ...     arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3,
         ...     names=["Placebo", "Patch", "Oral"],
         ... )
-        >>> design = ma.Spending().design(trial, n=14)
+        >>> design = ma.GroupSequential(drop=0).design(trial, n=14)
         >>> design.look([[3, 6, 5]]).decisions
         ('continue', 'continue')
         >>> design.look(

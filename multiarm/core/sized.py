@@ -63,7 +63,7 @@ class Sized(abc.ABC):
         Examples
         --------
         >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
-        >>> design = ma.Spending().design(trial, n=14, reject=[3, 2.2, 1.7])
+        >>> design = ma.GroupSequential(drop=0).design(trial, n=14, reject=[3, 2.2, 1.7])
         >>> round(design.ess([0.2, 0.2, 0.2]), 1)
         74.9
         """

@@ -75,7 +75,7 @@ class OperatingCharacteristics(Tabular):
     Examples
     --------
     >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
-    >>> design = ma.Spending().design(trial, n=14, reject=[3, 2.2, 1.7])
+    >>> design = ma.GroupSequential(drop=0).design(trial, n=14, reject=[3, 2.2, 1.7])
     >>> oc = design.evaluate([0.2, 0.2, 0.2])
     >>> round(oc.fwer, 3), oc.stop_by_stage.round(2)
     (0.077, array([0.43, 0.15, 0.42]))

@@ -43,7 +43,7 @@ def enrolment(design: Design | Result, ax: Axes | None = None) -> Axes:
     --------
     >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3,
     ...                  accrual=8, delay=3)
-    >>> ax = ma.plot.enrolment(ma.Spending().design(trial, n=12))
+    >>> ax = ma.plot.enrolment(ma.GroupSequential(drop=0).design(trial, n=12))
     >>> [round(line.get_ydata()[-1]) for line in ax.lines]
     [81, 94, 108]
     """

@@ -109,11 +109,11 @@ def looks(design: Design | Result, ax: Axes | None = None, *, rate: float | None
 
     The z statistic is the pooled z for an arm against the control, or with a margin the score
     statistic of Farrington and Manning. A design that is stated in that statistic, such as a
-    spending design, shows its own boundaries. Any other shows the z of the count with which an arm
-    just crosses each boundary. That depends on the control's count, so the marker is at the
-    control's likeliest count, and a bar covers the middle 90% of its counts. Tempered cuts
-    to reject are shown by their band. A design with a statistic of its own, such
-    as a posterior probability, is drawn on that scale.
+    sequential design, shows its own boundaries. Any other shows the z of the count with which an
+    arm just crosses each boundary. That depends on the control's count, so the marker is at the
+    control's likeliest count, and a bar covers the middle 90% of its counts. Tempered cuts to
+    reject are shown by their band. A design with a statistic of its own, such as a posterior
+    probability, is drawn on that scale.
 
     Parameters
     ----------
@@ -132,7 +132,7 @@ def looks(design: Design | Result, ax: Axes | None = None, *, rate: float | None
     Examples
     --------
     >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
-    >>> design = ma.Spending().design(trial, n=14, reject=[3.0, 2.2, 1.8], drop=[0, 0.5])
+    >>> design = ma.GroupSequential().design(trial, n=14, reject=[3.0, 2.2, 1.8], drop=[0, 0.5])
     >>> ax = ma.plot.looks(design)
     >>> ax.lines[0].get_ydata().tolist()
     [3.0, 2.2, 1.8]

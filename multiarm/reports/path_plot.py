@@ -113,7 +113,7 @@ def paths(analysis: Analysis, axes: Any = None) -> NDArray[Any]:
     Examples
     --------
     >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
-    >>> design = ma.Spending().design(trial, n=14, reject=[3.0, 2.2, 1.8], drop=[0, 0.5])
+    >>> design = ma.GroupSequential().design(trial, n=14, reject=[3.0, 2.2, 1.8], drop=[0, 0.5])
     >>> analysis = design.look([[3, 6, 2], [2, 9, None]])
     >>> [ax.get_title() for ax in ma.plot.paths(analysis)]
     ['Arm 1: shown better', 'Arm 2: stopped for futility']

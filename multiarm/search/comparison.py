@@ -214,7 +214,7 @@ def compare(
     Examples
     --------
     >>> trial = ma.Trial(arms=1, alpha=0.1, beta=0.2, delta=0.4, p_ess=0.2)
-    >>> table = ma.compare(trial, stages=[1, 2, 3], families="spending")
+    >>> table = ma.compare(trial, stages=[1, 2, 3], families=ma.GroupSequential(drop=0))
     >>> table["stages"], [round(size, 1) for size in table["ess_null"]]
     ([1, 2, 3], [28.0, 21.8, 19.0])
     """

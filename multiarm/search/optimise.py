@@ -37,9 +37,9 @@ def optimise(
     trial
         What the trial must achieve.
     family
-        The kind of test: ``"tailored"``, ``"spending"``, ``"fisher"``, ``"binomial"``, or one
-        from a plugin. By default it is Fisher's where that serves, otherwise the tailored family,
-        and the spending family for a trial too large to tailor. The summary says why.
+        The kind of test: ``"tailored"`` for a small trial and ``"sequential"`` for any other; or
+        ``"fisher"``, ``"binomial"``, ``"spending"``, or one from a plugin. If none is named it is
+        Fisher's where that serves, otherwise tailored, or ``"spending"`` if that would be slow.
     control
         The control of the familywise error rate (FWER). ``"strong"`` holds it to alpha whatever
         the arms' true rates, and ``"weak"`` only when no arm is effective.

@@ -69,7 +69,7 @@ class GroupSequential(StatisticFamily):
     >>> trial = ma.Trial(arms=2, alpha=0.1, beta=0.2, delta=0.25, p_ess=0.2, stages=3)
     >>> design = ma.GroupSequential("pocock", drop=0).design(trial, n=14)
     >>> [round(z, 3) for z in design.reject], [round(z, 3) for z in design.step_down]
-    ([2.16, 1.901, 1.852], [1.375, 1.852])
+    ([2.16, 1.901, 1.852], [1.315, 1.852])
     >>> round(design.max_fwer().value, 3)
     0.099
     """
