@@ -110,13 +110,13 @@ def is_slow(family: str, trial: Trial, control: ErrorControl, optimiser: _Optimi
 
 def _fisher_refuses(trial: Trial, control: ErrorControl) -> str:
     """What Fisher's family cannot do for this trial at any size, or "" if there is nothing."""
-    if trial.stages > 2:
+    if not trial.fits_two_stages:
         return f"it has one or two stages, and this trial has {trial.stages}"
     if trial.margin:
         return "margin must be 0 for its conditioning on the totals to remove the control rate"
     if trial.non_binding:
         return "its final boundaries depend on the drops, so futility cannot be non-binding"
-    if trial.stages == 2 and trial.separate and not trial.futility:
+    if trial.has_interim and trial.separate and not trial.futility:
         return "it allows separate stopping only together with stopping for futility"
     if trial.arms > limits.FISHER_ARMS:
         return f"arms must be at most {limits.FISHER_ARMS}"

@@ -141,12 +141,7 @@ class Trial:
             allowed = "left out unless accrual (--accrual) gives the patients in each unit of time"
             raise checks.invalid("delay", self.delay, allowed)
         if isinstance(self.delta, fields.Labelled):
-            given = (
-                checks.by_name("delta", self.delta.given, self.names[1:])
-                if self.names
-                else self.delta
-            )
-            object.__setattr__(self, "delta", tuple(given))
+            object.__setattr__(self, "delta", self.delta.in_order(self.names))
         if len(self.deltas) != self.arms:
             raise checks.invalid(
                 "delta", self.delta, f"one number, or one for each of the {self.arms} arms"
@@ -244,9 +239,19 @@ class Trial:
         return low, high
 
     @property
+    def has_interim(self) -> bool:
+        """Whether there is a look before the last."""
+        return self.stages > 1
+
+    @property
+    def fits_two_stages(self) -> bool:
+        """Whether the two-stage model applies: :class:`Sizes`, and its hooks and kernels."""
+        return self.stages <= 2
+
+    @property
     def non_binding(self) -> bool:
         """Whether the FWER must hold even if the drops are ignored."""
-        return self.futility == "non-binding" and self.stages > 1
+        return self.futility == "non-binding" and self.has_interim
 
     @functools.cached_property
     def without_drops(self) -> Trial:
@@ -314,12 +319,12 @@ class Trial:
     @property
     def may_reject_early(self) -> bool:
         """Whether stage one can reject an arm, as it must if it is the only stage."""
-        return self.efficacy or self.stages == 1
+        return self.efficacy or not self.has_interim
 
     @property
     def may_drop_early(self) -> bool:
         """Whether there is an interim analysis that can drop an arm."""
-        return bool(self.futility) and self.stages > 1
+        return bool(self.futility) and self.has_interim
 
     @property
     def separate(self) -> bool:

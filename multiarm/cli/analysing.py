@@ -116,7 +116,7 @@ def _analysis(arguments: Namespace, design: Design) -> multiarm.Analysis:
         return _look(arguments, design, withdrawn)
     if arguments.final_look is not None:
         raise InvalidInput("--final-look needs --stage or --data, so not --stage1 or the like")
-    if stage2 is None and sizes2 is None and design.trial.stages > 1:
+    if stage2 is None and sizes2 is None and design.trial.has_interim:
         return design.interim(stage1, sizes1, withdrawn=withdrawn)
     return design.final(stage1, stage2, (sizes1, sizes2), withdrawn=withdrawn)
 

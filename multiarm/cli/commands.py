@@ -112,7 +112,7 @@ def _describe(design: Design) -> dict[str, Any]:
     }
     if trial.accrual is not None:
         described["forecast"] = list(design.forecast(trial.scored_rates).table())
-    if trial.stages <= 2:
+    if trial.fits_two_stages:
         described |= {"n2": design.n2, "sizes": design.sizes._asdict()}
     if trial.null_range != trial.all_null_rates:
         described["max_fwer_all_rates"] = _extreme(

@@ -77,7 +77,7 @@ class DataEntry:
         return self._analysis(given, withdrawn)
 
     def _check_two_stages(self, method: str) -> None:
-        if self.trial.stages > 2:
+        if not self.trial.fits_two_stages:
             raise InvalidInput(
                 f"{method} serves at most two stages, and this trial has {self.trial.stages}: use "
                 "look, with a row of counts for each stage so far (--stage on the command line)"
@@ -86,7 +86,7 @@ class DataEntry:
     def interim(self, successes: Any, sizes: Any, withdrawn: Any) -> Analysis:
         """See :meth:`Design.interim`."""
         self._check_two_stages("interim")
-        if self.trial.stages == 1:
+        if not self.trial.has_interim:
             raise InvalidInput(
                 "a design with stages=1 has no interim analysis: use final(successes)"
             )
@@ -98,7 +98,7 @@ class DataEntry:
         sizes1, sizes2 = size_pair(sizes)
         given = [Given(stage1, sizes1, "stage1"), Given(stage2, sizes2, "stage2")]
         for name, value in (("stage2", stage2), ("sizes for stage two", sizes2)):
-            if self.trial.stages == 1 and not is_absent(value):
+            if not self.trial.has_interim and not is_absent(value):
                 raise checks.invalid(name, value, "left out, as stages=1")
         found = self._analysis(given[: self.trial.stages], withdrawn)
         if 2 in found.stages and sizes1 is not None and is_absent(sizes2):

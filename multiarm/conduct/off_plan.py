@@ -104,7 +104,7 @@ def conditional_error(trial: Trial, least_z: float | None) -> OffPlanRule:
     margin = f" + ({trial.margin:g})" if trial.margin else ""
     limit = f"The limit on error is the design's own, {_under_the_null(trial)}."
     centre = f"a rate of {stated.flip(hardest_rate(trial)):.2g}"
-    if trial.stages > 1:
+    if trial.has_interim:
         limit = (
             f"In stage 1 the limit on error is the design's own, {_under_the_null(trial)}. In a "
             "later stage it is the conditional error (Müller and Schäfer, 2001): given the earlier "
@@ -147,7 +147,7 @@ def conditional_error(trial: Trial, least_z: float | None) -> OffPlanRule:
         "the grid of rates, the number of passes (none in a very large trial) and the order of "
         "ties.",
     ]
-    if trial.stages == 1:
+    if not trial.has_interim:
         return OffPlanRule(brief="keeping the design's exact error rate", steps=tuple(steps))
     return OffPlanRule(
         brief="keeping the design's exact error rate at the first look and its conditional error "
@@ -178,7 +178,7 @@ def conditional_on_totals(trial: Trial, level: float, least_z: float | None) -> 
             f"and the total of {counted}, if all rates are equal (a multivariate hypergeometric "
             "law). A first stage that went as planned keeps the planned boundaries."
         )
-    if trial.stages > 1:
+    if trial.has_interim:
         shared = f", divided by {trial.arms}" if trial.may_drop_early and trial.arms > 1 else ""
         steps.append(
             f"The final analysis has alpha less what the first look spent at its total{shared}. "

@@ -217,7 +217,7 @@ class PairwiseProcedure(Procedure):
         return on_rates(*rates, reject, stay).at_interim(self.trial)
 
     def crossings(self, arm: int, onward: Onward | None, counts: Ints) -> Crossings:
-        if onward is None or self.trial.stages == 2:
+        if onward is None or self.trial.fits_two_stages:
             return super().crossings(arm, onward, counts)
         cuts, at = self._plans(onward)[arm].cuts, onward.so_far[0] + counts[0]
         reject, stay = (int(rows[onward.stage - 1][at]) for rows in (cuts.reject, cuts.stay))
@@ -259,7 +259,7 @@ class PairwiseProcedure(Procedure):
         if not self.design.control.verdict(self.design).holds:
             kept = f"The design itself FAILS its control at alpha = {self.trial.alpha:g}. {kept}"
         later = ""
-        if self.trial.stages > 1:
+        if self.trial.has_interim:
             later = (
                 " A later stage's sizes, and withdrawals, may have depended on earlier outcomes, "
                 "but not on that stage's own."

@@ -140,7 +140,7 @@ def _arm(group: Alike, names: Sequence[str]) -> int:
 def _stage(group: Alike, trial: Trial, looks: Sequence[int], most: int) -> int:
     """A group's stage, from 0."""
     stages = "one stage" if most == 1 else f"{'at most ' * (most != trial.stages)}{most} stages"
-    if group.stage is None and trial.stages > 1:
+    if group.stage is None and trial.has_interim:
         raise InvalidInput(
             f"the data have no column 'stage', which a design of {trial.stages} stages needs: name "
             "it with stage= (--stage-column), or give the patients at each look with looks= "

@@ -68,7 +68,7 @@ def _far_error(design: Any) -> list[str]:
 
 def _ratio_by_stage(design: Any) -> list[str]:
     trial = design.trial
-    if not isinstance(trial.ratio, tuple) or len(trial.ratio) != trial.arms or trial.stages == 1:
+    if not (isinstance(trial.ratio, tuple) and trial.has_interim and trial.stages == trial.arms):
         return []
     sizes = ", then ".join(map(str, design.schedule.arm))
     return [

@@ -30,7 +30,7 @@ def in_words(trial: Trial) -> list[str]:
         lines.append(f"{first} reject an arm's null hypothesis if {count} {better} the cut.")
     if trial.may_drop_early:
         lines.append(f"{first} drop an arm if {count} {worse} the cut for dropping.")
-    if trial.stages > 1:
+    if trial.has_interim:
         lines.append(
             f"At the end, reject a continuing arm's null hypothesis if {count} {better} the "
             "cut. At every look, both counts are totals over the stages so far."
@@ -38,12 +38,12 @@ def in_words(trial: Trial) -> list[str]:
     return lines
 
 
-def as_saved(schedule: Schedule, cuts: Cuts) -> dict[str, Any]:
+def as_saved(trial: Trial, schedule: Schedule, cuts: Cuts) -> dict[str, Any]:
     """The cuts as JSON values."""
     stay, reject = ([row.tolist() for row in rows] for rows in (cuts.stay, cuts.reject))
-    if schedule.stages == 1:
+    if not trial.has_interim:
         reject.append([schedule.arm[0] + 1] * len(reject[0]))
-    found = {"fewest_successes_to_continue": stay[:-1] if schedule.stages > 2 else stay[0]}
+    found = {"fewest_successes_to_continue": stay[0] if trial.fits_two_stages else stay[:-1]}
     for stage, row in enumerate(reject, 1):
         found[f"fewest_successes_to_reject_after_stage_{stage}"] = row
     return found

@@ -75,7 +75,7 @@ class CutDesign(PairwiseDesign):
     def checked_cuts(self) -> Cuts:
         """:meth:`cuts` with a row for each look, within range, and the trial's options applied."""
         trial = self.trial
-        if trial.stages > 2 and not self.decides_by_cuts:
+        if not trial.fits_two_stages and not self.decides_by_cuts:
             raise InvalidInput(
                 f"stages must be 1 or 2 for {type(self).__name__}, which overrides a comparison: "
                 f"with more, the rule is cuts() alone; got {trial.stages}"
@@ -158,7 +158,7 @@ class CutDesign(PairwiseDesign):
     def boundaries(self) -> dict[str, Any]:
         if not self.decides_by_cuts:
             return {}
-        return cut_tables.as_saved(self.schedule, self.checked_cuts)
+        return cut_tables.as_saved(self.trial, self.schedule, self.checked_cuts)
 
     def agrees_with(self, saved: Any, same_decisions: bool) -> bool:
         # A file may list a parent's cuts for a rule that does not use them.

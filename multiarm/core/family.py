@@ -160,7 +160,7 @@ class TestFamily(registry.Extension, abc.ABC):
                 f"stages must be at most {self.max_stages} for the {self.label} family; got "
                 f"{trial.stages}. Use family {' or '.join(others)}{hint}"
             )
-        if trial.stages > 2 and not self.design_type.has_more_stages:
+        if not trial.fits_two_stages and not self.design_type.has_more_stages:
             raise InvalidInput(
                 f"stages must be at most 2 for the {self.label} family, as its design_type is not "
                 f"a CutDesign; got {trial.stages}"

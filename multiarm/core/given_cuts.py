@@ -50,7 +50,7 @@ def _by_interim(name: str, given: Any, stages: int) -> list[Any]:
 def read_cuts(trial: Trial, schedule: Schedule, stay: Any, reject: Any, final: Any) -> Cuts:
     """The cuts with a row for each look, within range, and the trial's options applied."""
     looks = schedule.looks
-    if trial.stages == 1:
+    if not trial.has_interim:
         if reject is not None and np.size(reject):
             final = reject
         stay = reject = None

@@ -69,7 +69,7 @@ class PairwiseDesign(Design):
     @property
     def adapts_as_released(self) -> bool:
         """Whether a release could have saved this design, which fixes its cuts at other sizes."""
-        return self.trial.stages <= 2
+        return self.trial.fits_two_stages
 
     @property
     def evidence_floor(self) -> float | None:
@@ -87,7 +87,7 @@ class PairwiseDesign(Design):
                 "one more success can turn a decision against an arm, so its strong control "
                 "rests on the planned sizes"
             )
-        final = [judged.cumulative_cuts()] if self.trial.stages == 2 else []
+        final = [judged.cumulative_cuts()] if self.trial.has_interim else []
         return Cuts([(~kept).sum(axis=1), *final], [(~rejected).sum(axis=1), *final])
 
     @functools.cached_property

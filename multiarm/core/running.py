@@ -54,7 +54,7 @@ class Running(Assessed):
 
     def make_procedure(self, sizes1: Ints) -> Procedure:
         """How the design decides after a first stage of these sizes."""
-        if self.trial.stages > 2:
+        if not self.trial.fits_two_stages:
             raise InvalidInput(
                 f"stages must be 1 or 2 for {type(self).__name__}, which overrides "
                 "realised_interim or realised_final: with more, the rule at any sizes comes from "

@@ -123,16 +123,16 @@ def _sizes(design: Described) -> list[str]:
 def looks(design: Described) -> list[str | Table]:
     """The table with a column for each look; nothing for one stage."""
     trial = design.trial
-    if trial.stages == 1:
+    if not trial.has_interim:
         return []
     return [look_table(design), f"The chances are at a control rate of {trial.p_ess:g}."]
 
 
 def _stopping(design: Described) -> list[str]:
     trial = design.trial
-    interim = "the interim" if trial.stages == 2 else "an interim"
-    if trial.stages == 1:
+    if not trial.has_interim:
         return []
+    interim = "the interim" if trial.stages == 2 else "an interim"
     if not (trial.efficacy or trial.futility):
         return [f"The trial never stops at {interim}."]
     if trial.efficacy and trial.separate:
@@ -182,7 +182,7 @@ def _weakest_result(design: Described) -> str:
     subject = "The weakest result that can reject"
     if not found.proven:
         subject += ", among the outcomes tried,"
-    when = f" at look {found.look + 1}" if trial.stages > 1 else ""
+    when = f" at look {found.look + 1}" if trial.has_interim else ""
     return (
         f"{subject} is {arm} of {arm_size} against {control} of {control_size} on the control "
         f"({trial.outcomes}{when}): a difference in rates of "
@@ -264,7 +264,7 @@ def characteristics(design: Described) -> Table:
     for oc in map(design.evaluate, points.values()):
         chances = {"Reject some arm": oc.fwp}
         chances |= {f"Reject {trial.name_of(arm)}": x for arm, x in enumerate(oc.reject, 1)}
-        if trial.stages > 1:
+        if trial.has_interim:
             chances["Stop early for efficacy"] = oc.stop_efficacy
             chances["Stop early for futility"] = oc.stop_futility
         columns.append(map(float, chances.values()))

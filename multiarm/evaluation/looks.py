@@ -78,7 +78,7 @@ class Looks:
     @property
     def dropped(self) -> Floats:
         """That each interim drops each arm, with a last axis for the arm."""
-        if self.trial.stages == 1:
+        if not self.trial.has_interim:
             return np.zeros((len(self.rates), 0, self.trial.arms))
         return self.interim_drops()[:, None]
 

@@ -76,7 +76,7 @@ class PairwiseCalculator(Calculator):
         comparison = self.design.compare_interim(control, arm).at_interim(self.trial)
         shape = (control.size, arm.size)
         rejected = comparison.rejects(shape)
-        return rejected, rejected if self.trial.stages == 1 else ~comparison.drops(shape)
+        return rejected, ~comparison.drops(shape) if self.trial.has_interim else rejected
 
     @functools.cached_property
     def _second(self) -> tuple[Floats, bool]:

@@ -63,7 +63,7 @@ def hardest_rate(trial: Trial) -> float:
 
 def stops_for_efficacy(trial: Trial) -> bool:
     """Whether the trial has an interim analysis that can reject an arm."""
-    return trial.efficacy and trial.stages > 1
+    return trial.efficacy and trial.has_interim
 
 
 def early_success_costs_power(trial: Trial) -> bool:

@@ -62,7 +62,7 @@ class Comparison:
             self.statistic,
             self.reject if trial.may_reject_early else None,
             self.drop if trial.may_drop_early else None,
-            self.excluded if trial.stages > 1 else None,
+            self.excluded if trial.has_interim else None,
         )
 
     def _reached(self, boundary: ArrayLike | None, upper: bool, shape: tuple[int, ...]) -> Bools:

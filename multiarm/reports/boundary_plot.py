@@ -156,13 +156,13 @@ def _views(design: Design, arm: int, continuing: int) -> list[Any]:
     if isinstance(rule, CutDesign) and rule.decides_by_cuts:
         return [cuts_view(rule, look) for look in range(design.trial.stages)]
     examiner = Examiner(rule, arm, continuing)
-    if design.trial.stages == 1:
+    if not design.trial.has_interim:
         return [examiner.interim_view()]
     return [examiner.interim_view(), examiner.final_view()]
 
 
 def _title(trial: Trial, look: int, continuing: int | None) -> str:
-    if trial.stages == 1:
+    if not trial.has_interim:
         return "Analysis"
     if look < trial.stages:
         return "Interim analysis" if trial.stages == 2 else f"Interim analysis {look}"

@@ -20,7 +20,7 @@ def is_dear(design: Design) -> bool:
 
 def curve_points(design: Design, points: int) -> int:
     """The number of control rates on a curve, if a quick design would have ``points``."""
-    if design.trial.stages <= 2 or _paths(design) <= 10**5:
+    if design.trial.fits_two_stages or _paths(design) <= 10**5:
         return points
     if _paths(design) <= 10**6:
         thinning = 2
@@ -33,7 +33,7 @@ def curve_points(design: Design, points: int) -> int:
 
 def map_points(design: Design) -> int:
     """The number of rates along each side of a map."""
-    if design.trial.stages <= 2:
+    if design.trial.fits_two_stages:
         if _paths(design) > 10**5:
             return 21
         return 61 if design.trial.arms <= 2 else 31

@@ -71,7 +71,7 @@ def enrolment(design: Design) -> Figure:
 
 def _curves(design: Design) -> Figure:
     # The cost of Fisher's chances grows quickly with the arms.
-    points = 29 if design.trial.arms > 2 and design.trial.stages <= 2 else 51
+    points = 29 if design.trial.arms > 2 and design.trial.fits_two_stages else 51
     return figure(
         lambda on: compare(
             {"This design": design}, canvas.panels(4, 2, (3.8, 3), on), points=points
@@ -115,7 +115,7 @@ def characteristics(design: Design) -> list[Figure]:
     if detail.is_dear(design):
         return []
     drawn = [_curves(design)]
-    if design.trial.stages <= 2:
+    if design.trial.fits_two_stages:
         drawn.append(_error_map(design))
     return drawn
 

@@ -54,7 +54,7 @@ def as_done(analysis: Analysis, found: Sequence[Estimate], request: Request) -> 
         "Sample size.": " ".join(statements.sample_size(design, done)),
         "Test.": statements.test(design, done),
     }
-    if trial.stages > 1:
+    if trial.has_interim:
         said["Interim analyses."] = statements.interims(design, done)
     said["Conduct."] = _looks_held(analysis)
     if accounting is not None and accounting.missing:

@@ -40,7 +40,7 @@ _ROWS_BESIDE_A_SCALE, _ROWS = 600, 8000
 def _sample_size(design: Design) -> list[Block]:
     trial = design.trial
     said: list[Block] = [*statements.sample_size(design, Tense.PLANNED)]
-    if trial.stages > 1:
+    if trial.has_interim:
         null, alternative = (design.evaluate(p).ess for p in trial.scored_rates)
         said.append(
             f"At a control rate of {trial.p_ess:g}, the expected number of patients in the "
@@ -51,7 +51,7 @@ def _sample_size(design: Design) -> list[Block]:
 
 def _analyses(design: Design, plots: bool) -> list[Block]:
     rules = " ".join(summary.rules_in_words(design)), *summary.further_rules(design)
-    if design.trial.stages == 1:
+    if not design.trial.has_interim:
         return ["The plan has no interim analysis.", *rules]
     return [
         f"{statements.interims(design, Tense.PLANNED)} A later look never revises an earlier "
@@ -74,7 +74,7 @@ def _off_plan(design: Design) -> tuple[OffPlanRule, str] | None:
     sizes[0] = sizes[0] - 1 or 2
     procedure = design.in_successes.procedure_for(sizes)
     rule = procedure.off_plan_rule()
-    if not rule.steps or design.trial.stages <= 2:
+    if not rule.steps or design.trial.fits_two_stages:
         # Only a design of more stages is sure to be given by cuts, and so to serve any sizes.
         try:
             design.look([0 * sizes], sizes=[sizes])
@@ -92,7 +92,7 @@ def _one_short(design: Design) -> list[Block]:
         found = None
     if found is None:
         return []
-    where = " in stage 1" if trial.stages > 1 else ""
+    where = " in stage 1" if trial.has_interim else ""
     simulated = f" (simulated, with a standard error of {found.se:.3f})" if found.se else ""
     text = (
         f"At a control rate of {trial.p_ess:g} the power is {found.planned:.3f} as planned. With "
@@ -138,9 +138,7 @@ def _estimation(design: Design, request: Request) -> list[Block]:
     return [
         "Each arm's effect is given as the difference in rates, the risk ratio and the odds ratio, "
         f"of which the {shown.MEASURES[request.measure].lower()} is primary. "
-        + statements.estimation(
-            trial, request, Tense.PLANNED, repeated * (trial.stages > 1), large
-        ),
+        + statements.estimation(trial, request, Tense.PLANNED, repeated * trial.has_interim, large),
         Paragraph(
             f"No outcome is imputed by a model. Patients with none are either counted {counted}, "
             "which keeps the sizes but changes the rates compared, or left out, which assumes that "

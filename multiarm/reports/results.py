@@ -58,7 +58,7 @@ def _conclusions(analysis: Analysis, found: Sequence[Estimate], request: Request
 def _planned_spending(analysis: Analysis) -> list[Block]:
     """The plan's alpha by each look, for a design that does not spend by information."""
     trial = analysis.design.trial
-    if trial.stages == 1 or analysis.record.procedure.any_looks:
+    if not trial.has_interim or analysis.record.procedure.any_looks:
         return []
     return [
         f"As planned, the alpha spent by each look is "

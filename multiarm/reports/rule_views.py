@@ -180,7 +180,7 @@ class Examiner:
             shown.decision.reshape(len(arm), -1),
             _constant(seen.reject, shown.reject),
             _constant(seen.drop, shown.drop),
-            " in stage 1" if self.design.trial.stages == 2 else "",
+            " in stage 1" if self.design.trial.has_interim else "",
             "" if (level.decision == seen.decision).all() else "other arms level with the control",
         )
 

@@ -29,7 +29,7 @@ def outline(design: Design, names: Sequence[str] | None, tense: Tense) -> str:
     arms = "one experimental arm" if trial.arms == 1 else f"{trial.arms} experimental arms"
     if names and names[0] != "Control":
         arms, control = f"{arms} ({show_list(names[1:])})", f"{control} ({names[0]})"
-    kind = "fixed-sample design" if trial.stages == 1 else "group sequential design"
+    kind = "group sequential design" if trial.has_interim else "fixed-sample design"
     return (
         f"The trial {tense('compares', 'compared')} {arms} with {control} on a binary outcome, in "
         f"a {kind}. The planned allocation to the control and to each arm {tense('is', 'was')} "
@@ -103,7 +103,7 @@ def sample_size(design: Design, tense: Tense) -> list[str]:
     ]
     if trial.arms > 1:
         said.append(f"Power {tense('is', 'was')} {summary.POWER_IN_WORDS[trial.power]}.")
-    up_to, at_most = ("up to ", "at most ") if trial.stages > 1 else ("", "")
+    up_to, at_most = ("up to ", "at most ") if trial.has_interim else ("", "")
     said.append(
         f"The plan {tense('is', 'was')} for {up_to}{control} patients on the control and {arm} on "
         f"each arm, and {at_most}{design.max_n} in all."

@@ -71,7 +71,7 @@ class _Lattice:
 
 def _stopped_for_efficacy(design: Design, rates: Floats) -> Floats:
     """The chance that some arm has been rejected by each interim, as ``[point, interim]``."""
-    if design.trial.stages == 2:
+    if design.trial.fits_two_stages:
         return 1 - design.calculator.interim(rates).sum(axis=1, keepdims=True)
     return design.calculator.by_look(rates).first_rejection[:, :-1].cumsum(axis=1)
 
@@ -86,7 +86,7 @@ class _Box(Region):
         # Separate stopping only adds patients.
         separate = trial.separate and not trial.efficacy
         strict = self.lattice.design(self.strict, separate)
-        if strict is None or trial.stages == 1:
+        if strict is None or not trial.has_interim:
             return least
         bound = strict.expected_sizes(rates)
         if trial.efficacy:

@@ -142,7 +142,7 @@ def _with_fewer_stages(
     trial: Trial, stages: int, control: ErrorControl, criterion: Criterion
 ) -> Row:
     """The row of a simpler trial. Past two stages it keeps the default family, to be fair."""
-    family = default.instead_of_fisher(trial, "").family if trial.stages > 2 else None
+    family = None if trial.fits_two_stages else default.instead_of_fisher(trial, "").family
     try:
         design = optimise(with_stages(trial, stages), family, control, criterion=criterion).design
     except MultiarmError as refusal:

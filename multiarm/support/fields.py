@@ -31,6 +31,10 @@ class Labelled(tuple[float, ...]):
 
     given: dict[Any, float]
 
+    def in_order(self, names: tuple[str, ...] | None) -> tuple[float, ...]:
+        """The deltas in the order of the arms' names, or as they came if there are none."""
+        return tuple(checks.by_name("delta", self.given, names[1:]) if names else self)
+
 
 def read_delta(value: Any) -> float | tuple[float, ...]:
     if (labels := labels_of(value)) is not None and not isinstance(value, Mapping):

@@ -217,7 +217,7 @@ class DesignConformance(samples.Conformance):
         run = self._run(option)
         trial, calculator = run.design.trial, run.design.calculator
         rates, everyone = samples.some_rates(trial, 6), every_arm(trial)
-        if trial.stages > 2:
+        if not trial.fits_two_stages:
             rates = rates[[0, 1, -1]]
         for arms in dict.fromkeys([everyone[:1], everyone[-1:], everyone]):
             exact = np.array([run.any_rejected(row, arms) for row in rates])
@@ -277,7 +277,7 @@ class DesignConformance(samples.Conformance):
             assert [x == "continue" for x in decisions] == going, stages[:look]
             rejected = run.rejects[row, :look].any(axis=0).tolist()
             assert [x == "reject" for x in decisions] == rejected, stages[:look]
-        if design.trial.stages <= 2:
+        if design.trial.fits_two_stages:
             decisions = design.final(*stages).decisions
             assert [x == "reject" for x in decisions] == run.rejected[row].tolist(), stages
 

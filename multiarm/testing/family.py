@@ -193,7 +193,7 @@ class FamilyConformance(samples.Conformance):
             itertools.islice(brute_force.leaves(search.region(space), probes), samples.DESIGNS)
         )
         known_bounds: dict[int, Floats] = {}
-        for place in thinned(range(len(leaves)), 60 if space.trial.stages <= 2 else 6):
+        for place in thinned(range(len(leaves)), 60 if space.trial.fits_two_stages else 6):
             design, regions = leaves[place]
             for region in regions:
                 if id(region) not in known_bounds:

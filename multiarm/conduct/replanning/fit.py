@@ -107,7 +107,7 @@ class _Fit:
     @property
     def caution(self) -> float:
         """How far short of the limit a few rates are held, so that the rest need one walk."""
-        return 0.01 if self.trial.stages > 2 else 0.0
+        return 0.0 if self.trial.fits_two_stages else 0.01
 
     def errors(self, plans: Sequence[ArmPlan], look: int, p: Floats) -> Errors:
         return Errors(self.trial, plans, look, self.sets, p, self.neglect[min(look, 2)], self.step)
@@ -185,7 +185,7 @@ class _Fit:
         if self.brisk and self.last > 1 and not limit.holds(errors.at(cuts)):
             return attrs.evolve(self, brisk=False, passes=0).run(limit, progress)
         kinds, passes = self.kinds(self.plans([*rows, cuts])), self.passes
-        if self.trial.stages > 2 and self.last and not errors.kept:
+        if not self.trial.fits_two_stages and self.last and not errors.kept:
             kinds, passes = [0] * len(kinds), min(passes, 1)
         if self.brisk and not (errors.kept and errors.totals <= limits.STAGE_SIZE):
             passes = 0
@@ -221,7 +221,7 @@ def from_the_start(
     planned, sets = [own] * trial.arms, Sets.familywise(trial.arms, levels.each < 1)
     patients = max(_patients(drafts), _patients(planned, max(trial.stages - 1, 1)))
     # Alpha can spare a little for a quicker walk of many stages.
-    error, noise = (1e-6, 1e-7) if trial.stages > 2 else (1e-11, 1e-14)
+    error, noise = (1e-11, 1e-14) if trial.fits_two_stages else (1e-6, 1e-7)
     nodes = Nodes(null_ranges(trial), patients, error=error, noise=noise)
     brisk, step = _effort(trial, drafts, len(nodes.p))
     fit = _Fit(

@@ -194,7 +194,7 @@ class FisherCalculator(Calculator):
     def rejected_by_look(self, rates: Floats, arms: Arms) -> Floats:
         """P(a look is the first to reject one of the arms), as ``[point, look]``."""
         ever = self.any_rejected(rates, arms)
-        if self.trial.stages == 1:
+        if not self.trial.has_interim:
             return ever[:, None]
         early = np.zeros(len(rates))
         for index, row in enumerate(rates):
@@ -230,7 +230,7 @@ class FisherCalculator(Calculator):
 
     def interim(self, rates: Floats) -> Floats:
         result = np.zeros(rates.shape)
-        for index, row in enumerate(rates if self.trial.stages == 2 else ()):
+        for index, row in enumerate(rates if self.trial.has_interim else ()):
             curve = OddsCurve.through(self.sizes, row)
             result[index, 0] = self._roles(curve, (Role.DROPPED,) * self.trial.arms)
             result[index, 1:] = fisher_chances.number_continuing(
@@ -268,9 +268,9 @@ class FisherCalculator(Calculator):
                 tuple(sorted(gone)),
             )
 
-        separate = trial.separate and trial.stages == 2
+        separate = trial.separate and trial.has_interim
         patterns: list[tuple[Role, ...]] = []
-        if trial.stages == 2:
+        if trial.has_interim:
             kinds = [Role.DROPPED, Role.CONTINUING] + [Role.REJECTED] * separate
             patterns += itertools.product(kinds, repeat=trial.arms)
         if not separate:
@@ -302,7 +302,7 @@ class FisherCalculator(Calculator):
     def _in_band(self, probe: Probe) -> tuple[fisher_bands.Query, int, Floats] | None:
         """The design's place among those that share its rows, if it has one."""
         design, trial = self.design, self.trial
-        if trial.stages == 1 or (alpha1 := self.alpha1) is None:
+        if not trial.has_interim or (alpha1 := self.alpha1) is None:
             return None
         query = fisher_bands.Query(
             design.rule, design.window[0], trial.efficacy, trial.separate, probe

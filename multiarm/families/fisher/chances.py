@@ -132,7 +132,7 @@ def number_continuing(curve: OddsCurve, f1: int, e1: Ints, separate: bool) -> Fl
 def expected_sizes(trial: Trial, sizes: Sizes, f1: int, e1: Ints, rates: Floats) -> Floats:
     """The ESS at each point. It depends on the interim boundaries alone."""
     result = np.full(len(rates), float(sizes.first_stage(trial.arms)))
-    if trial.stages == 1:
+    if not trial.has_interim:
         return result
     added = sizes.control2 + sizes.arm2 * np.arange(1, trial.arms + 1)
     if len(rates) > 2 and (rates == rates[:, :1]).all():

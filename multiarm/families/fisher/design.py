@@ -77,7 +77,7 @@ def _final_rules(design: FisherDesign, e2: Mapping[int, Ints]) -> list[str]:
 def _caveats(trial: Trial) -> list[str]:
     """What a reader would not expect of the rule."""
     lines = []
-    if trial.stages == 2:
+    if trial.has_interim:
         better = "one event fewer" if trial.stated.lower else "one more success"
         lines.append(
             f"Fisher's rule is not monotone: {better} on an arm changes the totals, and can turn "
@@ -224,7 +224,7 @@ class FisherDesign(Design):
     def rules(self) -> list[str]:
         if overrides(type(self), FisherDesign, RULE):
             return super().rules()
-        trial, two = self.trial, self.trial.stages == 2
+        trial, two = self.trial, self.trial.has_interim
         lines = [
             f"T is {lead_in_words(trial)}. z1 is the total of {trial.outcomes} on all "
             + ("arms in stage one, and z2 the total in stage two." if two else "arms.")

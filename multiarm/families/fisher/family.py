@@ -127,7 +127,7 @@ class Fisher(TestFamily):
     def _rule(self, space: Space) -> FisherRule:
         trial, control = space.trial, space.control
         odds = tuple(control.odds_ratios(trial)) if trial.arms > 1 else ()
-        if trial.stages == 1:
+        if not trial.has_interim:
             continuing = range(0)
         else:
             continuing = range(1 if trial.futility else trial.arms, trial.arms + 1)
@@ -160,7 +160,7 @@ class Fisher(TestFamily):
                 "futility must be True or False in the Fisher family, whose final boundaries "
                 f"depend on the drops; got 'non-binding': use {_instead(trial)}"
             )
-        if trial.stages == 2 and trial.separate and not trial.futility:
+        if trial.has_interim and trial.separate and not trial.futility:
             also = " or the exact binomial family" if can_tailor(trial) else ""
             raise InvalidInput(
                 "stopping='separate' needs futility=True in the Fisher family, which otherwise has "
@@ -188,7 +188,7 @@ class Fisher(TestFamily):
 
     def check_search(self, space: Space) -> None:
         trial, sizes = space.trial, space.sizes
-        if trial.stages == 1 or (trial.efficacy and trial.futility):
+        if not trial.has_interim or (trial.efficacy and trial.futility):
             return
         width = sizes.arm1 * (not trial.efficacy) + sizes.control1 * (not trial.futility)
         if (patterns := math.comb(width + trial.arms - 1, trial.arms)) > limits.FISHER_PATTERNS:
@@ -208,7 +208,7 @@ class Fisher(TestFamily):
             choices.append(["beta1", "f1"])
         added = added_ranges(space, Fisher, ("alpha1", "e1", "beta1", "f1", "least_z"))
         if "least_z" in parameters:
-            if trial.stages == 1:
+            if not trial.has_interim:
                 raise InvalidInput(
                     "least_z must be left out of a one-stage design, whose one test is exact at "
                     f"alpha and needs no floor; got {parameters['least_z']!r}"
@@ -272,7 +272,7 @@ class Fisher(TestFamily):
     def finalise(self, search: Judge, design: Design) -> Design:
         """Give a search's design the highest floor on evidence that keeps its power."""
         ours = isinstance(design, FisherDesign) and design.by_the_rule
-        if not (ours and self.require_lead) or design.trial.stages == 1:
+        if not (ours and self.require_lead) or not design.trial.has_interim:
             return design
         if "least_z" in design.parameters:
             return design
@@ -350,11 +350,11 @@ class Fisher(TestFamily):
     def advice(self, trial: Trial) -> str:
         other = general_family(trial)
         remedy = f'Use family="{other}" (--family {other}), whose strong control is always proven.'
-        seldom_breaks = trial.balanced and (trial.stages == 2 or trial.arms == 2)
+        seldom_breaks = trial.balanced and (trial.has_interim or trial.arms == 2)
         if trial.arms == 1 or seldom_breaks:
             return remedy
         # With three arms in two stages, a search of conditional designs takes far too long.
-        if trial.arms == 2 or (trial.arms <= limits.CONDITIONAL_ARMS and trial.stages == 1):
+        if trial.arms == 2 or (trial.arms <= limits.CONDITIONAL_ARMS and not trial.has_interim):
             remedy += " StrongControl(conditional=True) (--set control.conditional=true) may serve."
         where = "with three or more arms" if trial.balanced else "with unequal allocation"
         return (
@@ -364,6 +364,6 @@ class Fisher(TestFamily):
 
     def region(self, space: Space, probes: Sequence[Probe]) -> Region | None:
         rule = self._rule(space)
-        if space.trial.stages == 1:
+        if not space.trial.has_interim:
             return regions.OneStage(space, rule)
         return regions.every_design(space, rule, probes)

@@ -92,7 +92,7 @@ class FisherProcedure(Procedure):
     @property
     def _interim_level(self) -> float:
         """The error that the interim may spend at other sizes."""
-        if self.trial.stages == 1:
+        if not self.trial.has_interim:
             return self.trial.alpha
         return float(self.design.parameters.get("alpha1") or self.design.spent.max())
 

@@ -104,7 +104,7 @@ def breaches(trial: Trial, schedule: Schedule, cuts: Cuts, spread: float) -> lis
     """The first breach of each rule, in words. Cuts that have none are tempered."""
     looks, found = extremes(trial, schedule, cuts), dict[str, str]()
     for look, (seen, z) in enumerate(zip(looks, highest_band(looks, spread).lows, strict=True)):
-        when = f" at look {look + 1}" if trial.stages > 1 else ""
+        when = f" at look {look + 1}" if trial.has_interim else ""
         stay, win, size = cuts.stay[look], cuts.reject[look], schedule.looks[look][1]
         if z < floor(trial) - CLOSE:
             found.setdefault("floor", f"an arm can win{when} at z = {z:.2f}")

@@ -18,7 +18,6 @@ from multiarm.families.tailored import search as tailoring
 from multiarm.families.tailored.design import TailoredDesign
 from multiarm.families.tailored.layout import kinds
 from multiarm.families.threshold.family import ThresholdFamily
-from multiarm.kernels.plan import Schedule
 from multiarm.kernels.score import ScoreAt
 from multiarm.support import checks, limits
 from multiarm.support.values import read_only
@@ -60,13 +59,15 @@ def _read_row(name: str, value: Any, look: tuple[int, int]) -> tuple[int, ...]:
     return cuts
 
 
-def _read_cuts(name: str, value: Any, schedule: Schedule) -> tuple[Any, ...]:
-    """One of the parameters: a row, or past two stages a row for each interim."""
-    *interims, last = schedule.looks
-    if name == "final" or schedule.stages == 1:
-        return _read_row(name, value, last)
-    if schedule.stages == 2:
-        return _read_row(name, value, interims[0])
+def _is_one_row(name: str, trial: Trial) -> bool:
+    """Whether a parameter is a row of cuts, and not a row for each interim."""
+    return name == "final" or trial.fits_two_stages
+
+
+def _read_cuts(name: str, value: Any, space: Space) -> tuple[Any, ...]:
+    *interims, last = space.schedule.looks
+    if _is_one_row(name, space.trial):
+        return _read_row(name, value, last if name == "final" else space.schedule.looks[0])
     if not checks.is_sequence(value) or len(value) != len(interims):
         allowed = (
             f"{len(interims)} lists, one for each interim analysis (the last look's cuts are final)"
@@ -78,12 +79,13 @@ def _read_cuts(name: str, value: Any, schedule: Schedule) -> tuple[Any, ...]:
     )
 
 
-def _check_order(stay: Any, reject: Any, stages: int) -> None:
+def _check_order(stay: Any, reject: Any, trial: Trial) -> None:
     """Refuse cuts that would both drop and reject an arm."""
-    rows = zip(stay, reject, strict=True) if stages > 2 else [(stay, reject)]
+    alone = _is_one_row("stay", trial)
+    rows = [(stay, reject)] if alone else zip(stay, reject, strict=True)
     for look, (lower, upper) in enumerate(rows, 1):
         if np.greater(lower, upper).any():
-            name = f"stay at look {look}" if stages > 2 else "stay"
+            name = "stay" if alone else f"stay at look {look}"
             raise checks.invalid(name, lower, "at most reject, at each count of the control")
 
 
@@ -154,11 +156,11 @@ class Tailored(TestFamily):
         return _CONSTANT.region(space, probes)
 
     def check_parameters(self, space: Space, parameters: Mapping[str, Any]) -> dict[str, Any]:
-        if space.trial.stages <= 2 and parameters.keys() & {"f1", "e1", "e2"}:
+        if space.trial.fits_two_stages and parameters.keys() & {"f1", "e1", "e2"}:
             return _CONSTANT.check_parameters(space, parameters)
         names = kinds(space.trial)
         checks.parameter_names(parameters, [[name] for name in names])
-        return {name: _read_cuts(name, parameters[name], space.schedule) for name in names}
+        return {name: _read_cuts(name, parameters[name], space) for name in names}
 
     def build(self, space: Space, parameters: Mapping[str, Any]) -> Design:
         cuts = dict(parameters)
@@ -167,16 +169,16 @@ class Tailored(TestFamily):
             assert isinstance(constant, CutDesign)
             stay, reject = constant.planned_cuts.stay, constant.planned_cuts.reject
             cuts = {"stay": stay[0], "reject": reject[0], "final": reject[-1]}
-        used, stages = kinds(space.trial), space.trial.stages
+        used = kinds(space.trial)
         if "stay" in used and "reject" in used:
-            _check_order(cuts["stay"], cuts["reject"], stages)
+            _check_order(cuts["stay"], cuts["reject"], space.trial)
 
         def given(name: str) -> Any:
             if name not in used:
                 return None
-            if stages > 2 and name != "final":
-                return tuple(read_only(np.array(row)) for row in cuts[name])
-            return read_only(np.array(cuts[name]))
+            if _is_one_row(name, space.trial):
+                return read_only(np.array(cuts[name]))
+            return tuple(read_only(np.array(row)) for row in cuts[name])
 
         make: Any = self.design_type
         return make(

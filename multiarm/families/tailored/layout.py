@@ -26,7 +26,7 @@ def kinds(trial: Trial) -> list[str]:
     used = {
         "stay": trial.may_drop_early,
         "reject": trial.may_reject_early,
-        "final": trial.stages > 1,
+        "final": trial.has_interim,
     }
     return [kind for kind, on in used.items() if on]
 
@@ -186,10 +186,10 @@ class Layout:
         """The nearest whole cuts, as the family's parameters."""
         whole = vector.round().astype(int)
         *interims, last = ((x.rejects, tuple(whole[x.places].tolist())) for x in self.rows)
-        if self.trial.stages == 1:
+        if not self.trial.has_interim:
             return {"reject": last[1]}
         found: dict[str, Any] = {}
         for kind in kinds(self.trial)[:-1]:
             rows = tuple(cuts for rejects, cuts in interims if rejects == (kind == "reject"))
-            found[kind] = rows if self.trial.stages > 2 else rows[0]
+            found[kind] = rows[0] if self.trial.fits_two_stages else rows
         return found | {"final": last[1]}

@@ -173,7 +173,7 @@ class Programme:
     def whole_model(self, vector: Floats) -> Linear:
         """The model of moving whole cuts by one."""
         layout, model = self.layout, self._model(vector, 1.0, 2)[1]
-        exact = layout.trial.arms == 1 or layout.trial.stages <= 2
+        exact = layout.trial.arms == 1 or layout.trial.fits_two_stages
         for row in layout.rows:
             if exact or row.look or row.arm > _COARSE_SIZE:
                 break

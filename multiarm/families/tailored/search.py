@@ -112,7 +112,7 @@ class _Tailor:
         repeats = len(ends) - len({end.cuts.tobytes() for end in ends})
         if repeats > 1 or any(_STUCK < a <= b < 1.01 * a for a, b in itertools.pairwise(misses)):
             return math.inf  # the attempts go round in a circle
-        cheap = self.search.trial.stages <= 2 and size.layout.size < _FEW_CUTS
+        cheap = self.search.trial.fits_two_stages and size.layout.size < _FEW_CUTS
         loss = _ROUNDING_LOSS + len(ends) * (_CHEAP_RETRY if cheap else _RETRY)
         loss += 0.2 * sum(misses) if all(misses) else 0
         return size.rank + loss * abs(size.rank)

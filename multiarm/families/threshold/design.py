@@ -55,7 +55,7 @@ class ThresholdDesign(StatisticDesign):
         lines = [f"T is {self.description}."]
         if self.trial.stated.lower and "success" in self.description:
             lines.append("A success is a patient without an event.")
-        first = "At the interim," if self.trial.stages == 2 else "At the end,"
+        first = "At the interim," if self.trial.has_interim else "At the end,"
         if self.e1 is not None:
             lines.append(f"{first} reject an arm's null hypothesis if T >= {show_value(self.e1)}.")
         if self.f1 is not None:

@@ -136,14 +136,14 @@ class _Box(Region):
         # Taken before the spans are trimmed, so that it bounds a grid's own values too.
         self.narrowest = f1[1], e1[0]
         self.f1, self.e1 = (f1[0], min(f1[1], e1[1] - 2)), (max(e1[0], f1[0] + 2), e1[1])
-        self.stages = self.sizes if self.trial.stages == 2 else Sizes(0, 0, *self.sizes[:2])
+        self.stages = self.sizes if self.trial.has_interim else Sizes(0, 0, *self.sizes[:2])
 
     @property
     def empty(self) -> bool:
         return self.f1[0] > self.f1[1] or self.e1[0] > self.e1[1]
 
     def _cuts(self, f1: int, e1: int) -> tuple[Ints, Ints]:
-        if self.trial.stages == 1:
+        if not self.trial.has_interim:
             return np.zeros(1, dtype=np.int64), np.ones(1, dtype=np.int64)
         at = (self.layout.statistic, *self.sizes[:2])
         return _window(*at, f1, e1)
@@ -155,7 +155,7 @@ class _Box(Region):
             survival = pairwise.at_least(self.stages.arm1, rate)
             return survival[stay[control.first]], survival[reject[control.first]]
 
-        if self.trial.stages == 1:
+        if not self.trial.has_interim:
             return super().expected_sizes(rates)
         return expected_sizes(self.trial, self.sizes, rates, chances)
 
@@ -210,14 +210,14 @@ class _Box(Region):
 
     def _names(self) -> dict[str, str]:
         """The parameter for each of the three spans that the trial uses."""
-        if self.trial.stages == 1:
+        if not self.trial.has_interim:
             return {"e2": "e1"}
         used = {"f1": self.trial.may_drop_early, "e1": self.trial.efficacy}
         return {axis: axis for axis, on in used.items() if on} | {"e2": self.layout.final_name}
 
     @property
     def _final_offset(self) -> int:
-        return self.layout.final_offset if self.trial.stages == 2 else 0
+        return self.layout.final_offset if self.trial.has_interim else 0
 
     def within(self, ranges: Ranges) -> Iterable[Region | Design]:
         names = self._names()
@@ -298,7 +298,7 @@ def whole_box(space: Space, layout: Layout, probes: Sequence[Probe]) -> Region |
     trial = space.trial
     count = len(Scale(layout.statistic, *space.sizes[:2]).values)
     f1, e1 = (-1, -1), (count, count)
-    if trial.stages == 2:
+    if trial.has_interim:
         highest, lowest = interim_limits(layout.statistic, space.sizes, probes)
         f1 = (0, highest) if trial.futility else f1
         e1 = (lowest, count - 1) if trial.efficacy else e1
