@@ -30,7 +30,6 @@ def _added(totals: Iterable[Fraction]) -> tuple[int, ...]:
 class Allocation:
     """A trial's options on sizes. ``n`` is the control's patients in stage one."""
 
-    arms: int
     stages: int
     ratio: Fraction | tuple[Fraction, ...]
     stage_ratio: Fraction | Literal["free"]

@@ -282,7 +282,7 @@ class Trial:
     @functools.cached_property
     def allocation(self) -> Allocation:
         """The options that fix the sizes."""
-        return Allocation(self.arms, self.stages, self.ratio, self.stage_ratio, self.timing)
+        return Allocation(self.stages, self.ratio, self.stage_ratio, self.timing)
 
     @property
     def ratios(self) -> tuple[Fraction, ...]:

@@ -10,11 +10,12 @@ import numpy as np
 
 from multiarm.conduct import departures
 from multiarm.conduct.analysis import Analysis
-from multiarm.conduct.procedure import Conducted, planned_sizes, with_control
+from multiarm.conduct.procedure import Conducted, with_control
 from multiarm.conduct.record import Record
 from multiarm.conduct.roster import Roster, by_stage, is_absent, size_pair
 from multiarm.conduct.tally import Tally
 from multiarm.errors import InvalidInput, LimitExceeded
+from multiarm.kernels.plan import planned_sizes
 from multiarm.support import checks, limits
 from multiarm.support.values import Bools, Ints
 

@@ -248,10 +248,7 @@ class MonitoredProcedure(Procedure):
         own = Comparison(
             statistic, _or_never(above, np.inf, tested), _or_never(below, -np.inf, tested)
         )
-        if final:
-            by_cuts = Comparison(by_cuts.statistic, by_cuts.reject)
-        else:
-            by_cuts, own = by_cuts.at_interim(self.trial), own.at_interim(self.trial)
+        by_cuts, own = by_cuts.at_look(self.trial, final), own.at_look(self.trial, final)
         differ = own.rejects(reject.shape) != by_cuts.rejects(reject.shape)
         differ |= own.drops(reject.shape) != by_cuts.drops(reject.shape)
         return by_cuts if (differ & tested).any() else own

@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 import functools
-import math
 from typing import Any, Protocol
 
 import numpy as np
 
 from multiarm.conduct import off_plan
-from multiarm.conduct.procedure import ArmPlan, Conducted, Crossings, Onward, Procedure
+from multiarm.conduct.procedure import (
+    ArmPlan,
+    Conducted,
+    Crossings,
+    Onward,
+    Procedure,
+    with_control,
+)
 from multiarm.conduct.replanning import fit
 from multiarm.conduct.replanning.drafts import Draft, draft, no_laxer
 from multiarm.conduct.replanning.fit import Levels
 from multiarm.document.account import OffPlanRule
 from multiarm.evaluation.pairwise import PairwiseRule
 from multiarm.evaluation.rules import Comparison
-from multiarm.kernels import binomial, sequential
+from multiarm.kernels import sequential
 from multiarm.kernels.paths import Group
 from multiarm.kernels.plan import Cuts, Schedule
 from multiarm.support.progress import Progress
@@ -212,9 +218,7 @@ class PairwiseProcedure(Procedure):
             reject[:, arm - 1] = onward.so_far[arm] + rest.reject[0][counts[:, 0]]
             stay[:, arm - 1] = plan.cuts.stay[onward.stage - 1][totals[:, 0]]
         rates = totals[:, 1:], sizes[1:], totals[:, :1] / sizes[0]
-        if self.is_final(onward):
-            return on_rates(*rates, reject)
-        return on_rates(*rates, reject, stay).at_interim(self.trial)
+        return on_rates(*rates, reject, stay).at_look(self.trial, self.is_final(onward))
 
     def crossings(self, arm: int, onward: Onward | None, counts: Ints) -> Crossings:
         if onward is None or self.trial.fits_two_stages:
@@ -223,21 +227,14 @@ class PairwiseProcedure(Procedure):
         reject, stay = (int(rows[onward.stage - 1][at]) for rows in (cuts.reject, cuts.stay))
         return self.as_crossings(arm, onward, reject, stay)
 
-    def _last_stage_power(self, onward: Onward, rates: Floats, arm: int) -> float:
-        """By putting each pair of counts to the rule, which need not be monotone."""
-        sizes = onward.sizes[[0, arm]].tolist()
-        data = np.zeros((math.prod(x + 1 for x in sizes), len(rates)), dtype=np.int64)
-        data[:, [0, arm]] = np.indices([x + 1 for x in sizes]).reshape(2, -1).T
-        rejected = self.later_look(onward, data).rejects((len(data), self.trial.arms))[:, arm - 1]
-        control, own = map(binomial.pmf, sizes, rates[[0, arm]].tolist())
-        return float(np.outer(control, own).ravel() @ rejected)
-
     def conditional_power(self, onward: Onward, rates: Floats) -> Floats:
         if self.is_final(onward) and not self.design.decides_by_cuts:
-            each = enumerate(onward.going, 1)
-            return np.array(
-                [self._last_stage_power(onward, rates, k) if x else 0.0 for k, x in each]
-            )
+            # The rule need not be monotone, but it reads only one arm's counts and the control's.
+            found = np.zeros(self.trial.arms)
+            for arm in np.flatnonzero(onward.going):
+                pair = with_control(np.arange(self.trial.arms) == arm)
+                found[arm] = self.rejected_by_rule(onward, onward.sizes * pair, rates)[arm]
+            return found
         rest = {k: self._rest(plan, onward, k) for k, plan in self._plans(onward).items()}
         groups = {k: Group(x.schedule.arm, x.cuts, rates[[k]]) for k, x in rest.items()}
         control = sequential.Control(next(iter(rest.values())).schedule.control, rates[:1])

@@ -15,13 +15,12 @@ from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.evaluation import rules
 from multiarm.evaluation.rules import Comparison, SoFar
 from multiarm.kernels import binomial
-from multiarm.kernels.plan import Cuts, Schedule
+from multiarm.kernels.plan import Cuts, Schedule, planned_sizes
 from multiarm.support import limits
 from multiarm.support.inheritance import sound
 from multiarm.support.text import show_range
 from multiarm.support.values import Bools, Floats, Ints
 
-_BATCH = 200_000
 # Outcomes that are put one by one to a hook for other sizes.
 _ONE_BY_ONE = 300_000
 
@@ -46,11 +45,6 @@ class Conducted(rules.Rule, Protocol):
 def with_control(arms: Bools) -> Bools:
     """Put a flag for the control before those of the arms. It is in for as long as any arm is."""
     return np.append(arms.any(), arms)
-
-
-def planned_sizes(schedule: Schedule, arms: int) -> Ints:
-    """A design's patients as ``[stage, arm]``, control first."""
-    return np.column_stack([schedule.control, *[schedule.arm] * arms])
 
 
 class Onward(NamedTuple):
@@ -280,23 +274,22 @@ class Procedure:
             stay - 1 if stay > 0 and not self.is_final(onward) else None,
         )
 
+    def rejected_by_rule(self, onward: Onward, sizes: Ints, rates: Floats) -> Floats:
+        """Each arm's chance of rejection at a later look, over every outcome of these patients."""
+        total = np.zeros(self.trial.arms)
+        masses = list(map(binomial.pmf, sizes.tolist(), rates.tolist()))
+        for counts, chances in binomial.every_outcome(masses):
+            total += chances @ self.later_look(onward, counts).rejects((len(counts), len(total)))
+        return total
+
     def conditional_power(self, onward: Onward, rates: Floats) -> Floats:
         """Each arm's chance of rejection at the end, by putting every outcome to the rule."""
-        shape = (onward.sizes + 1).tolist()
-        if (count := math.prod(shape)) > limits.ENUMERATED // 10:
+        if (count := math.prod((onward.sizes + 1).tolist())) > limits.ENUMERATED // 10:
             raise LimitExceeded(
                 f"sizes must be smaller for this rule's conditional power: stage two has {count:,} "
                 f"outcomes, and the limit is {limits.ENUMERATED // 10:,}"
             )
-        masses = [binomial.pmf(size - 1, p) for size, p in zip(shape, rates.tolist(), strict=True)]
-        total = np.zeros(self.trial.arms)
-        for start in range(0, count, _BATCH):
-            columns = np.unravel_index(np.arange(start, min(start + _BATCH, count)), shape)
-            chances = np.prod([mass[x] for mass, x in zip(masses, columns, strict=True)], axis=0)
-            total += chances @ self.later_look(onward, np.column_stack(columns)).rejects(
-                (len(chances), len(total))
-            )
-        return total * onward.going
+        return self.rejected_by_rule(onward, onward.sizes, rates) * onward.going
 
     def covered(self) -> str:
         """The control rates that a guarantee covers, if not all."""

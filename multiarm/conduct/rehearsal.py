@@ -12,7 +12,6 @@ from multiarm.conduct.procedure import (
     Conducted,
     Onward,
     Procedure,
-    planned_sizes,
     stage_of,
     tested_in,
     with_control,
@@ -23,7 +22,7 @@ from multiarm.evaluation import rules
 from multiarm.evaluation.populations import Draw
 from multiarm.evaluation.rules import Comparison
 from multiarm.evaluation.simulation import Endings
-from multiarm.kernels.plan import Cuts
+from multiarm.kernels.plan import Cuts, planned_sizes
 from multiarm.support import checks, limits
 from multiarm.support.progress import Progress
 from multiarm.support.values import Bools, Ints

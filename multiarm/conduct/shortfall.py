@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from multiarm.conduct.procedure import Procedure, planned_sizes
+from multiarm.conduct.procedure import Procedure
 from multiarm.errors import InvalidInput
 from multiarm.evaluation.probes import Probe, every_arm, power_probes
 from multiarm.kernels import sequential
 from multiarm.kernels.paths import Group
+from multiarm.kernels.plan import planned_sizes
 from multiarm.support.values import Ints
 
 _REPLICATES, _SEED = 20_000, 0

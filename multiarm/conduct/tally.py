@@ -12,7 +12,6 @@ import attrs
 import numpy as np
 
 from multiarm.conduct.analysis import Analysis
-from multiarm.conduct.procedure import planned_sizes
 from multiarm.conduct.strata import Strata, disagreements
 from multiarm.data.accounting import Accounting
 from multiarm.data.patients import Alike, Patients
@@ -20,7 +19,7 @@ from multiarm.data.read import read_patients
 from multiarm.data.table import key, quote, show_values, text
 from multiarm.document import Caution
 from multiarm.errors import InvalidInput
-from multiarm.kernels.plan import Schedule
+from multiarm.kernels.plan import Schedule, planned_sizes
 from multiarm.support import checks, limits
 from multiarm.support.values import Ints, fold, read_only
 from multiarm.trial import Trial

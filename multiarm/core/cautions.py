@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import attrs
 
 from multiarm.core import approximate
+from multiarm.core.running import Running
 from multiarm.evaluation.probes import hardest_rate, stops_for_efficacy
 from multiarm.support.text import show_range
 
@@ -16,7 +15,7 @@ _IDLE = 0.03
 _FAR, _COSTLY = 0.1, 1.25
 
 
-def idle_interim(design: Any) -> list[str]:
+def idle_interim(design: Running) -> list[str]:
     """A caution, if the interim analyses save almost no patients."""
     trial = design.trial
     if not (stops_for_efficacy(trial) or trial.may_drop_early):
@@ -32,7 +31,7 @@ def idle_interim(design: Any) -> list[str]:
     ]
 
 
-def _far_power(design: Any) -> list[str]:
+def _far_power(design: Running) -> list[str]:
     trial = design.trial
     low, high = trial.power_range
     hardest = hardest_rate(trial)
@@ -50,7 +49,7 @@ def _far_power(design: Any) -> list[str]:
     ]
 
 
-def _far_error(design: Any) -> list[str]:
+def _far_error(design: Running) -> list[str]:
     trial = design.trial
     low, high = trial.null_range
     if low == high or not low <= trial.p_ess <= high:
@@ -66,7 +65,7 @@ def _far_error(design: Any) -> list[str]:
     ]
 
 
-def _ratio_by_stage(design: Any) -> list[str]:
+def _ratio_by_stage(design: Running) -> list[str]:
     trial = design.trial
     if not (isinstance(trial.ratio, tuple) and trial.has_interim and trial.stages == trial.arms):
         return []
@@ -77,7 +76,7 @@ def _ratio_by_stage(design: Any) -> list[str]:
     ]
 
 
-def cautions(design: Any) -> list[str]:
+def cautions(design: Running) -> list[str]:
     """Each caution that applies to a design."""
     found = (idle_interim, _far_power, _far_error, _ratio_by_stage)
     coarse = design.trial.allocation.coarse_step(design.n)

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
+from multiarm.core.running import Running
 from multiarm.document import Block, Caution
 from multiarm.evaluation.forecast import Forecast
 from multiarm.support.table import Table
@@ -73,7 +72,7 @@ def remarks(forecast: Forecast, stages: int) -> list[str]:
     return _late_looks(forecast) + _fewer_looks(forecast, stages)
 
 
-def enrolment(design: Any) -> list[Block]:
+def enrolment(design: Running) -> list[Block]:
     """The forecast with no arm effective and with all, if the trial has an accrual."""
     trial = design.trial
     if trial.accrual is None:

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from multiarm.core.running import Running
+from multiarm.kernels.plan import Schedule
 from multiarm.support.inheritance import sound
 from multiarm.support.table import Table
 from multiarm.support.values import Floats
@@ -16,40 +18,31 @@ def _chances(values: Iterable[float]) -> list[str]:
     return [f"{max(value, 0.0):.4f}" for value in values]
 
 
-def _patients(design: Any) -> dict[str, list[Any]]:
-    trial = design.trial
-    control, arm = zip(*design.schedule.looks, strict=True)
-    later = design.family.most_continuing(trial.in_successes)
+def to_enrol(design: Running) -> Schedule:
+    """The design's schedule, with the patients at each look raised for dropout."""
+    raised = design.trial.to_enrol
+    return Schedule.of_looks((raised(c), raised(a)) for c, a in design.schedule.looks)
 
-    def in_all(control: Iterable[int], arm: list[int]) -> list[int]:
-        return [
-            c + later * a + (trial.arms - later) * arm[0] for c, a in zip(control, arm, strict=True)
-        ]
 
-    rows: dict[str, list[Any]] = {
-        "Information fraction": [f"{size / control[-1]:.3f}" for size in control],
-        "Patients so far: control": list(control),
-        "Patients so far: each arm": list(arm),
-        "Patients so far: at most, in all": in_all(control, list(arm)),
+def _patients(design: Running, heading: str, schedule: Schedule) -> dict[str, list[Any]]:
+    arms, later = design.trial.arms, design.family.most_continuing(design.trial.in_successes)
+    control, arm = zip(*schedule.looks, strict=True)
+    in_all = [schedule.first(look + 1).total(arms, later) for look in range(schedule.stages)]
+    return {
+        f"{heading} so far: control": list(control),
+        f"{heading} so far: each arm": list(arm),
+        f"{heading} so far: at most, in all": in_all,
     }
-    if trial.dropout:
-        on_control, on_arm = (list(map(trial.to_enrol, sizes)) for sizes in (control, arm))
-        rows |= {
-            "To enrol so far: control": on_control,
-            "To enrol so far: each arm": on_arm,
-            "To enrol so far: at most, in all": in_all(on_control, on_arm),
-        }
-    return rows
 
 
-def alpha_spent(design: Any) -> Floats:
+def alpha_spent(design: Running) -> Floats:
     """The chance of a false rejection by each look, with no arm effective at the assumed rate."""
     null = np.array(design.trial.in_successes.scored_rates[:1])
     spent: Floats = design.error_calculator.by_look(null).first_rejection[0].cumsum()
     return spent
 
 
-def _stopping(design: Any) -> dict[str, list[Any]]:
+def _stopping(design: Running) -> dict[str, list[Any]]:
     trial = design.trial
     alternative = np.array(trial.in_successes.scored_rates[1:])
     found = design.calculator.by_look(alternative).first_rejection[0]
@@ -66,11 +59,13 @@ def _stopping(design: Any) -> dict[str, list[Any]]:
     return rows
 
 
-def look_table(design: Any) -> Table:
+def look_table(design: Running) -> Table:
     """Patients, numbers to enrol, boundaries, alpha spent and chances of stopping."""
     stages = design.trial.stages
-    rows = (
-        _patients(design) | sound(design.in_successes, "boundaries_by_look")() | _stopping(design)
-    )
+    rows = {"Information fraction": [f"{share:.3f}" for share in design.schedule.fractions]}
+    rows |= _patients(design, "Patients", design.schedule)
+    if design.trial.dropout:
+        rows |= _patients(design, "To enrol", to_enrol(design))
+    rows |= sound(design.in_successes, "boundaries_by_look")() | _stopping(design)
     cells = ((name, *map(str, row), *[""] * (stages - len(row))) for name, row in rows.items())
     return Table(("Look", *(str(look + 1) for look in range(stages))), tuple(cells))

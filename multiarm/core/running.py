@@ -13,13 +13,14 @@ from numpy.typing import ArrayLike
 from multiarm.conduct import rehearsal
 from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.entry import DataEntry
-from multiarm.conduct.procedure import Procedure, planned_sizes
+from multiarm.conduct.procedure import Procedure
 from multiarm.conduct.tally import tally_patients
 from multiarm.core.assessed import Assessed
 from multiarm.errors import InvalidInput
 from multiarm.evaluation import simulation
 from multiarm.evaluation.forecast import Forecast, forecast
 from multiarm.evaluation.rules import Comparison
+from multiarm.kernels.plan import planned_sizes
 from multiarm.support.inheritance import author
 from multiarm.support.values import Bools, Ints
 

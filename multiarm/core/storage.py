@@ -22,6 +22,7 @@ import numpy as np
 from multiarm.core import registry
 from multiarm.errors import InvalidInput
 from multiarm.evaluation import rules
+from multiarm.kernels.plan import planned_sizes
 from multiarm.support import checks, files, inheritance
 from multiarm.support.values import Bools, Ints
 from multiarm.trial import Trial
@@ -162,10 +163,10 @@ def _sample(stage: int, sizes: list[int]) -> Ints:
 def fingerprint(design: Saved) -> str:
     """A digest of the decisions in a fixed sample of trials. It reveals a changed rule."""
     decisions: list[Bools] = []
+    sizes = planned_sizes(design.schedule, design.trial.arms).tolist()
 
     def draw(look: int, rows: Ints, still_in: Bools) -> Ints:
-        control, arm = (sizes[look] for sizes in design.schedule)
-        counts = _sample(look + 1, [control] + [arm] * design.trial.arms)[rows]
+        counts = _sample(look + 1, sizes[look])[rows]
         counts[:, 1:] *= still_in
         return counts
 

@@ -3,22 +3,14 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
-from typing import Any, Protocol
-
-from numpy.typing import ArrayLike
 
 from multiarm.conduct.conclusions import below_a_single_test
 from multiarm.core.cautions import cautions
 from multiarm.core.enrolment import enrolment
 from multiarm.core.look_table import look_table
-from multiarm.core.registry import Extension
+from multiarm.core.running import Running
 from multiarm.document import Caution, Section, shown
-from multiarm.document.account import Account
 from multiarm.document.shown import Tense
-from multiarm.evaluation.calculator import Evaluated
-from multiarm.evaluation.characteristics import OperatingCharacteristics
-from multiarm.evaluation.extremes import Extreme
 from multiarm.evaluation.probes import SLACK
 from multiarm.evaluation.rules import selects
 from multiarm.support.inheritance import sound
@@ -35,21 +27,6 @@ POWER_IN_WORDS = {
     ),
     "all": "the chance of rejecting every arm when all are effective",
 }
-
-
-class Described(Evaluated, Protocol):
-    """What a summary needs of a design."""
-
-    @property
-    def family(self) -> Extension: ...
-    @property
-    def parameters(self) -> Mapping[str, Any]: ...
-    @property
-    def judged(self) -> Any: ...
-    def rules(self) -> list[str]: ...
-    def account(self) -> Account: ...
-    def min_power(self) -> Extreme: ...
-    def evaluate(self, p: ArrayLike) -> OperatingCharacteristics: ...
 
 
 def hypothesis(trial: Trial, tense: Tense = Tense.PLANNED) -> str:
@@ -73,7 +50,7 @@ def _question(trial: Trial) -> list[str]:
     return [*bad, f"{hypothesis(trial)} Alpha is one-sided."] if bad or trial.margin else []
 
 
-def title(design: Described) -> str:
+def title(design: Running) -> str:
     """One line that says what kind of design this is."""
     trial = design.trial
     stages = _NUMBERS[trial.stages - 1]
@@ -81,12 +58,12 @@ def title(design: Described) -> str:
     return f"{stages}-stage {design.family.label} design: {arms} and a control"
 
 
-def rules_in_words(design: Any) -> list[str]:
+def rules_in_words(design: Running) -> list[str]:
     """The design's :meth:`~Design.rules`, but not a parent's if it has changed the rule."""
     return sound(design.in_successes, "rules")()
 
 
-def _sizes(design: Described) -> list[str]:
+def _sizes(design: Running) -> list[str]:
     schedule, trial, lines = design.schedule, design.trial, []
     null, alternative = (design.evaluate(p).ess for p in trial.scored_rates)
     if trial.names:
@@ -120,7 +97,7 @@ def _sizes(design: Described) -> list[str]:
     return lines
 
 
-def looks(design: Described) -> list[str | Table]:
+def looks(design: Running) -> list[str | Table]:
     """The table with a column for each look; nothing for one stage."""
     trial = design.trial
     if not trial.has_interim:
@@ -128,7 +105,7 @@ def looks(design: Described) -> list[str | Table]:
     return [look_table(design), f"The chances are at a control rate of {trial.p_ess:g}."]
 
 
-def _stopping(design: Described) -> list[str]:
+def _stopping(design: Running) -> list[str]:
     trial = design.trial
     if not trial.has_interim:
         return []
@@ -144,7 +121,7 @@ def _stopping(design: Described) -> list[str]:
     return [f"The trial stops at {interim} if {' or if '.join(reasons)}."]
 
 
-def _non_binding(design: Described) -> list[str]:
+def _non_binding(design: Running) -> list[str]:
     if not design.trial.non_binding:
         return []
     line = (
@@ -158,7 +135,7 @@ def _non_binding(design: Described) -> list[str]:
     ]
 
 
-def _step_down(design: Described) -> list[str]:
+def _step_down(design: Running) -> list[str]:
     account = design.account()
     if not account.step_down or account.scale is None:
         return []
@@ -170,7 +147,7 @@ def _step_down(design: Described) -> list[str]:
     ]
 
 
-def _weakest_result(design: Described) -> str:
+def _weakest_result(design: Running) -> str:
     """The least lead over the control with which an arm can be rejected, in a sentence."""
     trial, found = design.trial, design.judged.weakest_result
     if found is None:
@@ -190,12 +167,12 @@ def _weakest_result(design: Described) -> str:
     )
 
 
-def further_rules(design: Described) -> list[str]:
+def further_rules(design: Running) -> list[str]:
     """What the design's own words on its rule leave to be said."""
     return _step_down(design) + _stopping(design) + _non_binding(design) + [_weakest_result(design)]
 
 
-def low_bar(design: Described) -> list[Caution]:
+def low_bar(design: Running) -> list[Caution]:
     """A caution, if the design can reject on less evidence than a single test would."""
     found = design.judged.weakest_result
     below = found and below_a_single_test(design.trial, found.least_z)
@@ -208,7 +185,7 @@ def _alone(trial: Trial, p: float) -> tuple[int, tuple[float, ...]]:
     return arm, (*null[:arm], trial.alternative_rates(p)[arm], *null[arm + 1 :])
 
 
-def one_effective_arm(design: Described) -> list[str]:
+def one_effective_arm(design: Running) -> list[str]:
     """The chance of finding an arm if it alone is effective, which the power may far exceed."""
     trial = design.trial
     if trial.arms == 1:
@@ -227,7 +204,7 @@ def one_effective_arm(design: Described) -> list[str]:
     return [f"If only {which} is effective, the chance of finding it is {show_list(chances)}."]
 
 
-def power(design: Described) -> list[str]:
+def power(design: Running) -> list[str]:
     """The lowest power, against its target."""
     trial, least = design.trial, design.min_power()
     target = 1 - trial.beta
@@ -239,7 +216,7 @@ def power(design: Described) -> list[str]:
     ]
 
 
-def accuracy(design: Any) -> list[str]:
+def accuracy(design: Running) -> list[str]:
     """How exact the figures of a large trial are; nothing if they are exact."""
     error, power = design.max_fwer(design.control).accuracy, design.min_power().accuracy
     if not (error or power):
@@ -252,7 +229,7 @@ def accuracy(design: Any) -> list[str]:
     ]
 
 
-def characteristics(design: Described) -> Table:
+def characteristics(design: Running) -> Table:
     """The operating characteristics with no arm effective, with all, and with one."""
     trial = design.trial
     null, alternative = trial.null_rates(), trial.alternative_rates()
@@ -271,7 +248,7 @@ def characteristics(design: Described) -> Table:
     return Table(("Chance to", *points), tuple(zip(chances, *columns, strict=True)))
 
 
-def sections(design: Any) -> list[Section]:
+def sections(design: Running) -> list[Section]:
     """The body of the summary."""
     trial = design.trial
     return [

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import enum
 import math
-from typing import Protocol
 
 MEASURES = {"difference": "Difference", "risk_ratio": "Risk ratio", "odds_ratio": "Odds ratio"}
 
@@ -17,17 +16,6 @@ class Tense(enum.Enum):
 
     def __call__(self, present: str, past: str) -> str:
         return present if self is Tense.PLANNED else past
-
-
-class Bounded(Protocol):
-    """An effect's interval."""
-
-    @property
-    def measure(self) -> str: ...
-    @property
-    def low(self) -> float: ...
-    @property
-    def high(self) -> float: ...
 
 
 def out_of(events: int, patients: int, sign: str = "/") -> str:
@@ -66,11 +54,6 @@ def effect(value: float, measure: str) -> str:
     if math.isinf(value):
         return "infinity"
     return f"{value:#.3g}" if 0 < value < 99.95 else f"{value:.0f}"
-
-
-def interval(estimate: Bounded) -> str:
-    """An interval as "0.002 to 0.428"."""
-    return " to ".join(effect(end, estimate.measure) for end in (estimate.low, estimate.high))
 
 
 def interval_name(level: float, simultaneous: bool, repeated: bool) -> str:

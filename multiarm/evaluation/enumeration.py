@@ -16,7 +16,7 @@ from multiarm.evaluation.calculator import Arms, Calculator, Outcome, from_table
 from multiarm.evaluation.probes import Probe
 from multiarm.evaluation.rules import SoFar
 from multiarm.kernels import binomial
-from multiarm.kernels.plan import Schedule
+from multiarm.kernels.plan import Schedule, planned_sizes
 from multiarm.support import limits
 from multiarm.support.values import Bools, Floats, Ints
 
@@ -153,12 +153,12 @@ class EnumeratingCalculator(Calculator):
 def drops_can_reject(design: rules.Rule, undropped: rules.Rule) -> bool:
     """Whether obeying some of a rule's drops can cause a rejection that ignoring all does not."""
     check_enumerable(design.trial.arms, design.schedule)
-    (control1, control2), (arm1, arm2) = design.schedule
-    stage1 = _grid([control1] + [arm1] * design.trial.arms)[0]
+    sizes1, sizes2 = planned_sizes(design.schedule, design.trial.arms)
+    stage1 = _grid(sizes1.tolist())[0]
     interim = rules.decide(design, SoFar.first(stage1))
     must, may = interim.continuing, rules.decide(undropped, SoFar.first(stage1)).continuing
     for widest in np.unique(may, axis=0):
-        later = _grid([control2, *(arm2 * widest).tolist()])[0]
+        later = _grid((sizes2 * np.append(True, widest)).tolist())[0]
         rows = np.flatnonzero((may == widest).all(axis=1) & (must != may).any(axis=1))
         for part in np.array_split(rows, 1 + len(rows) * len(later) // _BATCH):
             each = np.repeat(part, len(later))

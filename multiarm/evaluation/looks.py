@@ -11,11 +11,9 @@ import numpy as np
 from multiarm.errors import LimitExceeded
 from multiarm.evaluation import rules
 from multiarm.kernels import binomial
-from multiarm.kernels.plan import Schedule
+from multiarm.kernels.plan import Schedule, planned_sizes
 from multiarm.support import limits
 from multiarm.support.values import Floats
-
-_BATCH = 200_000
 
 
 def possible_sizes(schedule: Schedule, arms: int, most: int) -> list[int]:
@@ -84,24 +82,20 @@ class Looks:
 
     def interim_drops(self) -> Floats:
         """:attr:`dropped` at the one interim, by putting every likely outcome to the rule."""
-        control, arm = self.calculator.schedule.looks[0]
-        patients = [control] + [arm] * self.trial.arms
+        patients = planned_sizes(self.calculator.schedule, self.trial.arms)[0].tolist()
         found = np.zeros((len(self.rates), self.trial.arms))
         for chances, row in zip(found, self.rates.tolist(), strict=True):
             masses = [binomial.pmf(*pair) for pair in zip(patients, row, strict=True)]
             likely = [binomial.bulk(mass, 1e-13) for mass in masses]
-            shape = [len(counts) for counts in likely]
-            if (count := math.prod(shape)) > limits.ENUMERATED:
+            if (count := math.prod(map(len, likely))) > limits.ENUMERATED:
                 raise LimitExceeded(
                     f"n must be smaller for this rule's drop_by_stage: stage one has {count:,} "
                     f"likely outcomes, and the limit is {limits.ENUMERATED:,}. Use simulate"
                 )
-            for start in range(0, count, _BATCH):
-                places = np.unravel_index(np.arange(start, min(start + _BATCH, count)), shape)
-                stage1 = np.column_stack(places) + np.array([counts.start for counts in likely])
-                each = [mass[x] for mass, x in zip(masses, stage1.T, strict=True)]
-                dropped = rules.decide(self.calculator.design, rules.SoFar.first(stage1)).dropped
-                chances += np.prod(each, axis=0) @ dropped
+            kept = [mass[counts] for mass, counts in zip(masses, likely, strict=True)]
+            for places, chance in binomial.every_outcome(kept):
+                first = rules.SoFar.first(places + np.array([counts.start for counts in likely]))
+                chances += chance @ rules.decide(self.calculator.design, first).dropped
         return found
 
     def sample_sizes(self, possible: list[int]) -> Floats:

@@ -65,6 +65,10 @@ class Comparison:
             self.excluded if trial.has_interim else None,
         )
 
+    def at_look(self, trial: Trial, final: bool) -> Comparison:
+        """With just the boundaries that a look applies. The final one drops no arm."""
+        return Comparison(self.statistic, self.reject) if final else self.at_interim(trial)
+
     def _reached(self, boundary: ArrayLike | None, upper: bool, shape: tuple[int, ...]) -> Bools:
         if boundary is None:
             return np.zeros(shape, dtype=bool)

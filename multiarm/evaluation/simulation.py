@@ -16,6 +16,7 @@ from multiarm.evaluation.characteristics import Outcomes, for_rates, tabulate
 from multiarm.evaluation.looks import possible_sizes
 from multiarm.evaluation.populations import Draw, Population
 from multiarm.evaluation.rules import Rule
+from multiarm.kernels.plan import planned_sizes
 from multiarm.support import checks
 from multiarm.support.progress import Progress
 from multiarm.support.table import Table, Tabular
@@ -158,7 +159,7 @@ def simulate(
 
     totals = set()
     if sizes is None:
-        sizes = np.column_stack([design.schedule.control, *[design.schedule.arm] * arms])
+        sizes = planned_sizes(design.schedule, arms)
         totals.update(possible_sizes(design.schedule, arms, design.max_n))
     last_looks = np.column_stack([ended.look.max(axis=1), ended.look])
     size = np.take_along_axis(sizes.cumsum(axis=0), last_looks, axis=0).sum(axis=1)

@@ -8,15 +8,17 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from multiarm.kernels.cache import cached
-from multiarm.support.values import Floats, read_only
+from multiarm.support.values import Floats, Ints, read_only
 
 # Stands for log(0): its exponential is exactly 0, and 0 times it is 0.
 LOG_ZERO = -1e6
+_BATCH = 200_000
 
 
 @functools.lru_cache(maxsize=2048)
@@ -71,6 +73,19 @@ def bulk(mass: Floats, tail: float) -> range:
     return range(start, len(mass) - cut)
 
 
+def every_outcome(masses: Sequence[Floats]) -> Iterator[tuple[Ints, Floats]]:
+    """Each way to take a value from every distribution, as ``[way, value]``, with its chance.
+
+    They come in batches that fit in memory.
+    """
+    shape = [len(mass) for mass in masses]
+    count = math.prod(shape)
+    for start in range(0, count, _BATCH):
+        places = np.unravel_index(np.arange(start, min(start + _BATCH, count)), shape)
+        each = [mass[x] for mass, x in zip(masses, places, strict=True)]
+        yield np.column_stack(places), np.prod(each, axis=0)
+
+
 def contract(table: Floats, factors: list[Floats]) -> Floats:
     """Sum ``table[x0, x1, ...]`` against one ``[point, x]`` factor an axis, for each point."""
     points = len(factors[0])
@@ -97,9 +112,7 @@ def extend_to_both_stages(table: Floats, second: list[int]) -> Floats:
     return table
 
 
-def survivals(n: int, p: ArrayLike, zeros: int = 1) -> Floats:
-    """P(at least y successes) at many rates, as ``[..., y]``, with y up to ``n + zeros``."""
+def survivals(n: int, p: ArrayLike) -> Floats:
+    """P(at least y successes) at many rates, as ``[..., y]``, with y up to ``n + 1``."""
     mass = pmfs(n, p)
-    return np.concatenate(
-        [mass[..., ::-1].cumsum(-1)[..., ::-1], np.zeros((*mass.shape[:-1], zeros))], -1
-    )
+    return np.concatenate([mass[..., ::-1].cumsum(-1)[..., ::-1], 0 * mass[..., :1]], -1)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from multiarm.errors import InvalidInput
-from multiarm.support.values import read_only
+from multiarm.support.values import Ints, read_only
 
 
 class Sizes(NamedTuple):
@@ -140,6 +140,11 @@ def as_sizes(schedule: Schedule) -> Sizes:
     if schedule.stages == 1:
         return Sizes(control[0], arm[0], 0, 0)
     return Sizes(control[0], arm[0], control[1], arm[1])
+
+
+def planned_sizes(schedule: Schedule, arms: int) -> Ints:
+    """A design's patients as ``[stage, arm]``, control first."""
+    return np.column_stack([schedule.control, *[schedule.arm] * arms])
 
 
 def _rows(rows: Iterable[ArrayLike]) -> tuple[NDArray[Any], ...]:

@@ -32,12 +32,12 @@ def library(module: str) -> ModuleType:
     return checks.optional_module(f"matplotlib.{module}", "plot")
 
 
-def as_design(value: Any, name: str = "design") -> Design:
+def as_design(value: Any) -> Design:
     """Check for a design, or take a result's."""
     if isinstance(value, Result):
         return value.design
     if not isinstance(value, Design):
-        raise checks.invalid(name, value, "a Design or a Result")
+        raise checks.invalid("design", value, "a Design or a Result")
     return value
 
 

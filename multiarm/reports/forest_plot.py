@@ -12,6 +12,7 @@ from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.conclusions import verdict
 from multiarm.conduct.estimates import Estimate
 from multiarm.conduct.strata import effect_in
+from multiarm.conduct.wording.effects import interval
 from multiarm.conduct.wording.stratified import with_interval
 from multiarm.document import shown
 from multiarm.reports import canvas
@@ -125,7 +126,7 @@ def _label_rows(
     for label in ax.get_yticklabels()[len(found) :]:
         label.set_fontsize("small")
     figures = [
-        f"{shown.effect(x.median, x.measure)} ({shown.interval(x)})\n"
+        f"{shown.effect(x.median, x.measure)} ({interval(x)})\n"
         f"{'repeated ' if x.repeated else ''}{shown.p_is(x.p_value)}\n"
         f"{verdict(record, record.last_look(arm), arm)}"
         for arm, x in enumerate(found, 1)

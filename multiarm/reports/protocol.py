@@ -8,7 +8,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from multiarm.conduct.estimates import Request
-from multiarm.conduct.procedure import planned_sizes
 from multiarm.conduct.shortfall import power_one_short
 from multiarm.core import cautions, summary
 from multiarm.core.design import Design
@@ -17,6 +16,7 @@ from multiarm.document import Block, Code, Paragraph, Section, Steps, Titled, sh
 from multiarm.document.account import OffPlanRule
 from multiarm.document.shown import Tense
 from multiarm.errors import InvalidInput, LimitExceeded
+from multiarm.kernels.plan import planned_sizes
 from multiarm.reports import canvas, figures, statements
 from multiarm.reports.call import call
 from multiarm.reports.scenarios import scenarios

@@ -40,7 +40,7 @@ def _finding(analysis: Analysis, arm: int, found: Sequence[Estimate], request: R
         text += (
             f" Estimated {shown.MEASURES[x.measure].lower()}: "
             f"{shown.effect(x.median, x.measure)} "
-            f"({kind} {shown.interval(x)}; one-sided {shown.p_is(x.p_value)}{against}{late})."
+            f"({kind} {effects.interval(x)}; one-sided {shown.p_is(x.p_value)}{against}{late})."
         )
     return Paragraph(text, analysis.conclusions[arm - 1], "finding")
 

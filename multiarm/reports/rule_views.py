@@ -101,11 +101,7 @@ def cuts_view(design: CutDesign, look: int) -> DecisionMap:
     control, arm = map(_counts, design.schedule.looks[look])
     arms, controls = _pairs(arm, control)
     found = design.compare_look(look, controls[:, None], arms[:, None])
-    if look < stages - 1:
-        found = found.at_interim(design.trial)
-    else:
-        found = Comparison(found.statistic, found.reject)
-    shown = _read(found, (len(arms), 1), 0)
+    shown = _read(found.at_look(design.trial, final=look == stages - 1), (len(arms), 1), 0)
     counted = {1: "", 2: " over both stages" if look else " in stage 1"}.get(stages, " so far")
     decision = shown.decision.reshape(len(arm), -1)
     return DecisionMap(
@@ -148,7 +144,7 @@ class Examiner:
     def _final(self, stage1: Ints, stage2: Ints) -> Reading:
         going = np.tile(self.going, (len(stage1), 1))
         comparison = self.design.final_rule(stage1, stage2, going)
-        return self._read(Comparison(comparison.statistic, comparison.reject), len(stage1))
+        return self._read(comparison.at_look(self.design.trial, final=True), len(stage1))
 
     def _level(self, control: Ints, arm: Ints, sizes: Ints) -> Ints:
         """A stage's data with the other arms as near to the control's rate as can be."""

@@ -44,13 +44,6 @@ class Levels(NamedTuple):
 _OFF = Level(np.nan, np.nan, np.nan)
 
 
-def z_statistic(
-    design: Design, control: tuple[ArrayLike, int], arm: tuple[ArrayLike, int]
-) -> Floats:
-    """The statistic, from the control's and an arm's successes and patients."""
-    return score_statistic(*control, *arm, -design.trial.margin)
-
-
 def _compare(design: Design, look: int, control: Ints, arm: Ints) -> rules.Comparison:
     """Arm 1's totals, spread evenly over the stages, with other arms level with the control."""
     trial, schedule = design.trial, design.schedule
@@ -64,9 +57,7 @@ def _compare(design: Design, look: int, control: Ints, arm: Ints) -> rules.Compa
         still_in[:, design.family.most_continuing(trial) :] = False
         stages[-1][:, 1:] *= still_in
     found = design.look_rule(rules.SoFar(tuple(stages), still_in, np.zeros_like(still_in)))
-    if look == trial.stages - 1:
-        return rules.Comparison(found.statistic, found.reject)
-    found = found.at_interim(trial)
+    found = found.at_look(trial, final=look == trial.stages - 1)
     return rules.Comparison(found.statistic, found.reject, found.drop)
 
 
@@ -112,7 +103,7 @@ def levels(design: Design, look: int, rate: float) -> Levels:
             usual[np.linspace(0, len(usual) - 1, _COUNTS).astype(int)], mass.argmax()
         )
     control, arm = np.meshgrid(usual, np.arange(arm_size + 1), indexing="ij")
-    z = z_statistic(design, (control, control_size), (arm, arm_size))
+    z = score_statistic(control, control_size, arm, arm_size, -design.trial.margin)
     shape = (z.size, design.trial.arms)
     try:
         with np.errstate(all="ignore"):

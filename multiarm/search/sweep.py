@@ -9,8 +9,8 @@ from typing import Any
 from multiarm.core import registry
 from multiarm.core.control import ErrorControl
 from multiarm.core.criterion import Criterion
-from multiarm.core.design import Design
 from multiarm.core.family import TestFamily
+from multiarm.core.look_table import to_enrol
 from multiarm.core.storage import trial_fields
 from multiarm.errors import InvalidInput, NoFeasibleDesign
 from multiarm.search.comparison import FORECAST, chosen_timing, figures
@@ -58,16 +58,9 @@ def _solve(trial: Trial, options: Mapping[str, Any]) -> dict[str, Any]:
         row["timing_chosen"] = chosen_timing(design)
     row |= {name: found[name] for name in FORECAST if name in found}
     if trial.dropout:
-        row["max_to_enrol"] = _most_to_enrol(design)
+        going = design.family.most_continuing(design.trial)
+        row["max_to_enrol"] = to_enrol(design).total(trial.arms, going)
     return row | {name: found[name] for name in _FIGURES}
-
-
-def _most_to_enrol(design: Design) -> int:
-    """``max_n`` with each arm's patients raised for dropout."""
-    trial, (control, arm) = design.trial, design.schedule.cumulative
-    going = design.family.most_continuing(trial)
-    stopped = (trial.arms - going) * trial.to_enrol(design.schedule.arm[0])
-    return trial.to_enrol(control) + going * trial.to_enrol(arm) + stopped
 
 
 def _awaited(future: concurrent.futures.Future[dict[str, Any]]) -> dict[str, Any]:

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 from scipy.special import bdtr, bdtrc
 
-from multiarm.conduct.procedure import Procedure, planned_sizes
+from multiarm.conduct.procedure import Procedure
 from multiarm.core.cuts import CutDesign
 from multiarm.core.design import Design, load
 from multiarm.core.family import TestFamily
@@ -23,6 +23,7 @@ from multiarm.errors import LimitExceeded
 from multiarm.evaluation.calculator import from_table
 from multiarm.evaluation.probes import Probe, every_arm, power_probes
 from multiarm.evaluation.rules import selects
+from multiarm.kernels.plan import planned_sizes
 from multiarm.support.values import Floats, thinned
 from multiarm.testing import samples
 from multiarm.testing.brute_force import chance

@@ -27,6 +27,11 @@ def holm(p_values: Sequence[float]) -> list[float]:
     return [min(float(p), 1.0) for p in rising[np.argsort(order)]]
 
 
+def interval(estimate: Estimate) -> str:
+    """An interval as "0.002 to 0.428"."""
+    return " to ".join(shown.effect(end, estimate.measure) for end in (estimate.low, estimate.high))
+
+
 def effect_table(analysis: Analysed, request: Request) -> Table:
     """Each arm's effect on one scale."""
     found = analysis.estimates(**request._asdict())
@@ -36,7 +41,7 @@ def effect_table(analysis: Analysed, request: Request) -> Table:
         {
             "Arm": x.name,
             shown.MEASURES[x.measure]: shown.effect(x.median, x.measure),
-            kind[0].upper() + kind[1:]: shown.interval(x),
+            kind[0].upper() + kind[1:]: interval(x),
             "Observed": shown.effect(x.observed, x.measure),
         }
         | ({"Mean-unbiased": shown.effect(x.unbiased, x.measure)} if unbiased else {})
@@ -153,7 +158,7 @@ def _against_interval(analysis: Analysed, arm: int, request: Request) -> Iterato
             f"interval for its {request.measure.replace('_', ' ')} includes "
             f"{'the margin, ' if trial.margin else ''}{null:g}. The design tests at a one-sided "
             f"alpha of {trial.alpha:g}, which matches a level of {100 * level:g}%. The "
-            f"{100 * level:g}% interval is {shown.interval(own)}."
+            f"{100 * level:g}% interval is {interval(own)}."
         )
 
 

@@ -59,10 +59,6 @@ class ThresholdFamily(StatisticFamily):
         """The values that the statistic can take at a look, in order."""
         return Scale(self.statistic_in(space.trial), *space.schedule.looks[look]).values
 
-    def describe_statistic(self, trial: Trial) -> str:
-        """That statistic in words: by default, :attr:`description`."""
-        return self.description
-
     def check_stages(self, trial: Trial) -> None:
         if 2 < trial.stages <= self.max_stages and issubclass(self.design_type, ThresholdDesign):
             raise InvalidInput(
