@@ -129,3 +129,9 @@ def test_a_protocol_takes_the_planned_measure(design, capsys):
     assert main(shlex.split("report d.json -o p.pdf --no-plots --measure risk_ratio")) == 0
     assert "the risk ratio is primary" in Path("p.pdf").read_text()
     assert "will hold HTML" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("drop", ["-0.5,0", "-.5 0", "-5e-1,0"])
+def test_a_list_may_start_with_a_negative_number(run, drop):
+    run(f"design {FLAGS} --stages 3 --family sequential --drop {drop} --parameters n=4 --save d")
+    assert ma.load("d").drop == (-0.5, 0)
