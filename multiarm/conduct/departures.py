@@ -116,4 +116,4 @@ def hints(record: Record, name: Namer) -> list[str]:
                 f"If the later outcomes of {listed(look.overruled, name)} only came in late, list "
                 "the arm as withdrawn."
             )
-    return found
+    return list(dict.fromkeys(found))

@@ -324,3 +324,25 @@ def test_other_designs_refuse_an_added_look_and_show_the_z_of_their_cuts():
     expected = ma.score_statistic(3, 19, [7, 11, 5], 19)
     assert [row[x] for x in ("z", "reject_z", "drop_z")] == pytest.approx(expected)
     assert (row["information"], row["alpha_spent"], row["reject_at"]) == (0.5, None, 8)
+
+
+def test_a_hint_is_given_once():
+    analysis = pocock(futility="non-binding").look([[3, 5, 1], [3, 4, 1], [3, 4, 1]])
+    assert str(analysis).count("only came in late") == 1
+
+
+def test_the_rules_say_what_happens_where_boundaries_overlap():
+    design = ma.GroupSequential("pocock", drop=[0, 2.5]).design(TRIAL, n=10)
+    analysis = design.look([[2, 5, 3], [2, 6, 3]])
+    assert design.reject[1] < analysis.statistics[0] < 2.5
+    assert analysis.decisions[0] == "reject"
+    both = "An arm that meets both boundaries is rejected."
+    assert both in design.rules()
+    assert both not in pocock().rules()
+
+
+def test_fixed_interims_that_overspend_are_not_said_to_keep_alpha():
+    trial = attrs.evolve(TRIAL, alpha=0.001)
+    design = ma.GroupSequential("haybittle-peto", drop=0).design(trial, n=10)
+    assert design.max_fwer().value > 0.001
+    assert "at most 0.001" not in " ".join(design.rules())

@@ -86,8 +86,13 @@ def rules(design: Any, plan: Boundaries) -> list[str]:
     if trial.may_drop_early:
         source = f" These come from {words}." if (words := _futility(design)) else ""
         lines.append(f"Drop an arm if {symbol} is at most, by interim: {drop}.{source}")
+    pairs = zip(plan.drop, plan.reject, strict=False)
+    if any(low is not None and high is not None and low >= high for low, high in pairs):
+        lines.append("An arm that meets both boundaries is rejected.")
     if spend is None:
         return [*lines, "The boundaries were given, and not calibrated."]
+    if isinstance(spend, spending.FixedInterims) and plan.reject[-1] is None:
+        return [*lines, "The interims' fixed boundaries leave the last look no alpha to reject."]
     source = f", by {words}" if (words := _efficacy(design)) else ""
     origin = (
         f"The boundaries spend a one-sided alpha of at most {spend.level:g}{source}. They were "
