@@ -14,7 +14,9 @@ _NEGATION = re.compile(
     r"|(did|does|has|was|is)n.?t|nein|nicht|kein\w*|pas|sans|sin|nee|niet|geen|nej|não)\b"
     r"|\b(un|in|ir)(succ|resp|cur|heal|re[cls]|improv|fav|contr|clear|achiev|effec|adeq|suff)"
 )
-_AFFIRMATION = re.compile(r"\b(yes|y|true|event|present|occurred|ja|oui|s[iíì]|sim)\b")
+_AFFIRMATION = re.compile(
+    r"\b(yes|y|true|event|present|occurred|checked|ja|oui|s[iíì]|sim)\b|^(1 )?positive$"
+)
 _GOOD = re.compile(
     r"respon|success|cure|heal|recover|remi[st]|improv|resol|surviv|alive|living|better|good"
     r"|favou?rable|benefit|effective|adequate|clear|eradicat|controlled|achiev|discharg|abstinen"
@@ -57,6 +59,9 @@ def is_affirmed(label: str) -> bool:
 def merit(label: str) -> int:
     """1 for a good outcome, such as "Cured" or "No relapse"; -1 for a bad one; 0 if unknown."""
     words = re.sub(r"fail\w* to", "", _words(label))
+    if (rest := re.sub(r"\bfree\b", "", words)) != words:
+        # One is only ever said to be free of something bad.
+        return -1 if is_negated(rest) else 1
     # Words of both kinds may be good, as in "Pain relief", or bad, as in "Poor response".
     plain = bool(_GOOD.search(words)) - bool(_BAD.search(words))
     return -plain if is_negated(label) else plain

@@ -190,6 +190,9 @@ def labelled(path, one, zero):
         ("Alive", "Dead"),
         ("Remission", "Relapse"),
         ("Disease-free", "Recurrence"),
+        ("Pain free", "Not pain free"),
+        ("Seizure-free", "Seizures"),
+        ("Event-free survival", "Event"),
         ("Infection cleared", "Infection persists"),
         ("Effective", "Ineffective"),
         ("Cured", "Failed to clear"),
@@ -207,7 +210,14 @@ def test_labels_must_suit_the_trials_direction(path, good, bad):
 
 @pytest.mark.parametrize(
     ("yes", "no"),
-    [("Yes.", "No."), ("Ja", "Nein"), ("Pregnant", "Not pregnant"), ("Event", "None")],
+    [
+        ("Yes.", "No."),
+        ("Ja", "Nein"),
+        ("Pregnant", "Not pregnant"),
+        ("Event", "None"),
+        ("Checked", "Unchecked"),
+        ("Positive", "Negative"),
+    ],
 )
 def test_labels_that_only_say_whether(path, yes, no):
     assert events(labelled(path, f"1. {yes}", f"0. {no}")) == events(path, LOWER) == EVENTS
