@@ -346,8 +346,10 @@ class Analysis(Summarised):
     ) -> Table:
         """One row an arm: its decision, its data and the control's, and its estimates.
 
-        While the trial goes on, the row also has the conditional power under the alternative and
-        under the observed rates. The arguments are those of :meth:`estimates`.
+        The control's data are its totals. The estimates of an arm that left early use only
+        ``compared_control_events`` of ``compared_control_patients``. While the trial goes on, the
+        row also has the conditional power under the alternative and under the observed rates. The
+        arguments are those of :meth:`estimates`.
         """
         request = estimation.Request(level, simultaneous, measure, repeated).checked()
         columns = (self.decisions, self.stages, self.statistics, self.reject_at, self.drop_at)

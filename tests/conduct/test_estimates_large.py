@@ -134,9 +134,13 @@ def test_the_counts_behind_the_estimate_of_an_arm_that_left_early(better):
     sizes = np.array([[10, 10, 10], [10, 4, 10], [10, 0, 10]])
     events = stages if better == "higher" else sizes - stages
     rows = (np.where(sizes, x, None).tolist() for x in (events, sizes))
-    left, _ = design(10, arms=2, better=better).look(*rows).estimates()
+    analysis = design(10, arms=2, better=better).look(*rows)
+    (left, _), (row, _) = analysis.estimates(), analysis.table()
     assert (left.events, left.patients) == ((events[0, 0], events[:2, 1].sum()), (10, 14))
     assert left.concurrent_controls == (events[:2, 0].sum(), 20)
+    assert (row["control_patients"], row["compared_control_patients"]) == (30, 10)
+    controls = row["compared_control_events"] / 10
+    assert row["difference"] == pytest.approx(row["rate"] - controls)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.support.table import Table
 
 _FIGURES = """difference unbiased unbiased_control unbiased_arm p_value low high measure observed
-    median repeated""".split()  # noqa: SIM905
+    median repeated approximate p_at_decision""".split()  # noqa: SIM905
 
 
 def further_columns(analysis: Analysed, request: Request) -> list[dict[str, Any]]:
@@ -44,6 +44,8 @@ def further_columns(analysis: Analysed, request: Request) -> list[dict[str, Any]
     with contextlib.suppress(LimitExceeded):
         for row, estimate in zip(rows, analysis.estimates(**request._asdict()), strict=True):
             row |= {name: getattr(estimate, name) for name in _FIGURES}
+            row["compared_control_events"] = estimate.events[0]
+            row["compared_control_patients"] = estimate.patients[0]
     return rows
 
 
