@@ -46,8 +46,10 @@ def _stopping(design: Running) -> dict[str, list[Any]]:
     trial = design.trial
     alternative = np.array(trial.in_successes.scored_rates[1:])
     found = design.calculator.by_look(alternative).first_rejection[0]
+    # A control that gives each arm its own alpha does not hold the FWER to it.
+    spent = "Alpha spent" if design.control.counted(trial) == trial.arms else "FWER"
     rows = {
-        "Alpha spent so far": _chances(alpha_spent(design)),
+        f"{spent} so far": _chances(alpha_spent(design)),
         "Some arm rejected so far, if all effective": _chances(found.cumsum()),
     }
     for p, case in zip(trial.scored_rates, ("no arm effective", "all effective"), strict=True):

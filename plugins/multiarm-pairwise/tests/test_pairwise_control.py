@@ -122,3 +122,10 @@ def test_the_command_line_knows_it_by_name():
     assert (found["control"], found["proven"]) == ("pairwise", True)
     assert found["score"] == pytest.approx(design.ess([0.3] * 3), rel=0, abs=1e-9)
     assert design.max_fwer("pairwise").bound <= 0.15
+
+
+def test_the_summary_does_not_call_the_fwer_alpha_spent():
+    design = ma.optimise(TRIAL, ma.GroupSequential(drop=0), "pairwise").design
+    row = next(x for x in str(design).splitlines() if "FWER so far" in x)
+    assert row.split()[-1] == f"{design.evaluate([0.3] * 3).fwer:.4f}"
+    assert "Alpha spent so far" not in str(design)
