@@ -43,7 +43,7 @@ _NEAR = 0.05
 # The exact chances of a step-down triple in cost with each arm. Past so many, they are simulated.
 _EXACT_ARMS, _REPLICATES = 7, 250_000
 _CONDITION = (
-    "This holds if the sizes and dates of the looks, and the choice of the final one, did not "
+    "This assumes that the sizes and dates of the looks, and the choice of the final one, did not "
     "depend on the outcomes. An arm may be withdrawn for any reason."
 )
 
@@ -295,7 +295,14 @@ class MonitoredProcedure(Procedure):
 
     def cautions(self, onward: Onward | None) -> list[str]:
         patients, number = int(self.sizes_so_far(onward)[:, 0].sum()), stage_of(onward)
-        if not self.is_final(onward) or patients >= _ENOUGH * self._total:
+        if not self.is_final(onward):
+            return []
+        if number < self.final_look or patients * _ENOUGH > self._total:
+            return [
+                f"Look {number} is the final one: the control has had {patients:,} patients, and "
+                f"{self._total:,} were planned in all."
+            ]
+        if patients >= _ENOUGH * self._total:
             return []
         return [
             Caution(
@@ -318,15 +325,24 @@ class MonitoredProcedure(Procedure):
     def planned_guarantee(self) -> str:
         return f"{super().planned_guarantee} {_CONDITION}"
 
+    def _most_spent(self, onward: Onward | None) -> float:
+        """A bound on the error so far. An arm that left on the plan is taken to have kept to it."""
+        steps, looks = (None, *(onward.path if onward else ())), stage_of(onward)
+        found = [x for step in steps for x in self._at(step).values()]
+        control, arm = plan = self.design.schedule.first(looks)
+        if any(self.schedule(k + 1, onward).first(looks) == plan for k in range(self.trial.arms)):
+            found += self.design.boundaries_at(control, [arm], self.is_final(onward))
+        return max(x.alpha_spent[-1] or 0 for x in found)
+
     def adapted_guarantee(self, onward: Onward | None) -> str:
         trial = self.trial
         held = f"Strong control is kept: the FWER is at most {trial.alpha:g}"
         if self.design.control.counted(trial) < trial.arms:
             held = f"Each arm's own error rate is at most {trial.alpha:g}"
-        if (spent := self.alpha_spent(onward) or 0) > trial.alpha + SLACK:
+        if (spent := self._most_spent(onward)) > trial.alpha + SLACK:
             return (
-                f"The error rate is NOT kept: the looks so far, at their fixed boundaries, have "
-                f"spent {spent:.3g}, which is more than alpha = {trial.alpha:g}."
+                f"Control of the error rate is NOT established: boundaries that were fixed in "
+                f"advance may have spent {spent:.3g}, which is more than alpha = {trial.alpha:g}."
             )
         return (
             "The looks differ from the plan, so the boundaries were computed for the sizes "

@@ -346,3 +346,30 @@ def test_fixed_interims_that_overspend_are_not_said_to_keep_alpha():
     design = ma.GroupSequential("haybittle-peto", drop=0).design(trial, n=10)
     assert design.max_fwer().value > 0.001
     assert "at most 0.001" not in " ".join(design.rules())
+
+
+def test_given_boundaries_that_overspend_get_no_guarantee_while_an_arm_keeps_them():
+    trial = attrs.evolve(TRIAL, alpha=0.025, stages=2)
+    design = ma.GroupSequential().design(trial, n=5, reject=[2, 2])
+    sizes = [[5, 5, 6]]
+    each = oracle.counts(sizes[0])
+    cuts = {y: design.look([[y, 0, 0]], sizes).history for y in range(6)}
+    wins = [x for x in each if any(x[h["arm"]] >= (h["reject_count"] or 9) for h in cuts[x[0]])]
+    error = stats.binom.pmf(wins, sizes[0], 0.5).prod(axis=1).sum()
+    assert error > 0.025
+    assert "NOT established" in design.look([[1, 3, 3]], sizes).guarantee
+    assert "Strong control is kept" in design.look([[1, 3, 3]], [[5, 6, 6]]).guarantee
+    assert "holds" not in design.look([[1, 3, 3]]).guarantee
+    # The first arm leaves, but the boundary that it would have met at the end counts.
+    late = ma.GroupSequential().design(trial, n=10, reject=[3, 2.2], drop=0)
+    assert (
+        "NOT established" in late.look([[3, 1, 5], [3, None, 5]], [None, [10, None, 11]]).guarantee
+    )
+
+
+def test_a_look_that_reaches_or_overruns_the_plan_says_so():
+    totals = pocock().look([[2, 4, 3], [4, 8, 8]], [[10] * 3, [20] * 3])
+    assert "Look 2 is the final one: the control has had 30 patients" in " ".join(totals.notes)
+    over = pocock().look(GOING_ON[:3], [None, None, [20] * 3])
+    assert "40 patients, and 30 were planned" in " ".join(over.notes)
+    assert not pocock().look(GOING_ON[:3]).notes

@@ -87,17 +87,16 @@ class SequentialDesign(StatisticDesign):
         calibration = self.family.calibration(trial, self.control)
         fractions, interims = self.schedule.fractions, range(1, trial.stages)
         if spend is None:
-            # Given boundaries stand for the alpha that they spend.
-            each = [*map(plan.first, interims), plan]
-            spent = tuple(min(calibration.spent(x), trial.alpha) for x in each)
-            spend = spending.Listed(fractions, spent)
-        if not trial.efficacy:
-            early = [0.0 for _ in interims]
+            # Given boundaries stand for the alpha that they spend. New ones spend at most alpha.
+            spent = [calibration.spent(x) for x in (*map(plan.first, interims), plan)]
+            spend = spending.Listed(fractions, tuple(min(x, trial.alpha) for x in spent))
+        elif not trial.efficacy:
+            spent = [*(0.0 for _ in interims), spend.level]
         elif isinstance(spend, spending.FixedInterims):
-            early = [calibration.spent(plan.first(looks)) for looks in interims]
+            spent = [*(calibration.spent(plan.first(looks)) for looks in interims), spend.level]
         else:
-            early = [spend.at(fraction) for fraction in fractions[:-1]]
-        plan = attrs.evolve(plan, alpha_spent=(*early, spend.level))
+            spent = [*map(spend.at, fractions[:-1]), spend.level]
+        plan = attrs.evolve(plan, alpha_spent=tuple(spent))
         return Monitor(plan, spend, attrs.evolve(calibration, planned=False), self._scale)
 
     def boundaries_at(
