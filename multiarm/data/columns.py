@@ -165,12 +165,13 @@ class Columns:
             return find(getattr(self, part) or usual, f"{part}= (--{part}-column){otherwise}")
 
         def only(choices: Sequence[str], plain: str) -> int:
-            if len(choices) > 1 and plain not in choices:
+            choices = [x for x in choices if not says_cumulative(x)] or choices
+            if len(choices) > 1:
                 raise InvalidInput(
                     f"the columns {show_values(choices)} could each give the {plain}: name those "
                     f"of events and patients with {_COUNT_OPTION}"
                 )
-            return find(plain if plain in choices else choices[0], _COUNT_OPTION)
+            return find(choices[0], _COUNT_OPTION)
 
         arm, patients = place("arm"), None
         if counts := self._count_names(names):

@@ -93,8 +93,10 @@ def read(
     said = [says_cumulative(name) for name in names]
     if cumulative is None and all(said):
         cumulative = True
-    # Running totals never fall, and each stage adds someone.
-    possible = not fallen.any() and all(own[stages == x].any() for x in set(stages[later]))
+    # Running totals never fall, and each stage adds someone. But where the sizes grow as they
+    # would, a row that falls may be a slip, or an outcome that was corrected.
+    slips = int(given[later].sum() >= 1.2 * given[earlier].sum())
+    possible = fallen.sum() <= slips and all(own[stages == x].any() for x in set(stages[later]))
     if cumulative is None and len(later) and (possible or any(said)):
         raise InvalidInput(
             f"row {table.rows[later[0]]} may count its own stage, or include row "

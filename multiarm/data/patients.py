@@ -27,7 +27,10 @@ from multiarm.errors import InvalidInput
 from multiarm.support.values import Bools, Ints
 
 # In a table of counts, rows that add up the strata.
-_TOTALS = frozenset({"total", "all", "overall"})
+_TOTALS = frozenset(
+    {"total", "totals", "subtotal", "grand total", "overall", "pooled", "all"}
+    | {f"all {x}" for x in ("strata", "sites", "centres", "centers", "patients")}
+)
 
 
 class Alike(NamedTuple):

@@ -34,6 +34,7 @@ def saved(tmp_path):
         (HEADER + OWN + "2,B,0,0\n", {}),
         ("Counts by arm\n\nLook;Arm;Responders;N\n" + OWN.replace(",", ";"), {}),
         ("stage,arm,cured,seen\n" + OWN, {"counts": ["cured", "seen"]}),
+        ("stage,arm,events,n,cum_n\n" + OWN.replace("\n", ",0\n"), {}),
         (HEADER + RUNNING, {"cumulative": True}),
         (HEADER + RUNNING + "2,B,2,10\n", {"cumulative": True}),
         ("stage,arm,cum_events,patients so far\n" + RUNNING, {}),
@@ -54,6 +55,10 @@ def test_a_workbook_of_counts(saved, tmp_path):
     ("text", "options", "message"),
     [
         (HEADER + RUNNING, {}, "row 5 may count its own stage, or include row 2.*cumulative=True"),
+        (HEADER + RUNNING + "2,B,1,10\n", {}, "say whether the counts are cumulative"),
+        ("arm,responders,events,n\nC,1,2,3\n", {}, "'responders', 'events' could each give"),
+        ("arm,events,patients,total\nC,1,2,3\n", {}, "'patients', 'total' could each give"),
+        ("arm,events,n,site\nC,1,2,X\nC,1,2,Grand Total\n", {"strata": "site"}, "in row 3"),
         ("stage,arm,cum_events,n\n" + OWN, {}, "say whether the counts are cumulative"),
         (HEADER + OWN, {"cumulative": True}, "row 5 has fewer.*than row 2"),
         (HEADER + OWN + "2,A,1,4\n", {}, "rows 6 and 7 count the same arm in the same stage"),
