@@ -98,7 +98,7 @@ def _one_short(design: Design) -> list[Block]:
         f"At a control rate of {trial.p_ess:g} the power is {found.planned:.3f} as planned. With "
         f"one patient too few on the control{where}, it is {found.short:.3f}{simulated}."
     )
-    if found.short > found.planned:
+    if round(found.short, 3) > round(found.planned, 3):
         text += " It rises because other boundaries then apply, with the guarantee given above."
     return [text]
 

@@ -99,3 +99,14 @@ def test_a_large_protocol_gives_its_accuracy_and_no_tables_of_counts():
     assert "The measured accuracy is 0.0000" in source
     assert "The measured accuracy is" in " ".join(str(design).split())
     assert len(source) < 30_000
+
+
+@pytest.mark.slow
+def test_a_rise_in_power_is_explained_only_if_it_shows():
+    trial = ma.Trial(arms=1, alpha=0.025, beta=0.1, delta=0.15, p_ess=0.35, stages=1)
+    level, rising = (
+        ma.report(ma.GroupSequential().design(trial, n=n), plots=False) for n in (25, 26)
+    )
+    assert "it is 0.179. It rises" in rising
+    assert "is 0.165 as planned" in level
+    assert "it is 0.165.</p>" in level
