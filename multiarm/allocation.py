@@ -76,9 +76,8 @@ class Allocation:
         if isinstance(self.timing, tuple):
             steps = itertools.pairwise((Fraction(0), *self.timing))
             return tuple((after - before) / self.timing[0] for before, after in steps)
-        if self.stages == 2 and isinstance(self.stage_ratio, Fraction):
-            return Fraction(1), self.stage_ratio
-        return (Fraction(1),) * self.stages
+        later = Fraction(1) if self.stage_ratio == "free" else self.stage_ratio
+        return Fraction(1), *[later] * (self.stages - 1)
 
     @functools.cached_property
     def n_step(self) -> int:
@@ -134,7 +133,7 @@ class Allocation:
     def _second_stage(self, n: int, n2: int | None) -> int | None:
         """``n2`` if it is free, and otherwise None, once it is known to agree with ``n``."""
         if self.stage_ratio != "free":
-            implied = self._rounded(n).control[1] if self.stages > 1 else 0
+            implied = sum(self._rounded(n).control[1:2])
             if n2 is not None and checks.whole("n2", n2) != implied:
                 why = "stages=1" if self.stages == 1 else "stage_ratio is not 'free'"
                 raise checks.invalid("n2", n2, f"{implied} or left out, as {why}")

@@ -137,9 +137,7 @@ def as_sizes(schedule: Schedule) -> Sizes:
             "schedule, whose control and arm list the patients added in each stage. A plugin that "
             "reads sizes serves only two stages"
         )
-    if schedule.stages == 1:
-        return Sizes(control[0], arm[0], 0, 0)
-    return Sizes(control[0], arm[0], control[1], arm[1])
+    return Sizes(control[0], arm[0], sum(control[1:]), sum(arm[1:]))
 
 
 def planned_sizes(schedule: Schedule, arms: int) -> Ints:

@@ -207,7 +207,7 @@ def boundaries(
     design = canvas.as_design(design)
     trial, stages, arms = design.trial, design.trial.stages, design.trial.arms
     arm = canvas.between("arm", arm, 1, arms)
-    if stages == 1 and continuing is not None:
+    if continuing is not None and not trial.has_interim:
         raise checks.invalid("continuing", continuing, "left out for a one-stage design")
     k = arms if continuing is None else canvas.between("continuing", continuing, 1, arms)
     given = canvas.checked_axes("axes", axes, stages)

@@ -8,7 +8,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from multiarm.conduct.estimates import Request
-from multiarm.conduct.shortfall import power_one_short
 from multiarm.core import cautions, summary
 from multiarm.core.design import Design
 from multiarm.core.enrolment import enrolment
@@ -20,6 +19,7 @@ from multiarm.kernels.plan import planned_sizes
 from multiarm.reports import canvas, figures, statements
 from multiarm.reports.call import call
 from multiarm.reports.scenarios import scenarios
+from multiarm.reports.shortfall import power_one_short
 from multiarm.search.result import Result, search_in_words
 from multiarm.support import limits
 from multiarm.support.inheritance import sound

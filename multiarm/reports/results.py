@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from multiarm.conduct.analysis import Analysis
 from multiarm.conduct.estimates import Estimate, Request
 from multiarm.conduct.wording import effects, looks, outlook, stratified, summary
-from multiarm.conduct.wording.analysed import within_limits
+from multiarm.conduct.wording.summary import within_limits
 from multiarm.core.look_table import alpha_spent
 from multiarm.core.summary import rules_in_words
 from multiarm.document import Block, Paragraph, Section, Titled, shown

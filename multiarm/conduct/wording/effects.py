@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from multiarm.conduct import conclusions
+from multiarm.conduct.analysed import Analysed
 from multiarm.conduct.estimates import Estimate, Request
-from multiarm.conduct.wording.analysed import Analysed
 from multiarm.document import Block, shown
 from multiarm.support.table import Table
 from multiarm.support.text import show_list

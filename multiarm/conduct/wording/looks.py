@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from multiarm.conduct import conclusions
+from multiarm.conduct.analysed import Analysed
 from multiarm.conduct.departures import look_in_words
-from multiarm.conduct.wording.analysed import Analysed
+from multiarm.conduct.procedure import Conducted
 from multiarm.document import Block, Cards, Paragraph, shown
 from multiarm.document.account import Scale
 from multiarm.kernels.outcomes import Pair
@@ -18,7 +19,7 @@ from multiarm.kernels.score import score_statistic
 from multiarm.support.table import Table
 
 
-def scale_of(design: Any) -> Scale:
+def scale_of(design: Conducted) -> Scale:
     """The design's own statistic; or z, with no boundaries, if it has none."""
     z = functools.partial(score_statistic, difference=0.0 - design.trial.margin)
     return design.account().scale or Scale(name="z", value=z, reject=(), drop=())

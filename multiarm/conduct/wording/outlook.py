@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from multiarm.conduct import conclusions, history
+from multiarm.conduct.analysed import Analysed
 from multiarm.conduct.wording import looks
-from multiarm.conduct.wording.analysed import Analysed
 from multiarm.document import Block, Cards, shown
 from multiarm.support.table import Table
 from multiarm.support.text import show_rates

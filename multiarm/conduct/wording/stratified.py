@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from multiarm.conduct import strata
-from multiarm.conduct.wording.analysed import Analysed
+from multiarm.conduct.analysed import Analysed
 from multiarm.document import Block, Titled, references, shown
 from multiarm.support.table import Table
 from multiarm.support.text import show_list

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Callable
 from typing import Any
 
 from multiarm.conduct import departures
+from multiarm.conduct.analysed import Analysed
 from multiarm.conduct.estimates import Request
 from multiarm.conduct.wording import effects, looks, outlook, stratified
-from multiarm.conduct.wording.analysed import Analysed, within_limits
 from multiarm.document import Block, Caution, Section
 from multiarm.errors import InvalidInput, LimitExceeded
 from multiarm.support.table import Table
@@ -91,6 +92,14 @@ def _estimates(analysis: Analysed, request: Request) -> list[Block]:
         *effects.meaning(analysis, request, [request.measure]),
         *estimate_notes(analysis, request),
     ]
+
+
+def within_limits(make: Callable[..., list[Block]], *arguments: Any) -> list[Block]:
+    """A section's blocks, or why they were not computed."""
+    try:
+        return make(*arguments)
+    except InvalidInput as error:
+        return [f"Not computed: {error}."]
 
 
 def sections(analysis: Analysed, request: Request) -> list[Section]:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from multiarm.conduct.procedure import Procedure
+from multiarm.core.design import Design
 from multiarm.errors import InvalidInput
 from multiarm.evaluation.probes import Probe, every_arm, power_probes
 from multiarm.kernels import sequential
@@ -42,7 +43,7 @@ def _exact(procedure: Procedure, probe: Probe) -> float | None:
     return float(sequential.any_rejected(control, counted, others, separate=trial.separate).sum())
 
 
-def _short(design: Any, sizes: Ints, probe: Probe) -> tuple[float, float]:
+def _short(design: Design, sizes: Ints, probe: Probe) -> tuple[float, float]:
     """That chance at these sizes, and its standard error."""
     if (exact := _exact(design.procedure_for(sizes[0]), probe)) is not None:
         return exact, 0.0
@@ -54,7 +55,7 @@ def _short(design: Any, sizes: Ints, probe: Probe) -> tuple[float, float]:
     return float(found.fwp), float(found.se.fwp)
 
 
-def power_one_short(design: Any) -> Shortfall | None:
+def power_one_short(design: Design) -> Shortfall | None:
     """The power if stage one has one patient too few on the control, and all else is as planned.
 
     None if the design cannot be analysed at other sizes, or its control has only one patient.
