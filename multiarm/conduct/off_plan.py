@@ -72,7 +72,10 @@ def information_reached(design: Any, fixed_interims: float | None = None) -> Off
             "-1, or from the first planned one if that is lower."
         )
         if None in scale.drop:
-            steps[-1] += " There is none between two planned looks if either has none."
+            steps[-1] += (
+                " Between two planned looks of which one has none, the rule is that of the nearer, "
+                "or of the earlier at a tie."
+            )
     steps += _own_sizes(trial, design.control.counted(trial), lowest)
     if account.step_down:
         steps.append(

@@ -373,3 +373,13 @@ def test_a_look_that_reaches_or_overruns_the_plan_says_so():
     over = pocock().look(GOING_ON[:3], [None, None, [20] * 3])
     assert "40 patients, and 30 were planned" in " ".join(over.notes)
     assert not pocock().look(GOING_ON[:3]).notes
+
+
+@pytest.mark.parametrize(
+    ("drop", "expected"),
+    [([0, None], [-0.1, 0, 0, None, None]), ([None, 0.5], [None, None, None, 0.5, 0.5])],
+)
+def test_a_look_beside_one_with_no_drop_has_the_nearer_rule(drop, expected):
+    design = ma.GroupSequential(drop=drop).design(TRIAL, n=10)
+    found = [design.look([[0, 3, 3]], [[n] * 3]).history[0]["drop_z"] for n in (9, 11, 15, 16, 21)]
+    assert found == pytest.approx(expected)

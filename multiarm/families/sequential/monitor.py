@@ -67,7 +67,7 @@ class Monitor:
                 return high
             if scale.control < after:
                 if low is None or high is None:
-                    return None
+                    return low if 2 * scale.control <= before + after else high
                 return float(np.interp(scale.control, (before, after), (low, high))) + 0.0
         return planned[-1][1]
 
