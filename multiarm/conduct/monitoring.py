@@ -146,15 +146,13 @@ def _simulated(
 class MonitoredProcedure(Procedure):
     """Spends alpha by the information reached, at looks that may be moved, added or left out.
 
-    ``fixed_interims`` is the boundary of a rule that has the same one at every interim.
+    ``fixed_interims`` states any rule that fixes the interims' boundaries to reject in advance.
     """
 
     design: Monitorable
     any_looks = True
 
-    def __init__(
-        self, design: Monitorable, sizes1: Ints, fixed_interims: float | None = None
-    ) -> None:
+    def __init__(self, design: Monitorable, sizes1: Ints, fixed_interims: str = "") -> None:
         super().__init__(design, sizes1)
         self.fixed_interims = fixed_interims
         self._total = design.schedule.cumulative[0]

@@ -44,21 +44,16 @@ def _own_sizes(trial: Trial, counted: int, lowest: str) -> list[str]:
     ]
 
 
-def information_reached(design: Any, fixed_interims: float | None = None) -> OffPlanRule:
-    """Spending at the information reached, or one efficacy boundary for every interim."""
+def information_reached(design: Any, fixed_interims: str = "") -> OffPlanRule:
+    """Spending at the information reached, unless a rule in words fixes the interims."""
     trial, account = design.trial, design.account()
     scale, total = account.scale, design.schedule.cumulative[0]
     lowest, single = f"the lowest attainable {scale.name}", -NormalDist().inv_cdf(trial.alpha)
     matching = "" if scale.name == "z" else f"the {scale.name} that matches "
+    spending = f"By an interim analysis, alpha may be spent up to {account.spending}."
+    interim = fixed_interims or spending
     if not trial.may_reject_early:
         interim = "No interim analysis can reject."
-    elif fixed_interims is None:
-        interim = f"By an interim analysis, alpha may be spent up to {account.spending}."
-    else:
-        interim = (
-            f"The efficacy boundary is {matching}z = {fixed_interims:g} at every interim "
-            "analysis, whenever it falls, and the steps below give the final one."
-        )
     steps = [
         "The information fraction t of a look is the number of control patients with an outcome, "
         f"over the {total} planned. A look is final if t reaches 1, or if it was declared the last "
@@ -95,7 +90,7 @@ def information_reached(design: Any, fixed_interims: float | None = None) -> Off
             f"that look, with the control's count nearest to a rate of {trial.stated.p_ess:g}."
         )
     how = "by the spending function at the information fraction reached"
-    if fixed_interims is not None or not trial.may_reject_early:
+    if fixed_interims or not trial.may_reject_early:
         how = "with the final one set to spend the alpha that was left"
     return OffPlanRule(brief=how, steps=tuple(steps), any_looks=True)
 

@@ -203,7 +203,7 @@ class SequentialCalculator(Calculator):
         return self.schedule.first_stage(self.trial.arms) + later
 
     def interim(self, rates: Floats) -> Floats:
-        if self.trial.stages > 2:
+        if not self.trial.fits_two_stages:
             raise InvalidInput(
                 f"interim describes a trial's only interim analysis, and this one has "
                 f"{self.trial.stages - 1}: use by_look"
@@ -271,6 +271,6 @@ class TwoStageCalculator(PairwiseCalculator):
 def calculator_for(design: CutRule) -> Calculator:
     """The two-stage kernel where it serves, since it is quicker, and otherwise the walk."""
     small = max(map(max, design.schedule)) <= limits.STAGE_SIZE
-    if design.trial.stages <= 2 and small and not design.checked_cuts.steps:
+    if design.trial.fits_two_stages and small and not design.checked_cuts.steps:
         return TwoStageCalculator(design)
     return SequentialCalculator(design)

@@ -244,9 +244,8 @@ class Interims(NamedTuple):
     #: That the trial goes on, and that it stops there with no arm rejected so far.
     goes_on: Floats
     futile: Floats
-    #: That one arm of a group goes on, is rejected, and is dropped, with a last axis for the group.
+    #: That one arm of a group goes on, and is dropped, with a last axis for the group.
     going: Floats
-    rejected: Floats
     dropped: Floats
 
 
@@ -269,7 +268,7 @@ def interims(control: Control, groups: Sequence[Group], separate: bool) -> Inter
         for (fate, _), *_ in by_group:
             reached = 1.0 if separate else _none_rejected_before(_without(fates, fate))
             going = arm_goes_on(fate, fates, separate)
-            chances += [going, fate.rejected * reached, fate.dropped * reached]
+            chances += [going, fate.dropped * reached]
         return (
             np.column_stack([block.mean(x) for x in chances])[:, None] * looks[block.look, :, None]
         )
@@ -277,10 +276,8 @@ def interims(control: Control, groups: Sequence[Group], separate: bool) -> Inter
     if early.sizes:
         found = total(early, groups, part)
     else:
-        found = np.zeros((len(control.rates), 0, 2 + 3 * len(groups)))
-    return Interims(
-        found[..., 0], found[..., 1], found[..., 2::3], found[..., 3::3], found[..., 4::3]
-    )
+        found = np.zeros((len(control.rates), 0, 2 + 2 * len(groups)))
+    return Interims(found[..., 0], found[..., 1], found[..., 2::2], found[..., 3::2])
 
 
 def _sizes_of(arms: Sequence[tuple[dict[int, Floats], int]]) -> dict[int, Floats]:

@@ -358,13 +358,31 @@ def test_given_boundaries_that_overspend_get_no_guarantee_while_an_arm_keeps_the
     error = stats.binom.pmf(wins, sizes[0], 0.5).prod(axis=1).sum()
     assert error > 0.025
     assert "NOT established" in design.look([[1, 3, 3]], sizes).guarantee
-    assert "Strong control is kept" in design.look([[1, 3, 3]], [[5, 6, 6]]).guarantee
     assert "holds" not in design.look([[1, 3, 3]]).guarantee
     # The first arm leaves, but the boundary that it would have met at the end counts.
     late = ma.GroupSequential().design(trial, n=10, reject=[3, 2.2], drop=0)
     assert (
         "NOT established" in late.look([[3, 1, 5], [3, None, 5]], [None, [10, None, 11]]).guarantee
     )
+
+
+def test_given_boundaries_stand_off_the_plan_but_for_a_final_one_that_must_rise():
+    design = ma.GroupSequential().design(TRIAL, n=10, reject=[3, 2.5, 1.8], drop=None)
+    sizes = [[9, 8, 11], [4, 5, 3], [8, 8, 7], [10, 6, 12]]
+    analysis = design.look([[2, 2, 2], [1, 1, 1], [2, 2, 2], [2, 2, 2]], sizes, final_look=4)
+    assert list(analysis.history["reject_z"][:6]) == [3, 3, 3, 3, 2.5, 2.5]
+    assert min(analysis.reject_at) >= 1.8
+    assert "Strong control is kept" in analysis.guarantee
+    simulated = design.simulate([[p] * 3 for p in (0.1, 0.3, 0.5, 0.8)], sizes=sizes, seed=1)
+    assert 0.05 < simulated.fwer.max() < TRIAL.alpha
+
+
+def test_haybittle_and_peto_get_no_guarantee_where_small_arms_overspend():
+    """By enumeration, this look alone has an FWER of 0.069."""
+    trial = attrs.evolve(TRIAL, alpha=0.025)
+    design = ma.GroupSequential("haybittle-peto", drop=None).design(trial, n=60)
+    assert "NOT established" in design.look([[0, 0, 0]], [[60, 6, 6]]).guarantee
+    assert "Strong control is kept" in design.look([[0, 0, 0]], [[60, 30, 30]]).guarantee
 
 
 def test_a_look_that_reaches_or_overruns_the_plan_says_so():

@@ -248,10 +248,11 @@ class Calibration:
         step = pools.WHOLE if self._is_whole(arm) else pools.ROUGH
         return Errors([event], rates, step, [cuts]).at(0, cuts)
 
-    def spent(self, arm: Boundaries) -> float:
-        """The largest error by the latest look of some boundaries."""
+    def spent(self, arm: Boundaries, yardstick: Boundaries | None = None) -> float:
+        """Some boundaries' largest error by their latest look; with a yardstick, a bound."""
         scale, cuts, whole = arm.scales[-1], arm.cuts.reject[-1], self._is_whole(arm)
-        event, ends = self._event(arm, self.counted, self.trial.alpha), self.trial.null_range
+        event = self._event(arm, self.counted, self.trial.alpha, yardstick)
+        ends = self.trial.null_range
 
         def errors(rates: Floats, step: float) -> Floats:
             return Errors([event], rates, step, [cuts]).at(0, cuts)

@@ -87,9 +87,8 @@ class SequentialDesign(StatisticDesign):
         calibration = self.family.calibration(trial, self.control)
         fractions, interims = self.schedule.fractions, range(1, trial.stages)
         if spend is None:
-            # Given boundaries stand for the alpha that they spend. New ones spend at most alpha.
             spent = [calibration.spent(x) for x in (*map(plan.first, interims), plan)]
-            spend = spending.Listed(fractions, tuple(min(x, trial.alpha) for x in spent))
+            spend = spending.FixedInterims(max(spent[-1], trial.alpha), given=True)
         elif not trial.efficacy:
             spent = [*(0.0 for _ in interims), spend.level]
         elif isinstance(spend, spending.FixedInterims):
@@ -108,8 +107,7 @@ class SequentialDesign(StatisticDesign):
     def make_procedure(self, sizes1: Ints) -> Procedure:
         if self.family.adaptive or not self.follows_its_boundaries:
             return super().make_procedure(sizes1)
-        fixed = isinstance(self.spend, spending.FixedInterims)
-        return MonitoredProcedure(self, sizes1, spending.FIXED_Z if fixed else None)
+        return MonitoredProcedure(self, sizes1, wording.fixed_interims(self, self._plan))
 
     @property
     def adapts_as_released(self) -> bool:

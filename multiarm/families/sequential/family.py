@@ -219,7 +219,8 @@ class GroupSequential(StatisticFamily):
                 f'power="{trial.power}" needs stopping="separate" (--stopping separate).'
             )
         bold = self.scale(trial, 100, 100).from_z(_BOLD)
-        if not functions.is_named(self.drop) and any(x is not None and x > bold for x in drop):
+        levels = () if isinstance(drop, functions.Formula) else drop
+        if any(x is not None and x > bold for x in levels):
             said.append(
                 f"With drop={self.drop}, effective arms are often dropped: lower it (--drop)."
             )

@@ -21,6 +21,19 @@ _FIRST_DROP = -1.0
 _KEPT = 4096
 
 
+def _fixed(
+    calibration: Calibration,
+    earlier: Boundaries,
+    scale: SequentialScale,
+    boundary: float | None,
+    yardstick: Boundaries | None,
+) -> Boundaries:
+    """Add a look whose boundary to reject is settled, with the error that it spends."""
+    return earlier.then(
+        scale, boundary, calibration.spent(earlier.then(scale, boundary), yardstick)
+    )
+
+
 def interim(
     calibration: Calibration,
     spend: spending.Spend,
@@ -33,9 +46,7 @@ def interim(
     if not calibration.trial.efficacy:
         return earlier.then(scale, None)
     if isinstance(spend, spending.FixedInterims):
-        fixed = earlier.then(scale, scale.from_z(spending.FIXED_Z))
-        spent = yardstick.alpha_spent[-1] if yardstick else calibration.spent(fixed)
-        return earlier.then(scale, fixed.reject[-1], spent)
+        return _fixed(calibration, earlier, scale, scale.from_z(spending.FIXED_Z), yardstick)
     return calibration.efficacy(
         earlier, scale, spend.at(fraction), final=False, yardstick=yardstick
     )
@@ -52,6 +63,7 @@ class Monitor:
         scale: Callable[[int, int], SequentialScale],
     ) -> None:
         self.plan, self.spend, self.calibration, self.scale = plan, spend, calibration, scale
+        self.given = isinstance(spend, spending.FixedInterims) and spend.given
         self.total = plan.scales[-1].control
         self.boundaries = functools.lru_cache(_KEPT)(self._find)
 
@@ -71,6 +83,11 @@ class Monitor:
                 return float(np.interp(scale.control, (before, after), (low, high))) + 0.0
         return planned[-1][1]
 
+    def _nearest(self, scale: SequentialScale) -> float | None:
+        """The boundary to reject at the nearest planned interim, or the earlier at a tie."""
+        planned = zip(self.plan.scales[:-1], self.plan.reject, strict=False)
+        return min(planned, key=lambda x: abs(x[0].control - scale.control), default=(0, None))[1]
+
     def _find(self, schedule: Schedule, final: bool) -> Boundaries:
         """An arm's boundaries, if it and the control have had these stages."""
         plan, looks = self.plan, schedule.stages
@@ -85,8 +102,11 @@ class Monitor:
             progress.step(f"look {looks}, {scale.control} against {scale.arm} patients")
             if final:
                 return self._final(earlier, scale, yardstick)
-            fraction = scale.control / self.total
-            found = interim(self.calibration, self.spend, earlier, scale, fraction, yardstick)
+            if self.given:
+                found = _fixed(self.calibration, earlier, scale, self._nearest(scale), yardstick)
+            else:
+                fraction = scale.control / self.total
+                found = interim(self.calibration, self.spend, earlier, scale, fraction, yardstick)
             return found.dropping(self._drop(scale))
 
     def _final(
@@ -96,6 +116,11 @@ class Monitor:
         found = self.calibration.efficacy(
             earlier, scale, level, final=True, step_down=step_down, yardstick=yardstick
         )
+        if self.given:
+            own, lowest = self.plan.reject[-1], found.reject[-1]
+            if own is None or lowest is None:
+                return _fixed(self.calibration, earlier, scale, own, yardstick)
+            return earlier.then(scale, max(own, lowest), level)
         if found.reject[-1] is None and (yardstick or self.calibration.spent(found) > level):
             control, arm = found.schedule
             raise InvalidInput(

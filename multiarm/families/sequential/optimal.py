@@ -121,7 +121,7 @@ def _at_level(space: Space, level: float, given: Mapping[str, Any]) -> dict[str,
 
 def left_open(family: Any, trial: Trial, parameters: Mapping[str, Any]) -> tuple[bool, bool]:
     """Whether the drops are still to be chosen, and whether the efficacy boundaries are."""
-    free = trial.stages > 1 and "reject" not in parameters
+    free = trial.has_interim and "reject" not in parameters
     return (
         free and family.drop == OPTIMAL and trial.may_drop_early and "drop" not in parameters,
         free and family.spending == OPTIMAL and trial.efficacy and "spent" not in parameters,

@@ -89,7 +89,7 @@ def certified(family: Any, space: Space, parameters: Mapping[str, Any]) -> Desig
     with Progress("Calibrating", "looks", space.trial.stages) as progress:
         interims, unspent = planner.interims(progress), 0.0
         while True:
-            design = planner.finished(interims, unspent)
+            design: Any = planner.finished(interims, unspent)
             if planner.spend is None or design.reject[-1] is None:
                 return design
             progress.step("checking every control rate")

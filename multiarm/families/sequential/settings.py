@@ -74,7 +74,7 @@ def check_totals(name: str, trial: Trial, totals: tuple[float, ...]) -> None:
 def check_can_drop(trial: Trial, given: Any) -> None:
     """Refuse a futility rule for a trial that has no use for one."""
     if not trial.may_drop_early:
-        why = "futility=False" if trial.stages > 1 else "stages=1"
+        why = "futility=False" if trial.has_interim else "stages=1"
         raise checks.invalid("drop", given, f"left out, as {why}")
 
 

@@ -68,4 +68,4 @@ class Shapes:
             rules += [drop < reject[:, -1:] * self.roots]
         if self.rejects:
             rules += [reject[:, :-1] >= reject[:, 1:]]
-        return np.hstack(rules).all(axis=1)
+        return np.asarray(np.hstack(rules).all(axis=1))

@@ -172,9 +172,10 @@ class Listed:
 
 
 class FixedInterims(NamedTuple):
-    """Haybittle and Peto's rule, which spends whatever one boundary at every interim does."""
+    """Interim boundaries that spend whatever they do: Haybittle and Peto's, or ``given`` ones."""
 
     level: float
+    given: bool = False
 
 
 Spend = Formula | Listed | FixedInterims

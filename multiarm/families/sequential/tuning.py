@@ -165,7 +165,7 @@ class Tuner:
     def _sizes(self, here: Measured, z: Floats) -> Floats:
         """Each shape's expected sizes."""
         rows = len(self.nulls) + len(self.alternatives) + np.arange(len(here.sizes))
-        sizes = (Quadratic(self.copula.size, self._at(here, row), self.free) for row in rows)
+        sizes = (Quadratic(self.copula.size, self._at(here, x), self.free) for x in rows.tolist())
         pairs = zip(sizes, self._all_moves(here, z, rows).swapaxes(0, 1), strict=True)
         return here.sizes + np.column_stack([size.change(moves) for size, moves in pairs])
 

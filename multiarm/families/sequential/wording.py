@@ -76,7 +76,7 @@ def rules(design: Any, plan: Boundaries) -> list[str]:
     """See :meth:`Design.rules`."""
     trial, spend, symbol = design.trial, design.spend, _symbol(design, plan)
     reject, drop = (", ".join(_shown(plan, rejects)) for rejects in (True, False))
-    by_look = ", by look:" if trial.stages > 1 else ""
+    by_look = ", by look:" if trial.has_interim else ""
     statistic = sound(design.family, "describe_statistic")(trial)
     subject = symbol if len(symbol) == 1 else f"The {symbol}"
     lines = [
@@ -106,6 +106,23 @@ def rules(design: Any, plan: Boundaries) -> list[str]:
     return [*lines, origin]
 
 
+def fixed_interims(design: Any, plan: Boundaries) -> str:
+    """The rule for efficacy boundaries that are not calibrated at interims; empty if they are."""
+    if design.spend is None:
+        return (
+            "An interim analysis has the efficacy boundary of the planned interim that is nearest "
+            "in t, or of the earlier at a tie. The final boundary is the planned one, raised if "
+            "need be by the steps below, to keep alpha or any larger error that the plan has."
+        )
+    if not isinstance(design.spend, spending.FixedInterims):
+        return ""
+    matching = "" if plan.scales[0].is_z else f"the {design.family.symbol} that matches "
+    return (
+        f"The efficacy boundary is {matching}z = {spending.FIXED_Z:g} at every interim analysis, "
+        "whenever it falls, and the steps below give the final one."
+    )
+
+
 def account(design: Any, plan: Boundaries) -> Account:
     """See :meth:`Design.account`."""
     trial, family, spend, scale = design.trial, design.family, design.spend, plan.scales[0]
@@ -115,10 +132,7 @@ def account(design: Any, plan: Boundaries) -> Account:
         if trial.margin:
             test = "the z test of Farrington and Manning (1990), with exact binomial error rates"
             cited.append(references.FARRINGTON_MANNING)
-    in_full = (
-        "f(t), which joins by straight lines the largest errors that the planned boundaries have "
-        "spent by their looks, from 0 at t = 0"
-    )
+    in_full = ""
     if isinstance(spend, spending.FixedInterims):
         cited.append(references.HAYBITTLE)
     elif spend is not None:
