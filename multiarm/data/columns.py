@@ -35,7 +35,10 @@ _STAGE = re.compile(
 )
 _COUNT = "(cum|cumul|cumulative)?(n|no|noof|num|number|numberof|total)?({})(n|count|cum.*|sofar)?"
 _EVENTS = re.compile(_COUNT.format("events|successes|responders|responses|failures|deaths|[rx]"))
-_PATIENTS = re.compile(_COUNT.format("patients|participants|subjects|n|total|sizes?|samplesize"))
+_SEEN = (
+    "patients|participants|subjects|n|total|sizes?|samplesize|evalua(ble|ted)|analy[sz]ed|assessed"
+)
+_PATIENTS = re.compile(_COUNT.format(_SEEN))
 _CUMULATIVE = re.compile("^cum|cum(ul|ulative)?$|sofar$")
 _COUNT_OPTION = "counts= (--count-columns)"
 

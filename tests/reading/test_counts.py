@@ -58,6 +58,7 @@ def test_a_workbook_of_counts(saved, tmp_path):
         (HEADER + RUNNING + "2,B,1,10\n", {}, "say whether the counts are cumulative"),
         ("arm,responders,events,n\nC,1,2,3\n", {}, "'responders', 'events' could each give"),
         ("arm,events,patients,total\nC,1,2,3\n", {}, "'patients', 'total' could each give"),
+        ("arm,events,patients,evaluable\nC,1,3,2\n", {}, "'patients', 'evaluable' could each"),
         ("arm,events,n,site\nC,1,2,X\nC,1,2,Grand Total\n", {"strata": "site"}, "in row 3"),
         ("stage,arm,cum_events,n\n" + OWN, {}, "say whether the counts are cumulative"),
         (HEADER + OWN, {"cumulative": True}, "row 5 has fewer.*than row 2"),
