@@ -41,7 +41,6 @@ def error_by_look(design, points=200):
         (("hwang-shih-decani", 0), lambda t: t),
         (["kim-demets", 1.5], lambda t: t**1.5),
     ],
-    ids=str,
 )
 def test_each_function_is_kept_to_and_nearly_used_up(spending, share):
     design = ma.GroupSequential(spending, drop=0).design(TRIAL, n=20)
