@@ -356,7 +356,7 @@ def test_simultaneous_figures_and_a_p_value_that_disagrees():
         (alone.low, alone.high, 2 * alone.p_value)
     )
     assert (analysis.decisions[0], alone.p_value < 0.1) == ("accept", True)
-    assert "decision stands" in " ".join(str(analysis).split())
+    assert "The boundaries decide" in " ".join(str(analysis).split())
     assert analysis.table().columns[:6] == (
         "arm",
         "decision",
