@@ -77,7 +77,12 @@ def blocks(
 
     A group of no arms is carried along, and has no say in how the paths are pooled.
     """
-    sizes, numbers = control.sizes, [group.number for group in groups]
+    keys = [(group.sizes, id(group.cuts), group.rates.tobytes()) for group in groups]
+    # Groups that differ only in their part in an event share one fate.
+    sizes, kinds = control.sizes, dict(zip(keys, groups, strict=True))
+    numbers = [
+        sum(x.number for own, x in zip(keys, groups, strict=True) if own == key) for key in kinds
+    ]
     step = _step(control)
     if len(sizes) <= 2:
         step = pools.WHOLE  # each total at the first look has one path
@@ -88,10 +93,16 @@ def blocks(
         batch = 1
     for start in range(0, len(control.rates), batch):
         points = slice(start, start + batch)
-        some = [group._replace(rates=group.rates[points]) for group in groups]
+        each = zip(kinds.values(), numbers, strict=True)
+        some = [x._replace(rates=x.rates[points], number=number) for x, number in each]
         stages = paths.stages_of(sizes, control.rates[points], some, neglect or neglected(sizes))
         for block in pools.walk(stages, numbers, step, control.aim):
-            yield points, block, [[pair] for pair in zip(block.fates, numbers, strict=True)]
+            fates = dict(zip(kinds, block.fates, strict=True))
+            yield (
+                points,
+                block,
+                [[(fates[key], x.number)] for key, x in zip(keys, groups, strict=True)],
+            )
 
 
 def total(
