@@ -72,8 +72,8 @@ def neglected(sizes: Sequence[int]) -> float:
 
 def blocks(
     control: Control, groups: Sequence[Group], neglect: float | None = None
-) -> Iterator[tuple[slice, Block, list[Fates]]]:
-    """Every block of paths, with the points that it is for, and for each group its arms' fates.
+) -> Iterator[tuple[slice, Block, Fates]]:
+    """Every block of paths, with the points that it is for, and each group's fate.
 
     A group of no arms is carried along, and has no say in how the paths are pooled.
     """
@@ -98,17 +98,14 @@ def blocks(
         stages = paths.stages_of(sizes, control.rates[points], some, neglect or neglected(sizes))
         for block in pools.walk(stages, numbers, step, control.aim):
             fates = dict(zip(kinds, block.fates, strict=True))
-            yield (
-                points,
-                block,
-                [[(fates[key], x.number)] for key, x in zip(keys, groups, strict=True)],
-            )
+            each_group = zip(keys, groups, strict=True)
+            yield points, block, [(fates[key], group.number) for key, group in each_group]
 
 
 def total(
     control: Control,
     groups: Sequence[Group],
-    part: Callable[[Block, list[Fates]], Floats],
+    part: Callable[[Block, Fates], Floats],
     neglect: float | None = None,
 ) -> Floats:
     """Add up ``part`` over all the :func:`blocks`. It has the points along its first axis."""
@@ -116,10 +113,6 @@ def total(
     for points, block, fates in blocks(control, groups, neglect):
         sums[points.start] = sums.get(points.start, 0) + part(block, fates)
     return np.concatenate(list(sums.values()))
-
-
-def _flat(fates: Sequence[Fates]) -> Fates:
-    return [pair for group in fates for pair in group]
 
 
 def _none_rejected_before(fates: Fates) -> Floats:
@@ -182,8 +175,8 @@ def any_rejected(
     # Pooling overstates the chance of a rejection so far, but not each look's part of it.
     looks, so_far = np.eye(len(control.sizes)), separate or not others
 
-    def part(block: Block, fates: list[Fates]) -> Floats:
-        own, rest = _flat(fates[: len(counted)]), _flat(fates[len(counted) :])
+    def part(block: Block, fates: Fates) -> Floats:
+        own, rest = fates[: len(counted)], fates[len(counted) :]
         chance = first_at_this_look(own, rest, separate)
         if so_far:
             chance = chance + (1 - _none_rejected_before(own))
@@ -222,8 +215,8 @@ def all_rejected(
 ) -> Floats:
     """The chance at each point that every counted arm is rejected."""
 
-    def part(block: Block, fates: list[Fates]) -> Floats:
-        own, rest = _flat(fates[: len(counted)]), _flat(fates[len(counted) :])
+    def part(block: Block, fates: Fates) -> Floats:
+        own, rest = fates[: len(counted)], fates[len(counted) :]
         if separate and block.look < len(control.sizes) - 1:
             return np.zeros(len(block.moves))
         earlier = product([(x.rejected_before, number) for x, number in own]) if separate else 0
@@ -270,13 +263,12 @@ def interims(control: Control, groups: Sequence[Group], separate: bool) -> Inter
     early = _before_the_last(control)
     looks = np.eye(len(early.sizes))
 
-    def part(block: Block, by_group: list[Fates]) -> Floats:
-        fates = _flat(by_group)
+    def part(block: Block, fates: Fates) -> Floats:
         gone = [(x.state.dropped.sum(axis=2, keepdims=True), x.dropped, n) for x, n in fates]
         futile = product([(before + now, number) for before, now, number in gone])
         futile = futile - product([(before, number) for before, _, number in gone])
         chances = [trial_goes_on(fates, separate), futile]
-        for (fate, _), *_ in by_group:
+        for fate, _ in fates:
             reached = 1.0 if separate else _none_rejected_before(_without(fates, fate))
             going = arm_goes_on(fate, fates, separate)
             chances += [going, fate.dropped * reached]
@@ -313,12 +305,12 @@ def sample_sizes(
     on_control, on_arm = np.cumsum(control.sizes).tolist(), np.cumsum(groups[0].sizes).tolist()
     place = {size: index for index, size in enumerate(possible)}
 
-    def part(block: Block, by_group: list[Fates]) -> Floats:
+    def part(block: Block, by_group: Fates) -> Floats:
         """Move the trials that go on from the size that they have to the size they will have."""
         found, look = np.zeros((len(block.moves), len(possible))), block.look
         for then, sign in ((look, -1), (look + 1, 1)):
             arms = []
-            for fate, number in _flat(by_group):
+            for fate, number in by_group:
                 left = fate.state.dropped + fate.state.rejected if separate else fate.state.dropped
                 own = {on_arm[i]: left[..., i : i + 1] for i in range(look)}
                 own[on_arm[look]] = fate.dropped + fate.rejected if separate else fate.dropped
@@ -380,9 +372,9 @@ def endings(
         lost = [kind(fate, 1) for fate, (rejected, _) in pairs if not rejected]
         return chance * product([(x.below(remaining - won.total()), 1) for x in lost])
 
-    def part(block: Block, by_group: list[Fates]) -> Floats:
-        found, remaining = np.zeros((len(block.moves), len(ends))), _remaining(by_group[0])
-        fates = [fate for fate, number in _flat(by_group) for _ in range(number)]
+    def part(block: Block, by_group: Fates) -> Floats:
+        found, remaining = np.zeros((len(block.moves), len(ends))), _remaining(by_group)
+        fates = [fate for fate, number in by_group for _ in range(number)]
         for index, way in enumerate(ends):
             each = [end for group in way for end in group]
             if max(when for _, when in each) == block.look:
