@@ -75,14 +75,6 @@ class Monitorable(Conducted, Protocol):
     ) -> Sequence[Boundaries]: ...
 
 
-def stepped(found: Boundaries) -> Cuts:
-    """An arm's cuts with a row for every step, even if they are alike, as another's may not be."""
-    cuts = found.cuts
-    if cuts.steps or not found.step_down:
-        return cuts
-    return Cuts(cuts.stay, cuts.reject, cuts.reject[-1:] * len(found.step_down))
-
-
 def _hypotheses_left(
     cuts: Mapping[int, Cuts], totals: Ints, still_in: Bools, rejected: Ints | int
 ) -> Ints:
@@ -215,7 +207,7 @@ class MonitoredProcedure(Procedure):
     def plan(self, arm: int, onward: Onward | None) -> ArmPlan:
         control, own = self.schedule(arm, onward)
         (found,) = self.design.boundaries_at(control, [own], True)
-        return ArmPlan(found.schedule, stepped(found))
+        return ArmPlan(found.schedule, found.cuts)
 
     def interim_cuts(self, arm: int, onward: Onward | None, look: int) -> Cuts:
         control, own = self.schedule(arm, onward)
@@ -225,7 +217,7 @@ class MonitoredProcedure(Procedure):
         return self.boundaries(self.sizes_so_far(onward), tested_in(onward, self.trial.arms))
 
     def _in_force(self, onward: Onward | None, totals: Ints) -> tuple[Ints, Ints, Ints | None]:
-        cuts = {arm: stepped(found) for arm, found in self._at(onward).items()}
+        cuts = {arm: found.cuts for arm, found in self._at(onward).items()}
         still_in = np.tile(tested_in(onward, self.trial.arms), (len(totals), 1))
         rejected = onward.rejected if onward else 0
         return in_force(cuts, stage_of(onward) - 1, totals, still_in, rejected)
@@ -267,10 +259,10 @@ class MonitoredProcedure(Procedure):
         near = looks < len(own) and abs(behind) <= min(_NEAR * sum(own[:looks]), usual[looks])
         if not (near and self._total > limits.EXACT_ESTIMATES):
             return ArmPlan(
-                Schedule(control, own), stepped(self.design.boundaries_at(control, [own], True)[0])
+                Schedule(control, own), self.design.boundaries_at(control, [own], True)[0].cuts
             )
         first = self.design.boundaries_at(control[:looks], [own[:looks]], False)[0].cuts
-        rest = stepped(self.design.boundaries_at(control, [usual], True)[0])
+        rest = self.design.boundaries_at(control, [usual], True)[0].cuts
         return ArmPlan(
             Schedule(control, (*own[:looks], usual[looks] + behind, *usual[looks + 1 :])),
             Cuts(first.stay + rest.stay[looks:], first.reject + rest.reject[looks:], rest.steps),

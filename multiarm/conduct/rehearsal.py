@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from multiarm.conduct.monitoring import MonitoredProcedure, in_force, stepped
+from multiarm.conduct.monitoring import MonitoredProcedure, in_force
 from multiarm.conduct.procedure import (
     Conducted,
     Onward,
@@ -135,7 +135,7 @@ def run_at_sizes(
     with Progress("Simulating", "looks") as progress:
         if isinstance(procedure, MonitoredProcedure):
             fixed = procedure.boundaries(sizes, np.ones(trial.arms, dtype=bool))
-            cuts = {arm: stepped(found) for arm, found in fixed.items()}
+            cuts = {arm: found.cuts for arm, found in fixed.items()}
             finish(np.arange(trials), cuts, 0, 0 * draws[0], np.ones(shape, bool))
         else:
             look(np.arange(trials), None)

@@ -8,14 +8,12 @@ from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import attrs
-import numpy as np
 from numpy.typing import ArrayLike
 
 from multiarm.core.cuts import CutDesign
 from multiarm.core.family import TestFamily
 from multiarm.evaluation.rules import Comparison
 from multiarm.families.scale import Scale, Statistic
-from multiarm.kernels.plan import Cuts
 from multiarm.support.inheritance import RULE, overrides, sound
 from multiarm.support.snapshot import as_it_stands
 from multiarm.support.values import Ints
@@ -23,13 +21,6 @@ from multiarm.trial import Trial
 
 #: A boundary for each look. None is never crossed.
 Levels = tuple[float | None, ...]
-
-
-def cuts_of(scales: Sequence[Scale], reject: Levels, drop: Levels) -> Cuts:
-    """The cuts of some boundaries. A look past the end of ``drop`` is the last."""
-    rejects = [scale.reaching(x) for scale, x in zip(scales, reject, strict=True)]
-    stay = map(np.minimum, map(Scale.passing, scales, drop), rejects)
-    return Cuts([*stay, *rejects[len(drop) :]], rejects)
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)

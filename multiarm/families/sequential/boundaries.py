@@ -5,9 +5,10 @@ from __future__ import annotations
 import functools
 
 import attrs
+import numpy as np
 
 from multiarm.families.scale import SequentialScale
-from multiarm.families.statistic import Levels, cuts_of
+from multiarm.families.statistic import Levels
 from multiarm.kernels.plan import Cuts, Schedule
 
 
@@ -31,10 +32,10 @@ class Boundaries:
     @functools.cached_property
     def cuts(self) -> Cuts:
         """The same rule in counts of successes."""
-        cuts, levels = cuts_of(self.scales, self.reject, self.drop), self.step_down or ()
-        if len(set(levels)) <= 1:
-            return cuts
-        return attrs.evolve(cuts, steps=map(self.scales[-1].reaching, levels))
+        reject = list(map(SequentialScale.reaching, self.scales, self.reject))
+        stay = map(np.minimum, map(SequentialScale.passing, self.scales, self.drop), reject)
+        steps = [self.scales[-1].reaching(level) for level in self.step_down or ()]
+        return Cuts([*stay, *reject[len(self.drop) :]], reject, steps)
 
     def first(self, looks: int) -> Boundaries:
         """Those of some interim looks."""

@@ -52,7 +52,11 @@ class SequentialDesign(StatisticDesign):
 
     @functools.cached_property
     def checked_cuts(self) -> Cuts:
-        return attrs.evolve(super().checked_cuts, steps=self._plan.cuts.steps)
+        # Steps that are all alike change no decision, and their chances would be dear.
+        cuts, levels = super().checked_cuts, self._plan.step_down or ()
+        if len(set(levels)) <= 1:
+            return cuts
+        return attrs.evolve(cuts, steps=map(self._plan.scales[-1].reaching, levels))
 
     def look_rule(self, so_far: SoFar) -> Comparison:
         cuts, totals = self.checked_cuts if self.decides_by_cuts else None, so_far.totals
