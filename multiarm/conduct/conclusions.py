@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from statistics import NormalDist
 
 import numpy as np
 
 from multiarm.conduct.departures import listed, look_in_words
 from multiarm.conduct.record import Look, Record
 from multiarm.document import Caution, shown
+from multiarm.evaluation.probes import single_test_z
 from multiarm.evaluation.rules import CLOSE
 from multiarm.kernels.score import score_statistic
 from multiarm.trial import Trial
@@ -22,7 +22,7 @@ def claim(trial: Trial) -> str:
 
 def below_a_single_test(trial: Trial, z: float) -> str:
     """The end of a caution, if a rejection at this z is one that a single test would not make."""
-    single = -NormalDist().inv_cdf(trial.alpha)
+    single = single_test_z(trial)
     if z >= single - CLOSE:
         return ""
     places = next(x for x in range(2, 12) if round(z, x) != round(single, x))

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from statistics import NormalDist
 from typing import Any
 
 from multiarm.document import references
 from multiarm.document.account import OffPlanRule
-from multiarm.evaluation.probes import hardest_rate
+from multiarm.evaluation.probes import hardest_rate, single_test_z
 from multiarm.support.text import show_range
 from multiarm.trial import Trial
 
@@ -48,7 +47,7 @@ def information_reached(design: Any, fixed_interims: str = "") -> OffPlanRule:
     """Spending at the information reached, unless a rule in words fixes the interims."""
     trial, account = design.trial, design.account()
     scale, total = account.scale, design.schedule.cumulative[0]
-    lowest, single = f"the lowest attainable {scale.name}", -NormalDist().inv_cdf(trial.alpha)
+    lowest, single = f"the lowest attainable {scale.name}", single_test_z(trial)
     matching = "" if scale.name == "z" else f"the {scale.name} that matches "
     spending = f"By an interim analysis, alpha may be spent up to {account.spending}."
     interim = fixed_interims or spending

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 from multiarm.trial import Trial
@@ -30,6 +31,11 @@ class Probe(NamedTuple):
     def allows(self, chance: Any) -> Any:
         """Whether a chance, or each of an array of them, meets the limit."""
         return chance >= self.limit - SLACK if self.power else chance <= self.limit + SLACK
+
+
+def single_test_z(trial: Trial) -> float:
+    """The z at which one normal test at the trial's alpha rejects."""
+    return -NormalDist().inv_cdf(trial.alpha)
 
 
 def every_arm(trial: Trial) -> tuple[int, ...]:

@@ -51,7 +51,7 @@ class Drafts:
         plan = Planner(self.family, space, parameters)
         assert plan.spend is not None
         self.scales, self.calibration, self.level = plan.scales, plan.calibration, plan.spend.level
-        self.shapes = Shapes(space.schedule, trial.alpha, self.calibration.counted, drops, rejects)
+        self.shapes = Shapes(space.schedule, trial, self.calibration.counted, drops, rejects)
         self._is_small = sum(space.schedule.control) <= _SMALL
         more = _MORE_RATES if self._is_small else 0
         nulls = telling_rates(trial.null_range, space.schedule.total(self.calibration.counted))

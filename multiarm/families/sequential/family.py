@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from statistics import NormalDist
 from typing import Any, ClassVar
 
 import attrs
@@ -13,7 +12,7 @@ from multiarm.core.control import ErrorControl
 from multiarm.core.design import Design
 from multiarm.core.family import Judge, Space, checked_space
 from multiarm.errors import InvalidInput
-from multiarm.evaluation.probes import early_success_costs_power
+from multiarm.evaluation.probes import early_success_costs_power, single_test_z
 from multiarm.families.scale import SequentialScale, Statistic
 from multiarm.families.sequential import optimal, planning, settings
 from multiarm.families.sequential import spending as functions
@@ -147,7 +146,7 @@ class GroupSequential(StatisticFamily):
     def calibration(self, trial: Trial, control: ErrorControl) -> Calibration:
         """What finds its boundaries."""
         as_released = self.adaptive and functions.OPTIMAL not in (self.spending, self.drop)
-        floor = None if as_released else max(-NormalDist().inv_cdf(trial.alpha), 0.0)
+        floor = None if as_released else max(single_test_z(trial), 0.0)
         return Calibration(trial=trial, counted=control.counted(trial), floor=floor)
 
     # The hooks of a family.

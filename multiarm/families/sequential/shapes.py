@@ -11,8 +11,10 @@ from statistics import NormalDist
 
 import numpy as np
 
+from multiarm.evaluation.probes import single_test_z
 from multiarm.kernels.plan import Schedule
 from multiarm.support.values import Bools, Floats
+from multiarm.trial import Trial
 
 # Boundaries beyond these would hardly ever be crossed.
 _LOWEST_DROP, _HIGHEST_REJECT = -2.0, 4.0
@@ -24,13 +26,13 @@ class Shapes:
     """The shapes at one schedule. ``drops`` and ``rejects`` say which lines are to be chosen."""
 
     def __init__(
-        self, schedule: Schedule, alpha: float, arms: int, drops: bool, rejects: bool
+        self, schedule: Schedule, trial: Trial, arms: int, drops: bool, rejects: bool
     ) -> None:
         self.drops, self.rejects, self.interims = drops, rejects, schedule.stages - 1
         #: No arm is rejected below this z, or dropped at it.
-        self.floor = max(-NormalDist().inv_cdf(alpha), 0.0)
+        self.floor = max(single_test_z(trial), 0.0)
         #: About the boundary of a single look, at which so many ``arms`` share alpha.
-        self.single = max(-NormalDist().inv_cdf(alpha / arms**0.85), 0.0)
+        self.single = max(-NormalDist().inv_cdf(trial.alpha / arms**0.85), 0.0)
         control = np.cumsum(schedule.control)
         self.roots = np.sqrt(control[:-1] / control[-1])
         along = np.interp(self.roots, self.roots[[0, -1]], [0, 1])

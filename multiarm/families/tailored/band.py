@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from multiarm.evaluation.probes import single_test_z
 from multiarm.evaluation.rules import CLOSE
 from multiarm.families.scale import SequentialScale
 from multiarm.kernels.plan import Cuts, Schedule
@@ -26,7 +27,7 @@ from multiarm.trial import Trial
 
 def floor(trial: Trial) -> float:
     """The z of a single test at alpha. At an alpha of a half or more it is just above 0."""
-    return max(-NormalDist().inv_cdf(trial.alpha), 0.01)
+    return max(single_test_z(trial), 0.01)
 
 
 @functools.lru_cache(maxsize=512)
