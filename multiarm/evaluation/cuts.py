@@ -7,7 +7,7 @@ import copy
 import functools
 import itertools
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -24,6 +24,8 @@ from multiarm.support.values import Floats, read_only
 
 # Answers that a calculator keeps, as several figures may rest on one walk.
 _KEPT = 512
+
+T = TypeVar("T")
 
 
 class CutRule(PairwiseRule, Protocol):
@@ -108,8 +110,7 @@ class SequentialCalculator(Calculator):
         self.step = sequential.step_for(self.schedule.control)
         self.pooled = self.step != pools.WHOLE and self.trial.arms > 1
         self.steps_down = bool(design.checked_cuts.steps)
-        self._known: dict[Any, Floats] = {}
-        self._looks: dict[Any, _SequentialLooks] = {}
+        self._known: dict[Any, Any] = {}
 
     def _at_step(self, step: float) -> SequentialCalculator:
         twin = copy.copy(self)
@@ -123,12 +124,12 @@ class SequentialCalculator(Calculator):
     def repooled(self, times: float) -> Calculator:
         return self._at_step(times * self.step)
 
-    def _kept(self, key: Any, rates: Floats, find: Callable[[], Floats]) -> Floats:
+    def _kept(self, key: Any, rates: Floats, find: Callable[[], T]) -> T:
         key = key, self.step, rates.tobytes()
         if key not in self._known:
             if len(self._known) >= _KEPT:
                 self._known.clear()
-            self._known[key] = read_only(find())
+            self._known[key] = find()
         return self._known[key]
 
     def _parts(
@@ -145,7 +146,8 @@ class SequentialCalculator(Calculator):
     def any_rejected(self, rates: Floats, arms: Arms) -> Floats:
         def find() -> Floats:
             parts = self._parts(rates, arms)
-            return sequential.any_rejected(*parts, separate=self.trial.separate).sum(axis=1)
+            by_look = sequential.any_rejected(*parts, separate=self.trial.separate)
+            return read_only(by_look.sum(axis=1))
 
         return self._kept(arms, rates, find)
 
@@ -185,17 +187,14 @@ class SequentialCalculator(Calculator):
         # grows with its own rate, which is at most the edge of its null hypothesis. In a
         # step-down, as many hypotheses as these remain until the first of them is rejected.
         counts = every_arm(self.trial) if self.steps_down and len(p) > 1 else (len(arms),)
-        found = self._kept(("ceilings", counts), p, lambda: self._ceilings(p, counts))
+        found = self._kept(("ceilings", counts), p, lambda: read_only(self._ceilings(p, counts)))
         return found[:, counts.index(len(arms))]
 
     def by_look(self, rates: Floats) -> _SequentialLooks:
         if not self.pooled or len(rates) > 1:
             return _SequentialLooks(self, rates, self.step)
         # A summary asks for one point many times, and its walk is dear.
-        if len(self._looks) >= _KEPT:
-            self._looks.clear()
-        key = self.step, rates.tobytes()
-        return self._looks.setdefault(key, _SequentialLooks(self, rates, self.step))
+        return self._kept("looks", rates, lambda: _SequentialLooks(self, rates, self.step))
 
     def ess(self, rates: Floats) -> Floats:
         looks, (control, arm) = self.by_look(rates), self.schedule

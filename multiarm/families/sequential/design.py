@@ -143,12 +143,7 @@ class SequentialDesign(StatisticDesign):
         return found | super().boundaries()
 
     def oldest_format(self) -> int:
-        family: Any = self.family
-        known = family.spending in ("obrien-fleming", "pocock") or not spending.is_named(
-            family.spending
-        )
-        return (
-            3
-            if known and not spending.is_named(family.drop) and "spent" not in self.parameters
-            else 4
-        )
+        alpha, drop = self.family.spending, self.family.drop
+        released = alpha in ("obrien-fleming", "pocock") or not spending.is_named(alpha)
+        new = not released or spending.is_named(drop) or "spent" in self.parameters
+        return 4 if new else 3

@@ -70,13 +70,10 @@ class Planner:
         return self.family.design_type(*start, found.reject, found.drop, found.step_down)
 
 
-def rough(
-    family: Any, space: Space, parameters: Mapping[str, Any], rates: Floats | None = None
-) -> Design:
+def rough(family: Any, space: Space, parameters: Mapping[str, Any]) -> Design:
     """A design for a search to judge, whose error is held at a few control rates only."""
     trial = space.trial
-    if rates is None:
-        rates = telling_rates(trial.null_range, space.schedule.total(space.control.counted(trial)))
+    rates = telling_rates(trial.null_range, space.schedule.total(space.control.counted(trial)))
     planner = Planner(family, space, parameters, rates)
     planner.steps_down &= trial.power != "familywise"
     return planner.finished(planner.interims())
